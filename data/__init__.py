@@ -1,0 +1,1 @@
+"""Recordings: the type, readers, the NWB writer, binning and synthetic neurons."""

@@ -1,0 +1,64 @@
+"""Opening users' files with a clear error, and writing files whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from data.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of a file, or an error that says why there is none."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file inside it.")
+    try:
+        with path.open("rb") as file:
+            start = file.read(count)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its access.") from None
+    if not start:
+        raise InputError(f"{path} is empty. Copy or download it again.")
+    return start
+
+
+def check_folder(folder: Path) -> None:
+    """Fail before long work, rather than after it, if `folder` cannot be made or written."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, where a folder is needed. Choose another name.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not writable. Choose another folder.")
+
+
+@contextmanager
+def atomic_path(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    check_folder(path.parent)
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"{path} cannot be written: {cause}. Choose another place.") from error
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
+    """Write several files, replacing none until all of them are on disk."""
+    with ExitStack() as stack:
+        for name, text in texts.items():
+            stack.enter_context(atomic_path(folder / name)).write_bytes(text.encode())

@@ -1,0 +1,63 @@
+"""Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from data.arrays import Floats
+from data.errors import InputError
+
+LONGEST_LEAD_S = 0.2
+HIGHEST_RATE_HZ = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Unit i fires at baseline·exp(position gain · p + velocity gain · v).
+
+    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre.
+    """
+
+    baseline_hz: Floats
+    lead_s: Floats
+    position_gain_per_m: Floats
+    velocity_gain_s_per_m: Floats
+
+    @classmethod
+    def draw(cls, unit_count: int, rng: np.random.Generator) -> "Population":
+        """Units like those of Willett et al. 2013: about 12 spikes/s, with a long tail of rates."""
+        if unit_count < 1:
+            raise InputError(f"The number of units must be at least 1; got {unit_count}.")
+
+        def gains(typical: float) -> Floats:
+            angle = rng.uniform(0, 2 * np.pi, unit_count)
+            depth = rng.rayleigh(typical, unit_count)
+            return depth[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+        return cls(
+            baseline_hz=np.clip(rng.lognormal(np.log(8.0), 0.8, unit_count), 0.5, 60.0),
+            lead_s=np.clip(rng.normal(0.1, 0.07, unit_count), -0.1, LONGEST_LEAD_S),
+            position_gain_per_m=gains(2.5),
+            velocity_gain_s_per_m=gains(1.8),
+        )
+
+    def __len__(self) -> int:
+        return len(self.baseline_hz)
+
+    def arrays(self) -> dict[str, Floats]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def same_as(self, other: "Population") -> bool:
+        theirs = other.arrays()
+        return all(np.array_equal(ours, theirs[name]) for name, ours in self.arrays().items())
+
+    def rates_hz(self, kinematics: Floats, rows: range, sample_s: float) -> Floats:
+        """(rows, units) rates. `kinematics` has columns x, y, vx, vy, and must cover the leads."""
+        shifted = np.add.outer(np.asarray(rows), np.rint(self.lead_s / sample_s).astype(int))
+        gains = np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
+        drive = np.einsum("tuk,uk->tu", kinematics[np.clip(shifted, 0, len(kinematics) - 1)], gains)
+        rates: Floats = self.baseline_hz * np.exp(np.minimum(drive, 20.0))
+        return np.minimum(rates, HIGHEST_RATE_HZ)
+
+
+POPULATION_ARRAYS = tuple(field.name for field in fields(Population))

@@ -1,0 +1,104 @@
+"""Makes a position series usable: a forward clock, metres, and the spans that it covers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from data.arrays import Floats
+from data.errors import InputError
+from data.raw import PositionSeries
+from data.recording import Targets
+
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_SPELLINGS = {"meter": "m", "centimeter": "cm", "millimeter": "mm"}
+_TYPICAL_RANGE_M = 0.18
+_PLAUSIBLE_RANGE_M = (0.005, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Finite samples at strictly increasing times."""
+
+    times_s: Floats
+    values: Floats
+
+    @classmethod
+    def from_samples(cls, times_s: Floats, values: Floats, name: str) -> "Track":
+        """Drop NaN rows and repeated timestamps. A clock that runs backwards is refused."""
+        stamped = np.isfinite(times_s)
+        check_forward(times_s[stamped], name)
+        finite = stamped & np.isfinite(values).all(axis=1)
+        times_s, values = times_s[finite], values[finite]
+        fresh = np.diff(times_s, prepend=-np.inf) > 0
+        if fresh.sum() < 2:
+            raise InputError(
+                f"{name} has fewer than two position samples without NaN. Choose another "
+                "series with --position, or leave out empty columns with --position-columns."
+            )
+        return cls(times_s[fresh], values[fresh])
+
+    def spans_s(self, bin_s: float) -> Floats:
+        """Where bins may lie. A dropout of up to one bin is bridged; a longer one is a gap."""
+        steps_s = np.diff(self.times_s)
+        period_s = float(np.median(steps_s))
+        gaps = np.flatnonzero(steps_s > max(1.5 * period_s, 1.02 * bin_s))
+        # A sample stands for the period before it, as a bin's stamp does.
+        covered_s = min(period_s, bin_s)
+        jitter_s = 0.02 * covered_s
+        starts_s = self.times_s[np.append(0, gaps + 1)] - covered_s - jitter_s
+        return np.column_stack([starts_s, self.times_s[np.append(gaps, -1)] + jitter_s])
+
+    def at(self, times_s: Floats) -> Floats:
+        """Linear interpolation that holds the nearest sample instead of reaching across a gap."""
+        after = np.clip(np.searchsorted(self.times_s, times_s), 1, len(self.times_s) - 1)
+        start_s, stop_s = self.times_s[after - 1], self.times_s[after]
+        share = np.clip((times_s - start_s) / (stop_s - start_s), 0, 1)[:, None]
+        values: Floats = (1 - share) * self.values[after - 1] + share * self.values[after]
+        return values
+
+
+def check_forward(times_s: Floats, name: str) -> None:
+    backwards = np.flatnonzero(np.diff(times_s) < 0)
+    if len(backwards):
+        before_s, after_s = times_s[backwards[0] : backwards[0] + 2]
+        raise InputError(
+            f"The clock of {name} runs backwards, from {before_s:g} s to {after_s:g} s. Sorting "
+            "would mix blocks, so save each block as a file, or put the blocks on one clock."
+        )
+
+
+def choose_unit(series: PositionSeries, extent: float, override: str | None) -> tuple[str, str]:
+    """The unit of length for values that span `extent`, and a note if it is a guess."""
+    if override is not None:
+        if override not in METRES_PER_UNIT:
+            raise InputError(f"The position unit must be m, cm or mm; got {override!r}.")
+        return override, ""
+    spelt = (series.unit or "").strip().lower().replace("metre", "meter").removesuffix("s")
+    stated = _SPELLINGS.get(spelt, spelt)
+    low_m, high_m = _PLAUSIBLE_RANGE_M
+    if stated in METRES_PER_UNIT and low_m <= extent * METRES_PER_UNIT[stated] <= high_m:
+        return stated, ""
+    guess = min(
+        METRES_PER_UNIT,
+        key=lambda unit: abs(np.log(extent * METRES_PER_UNIT[unit] / _TYPICAL_RANGE_M)),
+    )
+    cause = f"is said to be in {series.unit!r}" if series.unit else "has no unit"
+    return guess, (
+        f"Position {cause} and spans {extent:.3g}, so it is read as {guess}. "
+        "--position-unit overrides this."
+    )
+
+
+def place_targets(
+    targets: Targets, axes: list[int], position_m: Floats, metres_per_unit: float
+) -> Targets | None:
+    """Targets in metres. Files seldom state their unit, so they must fall where the hand went."""
+    if max(axes) >= targets.position_m.shape[1]:
+        return None
+    low_m, high_m = position_m.min(axis=0), position_m.max(axis=0)
+    margin_m = 0.25 * (high_m - low_m).max()
+    for scale in (metres_per_unit, *METRES_PER_UNIT.values()):
+        places_m = targets.position_m[:, axes] * scale
+        if ((places_m > low_m - margin_m) & (places_m < high_m + margin_m)).all():
+            return Targets(targets.start_s, targets.stop_s, places_m)
+    return None

@@ -1,0 +1,1 @@
+"""Bins to previews: models, cross-validation, FVAF and decoder files."""

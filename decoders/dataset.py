@@ -1,0 +1,58 @@
+"""The rows that a decoder learns from: bins with a whole history and every lead in one segment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from data.arrays import Floats, Ints, Numbers
+from data.errors import InputError
+from data.recording import Recording, label_runs
+from decoders.layout import Layout
+
+FEWEST_ROWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Segments laid end to end. `rows` are the usable bins, in order."""
+
+    counts: Numbers
+    position: Floats
+    layout: Layout
+    rows: Ints
+
+    @classmethod
+    def from_recording(cls, recording: Recording, layout: Layout) -> "Dataset":
+        if not recording.axis_names:
+            raise InputError(f"{recording.name} has no position, which training needs.")
+        bounds = label_runs(recording.segment_labels, recording.bin_count)
+        rows = usable_rows(bounds, layout)
+        require_rows(bounds, layout, FEWEST_ROWS, recording.name)
+        return cls(recording.counts, recording.position_m, layout, rows)
+
+    def targets(self, rows: Ints) -> Floats:
+        """(rows, leads, axes): the position at each lead."""
+        return self.position[np.add.outer(rows, self.layout.lead_bins)]
+
+
+def usable_rows(bounds: list[tuple[int, int]], layout: Layout) -> Ints:
+    """The usable bins of segments that occupy the given [start, stop) ranges."""
+    before, after = layout.history_bins - 1, layout.lead_bins[-1]
+    return np.concatenate([np.arange(start + before, stop - after) for start, stop in bounds])
+
+
+def require_rows(bounds: list[tuple[int, int]], layout: Layout, fewest: int, name: str) -> None:
+    found = len(usable_rows(bounds, layout))
+    if found < fewest:
+        longest_s = max(stop - start for start, stop in bounds) * layout.bin_s
+        raise InputError(
+            f"{name} has too little data: {found} usable rows, where {fewest} are needed. Each "
+            f"row needs {layout.span_bins * layout.bin_s:g} s without a gap, and the longest "
+            f"segment lasts {longest_s:g} s. Use more data, or shorten --history-ms or --leads-ms."
+        )
+
+
+def consecutive_runs(rows: Ints) -> list[tuple[int, int]]:
+    """The [first, stop) bins of each stretch of consecutive rows."""
+    stretches = label_runs(rows - np.arange(len(rows)), len(rows))
+    return [(int(rows[start]), int(rows[stop - 1]) + 1) for start, stop in stretches]

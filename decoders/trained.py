@@ -1,0 +1,99 @@
+"""A fitted model together with what it was trained on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from data.arrays import Floats
+from data.errors import InputError
+from data.neurons import Population
+from data.recording import Recording
+from decoders.dataset import Dataset
+from decoders.interface import Model, Stream
+from decoders.kinds import decoder_kind
+from decoders.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """What a decoder file holds. `workspace_m` is the training position's [lowest, highest]."""
+
+    kind: str
+    model: Model
+    layout: Layout
+    unit_ids: tuple[int, ...]
+    axis_names: tuple[str, ...]
+    workspace_m: Floats
+    trained_on: str
+    population: Population | None = None
+
+    @property
+    def bin_s(self) -> float:
+        return self.layout.bin_s
+
+    @property
+    def leads_s(self) -> Floats:
+        return self.layout.leads_s
+
+    def stream(self) -> Stream:
+        """A new stream, whose `step(counts)` takes one bin and returns (leads, axes) in metres."""
+        return self.model.stream()
+
+    def predict(self, recording: Recording) -> Floats:
+        """(bins, leads, axes) in metres, starting afresh at each segment."""
+        segments = self.match(recording).segments
+        return np.concatenate([self.model.predict(segment.counts) for segment in segments])
+
+    def match(self, recording: Recording) -> Recording:
+        """The recording with its units in this decoder's order, or an error if they differ."""
+        remedy = "Use a recording of the same units, or train a decoder on this one."
+        if abs(recording.bin_s - self.bin_s) > 1e-9:
+            raise InputError(
+                f"The decoder needs bins of {self.bin_s * 1000:g} ms, but {recording.name} is in "
+                f"bins of {recording.bin_s * 1000:g} ms. Load it with the decoder's bin width."
+            )
+        if len(recording.unit_ids) != len(self.unit_ids):
+            raise InputError(
+                f"The decoder was trained on {len(self.unit_ids)} units ({self.trained_on}), but "
+                f"{recording.name} has {len(recording.unit_ids)}. {remedy}"
+            )
+        ours, theirs = self.population, recording.population
+        if ours is not None and theirs is not None and not ours.same_as(theirs):
+            raise InputError(
+                f"The decoder was trained on other synthetic units ({self.trained_on}) than those "
+                f"of {recording.name}: their seeds differ. {remedy}"
+            )
+        if recording.unit_ids == self.unit_ids:
+            return recording
+        column = {unit: index for index, unit in enumerate(recording.unit_ids)}
+        missing = [unit for unit in self.unit_ids if unit not in column]
+        if missing or len(column) < len(self.unit_ids):
+            cause = f"has no unit {missing[0]}" if missing else "repeats unit ids in another order"
+            raise InputError(f"The decoder's units do not match: {recording.name} {cause}. {remedy}")
+        order = [column[unit] for unit in self.unit_ids]
+        segments = tuple(replace(part, counts=part.counts[:, order]) for part in recording.segments)
+        return replace(recording, segments=segments, unit_ids=self.unit_ids)
+
+
+def train(
+    recording: Recording,
+    *,
+    decoder: str = "ridge",
+    leads_s: Sequence[float] | None = None,
+    history_s: float | None = None,
+    alpha: float | str = "paper",
+) -> Decoder:
+    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms."""
+    layout = Layout.from_seconds(recording.bin_s, history_s, leads_s)
+    dataset = Dataset.from_recording(recording, layout)
+    return Decoder(
+        kind=decoder,
+        model=decoder_kind(decoder).trainer(dataset, alpha).fit(),
+        layout=layout,
+        unit_ids=recording.unit_ids,
+        axis_names=recording.axis_names,
+        workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
+        trained_on=recording.name,
+        population=recording.population,
+    )
