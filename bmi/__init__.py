@@ -1,3 +1,59 @@
-"""leadbmi: measure the delay of a brain-machine interface, and cancel it."""
+"""leadbmi: measure the delay of a brain-machine interface, and cancel it.
+
+The names here are the public API. Each is imported on first use, so `import bmi` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bmi.shadowing import check_shadowing
+
+if TYPE_CHECKING:
+    from bmi.analysis.effective_delay import effective_delay as effective_delay
+    from bmi.analysis.evaluation import Evaluation as Evaluation
+    from bmi.analysis.evaluation import evaluate as evaluate
+    from bmi.loop.pipeline import Pipeline as Pipeline
+    from bmi.rig import Rig as Rig
+    from data.errors import InputError as InputError
+    from data.load import load as load
+    from data.recording import Recording as Recording
+    from data.synthetic import synthesize as synthesize
+    from decoders.estimator import RidgeDecoder as RidgeDecoder
+    from decoders.metrics import fvaf as fvaf
+    from decoders.store import load_decoder as load_decoder
+    from decoders.store import save_decoder as save_decoder
+    from decoders.trained import Decoder as Decoder
+    from decoders.trained import train as train
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Decoder": "decoders.trained",
+    "Evaluation": "bmi.analysis.evaluation",
+    "InputError": "data.errors",
+    "Pipeline": "bmi.loop.pipeline",
+    "Recording": "data.recording",
+    "RidgeDecoder": "decoders.estimator",
+    "Rig": "bmi.rig",
+    "effective_delay": "bmi.analysis.effective_delay",
+    "evaluate": "bmi.analysis.evaluation",
+    "fvaf": "decoders.metrics",
+    "load": "data.load",
+    "load_decoder": "decoders.store",
+    "save_decoder": "decoders.store",
+    "synthesize": "data.synthetic",
+    "train": "decoders.trained",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bmi' has no attribute {name!r}")
+    check_shadowing()
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -44,7 +44,9 @@ def align_trains(
             "both are in seconds on one clock, and that the observed intervals cover them."
         )
     segments = []
-    for counts, first in zip(count_spikes(spikes.trains_s, grid, ranges), ranges[:, 0], strict=True):
+    for counts, first in zip(
+        count_spikes(spikes.trains_s, grid, ranges), ranges[:, 0], strict=True
+    ):
         start_s = grid.start_s(int(first))
         ends_s = start_s + bin_s * np.arange(1.0, len(counts) + 1)
         segments.append(Segment(counts, _sample(track, ends_s), start_s))

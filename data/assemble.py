@@ -38,10 +38,13 @@ def assemble(
             stamps_s = stored_s * np.arange(1.0, len(spikes.counts) + 1)
             notes.append(f"The file has no clock; its bins are read as {stored_s * 1000:g} ms.")
 
-    track, axes, metres_per_unit = None, [], 1.0
+    axes: list[int] = []
+    track, metres_per_unit = None, 1.0
     if position is not None:
         track, axes = _moving_axes(position, stamps_s, position_columns, name, notes)
-        unit, guess = choose_unit(position, float(np.ptp(track.values, axis=0).max()), position_unit)
+        unit, guess = choose_unit(
+            position, float(np.ptp(track.values, axis=0).max()), position_unit
+        )
         notes += [guess] if guess else []
         metres_per_unit = METRES_PER_UNIT[unit]
         track = Track(track.times_s, track.values * metres_per_unit)

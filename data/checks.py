@@ -61,7 +61,10 @@ def _silent_stretch(recording: Recording) -> str:
 def _seams(recording: Recording) -> str:
     """Trials glued together show as single steps far larger than the steps on both sides."""
     steps = np.concatenate(
-        [np.linalg.norm(np.diff(part.position_m[:, :2], axis=0), axis=1) for part in recording.segments]
+        [
+            np.linalg.norm(np.diff(part.position_m[:, :2], axis=0), axis=1)
+            for part in recording.segments
+        ]
     )
     if len(steps) < 3 or not recording.axis_names:
         return ""

@@ -32,7 +32,7 @@ class Population:
         def gains(typical: float) -> Floats:
             angle = rng.uniform(0, 2 * np.pi, unit_count)
             depth = rng.rayleigh(typical, unit_count)
-            return depth[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+            return np.asarray(depth[:, None] * np.column_stack([np.cos(angle), np.sin(angle)]))
 
         return cls(
             baseline_hz=np.clip(rng.lognormal(np.log(8.0), 0.8, unit_count), 0.5, 60.0),

@@ -52,7 +52,9 @@ def _units_table(spikes: SpikeTrains) -> Units:
         columns += _ragged("obs_intervals", "When the unit was observed", observed)
     if spikes.population is not None:
         columns += [
-            VectorData(name=f"synthetic_{name}", description="Tuning of a simulated unit", data=data)
+            VectorData(
+                name=f"synthetic_{name}", description="Tuning of a simulated unit", data=data
+            )
             for name, data in spikes.population.arrays().items()
         ]
     return Units(name="units", description="Units", id=list(spikes.unit_ids), columns=columns)

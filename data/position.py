@@ -49,7 +49,7 @@ class Track:
         return np.column_stack([starts_s, self.times_s[np.append(gaps, -1)] + jitter_s])
 
     def at(self, times_s: Floats) -> Floats:
-        """Linear interpolation that holds the nearest sample instead of reaching across a gap."""
+        """Linear interpolation, for times inside `spans_s`."""
         after = np.clip(np.searchsorted(self.times_s, times_s), 1, len(self.times_s) - 1)
         start_s, stop_s = self.times_s[after - 1], self.times_s[after]
         share = np.clip((times_s - start_s) / (stop_s - start_s), 0, 1)[:, None]

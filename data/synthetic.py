@@ -1,10 +1,13 @@
 """Synthetic recordings: a hand that reaches from target to target, and neurons that lead it."""
 
+from pathlib import Path
+
 import numpy as np
 
 from data.arrays import Floats
 from data.assemble import assemble
 from data.errors import InputError
+from data.memory import require_memory
 from data.neurons import LONGEST_LEAD_S, Population
 from data.raw import PositionSeries, RawRecording, SpikeTrains
 from data.recording import Recording, Targets
@@ -13,6 +16,7 @@ SAMPLE_S = 0.01
 # The centres of the 15 mm targets of Willett et al.'s 3 × 3 grid in 14.2 × 13 cm.
 _GRID_M = np.array([(x, y) for x in (-0.0635, 0, 0.0635) for y in (-0.0575, 0, 0.0575)])
 _CHUNK_SAMPLES = 2000
+_DESCRIPTION = "Simulated Poisson neurons"
 
 
 def synthesize(
@@ -29,6 +33,9 @@ def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording:
         raise InputError(f"The length must be from 1 to 86400 seconds; got {seconds:g}.")
     if seed < 0:
         raise InputError(f"The seed must be 0 or more; got {seed}.")
+    require_memory(
+        round(300 * units * seconds), f"{units} units for {seconds:g} s", "Ask for less."
+    )
     neuron_rng, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
     population = Population.draw(units, neuron_rng)
     samples = round(seconds / SAMPLE_S)
@@ -41,7 +48,18 @@ def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording:
         population=population,
     )
     hand = PositionSeries(position_m[: samples + 1], times_s[: samples + 1], "m")
-    return RawRecording(spikes, hand, targets, f"Simulated Poisson neurons, seed {seed}")
+    return RawRecording(spikes, hand, targets, f"{_DESCRIPTION}, seed {seed}")
+
+
+def is_synthetic_file(path: Path) -> bool:
+    """Whether `bmi synth` wrote it, so that it can be made again."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            return _DESCRIPTION in str(file["session_description"][()])
+    except (OSError, KeyError):
+        return False
 
 
 def _reaches(times_s: Floats, seconds: float, rng: np.random.Generator) -> tuple[Floats, Targets]:

@@ -30,6 +30,20 @@ class Dataset:
         require_rows(bounds, layout, FEWEST_ROWS, recording.name)
         return cls(recording.counts, recording.position_m, layout, rows)
 
+    @property
+    def usable_share(self) -> float:
+        return len(self.rows) / len(self.counts)
+
+    @property
+    def warnings(self) -> list[str]:
+        share = self.usable_share
+        advice = (
+            f"Only {share:.0%} of the bins are usable, because each row needs "
+            f"{self.layout.span_bins * self.layout.bin_s:g} s without a gap. A shorter "
+            "--history-ms or --leads-ms would use more."
+        )
+        return [advice] if share < 0.5 else []
+
     def targets(self, rows: Ints) -> Floats:
         """(rows, leads, axes): the position at each lead."""
         return self.position[np.add.outer(rows, self.layout.lead_bins)]

@@ -1,7 +1,7 @@
 """How much history a decoder reads and which leads it predicts, in whole bins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Layout:
     bin_s: float
     history_bins: int
     lead_bins: tuple[int, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def from_seconds(
@@ -37,7 +38,14 @@ class Layout:
             leads = {whole_bins(lead_s, bin_s, "lead", least=0) for lead_s in leads_s}
         if not leads:
             raise InputError("The list of leads is empty. Give at least one.")
-        return cls(bin_s, history, tuple(sorted(leads)))
+        layout = cls(bin_s, history, tuple(sorted(leads)))
+        if leads_s is None and tuple(layout.leads_s) != DEFAULT_LEADS_S:
+            note = (
+                f"Bins of {bin_s * 1000:g} ms cannot give the default leads, so the nearest are "
+                f"used: {layout.describe_leads()}."
+            )
+            return replace(layout, notes=(note,))
+        return layout
 
     @property
     def history_s(self) -> float:
@@ -45,21 +53,23 @@ class Layout:
 
     @property
     def leads_s(self) -> Floats:
-        return np.round(np.array(self.lead_bins) * self.bin_s, 9)
+        return np.asarray(np.round(np.array(self.lead_bins) * self.bin_s, 9))
 
     @property
     def span_bins(self) -> int:
         """The bins that one row needs: its history and its longest lead."""
         return self.history_bins + self.lead_bins[-1]
 
+    def describe_leads(self) -> str:
+        return ", ".join(f"{lead_s * 1000:g}" for lead_s in self.leads_s) + " ms"
+
     def lead_index(self, lead_s: float) -> int:
         """Where a lead stands in the preview."""
         bins = whole_bins(lead_s, self.bin_s, "lead", least=0)
         if bins not in self.lead_bins:
-            trained = ", ".join(f"{lead * 1000:g}" for lead in self.leads_s)
             raise InputError(
-                f"The decoder has no lead of {lead_s * 1000:g} ms. Choose from {trained} ms, "
-                "or train it again with --leads-ms."
+                f"The decoder has no lead of {lead_s * 1000:g} ms. Choose from "
+                f"{self.describe_leads()}, or train it again with --leads-ms."
             )
         return self.lead_bins.index(bins)
 

@@ -57,7 +57,9 @@ class RidgeTrainer:
                 f"alpha = {alpha:g} is too small for these spikes: some units are silent or "
                 "duplicated. Use a larger --alpha, or 'paper'."
             ) from None
-        weights = cho_solve(factor, sums.cross - np.outer(mean, sums.target_sum), check_finite=False)
+        weights = cho_solve(
+            factor, sums.cross - np.outer(mean, sums.target_sum), check_finite=False
+        )
         layout, units = self._dataset.layout, self._dataset.counts.shape[1]
         outputs = (len(layout.lead_bins), self._dataset.position.shape[1])
         intercept = sums.target_sum / sums.rows - np.einsum("f,fo->o", mean, weights)

@@ -70,7 +70,9 @@ class Decoder:
         missing = [unit for unit in self.unit_ids if unit not in column]
         if missing or len(column) < len(self.unit_ids):
             cause = f"has no unit {missing[0]}" if missing else "repeats unit ids in another order"
-            raise InputError(f"The decoder's units do not match: {recording.name} {cause}. {remedy}")
+            raise InputError(
+                f"The decoder's units do not match: {recording.name} {cause}. {remedy}"
+            )
         order = [column[unit] for unit in self.unit_ids]
         segments = tuple(replace(part, counts=part.counts[:, order]) for part in recording.segments)
         return replace(recording, segments=segments, unit_ids=self.unit_ids)

@@ -123,5 +123,7 @@ def _read_position(variables: Mapping[str, Numbers], name: str) -> PositionSerie
     values: Floats = _time_first(variables[name]).astype(float)
     clocks = [n for n, v in variables.items() if _is_own_clock(_plain(n)) and v.dtype.kind in "iuf"]
     times = _vector(variables, clocks, len(values))
-    units = [str(v.item()) for n, v in variables.items() if _plain(n) == "positionunit" and v.size == 1]
+    units = [
+        str(v.item()) for n, v in variables.items() if _plain(n) == "positionunit" and v.size == 1
+    ]
     return PositionSeries(values, None if times is None else times.astype(float), *units[:1])

@@ -41,7 +41,9 @@ def survey_nwb(file: h5py.File, file_name: str) -> Contents:
     if "desc-test" in file_name or any("heldout" in table for table in tables.values()):
         remedy = 'This looks like a benchmark test split; use the file with "behavior" in its name.'
     elif positions:
-        remedy = f"If one of these is the position, name it with --position: {list_names(positions)}."
+        remedy = (
+            f"If one of these is the position, name it with --position: {list_names(positions)}."
+        )
     else:
         remedy = "Use a file that holds the hand or cursor position too."
     return Contents(

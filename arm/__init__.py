@@ -1,0 +1,1 @@
+"""Things that move and what moves them: plants, delay elements and controllers."""

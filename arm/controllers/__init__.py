@@ -1,0 +1,1 @@
+"""Controllers: from a measured state and a reference to a torque."""

@@ -1,0 +1,1 @@
+"""Delay elements, each of which knows the delay that it adds."""

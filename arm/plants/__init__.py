@@ -1,0 +1,1 @@
+"""Plants: jointed bodies that torques move."""

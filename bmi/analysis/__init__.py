@@ -1,0 +1,1 @@
+"""Analyses: each turns recordings or runs into rows of results."""

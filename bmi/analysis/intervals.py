@@ -1,0 +1,47 @@
+"""95% confidence intervals, over folds or over independent values."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from data.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A figure over all folds, and the same figure with each fold left out in turn."""
+
+    value: float
+    leave_one_out: Floats
+
+    @classmethod
+    def from_sums(cls, statistic: Callable[[Floats], float], sums: Floats) -> "Estimate":
+        """`sums` has one entry for each fold, and entries add up."""
+        total = sums.sum(axis=0)
+        return cls(statistic(total), np.array([statistic(total - part) for part in sums]))
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        """A paired difference: what the two share from fold to fold cancels."""
+        return Estimate(self.value - other.value, self.leave_one_out - other.leave_one_out)
+
+    def columns(self, name: str, scale: float = 1.0) -> dict[str, float]:
+        """The figure with its jackknife interval, as `name`, `name_low` and `name_high`."""
+        folds = len(self.leave_one_out)
+        error = math.sqrt((folds - 1) * self.leave_one_out.var())
+        return _with_interval(name, scale * self.value, scale * error, folds)
+
+
+def _with_interval(name: str, value: float, error: float, count: int) -> dict[str, float]:
+    margin = float(stdtrit(count - 1, 0.975)) * error
+    return {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
+
+
+def mean_columns(name: str, values: Sequence[float]) -> dict[str, float]:
+    """The mean of independent values with its t interval. Undefined values are left out."""
+    defined = np.array([value for value in values if math.isfinite(value)])
+    mean = float(defined.mean()) if len(defined) else math.nan
+    error = math.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else math.nan
+    return _with_interval(name, mean, error, len(defined))

@@ -1,0 +1,183 @@
+"""One recording and one decoder: held-out accuracy at each lead, and what each rig makes of it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bmi.analysis.intervals import Estimate
+from bmi.analysis.progress import Progress
+from bmi.analysis.tracking import SAMPLE_S, Timeline, Tracking, error_sums, mean_fvaf
+from bmi.loop.chain import DelayChain
+from bmi.loop.placement import Placement, planar
+from bmi.rig import Rig
+from bmi.units import milliseconds
+from data.arrays import Floats
+from data.recording import Recording, label_runs
+from decoders.crossval import HeldOut, cross_validate, split
+from decoders.dataset import Dataset
+from decoders.kinds import decoder_kind
+from decoders.layout import Layout
+from decoders.metrics import fvaf
+
+Row = dict[str, Any]
+
+_EXCERPT_S = 12.0
+_LAG_MARGIN_S = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """A held-out stretch for plotting. Each series is (times in s, positions in m)."""
+
+    lead_ms: float
+    true: tuple[Floats, Floats]
+    decoded: tuple[Floats, Floats]
+    cursors: dict[float, tuple[Floats, Floats]]
+
+
+@dataclass(eq=False)
+class Study:
+    """Rows of results. `rigs` has one row for each rig, with its recommended lead."""
+
+    about: Row
+    accuracy: list[Row]
+    folds: list[Row]
+    delay: list[Row] = field(default_factory=list)
+    rigs: list[Row] = field(default_factory=list)
+    excerpt: Excerpt | None = None
+
+
+def study(
+    recording: Recording,
+    decoder: str,
+    layout: Layout,
+    alpha: float | str,
+    fold_count: int,
+    rigs: Sequence[Rig],
+    progress: Progress,
+) -> Study:
+    dataset = Dataset.from_recording(recording, layout)
+    folds = split(dataset, fold_count, recording.name)
+    placement = Placement.around(dataset.position)
+    chains = [DelayChain(rig, recording.bin_s, placement) for rig in rigs]
+    trainer = decoder_kind(decoder).trainer(dataset, alpha)
+    done, steps = itertools.count(), len(folds) + len(rigs) + 1
+
+    def report(activity: str) -> None:
+        progress(f"{recording.name}: {activity}", next(done) / steps)
+
+    report("cross-validating")
+    held_out = cross_validate(dataset, trainer, folds, lambda: report("cross-validating"))
+    del trainer  # Its Gram matrix is the largest thing in memory.
+    key = {"recording": recording.name, "decoder": decoder}
+    about = key | _about(recording, dataset, held_out, placement)
+    result = Study(about, *_accuracy(key, dataset, held_out))
+    for chain in chains:
+        report(chain.rig.label(recording.bin_s))
+        longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
+        timeline = Timeline(recording, dataset.rows, held_out.fold_of_row, longest_lag_s)
+        commands_m = planar(held_out.previews).swapaxes(0, 1)
+        scores = [timeline.score(timeline.drive(chain, commands)) for commands in commands_m]
+        rig_key = key | chain.rig.columns(recording.bin_s)
+        result.delay += [
+            rig_key | _delay_row(lead_s, score)
+            for lead_s, score in zip(layout.leads_s, scores, strict=True)
+        ]
+        best = int(np.argmax(np.nan_to_num([s.on_time_fvaf.value for s in scores], nan=-np.inf)))
+        result.rigs.append(rig_key | _recommendation(chain, layout, scores, best))
+        if chain is chains[0]:
+            result.excerpt = _excerpt(timeline, chain, dataset, held_out, best)
+    return result
+
+
+def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement: Placement) -> Row:
+    learnt = held_out.learnt_settings
+    return {
+        "simulated": recording.population is not None,
+        "units": len(recording.unit_ids),
+        "axes": list(recording.axis_names),
+        "duration_s": round(recording.duration_s, 6),
+        "segments": len(recording.segments),
+        "usable_rows": len(dataset.rows),
+        "usable_share": dataset.usable_share,
+        "bin_ms": milliseconds(recording.bin_s),
+        "history_ms": milliseconds(dataset.layout.history_s),
+        "workspace_scale": placement.scale,
+        "learnt": {name: [fold[name] for fold in learnt] for name in learnt[0]},
+        "notes": [*recording.notes, *dataset.layout.notes],
+        "warnings": [*recording.warnings, *dataset.warnings],
+    }
+
+
+def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Row], list[Row]]:
+    mean_m = dataset.position[dataset.rows].mean(axis=0)
+    true_m, decoded_m = dataset.targets(dataset.rows) - mean_m, held_out.previews - mean_m
+    folds = [slice(*run) for run in label_runs(held_out.fold_of_row, len(dataset.rows))]
+    pooled, by_fold = [], []
+    for lead, lead_s in enumerate(dataset.layout.leads_s):
+        true, decoded = true_m[:, lead], decoded_m[:, lead]
+        sums = np.array([error_sums(true[fold], decoded[fold]) for fold in folds])
+        row = key | {"lead_ms": milliseconds(lead_s)}
+        mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
+        pooled.append(row | {"fvaf": fvaf(true, decoded).tolist()} | mean)
+        by_fold += [
+            row | {"fold": number, "fvaf": fvaf(true[fold], decoded[fold]).tolist()}
+            for number, fold in enumerate(folds)
+        ]
+    return pooled, by_fold
+
+
+def _delay_row(lead_s: float, score: Tracking) -> Row:
+    return {
+        "lead_ms": milliseconds(lead_s),
+        **score.effective_delay_s.columns("effective_delay_ms", scale=1000),
+        **score.on_time_fvaf.columns("on_time_fvaf"),
+        "rms_acceleration": score.rms_acceleration,
+    }
+
+
+def _recommendation(chain: DelayChain, layout: Layout, scores: list[Tracking], best: int) -> Row:
+    """The best lead beside the shortest one, which is normally none."""
+    scored = math.isfinite(scores[best].on_time_fvaf.value)
+    return {
+        "rig": chain.rig.label(layout.bin_s),
+        "filter_order": chain.rig.filter_order,
+        "filter_hz": chain.filter.cutoff_hz if chain.filter.delay_s else None,
+        "rig_delay_ms": milliseconds(chain.delay_s),
+        "lead_ms": milliseconds(layout.leads_s[best]) if scored else None,
+        "on_time_fvaf": scores[best].on_time_fvaf.value,
+        "effective_delay_ms": scores[best].effective_delay_s.value * 1000,
+        "baseline_lead_ms": milliseconds(layout.leads_s[0]),
+        "baseline_on_time_fvaf": scores[0].on_time_fvaf.value,
+        "baseline_effective_delay_ms": scores[0].effective_delay_s.value * 1000,
+        **(scores[best].on_time_fvaf - scores[0].on_time_fvaf).columns("gain"),
+    }
+
+
+def _excerpt(
+    timeline: Timeline, chain: DelayChain, dataset: Dataset, held_out: HeldOut, best: int
+) -> Excerpt | None:
+    """The middle of the longest scored stretch, so that it is not picked for its looks."""
+    leads_s = dataset.layout.leads_s
+    commands_m = planar(held_out.previews)
+    cursors_m = {lead: timeline.drive(chain, commands_m[:, lead]) for lead in (0, best)}
+    scored = np.isfinite(cursors_m[0][:, 0] + timeline.times_s)
+    runs = [run for run in label_runs(scored, len(scored)) if scored[run[0]]]
+    if not runs:
+        return None
+    first, stop = max(runs, key=lambda run: run[1] - run[0])
+    spare = max(0, stop - first - round(_EXCERPT_S / SAMPLE_S)) // 2
+    window = slice(first + spare, stop - spare)
+    times_s = timeline.times_s[window]
+    aimed_s = timeline.bin_ends_s[dataset.rows] + leads_s[best]
+    inside = (aimed_s >= times_s[0]) & (aimed_s <= times_s[-1])
+    return Excerpt(
+        milliseconds(leads_s[best]),
+        (times_s, timeline.true_m[window]),
+        (aimed_s[inside], held_out.previews[inside, best, :2]),
+        {milliseconds(leads_s[lead]): (times_s, m[window]) for lead, m in cursors_m.items()},
+    )

@@ -1,0 +1,65 @@
+"""`bmi evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+from bmi.cli import console, options, parsing
+
+
+def evaluate(
+    context: Context,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
+    out: options.OutFolder,
+    leads_ms: options.LeadsMs = None,
+    folds: Annotated[int, Option(metavar="N", help="Contiguous cross-validation folds.")] = 10,
+    decoder: options.DecoderName = "ridge",
+    history_ms: options.HistoryMs = None,
+    alpha: options.Alpha = "paper",
+    rig: options.RigFile = None,
+    controller: options.Controller = None,
+    filter_ms: options.FilterMs = None,
+    filter_hz: options.FilterHz = None,
+    filter_order: options.FilterOrder = None,
+    buffer_ms: options.BufferMs = None,
+    electronics_ms: options.ElectronicsMs = None,
+    spikes: options.Spikes = None,
+    position: options.Position = None,
+    bin_ms: options.BinMs = None,
+    bin_stamp: options.BinStamp = "end",
+    position_unit: options.PositionUnit = None,
+    position_columns: options.PositionColumns = None,
+) -> None:
+    """Report accuracy and effective delay, and recommend a lead.
+
+    Rig options take lists, and every combination is evaluated. The default is --filter-ms
+    0,100,200.
+    """
+    with console.progress("Reading") as progress:
+        from bmi.analysis import evaluation
+        from bmi.reports.results import check_results_folder
+
+        check_results_folder(out, "evaluate")
+        settings = parsing.training(context.params)
+        rigs = parsing.rigs(context.params, {"filter_ms": evaluation.PAPER_FILTERS_MS})
+        recordings = [parsing.recording(file, context.params) for file in files]
+        result = evaluation.evaluate(
+            recordings, rigs=rigs, folds=folds, progress=progress, **settings
+        )
+        progress("Writing the report", 0.99)
+        result.write(out)
+    from bmi.reports.evaluation import advice
+
+    for part in result.studies:
+        console.tell(part.about["notes"], part.about["warnings"])
+        accuracy = (f"{r['mean_fvaf']:.3f} at {r['lead_ms']:g} ms" for r in _ends(part.accuracy))
+        print(f"{part.about['recording']}: held-out FVAF {', '.join(accuracy)}.")
+        for index in range(len(part.rigs)):
+            print(f"  {advice(part, index)}")
+    print(f"Report: {out / 'report.html'}")
+
+
+def _ends(rows: list[dict[str, float]]) -> list[dict[str, float]]:
+    """The first, middle and last rows."""
+    return [rows[index] for index in sorted({0, (len(rows) - 1) // 2, len(rows) - 1})]

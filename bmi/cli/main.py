@@ -1,0 +1,71 @@
+"""The `bmi` command: its subcommands, and the one place where errors become messages."""
+
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from bmi import __version__
+from bmi.shadowing import check_shadowing
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"leadbmi {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Measure the delay of a brain-machine interface, and cancel it. Start with `bmi demo`."""
+
+
+def build_app() -> typer.Typer:
+    from bmi.cli import demo, evaluate, inspect, reproduce, run, synth, train
+
+    app = typer.Typer(
+        callback=_top,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for command in (
+        demo.demo,
+        synth.synth,
+        inspect.inspect,
+        train.train,
+        evaluate.evaluate,
+        run.run,
+        reproduce.reproduce,
+    ):
+        app.command()(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        check_shadowing()
+    except ImportError as error:
+        _refuse(str(error))
+    from data.errors import InputError
+
+    try:
+        build_app()(arguments, prog_name="bmi")
+    except MemoryError:
+        _refuse("There is not enough memory. Use fewer units, less data or a shorter --history-ms.")
+    except ValueError as error:
+        from arm.checks import SettingError
+
+        if not isinstance(error, InputError | SettingError):
+            raise
+        _refuse(str(error))
+
+
+def _refuse(message: str) -> NoReturn:
+    print(f"bmi: {message}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,105 @@
+"""Turns the text of options into the values that the library takes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from data.errors import InputError
+
+if TYPE_CHECKING:
+    from bmi.rig import Rig
+    from data.recording import Recording
+
+Options = Mapping[str, Any]
+
+_LONGEST_LIST = 1000
+
+
+def number_list(text: str, flag: str) -> list[float]:
+    """`0,100,200`, or `0:500:50` with both ends included, or a mix of the two."""
+    values: list[float] = []
+    for item in text.split(","):
+        try:
+            numbers = [float(part) for part in item.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
+            raise InputError(f"{flag} takes numbers such as 0,100,200 or 0:500:50; got {text!r}.")
+        first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1.0)
+        if step <= 0 or not 0 <= (last - first) / step < _LONGEST_LIST:
+            raise InputError(
+                f"A range in {flag} is FIRST:LAST:STEP, rising, with at most {_LONGEST_LIST} "
+                f"values; got {item!r}."
+            )
+        values += [first + i * step for i in range(int((last - first) / step + 1e-9) + 1)]
+    return list(dict.fromkeys(values))
+
+
+def whole_numbers(text: str | None, flag: str) -> list[int] | None:
+    values = None if text is None else number_list(text, flag)
+    if values and not all(value.is_integer() for value in values):
+        raise InputError(f"{flag} takes whole numbers; got {text!r}.")
+    return None if values is None else [int(value) for value in values]
+
+
+def seconds(value_ms: float | None) -> float | None:
+    return None if value_ms is None else value_ms / 1000
+
+
+def leads_s(text: str | None) -> list[float] | None:
+    return None if text is None else [ms / 1000 for ms in number_list(text, "--leads-ms")]
+
+
+def training(options: Options) -> dict[str, Any]:
+    """The keywords that `train` and `evaluate` share."""
+    try:
+        alpha = float(options["alpha"])
+    except ValueError:
+        alpha = options["alpha"]
+    return {
+        "decoder": options["decoder"],
+        "leads_s": leads_s(options["leads_ms"]),
+        "history_s": seconds(options["history_ms"]),
+        "alpha": alpha,
+    }
+
+
+def recording(path: Path, options: Options, require_position: bool = True) -> "Recording":
+    from data.load import load
+
+    return load(
+        path,
+        spikes=options["spikes"],
+        position=options["position"],
+        bin_s=seconds(options["bin_ms"]),
+        bin_stamp=options["bin_stamp"],
+        position_unit=options["position_unit"],
+        position_columns=whole_numbers(options["position_columns"], "--position-columns"),
+        require_position=require_position,
+    )
+
+
+def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":
+    """Flags override the rig file. `defaults` apply only where there is no file."""
+    from bmi.rig_file import read_rig_file, rig_grid
+
+    flags: dict[str, Sequence[Any]] = {}
+    if options["controller"] is not None:
+        flags["controller"] = options["controller"].split(",")
+    for key in ("filter_ms", "filter_hz", "buffer_ms", "electronics_ms"):
+        if options[key] is not None:
+            flags[key] = number_list(options[key], "--" + key.replace("_", "-"))
+    if options["filter_order"] is not None:
+        flags["filter_order"] = [options["filter_order"]]
+    return rig_grid(read_rig_file(Path(options["rig"])) if options["rig"] else defaults, flags)
+
+
+def one_rig(options: Options) -> "Rig":
+    first, *others = rigs(options, {})
+    if others:
+        raise InputError(
+            f"This command takes one rig, and the settings describe {len(others) + 1}. "
+            "Give each setting one value."
+        )
+    return first

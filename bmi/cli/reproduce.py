@@ -1,0 +1,26 @@
+"""`bmi reproduce`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from bmi.cli import console, options
+
+
+def reproduce(
+    name: Annotated[str, Argument(metavar="NAME", help="willett-offline, or all.")],
+    out: options.OutFolder,
+    seed: options.Seed = 0,
+) -> None:
+    """Check a paper's claims in simulation."""
+    with console.progress("Starting") as progress:
+        from bmi.reports.results import check_results_folder, write_results
+        from bmi.reproduce import catalogue
+        from bmi.reproduce.claims import Request
+
+        check_results_folder(out, "reproduce")
+        results = catalogue.reproduce(name, Request(seed), progress)
+        write_results(out, results)
+    for claim in results.tables["claims"]:
+        print(f"{'holds' if claim['holds'] else 'FAILS'}  {claim['name']}: {claim['measured']}")
+    print(f"{results.page.headline}\nReport: {out / 'report.html'}")

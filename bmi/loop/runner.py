@@ -1,0 +1,88 @@
+"""Runs a pipeline on a source, and hands every frame to whoever is watching."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bmi.loop.pipeline import Pipeline, Step
+from bmi.loop.timing import Timings
+from bmi.units import milliseconds
+from data.streams.source import Bin, SpikeSource
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A bin, and the movement that follows it from `time_s`, counted from the run's start."""
+
+    time_s: float
+    bin: Bin
+    step: Step
+    lead_s: float
+    buffer_s: float
+    delay_s: float
+
+
+class Runner:
+    """The source sets the pace. Other threads may call `post` and `stop`."""
+
+    def __init__(self, pipeline: Pipeline, source: SpikeSource, seconds: float | None = None):
+        self.pipeline, self.source = pipeline, source
+        self.watchers: list[Callable[[Frame], None]] = []
+        self.steps = self.spikes = self.deadline_misses = 0
+        self.step_times = Timings()
+        self._bin_s = pipeline.decoder.bin_s
+        self._last_step = np.inf if seconds is None else np.ceil(seconds / self._bin_s - 1e-9)
+        self._changes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._stopped = threading.Event()
+        # Compiled code loads on first use, which must not happen against a deadline.
+        pipeline.step(np.zeros(len(pipeline.decoder.unit_ids)))
+        pipeline.reset()
+
+    def post(self, change: Callable[[], None]) -> None:
+        """Have `change` called between two steps."""
+        self._changes.put(change)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def run(self) -> None:
+        while self.steps < self._last_step and not self._stopped.is_set():
+            found = self.source.next_bin()
+            if found is None:
+                return
+            while not self._changes.empty():
+                self._changes.get()()
+            frame = self._step(found)
+            for watcher in self.watchers:
+                watcher(frame)
+
+    def _step(self, found: Bin) -> Frame:
+        pipeline, started_s = self.pipeline, time.perf_counter()
+        if found.after_gap:
+            pipeline.forget_spikes()
+        step = pipeline.step(found.counts)
+        finished_s = time.perf_counter()
+        self.step_times.add(finished_s - started_s)
+        if found.closed_at_s is not None:
+            self.deadline_misses += finished_s > found.closed_at_s + self._bin_s
+        self.steps += 1
+        self.spikes += int(found.counts.sum())
+        time_s = self.steps * self._bin_s
+        return Frame(time_s, found, step, pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "steps": self.steps,
+            "seconds": round(self.steps * self._bin_s, 6),
+            "lead_ms": milliseconds(self.pipeline.lead_s),
+            "rig_delay_ms": milliseconds(self.pipeline.delay_s),
+            "spikes_received": self.spikes,
+            "spikes_late": 0,
+            "deadline_misses": self.deadline_misses,
+            "step_ms_p99": self.step_times.percentile_ms(99),
+        }

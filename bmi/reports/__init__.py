@@ -1,0 +1,1 @@
+"""Reports: a self-contained HTML page, CSV tables and `results.json`."""

@@ -1,0 +1,64 @@
+"""The parts of a report, and their rendering as one HTML page."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from bmi import __version__
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Picture:
+    svg_base64: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded_as: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    parts: Sequence[str | Picture | Table]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`headline` is the answer in a sentence."""
+
+    title: str
+    headline: str
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+
+    def html(self) -> str:
+        environment = Environment(
+            loader=PackageLoader("bmi.reports"),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+        )
+        return environment.get_template("report.html").render(page=self, version=__version__)
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return "undefined"
+    return f"{value:z.{digits}f}".replace("-", "−")
+
+
+def interval(row: Row, name: str, digits: int = 0) -> str:
+    """Such as "0.880 (0.851 to 0.909)"."""
+    value, low, high = (row[name + suffix] for suffix in ("", "_low", "_high"))
+    if not math.isfinite(low):
+        return number(value, digits)
+    return f"{number(value, digits)} ({number(low, digits)} to {number(high, digits)})"

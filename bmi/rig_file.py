@@ -1,0 +1,86 @@
+"""Rig files, and the grid of rigs that a file and the command line's flags describe together."""
+
+import codecs
+import difflib
+import itertools
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bmi.rig import Rig
+from data.errors import InputError
+from data.files import first_bytes
+
+FORMAT_VERSION = 1
+RigSettings = Mapping[str, Sequence[Any]]
+
+_TYPES: dict[str, tuple[type, ...]] = {
+    "controller": (str,),
+    "filter_ms": (int, float),
+    "buffer_ms": (int, float),
+    "electronics_ms": (int, float),
+    "filter_order": (int,),
+    "filter_hz": (int, float),
+}
+_LARGEST_FILE_BYTES = 1_000_000
+
+
+def read_rig_file(path: Path) -> RigSettings:
+    """Each setting of a TOML file, as a list of values."""
+    try:
+        table = tomllib.loads(_decode(first_bytes(path, _LARGEST_FILE_BYTES)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name} is not a TOML rig file ({error}). Write lines such as `filter_ms = 100`."
+        ) from None
+    version = table.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path.name} has rig format {version!r}, and this leadbmi reads {FORMAT_VERSION}. "
+            "Upgrade leadbmi."
+        )
+    settings = {}
+    for written, value in table.items():
+        key = written.lower().replace("-", "_")
+        if key not in _TYPES:
+            near = difflib.get_close_matches(key, _TYPES, n=1)
+            remedy = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(_TYPES)}."
+            raise InputError(f"{path.name} has an unknown setting {written!r}. {remedy}")
+        if key in settings:
+            raise InputError(f"{path.name} sets {key} twice. Remove one.")
+        values = value if isinstance(value, list) else [value]
+        if not values or any(type(item) not in _TYPES[key] for item in values):
+            kind = {str: "a name in quotes", int: "a whole number", float: "a number"}
+            raise InputError(
+                f"{key} in {path.name} must be {kind[_TYPES[key][-1]]} or a list of them; "
+                f"got {value!r}."
+            )
+        settings[key] = values
+    return settings
+
+
+def _decode(content: bytes) -> str:
+    """Editors add byte-order marks and line ends of their own. Only comments are not ASCII."""
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "\n".join(content.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines())
+
+
+def rig_grid(*layers: RigSettings) -> list[Rig]:
+    """Every combination of the settings. A later layer overrides an earlier one."""
+    settings: dict[str, Sequence[Any]] = {}
+    for layer in layers:
+        if "filter_ms" in layer or "filter_hz" in layer:
+            settings.pop("filter_ms", None)
+            settings.pop("filter_hz", None)
+        settings |= layer
+    if len(settings.get("filter_order", ())) > 1:
+        raise InputError("Give one filter order: rows of results do not tell orders apart.")
+    combinations = itertools.product(*(dict.fromkeys(values) for values in settings.values()))
+    return [Rig(**dict(map(_field, settings, values))) for values in combinations]
+
+
+def _field(key: str, value: Any) -> tuple[str, Any]:
+    if key.endswith("_ms"):
+        return f"{key.removesuffix('_ms')}_s", value / 1000
+    return key, value.strip().lower() if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Spike streams: what hands bins to a running loop."""

@@ -1,0 +1,1 @@
+"""Target rules, reach metrics, the simulated user and the view."""

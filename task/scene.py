@@ -1,0 +1,38 @@
+"""What the window shows at one instant, as plain values in metres."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from task.arrays import Floats
+
+CURSOR_RADIUS_M = 0.003
+
+TargetState = Literal["idle", "active", "touched", "hit", "missed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Marker:
+    """A target. `held` is the share of its hold time that has passed."""
+
+    position_m: Floats
+    radius_m: float
+    state: TargetState = "active"
+    square: bool = False
+    held: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """`skeleton_m` is shoulder, elbow and hand. `raster` is (bins, units), newest last."""
+
+    cursor_m: Floats
+    skeleton_m: Floats
+    raster: Floats
+    readings: Sequence[tuple[str, str]]
+    ghost_m: Floats | None = None
+    ghost_name: str = ""
+    targets: Sequence[Marker] = ()
+    score: str = ""
+    caption: str = ""
+    alert: str = ""

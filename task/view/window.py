@@ -1,0 +1,104 @@
+"""The window itself: opening it, laying it out, and turning keys into actions."""
+
+import os
+import sys
+
+import numpy as np
+import pygame
+
+from task.arrays import Floats
+from task.scene import Scene
+from task.view.panel import draw_panel
+from task.view.stage import Camera, draw_stage
+
+_ACTIONS = {
+    pygame.K_UP: "more-lead",
+    pygame.K_DOWN: "less-lead",
+    pygame.K_RIGHT: "more-delay",
+    pygame.K_LEFT: "less-delay",
+    pygame.K_ESCAPE: "quit",
+    pygame.K_q: "quit",
+}
+_KEYS = (
+    ("Up / Down", "Lead"),
+    ("Right / Left", "Display delay"),
+    ("D", "Hide or show diagnostics"),
+    ("F", "Full screen"),
+    ("Esc", "Quit"),
+)
+_SIZE_PX = (1100, 720)
+
+
+class NoDisplayError(RuntimeError):
+    """There is no screen to open a window on."""
+
+
+def open_display() -> None:
+    """Without a screen, SDL would fall back to drawing where no one can see."""
+    asked = bool(os.environ.get("SDL_VIDEODRIVER"))
+    desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform == "linux" and not (asked or desktop):
+        raise NoDisplayError
+    try:
+        pygame.display.init()
+    except pygame.error as error:
+        raise NoDisplayError from error
+    if not asked and pygame.display.get_driver() in ("offscreen", "dummy"):
+        pygame.display.quit()
+        raise NoDisplayError
+
+
+class Window:
+    """Always shows the points `workspace_m`, and with diagnostics `arm_span_m` too."""
+
+    def __init__(
+        self, workspace_m: Floats, arm_span_m: Floats, full_screen: bool, diagnostics: bool
+    ) -> None:
+        open_display()
+        pygame.font.init()
+        pygame.display.set_caption("leadbmi")
+        self._workspace_m, self._arm_span_m = workspace_m, arm_span_m
+        self._full_screen, self._diagnostics = full_screen, diagnostics
+        self._set_mode()
+
+    def _set_mode(self) -> None:
+        if self._full_screen:
+            self.surface = pygame.display.set_mode((0, 0), pygame.FULLSCREEN)
+        else:
+            self.surface = pygame.display.set_mode(_SIZE_PX, pygame.RESIZABLE)
+
+    @property
+    def camera(self) -> Camera:
+        area = self.surface.get_rect()
+        if not self._diagnostics:
+            return Camera.showing(self._workspace_m, area)
+        area.width = max(1, round(0.7 * area.width))
+        return Camera.showing(np.vstack([self._workspace_m, self._arm_span_m]), area)
+
+    def actions(self) -> list[str]:
+        """What was asked for since the last call. Keys about the window itself are handled here."""
+        actions = []
+        for event in pygame.event.get():
+            key = event.key if event.type == pygame.KEYDOWN else None
+            if event.type == pygame.QUIT:
+                actions.append("quit")
+            elif key in _ACTIONS:
+                actions.append(_ACTIONS[key])
+            elif key == pygame.K_d:
+                self._diagnostics = not self._diagnostics
+            elif key in (pygame.K_f, pygame.K_F11):
+                self._full_screen = not self._full_screen
+                self._set_mode()
+        return actions
+
+    def draw(self, scene: Scene) -> None:
+        camera = self.camera
+        draw_stage(self.surface, camera, scene, self._diagnostics)
+        if self._diagnostics:
+            width, height = self.surface.get_size()
+            panel = pygame.Rect(camera.area.right, 0, width - camera.area.right, height)
+            draw_panel(self.surface, panel, scene, _KEYS)
+        pygame.display.flip()
+
+    def close(self) -> None:
+        pygame.display.quit()
