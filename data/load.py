@@ -32,6 +32,8 @@ def load(
     file = Path(path)
     with open_contents(file) as contents:
         found_spikes = choose(contents.spikes, spikes, "--spikes", file.name)
+        if not found_spikes and any(candidate.rank for candidate in contents.positions):
+            raise InputError(f"{file.name} has {contents.no_spikes}")
         found_position = choose(contents.positions, position, "--position", file.name)
         lacks = [] if found_spikes else [contents.no_spikes]
         lacks += [contents.no_position] if require_position and not found_position else []

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from arm.checks import LONGEST_DELAY_S, Floats, check_delay
+from arm.compiled import compiled
 
 
 class DelayBuffer:
@@ -26,12 +27,22 @@ class DelayBuffer:
     def reset(self, value: Floats) -> None:
         """As if the input had always been `value`."""
         self._past = np.tile(value, (math.ceil(LONGEST_DELAY_S / self._sample_s) + 2, 1))
+        self._written = 0
 
     def process(self, samples: Floats) -> Floats:
-        whole, share = divmod(self._delay_s / self._sample_s, 1.0)
-        line = np.concatenate([self._past, samples])
-        first = len(self._past) - int(whole)
-        window = line[first - 1 : first + len(samples)]
-        self._past = line[len(samples) :]
-        delayed: Floats = (1 - share) * window[1:] + share * window[:-1]
+        delayed = _delay(self._past, self._written, samples, self._delay_s / self._sample_s)
+        self._written += len(samples)
         return delayed
+
+
+@compiled
+def _delay(ring: Floats, written: int, samples: Floats, delay: float) -> Floats:
+    delayed, whole = np.empty_like(samples), int(delay)
+    for row in range(len(samples)):
+        now = written + row
+        for axis in range(samples.shape[1]):
+            ring[now % len(ring), axis] = samples[row, axis]
+            newer = ring[(now - whole) % len(ring), axis]
+            older = ring[(now - whole - 1) % len(ring), axis]
+            delayed[row, axis] = newer + (delay - whole) * (older - newer)
+    return delayed

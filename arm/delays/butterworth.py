@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from arm.checks import LONGEST_DELAY_S, Floats, SettingError, check_delay
+from arm.compiled import compiled
 
 _HIGHEST_ORDER = 12
 
@@ -45,7 +46,6 @@ class Butterworth:
 
             self._sections = signal.butter(order, self.cutoff_hz, fs=1 / sample_s, output="sos")
             self._at_rest = signal.sosfilt_zi(self._sections)
-            self._filter = signal.sosfilt
 
     def reset(self, value: Floats) -> None:
         """As if the input had always been `value`."""
@@ -53,6 +53,20 @@ class Butterworth:
             self._state = np.multiply.outer(self._at_rest, value)
 
     def process(self, samples: Floats) -> Floats:
-        if self.delay_s:
-            samples, self._state = self._filter(self._sections, samples, axis=0, zi=self._state)
-        return samples
+        return _cascade(self._sections, self._state, samples) if self.delay_s else samples
+
+
+@compiled
+def _cascade(sections: Floats, state: Floats, samples: Floats) -> Floats:
+    """What SciPy's `sosfilt` computes. Its checks alone would take a third of a live step."""
+    filtered = samples.copy()
+    for row in range(len(filtered)):
+        for axis in range(filtered.shape[1]):
+            for stage in range(len(sections)):
+                b0, b1, b2, _, a1, a2 = sections[stage]
+                value = filtered[row, axis]
+                out = b0 * value + state[stage, 0, axis]
+                state[stage, 0, axis] = b1 * value - a1 * out + state[stage, 1, axis]
+                state[stage, 1, axis] = b2 * value - a2 * out
+                filtered[row, axis] = out
+    return filtered

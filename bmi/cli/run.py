@@ -60,6 +60,9 @@ def run(
     fitted = load_decoder(decoder)
     pipeline = Pipeline(fitted, parsing.one_rig(context.params), parsing.seconds(lead_ms))
     opened = open_source(source, fitted, context.params)
+    if not (headless or fast):
+        _require_display()
+    console.tell(opened.notes, opened.warnings)
     runner = Runner(
         pipeline, opened.source if fast else Paced(opened.source, fitted.bin_s), seconds
     )
@@ -67,20 +70,20 @@ def run(
         if headless or fast:
             runner.run()
         else:
-            _show(runner, opened.caption)
+            from bmi.loop.screen import Look, Screen
+
+            Screen(runner, Look(opened.caption)).show()
     summary = runner.summary()
     print(to_json(summary) if json else f"{opened.caption}\n{_SUMMARY.format_map(summary)}")
 
 
-def _show(runner: "Runner", caption: str) -> None:
-    from bmi.loop.screen import Look, Screen
-    from task.view.window import NoDisplayError
+def _require_display() -> None:
+    from task.view.window import NoDisplayError, open_display
 
     try:
-        screen = Screen(runner, Look(caption))
+        open_display()
     except NoDisplayError:
         raise InputError("There is no display to open a window on. Run with --headless.") from None
-    screen.show()
 
 
 @contextmanager

@@ -15,6 +15,8 @@ from decoders.trained import Decoder
 class Opened:
     source: SpikeSource
     caption: str
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def _replay(name: str, decoder: Decoder, options: parsing.Options) -> Opened:
@@ -22,11 +24,10 @@ def _replay(name: str, decoder: Decoder, options: parsing.Options) -> Opened:
     with console.progress(f"Reading {name}"):
         path = Path(name).expanduser()
         recording = decoder.match(parsing.recording(path, reading, require_position=False))
-    console.tell(recording.notes, recording.warnings)
     caption = f"Open loop: replay of {recording.name}."
     if recording.name == decoder.trained_on:
         caption += " The decoder was trained on it, so it looks better than on new data."
-    return Opened(Replay(recording), caption)
+    return Opened(Replay(recording), caption, recording.notes, recording.warnings)
 
 
 SOURCES: dict[str, Callable[[str, Decoder, parsing.Options], Opened]] = {"replay:FILE": _replay}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arm.compiled import compiled
 from arm.controllers.kinds import controller_kind
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
@@ -57,19 +58,23 @@ class DelayChain:
 
     def advance(self, commands_m: Floats) -> Motion:
         """Follow (bins, 2) commands, each for the bin that starts when it is given."""
-        smooth_m = self.filter.process(self._tame(self.placement.to_arm(commands_m)))
-        references_rad = joint_angles(np.ascontiguousarray(smooth_m))
+        smooth_m = self.filter.process(
+            _tame(self.placement.to_arm(commands_m), self._last_command_m)
+        )
+        references_rad = joint_angles(smooth_m)
         angles_rad = self.servo.follow(references_rad, self.ticks_per_bin)
         arm_m = self.placement.from_arm(hand_position(angles_rad))
         return Motion(angles_rad, arm_m, self.display.process(arm_m))
 
-    def _tame(self, commands_m: Floats) -> Floats:
-        """A command that is not a number repeats the one before, so the filter stays finite."""
-        finite = np.isfinite(commands_m).all(axis=1)
-        if not finite.all():
-            latest = np.maximum.accumulate(finite * np.arange(1, len(commands_m) + 1))
-            commands_m = np.vstack([self._last_command_m, commands_m])[latest]
-        excess = np.abs(commands_m).max(axis=1, keepdims=True) / _WILDEST_COMMAND_M
-        tamed_m: Floats = commands_m / np.maximum(excess, 1.0)
-        self._last_command_m = tamed_m[-1]
-        return tamed_m
+
+@compiled
+def _tame(commands_m: Floats, last_m: Floats) -> Floats:
+    """A command that is not a number repeats the one before, so that the filter stays finite."""
+    tamed_m = np.empty((len(commands_m), 2))
+    for row in range(len(commands_m)):
+        x, y = commands_m[row]
+        if math.isfinite(x) and math.isfinite(y):
+            excess = max(abs(x), abs(y), _WILDEST_COMMAND_M) / _WILDEST_COMMAND_M
+            last_m[0], last_m[1] = x / excess, y / excess
+        tamed_m[row, 0], tamed_m[row, 1] = last_m[0], last_m[1]
+    return tamed_m

@@ -73,6 +73,6 @@ def choose(
     return matches[0]
 
 
-def list_names(candidates: Sequence[Candidate[object]], most: int = 12) -> str:
+def list_names(candidates: Sequence[Candidate[object]], most: int = 6) -> str:
     names = [candidate.name for candidate in candidates]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

@@ -47,7 +47,7 @@ def survey_nwb(file: h5py.File, file_name: str) -> Contents:
     else:
         remedy = "Use a file that holds the hand or cursor position too."
     return Contents(
-        format=f"NWB {version}".strip(),
+        format=f"NWB {version.removeprefix('NWB-')}".strip(),
         spikes=spikes,
         positions=positions,
         others=[f"{name} ({_summary(g)})" for name, g in series.items() if name not in listed],

@@ -55,7 +55,6 @@ def _draw_arm(surface: pygame.Surface, camera: Camera, skeleton_m: Floats) -> No
             side = (end - start).normalize().rotate(90) * half_px
             corners = [start + side, end + side, end - side, start - side]
             pygame.draw.polygon(surface, style.ARM, corners)
-            pygame.draw.aalines(surface, style.ARM, True, corners)
     for joint, size in zip(joints, (2.2, 1.7, 1.3), strict=True):
         pygame.draw.aacircle(surface, style.ARM, joint, size * half_px)
 

@@ -1,0 +1,20 @@
+"""One streaming step (decode, filter, control, arm) for 192 units, against its 50 ms budget."""
+
+from bmi import Pipeline, Rig, synthesize, train
+from bmi.loop.runner import Runner
+from data.streams.pacing import Paced
+from data.streams.replay import Replay
+from decoders.kinds import DECODERS
+
+if __name__ == "__main__":
+    recording = synthesize(192, 600)
+    for kind in DECODERS:
+        pipeline = Pipeline(train(recording, decoder=kind), Rig(filter_s=0.1, buffer_s=0.1))
+        runners = {
+            "back to back": Runner(pipeline, Replay(recording)),
+            "in real time": Runner(pipeline, Paced(Replay(recording), recording.bin_s), 30),
+        }
+        for pace, runner in runners.items():
+            runner.run()
+            median_ms, p99_ms = map(runner.step_times.percentile_ms, (50, 99))
+            print(f"{kind}, {pace}: median {median_ms:.3f} ms, p99 {p99_ms:.3f} ms")
