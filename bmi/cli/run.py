@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from bmi.cli import options, parsing
+from bmi.cli import console, options, parsing
 from data.errors import InputError
 
 if TYPE_CHECKING:

@@ -1,0 +1,45 @@
+"""A file of each stored format, as its first release wrote it. These files never change."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bmi import InputError, Rig, load_decoder
+from bmi.rig_file import read_rig_file, rig_grid
+
+HERE = Path(__file__).parent
+
+
+def test_decoder_version_1():
+    decoder = load_decoder(HERE / "v1.decoder")
+    assert (decoder.unit_ids, decoder.leads_s.tolist()) == ((0, 1, 2), [0, 0.1])
+    assert len(decoder.population) == 3
+    with np.load(HERE / "v1.decoder") as stored:
+        weights, offset = stored["model.weights"], stored["model.intercept"]
+    stream = decoder.stream()
+    stream.step(np.array([0, 0, 2]))
+    expected = offset + weights[0, 0] + 2 * weights[1, 2]
+    np.testing.assert_allclose(stream.step(np.array([1, 0, 0])), expected)
+
+
+def test_a_later_decoder_version_asks_for_an_upgrade(tmp_path):
+    np.savez(tmp_path / "d.npz", leadbmi_decoder=json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match="Upgrade"):
+        load_decoder(tmp_path / "d.npz")
+
+
+def test_rig_version_1():
+    (rig,) = rig_grid(read_rig_file(HERE / "v1.rig.toml"))
+    assert rig == Rig(filter_s=0.1, filter_order=3, buffer_s=0.05, electronics_s=0.055)
+
+
+def test_results_still_have_every_key_of_version_1(cli, recording_file, tmp_path):
+    cli("evaluate", recording_file, "--leads-ms", 0, "--filter-ms", 0, "--out", ".")
+    old, new = (
+        json.loads(p.read_text()) for p in (HERE / "v1.results.json", tmp_path / "results.json")
+    )
+    assert old.keys() <= new.keys()
+    for table in ("accuracy", "delay", "recommendations", "folds", "recordings"):
+        assert old[table][0].keys() <= new[table][0].keys()
