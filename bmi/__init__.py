@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from bmi.analysis.effective_delay import effective_delay as effective_delay
     from bmi.analysis.evaluation import Evaluation as Evaluation
     from bmi.analysis.evaluation import evaluate as evaluate
+    from bmi.analysis.simulation import Simulation as Simulation
+    from bmi.analysis.simulation import simulate as simulate
     from bmi.loop.pipeline import Pipeline as Pipeline
     from bmi.rig import Rig as Rig
     from data.errors import InputError as InputError
@@ -35,12 +37,14 @@ _HOMES = {
     "Recording": "data.recording",
     "RidgeDecoder": "decoders.estimator",
     "Rig": "bmi.rig",
+    "Simulation": "bmi.analysis.simulation",
     "effective_delay": "bmi.analysis.effective_delay",
     "evaluate": "bmi.analysis.evaluation",
     "fvaf": "decoders.metrics",
     "load": "data.load",
     "load_decoder": "decoders.store",
     "save_decoder": "decoders.store",
+    "simulate": "bmi.analysis.simulation",
     "synthesize": "data.synthetic",
     "train": "decoders.trained",
 }

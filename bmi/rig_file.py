@@ -4,6 +4,7 @@ import codecs
 import difflib
 import itertools
 import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ def read_rig_file(path: Path) -> RigSettings:
             f"{path.name} is not a TOML rig file ({error}). Write lines such as `filter_ms = 100`."
         ) from None
     version = table.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path.name} has rig format {version!r}, and this leadbmi reads {FORMAT_VERSION}. "
             "Upgrade leadbmi."
@@ -63,7 +64,8 @@ def read_rig_file(path: Path) -> RigSettings:
 def _decode(content: bytes) -> str:
     """Editors add byte-order marks and line ends of their own. Only comments are not ASCII."""
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return "\n".join(content.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines())
+    text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
+    return "\n".join(unicodedata.normalize("NFKC", text).splitlines())
 
 
 def rig_grid(*layers: RigSettings) -> list[Rig]:

@@ -61,6 +61,11 @@ def assemble(
         units = tuple(range(spikes.counts.shape[1]))
         recording = Recording(tuple(segments), round(stored_s * merged, 9), units, names, name)
     else:
+        if spikes.counted_in_s and 0.002 < spikes.counted_in_s < 1:
+            # Such times are counts in disguise, and other edges would cut through their bins.
+            bin_s = round(
+                spikes.counted_in_s * align.bins_to_merge(spikes.counted_in_s, bin_s, name), 9
+            )
         bin_s = bin_s or align.DEFAULT_BIN_S
         segments = align.align_trains(spikes, track, bin_s, name)
         recording = Recording(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -60,3 +61,16 @@ def spread_spikes(counts: Counts, starts_s: Floats, bin_s: float) -> Floats:
     rank = np.arange(len(bins)) - (np.cumsum(per_bin) - per_bin)[bins]
     times_s: Floats = starts_s[bins] + bin_s * (rank + 0.5) / per_bin[bins]
     return times_s
+
+
+class SpreadTrains(Sequence[Floats]):
+    """The spike trains of a (bins, units) matrix, each made only when it is asked for."""
+
+    def __init__(self, counts: Counts, starts_s: Floats, bin_s: float) -> None:
+        self._counts, self._starts_s, self._bin_s = counts, starts_s, bin_s
+
+    def __len__(self) -> int:
+        return int(self._counts.shape[1])
+
+    def __getitem__(self, unit: Any) -> Any:
+        return spread_spikes(self._counts[:, unit], self._starts_s, self._bin_s)

@@ -1,10 +1,11 @@
 """Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
-from data.arrays import Floats
+from data.arrays import Floats, Ints
 from data.errors import InputError
 
 LONGEST_LEAD_S = 0.2
@@ -51,11 +52,18 @@ class Population:
         theirs = other.arrays()
         return all(np.array_equal(ours, theirs[name]) for name, ours in self.arrays().items())
 
-    def rates_hz(self, kinematics: Floats, rows: range, sample_s: float) -> Floats:
-        """(rows, units) rates. `kinematics` has columns x, y, vx, vy, and must cover the leads."""
-        shifted = np.add.outer(np.asarray(rows), np.rint(self.lead_s / sample_s).astype(int))
-        gains = np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
-        drive = np.einsum("tuk,uk->tu", kinematics[np.clip(shifted, 0, len(kinematics) - 1)], gains)
+    @cached_property
+    def _gains(self) -> Floats:
+        return np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
+
+    def samples_felt(self, rows: range, sample_s: float) -> Ints:
+        """(rows, units): the sample of the movement that each unit fires for."""
+        leads = np.rint(self.lead_s / sample_s).astype(np.int64)
+        return np.asarray(np.maximum(np.add.outer(np.asarray(rows), leads), 0))
+
+    def rates_hz(self, kinematics: Floats, felt: Ints) -> Floats:
+        """(rows, units) rates. `kinematics` has the columns x, y, vx, vy."""
+        drive = np.einsum("tuk,uk->tu", kinematics.take(felt, axis=0), self._gains)
         rates: Floats = self.baseline_hz * np.exp(np.minimum(drive, 20.0))
         return np.minimum(rates, HIGHEST_RATE_HZ)
 

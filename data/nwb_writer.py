@@ -1,55 +1,98 @@
-"""Writes spike times, position and targets as NWB."""
+"""Writes spike times, position, targets and any further series as NWB."""
 
 import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from hdmf.common import VectorData, VectorIndex
-from pynwb import NWBHDF5IO, NWBFile
+from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.behavior import Position, SpatialSeries
 from pynwb.epoch import TimeIntervals
 from pynwb.misc import Units
 
-from data.arrays import Floats
+from data.arrays import Floats, Numbers
 from data.files import atomic_path
 from data.raw import RawRecording, SpikeTrains
 from data.recording import Targets
 
 
-def write_nwb(path: Path, raw: RawRecording) -> None:
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One whose unit is "meters" is stored as a position."""
+
+    description: str
+    values: Numbers
+    times_s: Floats
+    unit: str = "meters"
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """`trial_columns` maps a name to its description and a value for each target."""
+
+    series: Mapping[str, Series] = field(default_factory=dict)
+    trial_columns: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
+    notes: str | None = None
+    started: datetime | None = None
+
+
+def write_nwb(path: Path, raw: RawRecording, extras: Extras | None = None) -> None:
+    extras = extras or Extras()
     nwb = NWBFile(
         session_description=raw.description,
         identifier=str(uuid.uuid4()),
-        session_start_time=datetime.now(UTC),
+        session_start_time=extras.started or datetime.now(UTC),
+        notes=extras.notes,
     )
-    nwb.units = _units_table(raw.spikes)
-    hand = SpatialSeries(
-        name="hand_pos",
-        description="Hand position",
-        data=raw.position.values,
-        timestamps=raw.position.times_s,
-        reference_frame="x to the right and y away from the body",
-        unit="meters",
+    ends = np.cumsum([len(train_s) for train_s in raw.spikes.trains_s], dtype=np.uint64)
+    # Filled one unit at a time below, so that all the spikes are never in memory together.
+    spike_times = H5DataIO(shape=(int(ends[-1]),), dtype=np.dtype(float))
+    nwb.units = _units_table(
+        raw.spikes, _ragged("spike_times", "Spike times in s", spike_times, ends)
     )
-    nwb.create_processing_module("behavior", "Movement").add(Position(spatial_series=hand))
+    series = dict(extras.series)
+    if raw.position is not None:
+        assert raw.position.times_s is not None
+        series["hand_pos"] = Series("Hand position", raw.position.values, raw.position.times_s)
+    _add_series(nwb, series)
     if raw.targets is not None:
-        nwb.trials = _trials_table(raw.targets)
+        nwb.trials = _trials_table(raw.targets, extras.trial_columns)
     with atomic_path(path) as temporary, NWBHDF5IO(temporary, "w") as io:
         io.write(nwb)
+        for train_s, end in zip(raw.spikes.trains_s, ends.tolist(), strict=True):
+            spike_times.dataset[end - len(train_s) : end] = train_s
 
 
-def _ragged(name: str, description: str, rows: list[Floats]) -> list[VectorData]:
-    values = VectorData(name=name, description=description, data=np.concatenate(rows))
-    ends = np.cumsum([len(row) for row in rows], dtype=np.uint64)
+def _add_series(nwb: NWBFile, series: Mapping[str, Series]) -> None:
+    positions, others = [], []
+    for name, each in series.items():
+        stored = {"name": name, "description": each.description, "unit": each.unit}
+        stored |= {"data": each.values, "timestamps": each.times_s}  # type: ignore[dict-item]
+        if each.unit == "meters" and each.values.shape[1] <= 3:
+            positions.append(SpatialSeries(reference_frame="The recording's own", **stored))
+        else:
+            others.append(TimeSeries(**stored))
+    if series:
+        module = nwb.create_processing_module("behavior", "Movement")
+        for item in [Position(spatial_series=positions)] * bool(positions) + others:
+            module.add(item)
+
+
+def _ragged(name: str, description: str, data: Any, ends: Numbers) -> list[VectorData]:
+    values = VectorData(name=name, description=description, data=data)
     return [values, VectorIndex(name=f"{name}_index", data=ends, target=values)]
 
 
-def _units_table(spikes: SpikeTrains) -> Units:
-    columns = _ragged("spike_times", "Spike times in seconds", spikes.trains_s)
+def _units_table(spikes: SpikeTrains, columns: Sequence[VectorData]) -> Units:
+    columns, count = list(columns), len(spikes.unit_ids)
     if spikes.observed_s is not None:
-        observed = [spikes.observed_s] * len(spikes.trains_s)
-        columns += _ragged("obs_intervals", "When the unit was observed", observed)
+        ends = len(spikes.observed_s) * np.arange(1, count + 1, dtype=np.uint64)
+        observed_s = np.tile(spikes.observed_s, (count, 1))
+        columns += _ragged("obs_intervals", "When the unit was observed", observed_s, ends)
     if spikes.population is not None:
         columns += [
             VectorData(
@@ -57,13 +100,22 @@ def _units_table(spikes: SpikeTrains) -> Units:
             )
             for name, data in spikes.population.arrays().items()
         ]
-    return Units(name="units", description="Units", id=list(spikes.unit_ids), columns=columns)
+    description = "Spikes are spread evenly inside their bins" if spikes.counted_in_s else "Units"
+    return Units(
+        name="units",
+        description=description,
+        id=list(spikes.unit_ids),
+        columns=columns,
+        resolution=spikes.counted_in_s,
+    )
 
 
-def _trials_table(targets: Targets) -> TimeIntervals:
-    columns = [
-        VectorData(name="start_time", description="The target appears", data=targets.start_s),
-        VectorData(name="stop_time", description="The reach ends", data=targets.stop_s),
-        VectorData(name="target_pos", description="Target in metres", data=targets.position_m),
-    ]
+def _trials_table(targets: Targets, more: Mapping[str, tuple[str, Any]]) -> TimeIntervals:
+    described = {
+        "start_time": ("The target appears", targets.start_s),
+        "stop_time": ("The reach ends", targets.stop_s),
+        "target_pos": ("Target in metres", targets.position_m),
+        **more,
+    }
+    columns = [VectorData(name=n, description=text, data=v) for n, (text, v) in described.items()]
     return TimeIntervals(name="trials", description="One row for each reach", columns=columns)

@@ -1,5 +1,6 @@
 """Spikes and position as a file holds them, before they are put on one grid of bins."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,14 +12,18 @@ from data.recording import Targets
 
 @dataclass(frozen=True, eq=False)
 class SpikeTrains:
-    """Spike times for each unit. `observed_s` is None where the file does not say."""
+    """Spike times for each unit. `observed_s` is None where the file does not say.
 
-    trains_s: list[Floats]
+    `counted_in_s` is the resolution of the times, which is a whole bin if they came from counts.
+    """
+
+    trains_s: "Sequence[Floats]"
     unit_ids: tuple[int, ...]
     observed_s: Floats | None = None
     invalid_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
     population: Population | None = None
     warnings: tuple[str, ...] = ()
+    counted_in_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,6 @@ class RawRecording:
     """What an NWB file of ours holds: spike times, position in metres, and targets."""
 
     spikes: SpikeTrains
-    position: PositionSeries
+    position: PositionSeries | None
     targets: Targets | None = None
     description: str = "Spikes and position"

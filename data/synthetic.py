@@ -95,7 +95,8 @@ def _fire(
     pieces: list[list[Floats]] = [[] for _ in range(len(population))]
     for first in range(0, samples, _CHUNK_SAMPLES):
         rows = range(first, min(first + _CHUNK_SAMPLES, samples))
-        counts = rng.poisson(population.rates_hz(kinematics, rows, SAMPLE_S) * SAMPLE_S)
+        rates_hz = population.rates_hz(kinematics, population.samples_felt(rows, SAMPLE_S))
+        counts = rng.poisson(rates_hz * SAMPLE_S)
         indices = np.asarray(rows)
         for train, unit_counts in zip(pieces, counts.T, strict=True):
             fired = np.repeat(indices, unit_counts)

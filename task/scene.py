@@ -6,8 +6,6 @@ from typing import Literal
 
 from task.arrays import Floats
 
-CURSOR_RADIUS_M = 0.003
-
 TargetState = Literal["idle", "active", "touched", "hit", "missed"]
 
 

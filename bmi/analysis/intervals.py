@@ -31,11 +31,11 @@ class Estimate:
         """The figure with its jackknife interval, as `name`, `name_low` and `name_high`."""
         folds = len(self.leave_one_out)
         error = math.sqrt((folds - 1) * self.leave_one_out.var())
-        return _with_interval(name, scale * self.value, scale * error, folds)
+        return with_interval(name, scale * self.value, scale * error, folds - 1)
 
 
-def _with_interval(name: str, value: float, error: float, count: int) -> dict[str, float]:
-    margin = float(stdtrit(count - 1, 0.975)) * error
+def with_interval(name: str, value: float, error: float, freedom: int) -> dict[str, float]:
+    margin = float(stdtrit(freedom, 0.975)) * error
     return {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
 
 
@@ -44,4 +44,4 @@ def mean_columns(name: str, values: Sequence[float]) -> dict[str, float]:
     defined = np.array([value for value in values if math.isfinite(value)])
     mean = float(defined.mean()) if len(defined) else math.nan
     error = math.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else math.nan
-    return _with_interval(name, mean, error, len(defined))
+    return with_interval(name, mean, error, len(defined) - 1)

@@ -57,7 +57,7 @@ class Timeline:
             ends = np.arange(len(segment)) * recording.bin_s / SAMPLE_S
             samples = np.arange(math.floor(ends[-1] + 1e-6) + 1.0)
             bin_ends.append(length + ends)
-            true_m.append((length, _interpolate(samples, ends, segment.position_m[:, :2])))
+            true_m.append((length, interpolate(samples, ends, segment.position_m[:, :2])))
             times_s.append(segment.start_s + recording.bin_s + samples * SAMPLE_S)
             length += len(samples) + gap_samples
         self._bin_ends = np.concatenate(bin_ends)
@@ -83,7 +83,7 @@ class Timeline:
             start = self._bin_ends[first]
             ticks = start + np.arange(1.0, len(shown_m) + 1) * chain.tick_s / SAMPLE_S
             samples = np.arange(math.ceil(start + settling - 1e-6), int(ticks[-1] + 1e-6) + 1)
-            cursor_m[samples] = _interpolate(samples.astype(float), ticks, shown_m)
+            cursor_m[samples] = interpolate(samples.astype(float), ticks, shown_m)
         return cursor_m
 
     def score(self, cursor_m: Floats) -> Tracking:
@@ -100,5 +100,5 @@ class Timeline:
         )
 
 
-def _interpolate(at: Floats, known_at: Floats, values: Floats) -> Floats:
+def interpolate(at: Floats, known_at: Floats, values: Floats) -> Floats:
     return np.column_stack([np.interp(at, known_at, axis) for axis in values.T])

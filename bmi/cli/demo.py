@@ -14,25 +14,19 @@ def demo(
 ) -> None:
     """The whole story on synthetic neurons, with no files needed."""
     with console.progress("Simulating neurons") as progress:
-        from bmi.analysis.evaluation import evaluate
-        from bmi.loop.pipeline import Pipeline
-        from bmi.loop.runner import Runner
-        from bmi.loop.screen import Look, Screen
-        from bmi.reports.evaluation import advice
-        from bmi.rig import Rig
-        from data.streams.pacing import Paced
-        from data.streams.replay import Replay
-        from data.synthetic import synthesize
-        from decoders.trained import train
+        from bmi import story
+        from bmi.reports.results import check_results_folder, write_results
+
+        check_results_folder(out, "demo")
+        told = story.prepare(progress)
+        results = story.results(told)
+        write_results(out, results)
+    print(f"Offline: {story.offline_advice(told)}\nClosed loop: {results.page.headline}")
+    print(f"Report: {out / 'report.html'}", flush=True)
+    if not headless:
         from task.view.window import NoDisplayError
 
-        recording, rig = synthesize(), Rig(filter_s=0.1)
-        evaluation = evaluate(recording, rigs=rig, progress=progress)
-        evaluation.write(out)
-    print(f"{advice(evaluation.studies[0], 0)}\nReport: {out / 'report.html'}")
-    if not headless:
-        runner = Runner(Pipeline(train(recording), rig), Paced(Replay(recording), 0.05), 15)
         try:
-            Screen(runner, Look("Open loop: replay of simulated neurons.")).show()
+            story.show(told)
         except NoDisplayError:
             console.tell(["There is no display, so the window is skipped."])

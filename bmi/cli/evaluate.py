@@ -42,7 +42,8 @@ def evaluate(
 
         check_results_folder(out, "evaluate")
         settings = parsing.training(context.params)
-        rigs = parsing.rigs(context.params, {"filter_ms": evaluation.PAPER_FILTERS_MS})
+        paper = {} if rig else {"filter_ms": evaluation.PAPER_FILTERS_MS}
+        rigs = parsing.rigs(context.params, paper)
         recordings = [parsing.recording(file, context.params) for file in files]
         result = evaluation.evaluate(
             recordings, rigs=rigs, folds=folds, progress=progress, **settings

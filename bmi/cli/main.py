@@ -24,7 +24,7 @@ def _top(
 
 
 def build_app() -> typer.Typer:
-    from bmi.cli import demo, evaluate, inspect, reproduce, run, synth, train
+    from bmi.cli import demo, evaluate, inspect, report, reproduce, run, simulate, synth, train
 
     app = typer.Typer(
         callback=_top,
@@ -41,6 +41,9 @@ def build_app() -> typer.Typer:
         train.train,
         evaluate.evaluate,
         run.run,
+        report.report,
+        report.recover,
+        simulate.simulate,
         reproduce.reproduce,
     ):
         app.command()(command)

@@ -10,6 +10,7 @@ OutFolder = Annotated[Path, Option(metavar="DIR", help="Where the report and tab
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Force = Annotated[bool, Option("--force", help="Replace the output file, whatever it holds.")]
 Seed = Annotated[int, Option(min=0, metavar="K", help="The same seed gives the same result.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Processes. [default: one per core]")]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
 Spikes = Annotated[str | None, Option(metavar="NAME", help="The table or variable of spikes.")]

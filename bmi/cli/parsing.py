@@ -81,7 +81,7 @@ def recording(path: Path, options: Options, require_position: bool = True) -> "R
 
 
 def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":
-    """Flags override the rig file. `defaults` apply only where there is no file."""
+    """Flags override the rig file, which overrides `defaults`."""
     from bmi.rig_file import read_rig_file, rig_grid
 
     flags: dict[str, Sequence[Any]] = {}
@@ -92,7 +92,7 @@ def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]"
             flags[key] = number_list(options[key], "--" + key.replace("_", "-"))
     if options["filter_order"] is not None:
         flags["filter_order"] = [options["filter_order"]]
-    return rig_grid(read_rig_file(Path(options["rig"])) if options["rig"] else defaults, flags)
+    return rig_grid(defaults, read_rig_file(Path(options["rig"])) if options["rig"] else {}, flags)
 
 
 def one_rig(options: Options) -> "Rig":

@@ -8,9 +8,10 @@ from bmi.cli import console, options
 
 
 def reproduce(
-    name: Annotated[str, Argument(metavar="NAME", help="willett-offline, or all.")],
+    name: Annotated[str, Argument(metavar="NAME", help="willett-offline, willett-online, or all.")],
     out: options.OutFolder,
     seed: options.Seed = 0,
+    workers: options.Workers = None,
 ) -> None:
     """Check a paper's claims in simulation."""
     with console.progress("Starting") as progress:
@@ -19,7 +20,7 @@ def reproduce(
         from bmi.reproduce.claims import Request
 
         check_results_folder(out, "reproduce")
-        results = catalogue.reproduce(name, Request(seed), progress)
+        results = catalogue.reproduce(name, Request(seed, workers), progress)
         write_results(out, results)
     for claim in results.tables["claims"]:
         print(f"{'holds' if claim['holds'] else 'FAILS'}  {claim['name']}: {claim['measured']}")

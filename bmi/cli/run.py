@@ -1,37 +1,39 @@
 """`bmi run`."""
 
-import math
-import signal
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from bmi.cli import console, options, parsing
-from data.errors import InputError
-
-if TYPE_CHECKING:
-    from bmi.loop.runner import Runner
+from bmi.cli import options
 
 _SUMMARY = (
-    "{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay of "
-    "{rig_delay_ms:.0f} ms.\n{spikes_received:,} spikes, {spikes_late:,} of them late. A step took "
-    "{step_ms_p99:.2f} ms at p99, and {deadline_misses:,} missed their deadline."
+    "{caption}\n{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay "
+    "of {rig_delay_ms:.0f} ms.\n{spikes_received:,} spikes, {spikes_late:,} of them late. A step "
+    "took {step_ms_p99:.2f} ms at p99, and {deadline_misses:,} missed their deadline."
 )
+_SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
 
 
 def run(
     context: Context,
     decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
-    source: Annotated[str, Option(metavar="replay:FILE", help="Where spikes come from.")],
+    source: Annotated[str, Option(metavar="replay:FILE|sim|mouse", help="Where spikes come from.")],
     lead_ms: Annotated[
         float | None, Option(metavar="N", help="[default: the nearest to the rig's delay]")
     ] = None,
+    task: Annotated[
+        str | None,
+        Option(metavar="center-out|grid", help="[default: center-out; none in a replay]"),
+    ] = None,
     seconds: Annotated[float | None, Option(metavar="S", help="Stop after this long.")] = None,
+    out: Annotated[Path | None, Option(metavar="RUN.nwb", help="Log the run here.")] = None,
+    force: options.Force = False,
+    seed: options.Seed = 0,
     headless: options.Headless = False,
     fast: Annotated[bool, Option("--fast", help="Headless, and not held to real time.")] = False,
+    full_screen: Annotated[bool, Option("--full-screen", help="Fill the screen.")] = False,
+    diagnostics: Annotated[bool, Option(help="Show the arm, the raster and the readings.")] = True,
     json: options.Json = False,
     rig: options.RigFile = None,
     controller: options.Controller = None,
@@ -47,52 +49,13 @@ def run(
     position_unit: options.PositionUnit = None,
     position_columns: options.PositionColumns = None,
 ) -> None:
-    """Drive the arm and the cursor from a spike stream, in real time."""
-    from bmi.cli.sources import open_source
-    from bmi.loop.pipeline import Pipeline
-    from bmi.loop.runner import Runner
+    """Run the task on a spike stream, in real time."""
+    from bmi.cli.running import run_with
     from bmi.reports.results import to_json
-    from data.streams.pacing import Paced
-    from decoders.store import load_decoder
 
-    if seconds is not None and not 0 < seconds < math.inf:
-        raise InputError(f"--seconds must be above 0; got {seconds:g}.")
-    fitted = load_decoder(decoder)
-    pipeline = Pipeline(fitted, parsing.one_rig(context.params), parsing.seconds(lead_ms))
-    opened = open_source(source, fitted, context.params)
-    if not (headless or fast):
-        _require_display()
-    console.tell(opened.notes, opened.warnings)
-    runner = Runner(
-        pipeline, opened.source if fast else Paced(opened.source, fitted.bin_s), seconds
-    )
-    with closing(runner.source), stop_on_interrupt(runner):
-        if headless or fast:
-            runner.run()
-        else:
-            from bmi.loop.screen import Look, Screen
-
-            Screen(runner, Look(opened.caption)).show()
-    summary = runner.summary()
-    print(to_json(summary) if json else f"{opened.caption}\n{_SUMMARY.format_map(summary)}")
-
-
-def _require_display() -> None:
-    from task.view.window import NoDisplayError, open_display
-
-    try:
-        open_display()
-    except NoDisplayError:
-        raise InputError("There is no display to open a window on. Run with --headless.") from None
-
-
-@contextmanager
-def stop_on_interrupt(runner: "Runner") -> Iterator[None]:
-    """Ctrl-C and `kill` end the run between two steps, so that it finishes cleanly."""
-    signals = (signal.SIGINT, signal.SIGTERM)
-    usual = [signal.signal(number, lambda *_: runner.stop()) for number in signals]
-    try:
-        yield
-    finally:
-        for number, handler in zip(signals, usual, strict=True):
-            signal.signal(number, handler)
+    summary = run_with(context.params)
+    if json:
+        print(to_json(summary))
+    elif summary["steps"]:
+        lines = [_SUMMARY, _SCORE] if summary.get("reaches") else [_SUMMARY]
+        print("\n".join(lines).format_map(summary) + (f"\nLog: {out}" if out else ""))

@@ -1,5 +1,6 @@
 """Runs a pipeline on a source, and hands every frame to whoever is watching."""
 
+import math
 import queue
 import threading
 import time
@@ -12,7 +13,10 @@ import numpy as np
 from bmi.loop.pipeline import Pipeline, Step
 from bmi.loop.timing import Timings
 from bmi.units import milliseconds
+from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
+from task.game import Game, Play
+from task.metrics import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +29,21 @@ class Frame:
     lead_s: float
     buffer_s: float
     delay_s: float
+    step_s: float
+    play: Play | None = None
+    targets_m: Floats | None = None
 
 
 class Runner:
     """The source sets the pace. Other threads may call `post` and `stop`."""
 
-    def __init__(self, pipeline: Pipeline, source: SpikeSource, seconds: float | None = None):
-        self.pipeline, self.source = pipeline, source
+    def __init__(self, pipeline: Pipeline, source: SpikeSource, game: Game | None = None) -> None:
+        self.pipeline, self.source, self.game = pipeline, source, game
+        self.tally = Tally()
         self.watchers: list[Callable[[Frame], None]] = []
         self.steps = self.spikes = self.deadline_misses = 0
         self.step_times = Timings()
         self._bin_s = pipeline.decoder.bin_s
-        self._last_step = np.inf if seconds is None else np.ceil(seconds / self._bin_s - 1e-9)
         self._changes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopped = threading.Event()
         # Compiled code loads on first use, which must not happen against a deadline.
@@ -50,8 +57,8 @@ class Runner:
     def stop(self) -> None:
         self._stopped.set()
 
-    def run(self) -> None:
-        while self.steps < self._last_step and not self._stopped.is_set():
+    def run(self, seconds: float = math.inf) -> None:
+        while (self.steps + 1e-9) * self._bin_s < seconds and not self._stopped.is_set():
             found = self.source.next_bin()
             if found is None:
                 return
@@ -72,8 +79,14 @@ class Runner:
             self.deadline_misses += finished_s > found.closed_at_s + self._bin_s
         self.steps += 1
         self.spikes += int(found.counts.sum())
-        time_s = self.steps * self._bin_s
-        return Frame(time_s, found, step, pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s)
+        play = targets_m = None
+        if self.game:
+            play = self.game.advance(step.cursor_m)
+            targets_m = self.game.places_m[[status.target for status in play.ticks]]
+            for reach in play.finished:
+                self.tally.add(reach.row())
+        delays_s = (pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s, finished_s - started_s)
+        return Frame(self.steps * self._bin_s, found, step, *delays_s, play, targets_m)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -85,4 +98,5 @@ class Runner:
             "spikes_late": 0,
             "deadline_misses": self.deadline_misses,
             "step_ms_p99": self.step_times.percentile_ms(99),
+            **(self.tally.summary() if self.game else {}),
         }

@@ -10,7 +10,10 @@ from bmi.reproduce.claims import Reproduction, Request
 from data.errors import InputError
 
 # Each module has a function `reproduce(request, progress)`.
-REPRODUCTIONS = {"willett-offline": "bmi.reproduce.willett_offline"}
+REPRODUCTIONS = {
+    "willett-offline": "bmi.reproduce.willett_offline",
+    "willett-online": "bmi.reproduce.willett_online",
+}
 
 
 def reproduce(name: str, request: Request, progress: Progress) -> Results:
@@ -49,4 +52,4 @@ def reproduce(name: str, request: Request, progress: Progress) -> Results:
         sections += [Section(each, [result.source, table]), *result.sections]
     tables = {key: rows for result in done.values() for key, rows in result.tables.items()}
     page = Page(f"Reproduction: {name} (simulated)", headline, [], sections)
-    return Results("reproduce", page, {"claims": claims, **tables}, {"settings": asdict(request)})
+    return Results("reproduce", page, {"claims": claims, **tables}, {"seed": request.seed})

@@ -28,3 +28,4 @@ class Reproduction:
 @dataclass(frozen=True)
 class Request:
     seed: int = 0
+    workers: int | None = None

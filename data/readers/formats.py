@@ -27,7 +27,7 @@ def open_contents(path: Path) -> Iterator[Contents]:
         from data.readers.nwb import survey_nwb
 
         # h5py reports a damaged object as any of these, and only when it is reached.
-        with _damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
+        with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
             yield survey_nwb(file, path.name)
     elif start.startswith(_ZIP):
         yield survey_matrices(_read_npz(path), "NumPy .npz")
@@ -45,7 +45,7 @@ def open_contents(path: Path) -> Iterator[Contents]:
 
 
 @contextmanager
-def _damage(path: Path, *symptoms: type[Exception]) -> Iterator[None]:
+def damage(path: Path, *symptoms: type[Exception]) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -62,7 +62,7 @@ def _damage(path: Path, *symptoms: type[Exception]) -> Iterator[None]:
 def _read_npz(path: Path) -> dict[str, Numbers]:
     variables = {}
     with (
-        _damage(path, OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error),
+        damage(path, OSError, EOFError, ValueError, zipfile.BadZipFile, zlib.error),
         path.open("rb") as file,
         np.load(file, allow_pickle=False) as archive,
     ):
@@ -91,5 +91,5 @@ def _read_mat(path: Path) -> dict[str, Numbers]:
                 dense = value.toarray() if issparse(value) else value  # type: ignore[attr-defined]
                 yield prefix + name, np.asarray(None if isinstance(dense, list) else dense)
 
-    with _damage(path, OSError, ValueError, TypeError, IndexError, MatReadError, zlib.error):
+    with damage(path, OSError, ValueError, TypeError, IndexError, MatReadError, zlib.error):
         return dict(flatten(loadmat(str(path), simplify_cells=True), ""))

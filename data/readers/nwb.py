@@ -161,7 +161,10 @@ def _read_units(table: h5py.Group) -> SpikeTrains:
     population = None
     if all(_has(table, f"synthetic_{name}") for name in POPULATION_ARRAYS):
         population = Population(*(np.asarray(table[f"synthetic_{n}"]) for n in POPULATION_ARRAYS))
-    return SpikeTrains(trains_s, tuple(ids), observed_s, invalid_s, population, tuple(warnings))
+    resolution_s = _number(table["spike_times"], "resolution", 0.0)
+    return SpikeTrains(
+        trains_s, tuple(ids), observed_s, invalid_s, population, tuple(warnings), resolution_s
+    )
 
 
 def _spans_s(table: h5py.Group) -> Floats:

@@ -62,8 +62,8 @@ if __name__ == "__main__":
             path = Path(folder) / f"{units}.nwb"
             bmi("synth", path, "--units", units, "--seconds", seconds)
             (ours_s, alphas), peak_mb = in_own_process(ours, path)
-            peer_s, peer_mb = in_own_process(scikit_learn, path, alphas)
             whole_s = bmi("evaluate", path, "--filter-ms", 100, "--out", Path(folder) / "report")
+            peer_s, peer_mb = in_own_process(scikit_learn, path, alphas)
             print(
                 f"{units} units, {seconds} s: ours {ours_s:.2f} s in {peak_mb:.0f} MB, "
                 f"scikit-learn {peer_s:.2f} s in {peer_mb:.0f} MB: {peer_s / ours_s:.1f} times. "

@@ -12,9 +12,9 @@ if __name__ == "__main__":
         pipeline = Pipeline(train(recording, decoder=kind), Rig(filter_s=0.1, buffer_s=0.1))
         runners = {
             "back to back": Runner(pipeline, Replay(recording)),
-            "in real time": Runner(pipeline, Paced(Replay(recording), recording.bin_s), 30),
+            "in real time": Runner(pipeline, Paced(Replay(recording), recording.bin_s)),
         }
         for pace, runner in runners.items():
-            runner.run()
+            runner.run(30 if pace == "in real time" else 600)
             median_ms, p99_ms = map(runner.step_times.percentile_ms, (50, 99))
             print(f"{kind}, {pace}: median {median_ms:.3f} ms, p99 {p99_ms:.3f} ms")

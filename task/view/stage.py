@@ -7,7 +7,8 @@ import numpy as np
 import pygame
 
 from task.arrays import Floats
-from task.scene import CURSOR_RADIUS_M, Marker, Scene
+from task.rules import CURSOR_RADIUS_M
+from task.scene import Marker, Scene
 from task.view import style
 
 

@@ -59,6 +59,7 @@ class Window:
         pygame.display.set_caption("leadbmi")
         self._workspace_m, self._arm_span_m = workspace_m, arm_span_m
         self._full_screen, self._diagnostics = full_screen, diagnostics
+        self.pointer_m: Floats | None = None
         self._set_mode()
 
     def _set_mode(self) -> None:
@@ -82,6 +83,8 @@ class Window:
             key = event.key if event.type == pygame.KEYDOWN else None
             if event.type == pygame.QUIT:
                 actions.append("quit")
+            elif event.type == pygame.MOUSEMOTION:
+                self.pointer_m = self.camera.metres(event.pos)
             elif key in _ACTIONS:
                 actions.append(_ACTIONS[key])
             elif key == pygame.K_d:

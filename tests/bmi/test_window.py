@@ -1,20 +1,25 @@
 """The real window, on SDL's screenless driver."""
 
+import json
+
 import numpy as np
 import pytest
 
-from bmi import Pipeline
-from bmi.loop.runner import Runner
-from bmi.loop.screen import Look, Screen
-from data.streams.pacing import Paced
-from data.streams.replay import Replay
+from bmi import save_decoder, story, synthesize, train
 from task.view import style
-from task.view.window import pygame
+from task.view.window import Window, pygame
 
 
-@pytest.fixture(autouse=True)
-def _screenless(monkeypatch):
+@pytest.fixture
+def on_draw(cli, monkeypatch):
+    """Has a function called with the window and the scene after each frame."""
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    draw = Window.draw
+
+    def register(function):
+        monkeypatch.setattr(Window, "draw", lambda *both: (draw(*both), function(*both)))
+
+    return register
 
 
 def press(*keys):
@@ -22,23 +27,57 @@ def press(*keys):
         pygame.event.post(pygame.event.Event(pygame.KEYDOWN, key=key))
 
 
-def test_keys_change_lead_and_delay_and_everything_is_drawn(decoder, recording):
-    runner = Runner(Pipeline(decoder, lead_s=0.0), Paced(Replay(recording), 0.05), seconds=20)
-    screen = Screen(runner, Look("test"))
-    draw, colours = screen.window.draw, set()
+def colours(window):
+    pixels = pygame.surfarray.array3d(window.surface.subsurface(window.camera.area))[::3, ::3]
+    return set(map(tuple, pixels.reshape(-1, 3).tolist()))
 
-    def draw_and_look(scene):
-        draw(scene)
-        stage = screen.window.surface.subsurface(screen.window.camera.area)
-        colours.update(
-            map(tuple, pygame.surfarray.array3d(stage)[::3, ::3].reshape(-1, 3).tolist())
-        )
-        if runner.steps > 5:
+
+def test_keys_change_lead_delay_and_what_is_drawn(cli, on_draw, decoder_file, recording_file):
+    seen = []
+
+    def look(window, scene):
+        seen.append(colours(window))
+        if len(seen) == 1:
+            press(pygame.K_DOWN, pygame.K_UP, pygame.K_UP, pygame.K_LEFT, pygame.K_RIGHT)
+            press(pygame.K_d, pygame.K_f)
+        elif ("Lead", "100 ms") in scene.readings:
             press(pygame.K_ESCAPE)
 
-    screen.window.draw = draw_and_look
-    press(pygame.K_DOWN, pygame.K_UP, pygame.K_UP, pygame.K_LEFT, pygame.K_RIGHT)
-    screen.show()
-    assert runner.steps < 400
-    assert np.allclose([runner.pipeline.lead_s, runner.pipeline.delay_s], [0.1, 0.175])
-    assert {style.CURSOR, style.GHOST, style.ARM, style.TARGETS["active"]} <= colours
+    on_draw(look)
+    run = cli(
+        "run", decoder_file, "--source", f"replay:{recording_file}", "--lead-ms", 0, "--json"
+    ).json
+    assert (run["lead_ms"], run["rig_delay_ms"]) == (100, 175)
+    assert {style.CURSOR, style.GHOST, style.ARM, style.TARGETS["active"]} <= seen[0]
+    assert seen[-1] & {style.CURSOR, style.GHOST, style.ARM} == {style.CURSOR}
+
+
+def test_the_mouse_hits_targets(cli, on_draw):
+    states = set()
+
+    def chase(window, scene):
+        states.update(marker.state for marker in scene.targets)
+        for marker in scene.targets:
+            if marker.state == "active":
+                # Aim off by part of the error that is seen, as a person would.
+                aim_m = marker.position_m + 0.5 * (scene.ghost_m - scene.cursor_m)
+                place = tuple(np.rint(window.camera.pixel(aim_m)))
+                pygame.event.post(pygame.event.Event(pygame.MOUSEMOTION, pos=place))
+        if scene.score.startswith("Score 3"):
+            press(pygame.K_q)
+
+    on_draw(chase)
+    save_decoder(train(synthesize(120, 200)), "d")
+    run = cli("run", "d", "--source", "mouse", "--seconds", 40, "--json").json
+    assert run["hits"] >= 3
+    assert {"idle", "active", "touched", "hit"} <= states
+
+
+def test_the_demo_writes_its_report_and_shows_both_parts(cli, on_draw, monkeypatch, tmp_path):
+    captions = {}
+    on_draw(lambda window, scene: captions.setdefault(scene.caption))
+    monkeypatch.setattr(story.show, "__defaults__", (1.0,))
+    assert cli("demo").status == 0
+    assert [caption[:6] for caption in captions] == ["Part 1", "Part 2"]
+    without, with_lead = json.loads((tmp_path / "bmi-demo/results.json").read_text())["conditions"]
+    assert without["lead_ms"] == 0 < with_lead["lead_ms"]

@@ -1,0 +1,95 @@
+"""One simulated subject: a decoder trained by observation, then reaches in each condition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bmi.loop.games import new_game
+from bmi.loop.pipeline import Pipeline
+from bmi.loop.runner import Runner
+from bmi.loop.subjects import SimulatedSubject
+from bmi.rig import Rig
+from bmi.units import milliseconds
+from data.synthetic import synthesize
+from decoders.layout import DEFAULT_LEADS_S
+from decoders.trained import Decoder, train
+from task.metrics import Reach
+from task.user import Habits
+
+BIN_S = 0.05
+OBSERVATION_S = 250.0
+_SAMPLE_PATHS = 8
+
+
+@dataclass(frozen=True)
+class Condition:
+    rig: Rig
+    lead_s: float
+
+    def columns(self) -> dict[str, Any]:
+        return self.rig.columns(BIN_S) | {"lead_ms": milliseconds(self.lead_s)}
+
+    def label(self) -> str:
+        return f"{self.rig.label(BIN_S)}, {self.lead_s * 1000:g} ms lead"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """Each subject has neurons of its own, and meets the same targets in every condition."""
+
+    seed: int
+    conditions: Sequence[Condition]
+    task: str
+    reaches: int
+    units: int = 70
+    training: dict[str, Any] = field(default_factory=dict)
+    habits: Habits = field(default_factory=Habits)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A row for each reach, and the first few reaches whole."""
+
+    rows: list[dict[str, float]]
+    samples: list[Reach]
+
+
+def subject_seed(seed: int, number: int) -> int:
+    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
+
+
+def simulated_runner(
+    pipeline: Pipeline, task: str, seed: int, habits: Habits | None = None
+) -> Runner:
+    subject_rng, task_rng = np.random.default_rng([seed, 1]).spawn(2)
+    subject = SimulatedSubject(pipeline, subject_rng, habits)
+    runner = Runner(pipeline, subject, game=new_game(task, pipeline, task_rng))
+    runner.watchers.append(subject.watch)
+    return runner
+
+
+def collect(runner: Runner, count: int) -> Block:
+    """Run until `count` reaches have ended, in a hit or not."""
+    reaches: list[Reach] = []
+    runner.watchers.append(lambda frame: reaches.extend(frame.play.finished if frame.play else ()))
+    runner.watchers.append(lambda frame: runner.stop() if len(reaches) >= count else None)
+    runner.run()
+    return Block([reach.row() for reach in reaches[:count]], reaches[: min(count, _SAMPLE_PATHS)])
+
+
+def observe(subject: Subject) -> Decoder:
+    """The default leads are always trained, so that conditions do not change each other."""
+    leads_s = [*DEFAULT_LEADS_S, *(condition.lead_s for condition in subject.conditions)]
+    recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
+    return train(recording, leads_s=leads_s, **subject.training)
+
+
+def run_subject(subject: Subject) -> list[Block]:
+    decoder = observe(subject)
+    pipelines = (Pipeline(decoder, each.rig, each.lead_s) for each in subject.conditions)
+    return [
+        collect(simulated_runner(each, subject.task, subject.seed, subject.habits), subject.reaches)
+        for each in pipelines
+    ]

@@ -1,0 +1,168 @@
+"""Closed-loop experiments: simulated subjects over a grid of rigs and leads."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmi.analysis.closed_loop import BIN_S, Block, Condition, Subject, run_subject, subject_seed
+from bmi.analysis.intervals import mean_columns
+from bmi.analysis.jobs import run_jobs
+from bmi.analysis.progress import Progress, silent
+from bmi.loop.games import task_rules
+from bmi.rig import Rig
+from data.arrays import Floats
+from data.errors import InputError
+from data.files import PathLike
+from decoders.layout import Layout
+from task.metrics import Tally
+
+Row = dict[str, Any]
+
+PAPER_ELECTRONICS_S = 0.055
+METRICS = ("time_to_target_s", "path_length", "path_reversals")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`blocks` is indexed by subject, then by condition, in the order of `grid`."""
+
+    grid: Sequence[Condition]
+    blocks: Sequence[Sequence[Block]]
+    settings: Row
+
+    @cached_property
+    def _summaries(self) -> list[list[dict[str, float]]]:
+        return [[Tally(block.rows).summary() for block in blocks] for blocks in self.blocks]
+
+    def means(self, metric: str, conditions: Sequence[Condition]) -> Floats:
+        """(subjects, conditions)."""
+        columns = [self.grid.index(condition) for condition in conditions]
+        return np.array([[row[column][metric] for column in columns] for row in self._summaries])
+
+    def values(self, metric: str, condition: Condition, subject: int | None = None) -> Floats:
+        """One for each reach, of one subject or of all."""
+        chosen = self.blocks if subject is None else [self.blocks[subject]]
+        column = self.grid.index(condition)
+        return np.array([row[metric] for blocks in chosen for row in blocks[column].rows])
+
+    @cached_property
+    def conditions(self) -> list[Row]:
+        """Means over all reaches, with intervals from the spread between subjects."""
+        rows = []
+        for column, condition in enumerate(self.grid):
+            row = Tally(row for blocks in self.blocks for row in blocks[column].rows).summary()
+            for metric in METRICS:
+                spread = mean_columns(metric, self.means(metric, [condition])[:, 0].tolist())
+                for bound in (f"{metric}_low", f"{metric}_high"):
+                    row[bound] = row[metric] + spread[bound] - spread[metric]
+            rows.append(condition.columns() | row)
+        return rows
+
+    @property
+    def subjects(self) -> list[Row]:
+        return [
+            condition.columns() | {"subject": subject} | summary
+            for subject, summaries in enumerate(self._summaries)
+            for condition, summary in zip(self.grid, summaries, strict=True)
+        ]
+
+    @property
+    def reaches(self) -> list[Row]:
+        return [
+            condition.columns() | {"subject": subject} | row
+            for subject, blocks in enumerate(self.blocks)
+            for condition, block in zip(self.grid, blocks, strict=True)
+            for row in block.rows
+        ]
+
+    def by_rig(self) -> list[list[Condition]]:
+        """The conditions of each rig, by rising lead."""
+        rigs = dict.fromkeys(condition.rig for condition in self.grid)
+        ordered = sorted(self.grid, key=lambda condition: condition.lead_s)
+        return [[condition for condition in ordered if condition.rig == rig] for rig in rigs]
+
+    def best(self, conditions: Sequence[Condition]) -> Condition:
+        """The one with the shortest time to target."""
+        return conditions[int(self.means(METRICS[0], conditions).mean(axis=0).argmin())]
+
+    def change(self, before: Condition, after: Condition) -> Row:
+        """Each metric's mean change within subjects, with its interval."""
+        row: Row = {}
+        for metric in METRICS:
+            changes = np.diff(self.means(metric, [before, after]))[:, 0]
+            row |= mean_columns(f"{metric}_change", changes.tolist())
+        return row
+
+    @property
+    def recommendations(self) -> list[Row]:
+        """For each rig, the best lead against the shortest."""
+        return [
+            self.best(conditions).columns()
+            | {"rig": conditions[0].rig.label(BIN_S)}
+            | {"baseline_lead_ms": conditions[0].columns()["lead_ms"]}
+            | self.change(conditions[0], self.best(conditions))
+            for conditions in self.by_rig()
+        ]
+
+    def write(self, folder: PathLike) -> None:
+        """Write `report.html`, `results.json` and the tables as CSV."""
+        from bmi.reports.results import write_results
+        from bmi.reports.simulation import simulation_results
+
+        write_results(Path(folder), simulation_results(self))
+
+
+def simulate(
+    *,
+    rigs: Rig | Sequence[Rig] | None = None,
+    leads_s: Sequence[float] | None = None,
+    task: str = "center-out",
+    subjects: int = 8,
+    reaches: int = 110,
+    seed: int = 0,
+    units: int = 70,
+    decoder: str = "ridge",
+    history_s: float | None = None,
+    alpha: float | str = "paper",
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Simulation:
+    """Every subject makes `reaches` reaches with every rig at every lead.
+
+    The defaults are PD with 55 ms of electronics, and leads of 0 to 500 ms in steps of 100.
+    """
+    rigs = Rig(electronics_s=PAPER_ELECTRONICS_S) if rigs is None else rigs
+    layout = Layout.from_seconds(
+        BIN_S, history_s, [i / 10 for i in range(6)] if leads_s is None else leads_s
+    )
+    listed = [rigs] if isinstance(rigs, Rig) else dict.fromkeys(rigs)
+    grid = [Condition(rig, lead_s) for rig in listed for lead_s in layout.leads_s.tolist()]
+    training = {"decoder": decoder, "history_s": history_s, "alpha": alpha}
+    template = Subject(seed, grid, task, reaches, units, training)
+    return run_experiment(template, range(subjects), workers, progress)
+
+
+def run_experiment(
+    template: Subject, numbers: range, workers: int | None, progress: Progress
+) -> Simulation:
+    """Subjects like `template`, whose seeds come from its seed and their numbers."""
+    task_rules(template.task)
+    counts = {
+        "subjects": len(numbers),
+        "reaches": template.reaches,
+        "rigs": len(template.conditions),
+    }
+    for name, count in counts.items():
+        if count < 1:
+            raise InputError(f"The number of {name} must be at least 1.")
+    if template.seed < 0:
+        raise InputError(f"The seed must be 0 or more; got {template.seed}.")
+    jobs = [replace(template, seed=subject_seed(template.seed, number)) for number in numbers]
+    blocks = run_jobs(run_subject, jobs, workers, progress, "Simulating subjects")
+    settings = {"task": template.task, "subjects": len(numbers), "reaches": template.reaches}
+    settings |= {"seed": template.seed, "units": template.units, **template.training}
+    return Simulation(template.conditions, blocks, settings | {"user": asdict(template.habits)})

@@ -1,0 +1,57 @@
+"""`bmi simulate`."""
+
+from typing import Annotated
+
+from typer import Context, Option
+
+from bmi.cli import console, options, parsing
+
+
+def simulate(
+    context: Context,
+    out: options.OutFolder,
+    leads_ms: Annotated[str, Option(metavar="LIST", help="Such as 0,200.")] = "0:500:100",
+    task: Annotated[str, Option(metavar="center-out|grid", help="The task.")] = "center-out",
+    subjects: Annotated[int, Option(metavar="N", help="Each has neurons of its own.")] = 8,
+    reaches: Annotated[int, Option(metavar="N", help="For each subject and condition.")] = 110,
+    units: Annotated[int, Option(metavar="N", help="Neurons of each subject.")] = 70,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    decoder: options.DecoderName = "ridge",
+    history_ms: options.HistoryMs = None,
+    alpha: options.Alpha = "paper",
+    rig: options.RigFile = None,
+    controller: options.Controller = None,
+    filter_ms: options.FilterMs = None,
+    filter_hz: options.FilterHz = None,
+    filter_order: options.FilterOrder = None,
+    buffer_ms: options.BufferMs = None,
+    electronics_ms: options.ElectronicsMs = None,
+) -> None:
+    """Try rigs and leads in closed loop, with simulated users.
+
+    Rig options take lists, and every combination is run. The default is --electronics-ms 55.
+    """
+    with console.progress("Starting") as progress:
+        from bmi.analysis import simulation
+        from bmi.reports.results import check_results_folder
+        from bmi.reports.simulation import advice
+
+        check_results_folder(out, "simulate")
+        base = {"electronics_ms": [1000 * simulation.PAPER_ELECTRONICS_S]}
+        result = simulation.simulate(
+            rigs=parsing.rigs(context.params, base),
+            task=task,
+            subjects=subjects,
+            reaches=reaches,
+            units=units,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+            **parsing.training(context.params),
+        )
+        progress("Writing the report", 0.99)
+        result.write(out)
+    for index in range(len(result.by_rig())):
+        print(advice(result, index))
+    print(f"Report: {out / 'report.html'}")

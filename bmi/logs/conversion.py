@@ -1,0 +1,126 @@
+"""Turns the journal of a run into its NWB log."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from data.arrays import Floats, Numbers
+from data.binning import SpreadTrains
+from data.errors import InputError
+from data.journal import read_journal
+from data.neurons import Population
+from data.raw import RawRecording, SpikeTrains
+from data.recording import Targets, label_runs
+from task.game import HIT, UNDER_WAY
+from task.metrics import Reach
+
+FORMAT_VERSION = 1
+SETTINGS_KEY = "leadbmi_run"
+STEP_SERIES = {
+    "lead_s": ("The decoder's lead", "seconds"),
+    "buffer_s": ("The display buffer's delay", "seconds"),
+    "rig_delay_s": ("The whole rig's delay, from its settings", "seconds"),
+    "step_s": ("Time to decode, filter, control and move the arm", "seconds"),
+}
+TRIAL_COLUMNS = {
+    "origin_pos": "The target before, in metres",
+    "finished": "False if the run ended first",
+    "hit": "Whether the target was hit",
+    "interrupted": "Whether spikes stopped during the reach",
+    "time_to_target_s": "Until the hit, the time-out or the end of the run",
+    "path_length": "Distance travelled over distance between targets; NaN without a hit",
+    "path_reversals": "Changes of direction along that line; NaN without a hit",
+    "difficulty_bits": "Fitts's index of difficulty",
+}
+
+
+def journal_of(log: Path) -> Path:
+    return log.with_name(log.name + ".journal")
+
+
+def journal_to_nwb(journal: Path, log: Path) -> float:
+    """Returns the seconds that the log holds."""
+    from data.nwb_writer import Extras, Series, write_nwb
+
+    header, steps = read_journal(journal)
+    if not len(steps):
+        raise InputError(f"{journal.name} holds no step, so there is nothing to keep. Delete it.")
+    settings, ends_s = header["settings"], np.array(steps["end_s"])
+    ticks = np.arange(1, steps["cursor_m"].shape[1] + 1)
+    # The first sample, at the end of a bin, is what puts a reader's bins on ours.
+    ticks_s = np.append(ends_s[0], np.add.outer(ends_s, settings["tick_s"] * ticks))
+    arm_m, cursor_m = (
+        np.vstack([settings["centre_m"], steps[name].reshape(-1, 2)])
+        for name in ("arm_m", "cursor_m")
+    )
+    series = {
+        "cursor_pos": Series("The displayed cursor", cursor_m, ticks_s),
+        "arm_pos": Series("The end of the simulated arm", arm_m, ticks_s),
+        "decoded_pos": Series(
+            "The decoder's output at its lead", np.array(steps["decoded_m"]), ends_s
+        ),
+        **{
+            n: Series(text, np.array(steps[n]), ends_s, unit)
+            for n, (text, unit) in STEP_SERIES.items()
+        },
+    }
+    for name, field, text in (
+        ("hand_pos", "intent_m", "The recorded or intended position"),
+        ("target_pos", "recorded_target_m", "The replayed recording's own target"),
+    ):
+        if np.isfinite(steps[field]).any():
+            series[name] = Series(text, np.array(steps[field]), ends_s)
+    targets, columns = (
+        _trials(header, steps, ticks_s, cursor_m) if header["places_m"] else (None, {})
+    )
+    raw = RawRecording(_spikes(header, steps), None, targets, f"leadbmi run. {settings['caption']}")
+    notes = json.dumps({SETTINGS_KEY: settings})
+    write_nwb(log, raw, Extras(series, columns, notes, datetime.fromisoformat(header["started"])))
+    return float(len(steps) * settings["bin_s"])
+
+
+def unbroken_runs(ends_s: Floats, bin_s: float) -> list[tuple[int, int]]:
+    """The [start, stop) of each stretch of steps without a gap."""
+    return label_runs(np.cumsum(np.diff(ends_s, prepend=0.0) > 1.5 * bin_s), len(ends_s))
+
+
+def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains:
+    bin_s, ends_s = header["settings"]["bin_s"], np.array(steps["end_s"])
+    runs = unbroken_runs(ends_s, bin_s)
+    tuning = header["population"]
+    return SpikeTrains(
+        SpreadTrains(steps["counts"], ends_s - bin_s, bin_s),
+        tuple(header["unit_ids"]),
+        observed_s=np.array([(ends_s[start] - bin_s, ends_s[stop - 1]) for start, stop in runs]),
+        population=tuning and Population(**{name: np.array(v) for name, v in tuning.items()}),
+        counted_in_s=bin_s,
+    )
+
+
+def _trials(
+    header: dict[str, Any], steps: Numbers, ticks_s: Floats, cursor_m: Floats
+) -> tuple[Targets, dict[str, tuple[str, Any]]]:
+    """`ticks_s` and `cursor_m` start one sample before the first tick."""
+    outcomes, shown = steps["outcome"].ravel(), steps["target"].ravel()
+    stops = np.unique(np.append(np.flatnonzero(outcomes) + 1, len(outcomes)))
+    starts = np.append(0, stops[:-1])
+    places_m = np.array(header["places_m"])[np.append(0, shown[starts])]
+    rows: list[dict[str, Any]] = []
+    for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+        reach = Reach(
+            origin_m=places_m[number],
+            target_m=places_m[number + 1],
+            width_m=header["target_width_m"],
+            path_m=cursor_m[start : stop + 1],
+            duration_s=(stop - start) * header["settings"]["tick_s"],
+            hit=bool(outcomes[stop - 1] == HIT),
+        )
+        rows.append(
+            {"origin_pos": reach.origin_m, "finished": outcomes[stop - 1] != UNDER_WAY}
+            | reach.row()
+        )
+    columns = {n: (text, np.array([row[n] for row in rows])) for n, text in TRIAL_COLUMNS.items()}
+    return Targets(ticks_s[starts], ticks_s[stops], places_m[1:]), columns

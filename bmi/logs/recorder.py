@@ -1,0 +1,108 @@
+"""Logs a run's frames as they come."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmi import __version__
+from bmi.logs.conversion import FORMAT_VERSION, journal_of, journal_to_nwb
+from bmi.loop.placement import planar
+from bmi.loop.runner import Frame, Runner
+from data.errors import InputError
+from data.journal import Fields, Journal
+from data.neurons import Population
+
+_UNKNOWN_M = np.full(2, math.nan)
+
+
+class Recorder:
+    """A failed write stops the run, so that nothing happens unlogged."""
+
+    def __init__(
+        self, path: Path, runner: Runner, about: dict[str, Any], population: Population | None
+    ):
+        self._runner, pipeline = runner, runner.pipeline
+        decoder, ticks = pipeline.decoder, pipeline.chain.ticks_per_bin
+        settings = {
+            "format_version": FORMAT_VERSION,
+            "leadbmi_version": __version__,
+            **about,
+            "decoder": decoder.kind,
+            "trained_on": decoder.trained_on,
+            "bin_s": decoder.bin_s,
+            "tick_s": pipeline.tick_s,
+            "rig": asdict(pipeline.chain.rig),
+            "centre_m": pipeline.chain.placement.centre_m.tolist(),
+        }
+        header = {
+            "settings": settings,
+            "started": datetime.now(UTC).isoformat(),
+            "unit_ids": decoder.unit_ids,
+            "population": population and {n: v.tolist() for n, v in population.arrays().items()},
+            "places_m": runner.game and runner.game.places_m.tolist(),
+            "target_width_m": runner.game and runner.game.rules.width_m,
+        }
+        scalars = ("end_s", "lead_s", "buffer_s", "rig_delay_s", "step_s")
+        fields: Fields = [
+            *((name, "<f8", ()) for name in scalars),
+            *((name, "<f8", (2,)) for name in ("decoded_m", "intent_m", "recorded_target_m")),
+            *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
+            *((name, "i1", (ticks,)) for name in ("target", "outcome")),
+            ("counts", "<i2", (len(decoder.unit_ids),)),
+        ]
+        self.journal = Journal(path, header, fields)
+        self._last_end_s, self._shift_s = -math.inf, 0.0
+
+    def watch(self, frame: Frame) -> None:
+        found, bin_s = frame.bin, self._runner.pipeline.decoder.bin_s
+        # Trials that abut in time still need a gap between them, or training would join them.
+        if found.after_gap and found.end_s + self._shift_s < self._last_end_s + 2.5 * bin_s:
+            self._shift_s += 2 * bin_s
+        self._last_end_s = found.end_s + self._shift_s
+        values = {
+            "end_s": self._last_end_s,
+            "lead_s": frame.lead_s,
+            "buffer_s": frame.buffer_s,
+            "rig_delay_s": frame.delay_s,
+            "step_s": frame.step_s,
+            "decoded_m": frame.step.command_m,
+            "intent_m": _UNKNOWN_M if found.intent_m is None else planar(found.intent_m)[0],
+            "recorded_target_m": _UNKNOWN_M if found.target_m is None else planar(found.target_m),
+            "arm_m": frame.step.arm_m,
+            "cursor_m": frame.step.cursor_m,
+            "counts": found.counts,
+        }
+        if frame.play:
+            values["target"], _, values["outcome"] = zip(*frame.play.ticks, strict=True)
+        self.journal.append(values)
+        if self.journal.error:
+            self._runner.stop()
+
+
+@contextmanager
+def logging_to(
+    path: Path, runner: Runner, about: dict[str, Any], population: Population | None
+) -> Iterator[None]:
+    """Log what the runner does in the block. However the block ends, what was run is kept."""
+    journal = journal_of(path)
+    recorder = Recorder(journal, runner, about, population)
+    runner.watchers.append(recorder.watch)
+    try:
+        yield
+    finally:
+        recorder.journal.close()
+        remedy = f"Free some space, then run `bmi recover {journal}`."
+        if error := recorder.journal.error:
+            raise InputError(f"The run stopped, as its log cannot grow: {error.strerror}. {remedy}")
+        try:
+            if runner.steps:
+                journal_to_nwb(journal, path)
+        except InputError as failure:
+            raise InputError(f"{failure} The run is safe. {remedy}") from failure
+        journal.unlink()

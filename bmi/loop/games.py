@@ -1,0 +1,29 @@
+"""Sets a task up in a decoder's workspace."""
+
+import numpy as np
+
+from bmi.loop.pipeline import Pipeline
+from data.errors import InputError
+from task.game import Game
+from task.rules import TASKS, Rules
+
+
+def task_rules(name: str) -> Rules:
+    if name not in TASKS:
+        raise InputError(f"There is no task {name!r}. Choose from: {', '.join(TASKS)}.")
+    return TASKS[name]
+
+
+def new_game(name: str, pipeline: Pipeline, rng: np.random.Generator) -> Game:
+    rules = task_rules(name)
+    if len(pipeline.decoder.axis_names) < 2:
+        raise InputError(f"The {name} task needs two axes, and the decoder has one. Train on two.")
+    return Game(rules, pipeline.chain.placement.centre_m, pipeline.tick_s, rng)
+
+
+def fit_warnings(game: Game, pipeline: Pipeline) -> list[str]:
+    needed_m = np.abs(game.rules.places_m).max(axis=0) - game.rules.width_m / 2
+    half_size_m = pipeline.chain.placement.half_size_m
+    size = " × ".join(f"{200 * half_m:.1f}" for half_m in half_size_m)
+    warning = f"Some targets lie outside the {size} cm in which the decoder was trained."
+    return [warning] if (needed_m > half_size_m).any() else []
