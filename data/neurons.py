@@ -36,9 +36,9 @@ class Population:
             return np.asarray(depth[:, None] * np.column_stack([np.cos(angle), np.sin(angle)]))
 
         return cls(
-            baseline_hz=np.clip(rng.lognormal(np.log(8.0), 0.8, unit_count), 0.5, 60.0),
+            baseline_hz=np.clip(rng.lognormal(np.log(7.2), 0.8, unit_count), 0.5, 60.0),
             lead_s=np.clip(rng.normal(0.1, 0.07, unit_count), -0.1, LONGEST_LEAD_S),
-            position_gain_per_m=gains(2.5),
+            position_gain_per_m=gains(6.0),
             velocity_gain_s_per_m=gains(1.8),
         )
 

@@ -19,17 +19,17 @@ from task.user import Habits
 
 SEED = 9000
 START = {
-    "planner_rate_per_s": 14.0,
-    "correction_gain": 0.8,
-    "correction_time_s": 0.2,
-    "noise_m": 0.02,
-    "noise_time_s": 0.2,
+    "planner_rate_per_s": 25.0,
+    "correction_gain": 0.65,
+    "correction_time_s": 0.25,
+    "noise_per_distance": 0.8,
+    "noise_time_s": 0.1,
 }
 METRICS = ("time_to_target_s", "path_length", "path_reversals")
 # With the 100 ms filter, with PD alone, and for each 100 ms of pure delay.
 MONKEY = np.array([[1.47, 3.05, 5.36], [1.38, 3.14, 5.78], [0.1855, 0.235, 1.48]])
 TOLERANCE = np.array([[0.2, 0.3, 0.3], [0.2, 0.3, 0.3], [0.19, 1.0, 1.0]])
-RIGS = [Rig(filter_s=0.1), *(Rig(buffer_s=delay_s) for delay_s in (0.0, 0.1, 0.2, 0.3))]
+RIGS = [Rig(filter_s=0.1), *(Rig(buffer_s=delay_s) for delay_s in (0.0, 0.3))]
 
 
 def measure(habits: Habits) -> Floats:
@@ -40,7 +40,7 @@ def measure(habits: Habits) -> Floats:
     by_condition = zip(*run_jobs(run_subject, subjects, None, silent, ""), strict=True)
     tallies = [Tally(row for b in blocks for row in b.rows).summary() for blocks in by_condition]
     means = np.array([[tally[name] for name in METRICS] for tally in tallies])
-    return np.vstack([means[:2], np.polyfit(np.arange(4), means[1:], 1)[0]])
+    return np.vstack([means[:2], (means[2] - means[1]) / 3])
 
 
 def misfit(logarithms: Floats) -> float:
@@ -55,7 +55,7 @@ if __name__ == "__main__":
     start = np.log(list(START.values()))
     simplex = np.vstack([start, start + np.diag([0.4, -0.3, 0.6, 0.4, -0.7])])
     best = minimize(
-        misfit, start, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 70}
+        misfit, start, method="Nelder-Mead", options={"initial_simplex": simplex, "maxfev": 60}
     )
     print("Best:")
     misfit(best.x)

@@ -2,7 +2,8 @@
 
 The user expects the cursor to be where they intend their hand to be. Whatever difference they
 see, they take for a lasting offset, and aim off by it. They know nothing of the rig's delay or
-the decoder's lead, so delay looks like an offset too, and makes them overshoot.
+the decoder's lead, so delay looks like an offset too, and makes them overshoot. Their aim wanders,
+the more so the farther the cursor seems to be from the target.
 """
 
 import math
@@ -21,11 +22,11 @@ class Habits:
     """All but the visual delay come from `scripts/calibrate_user.py`."""
 
     visual_delay_s: float = 0.15
-    planner_rate_per_s: float = 21.6525
-    correction_gain: float = 0.6288
-    correction_time_s: float = 0.2406
-    noise_m: float = 0.0081
-    noise_time_s: float = 0.1168
+    planner_rate_per_s: float = 24.0215
+    correction_gain: float = 0.4768
+    correction_time_s: float = 0.3947
+    noise_per_distance: float = 0.463
+    noise_time_s: float = 0.0484
 
 
 class SimulatedUser:
@@ -62,14 +63,16 @@ class SimulatedUser:
         planning = -math.expm1(-self._tick_s * habits.planner_rate_per_s)
         correcting = -math.expm1(-self._tick_s / habits.correction_time_s)
         memory = math.exp(-self._tick_s / habits.noise_time_s)
-        kicks = self._rng.normal(0, habits.noise_m * math.sqrt(1 - memory**2), (ticks, 2))
+        kicks = self._rng.normal(
+            0, habits.noise_per_distance * math.sqrt(1 - memory**2), (ticks, 2)
+        )
         path = []
         for kick in _points(kicks):
             cursor, target = self._sights.popleft() if self._watching else (self._centre,) * 2
             surprise = cursor - self._commands.popleft()
             self._offset += correcting * (habits.correction_gain * surprise - self._offset)
             self._noise = memory * self._noise + kick
-            aim = target - self._offset + self._noise - self._centre
+            aim = target - self._offset + self._noise * abs(target - cursor) - self._centre
             aim = self._centre + aim / max(1.0, abs(aim) / _REACH_M)
             # Three lags in a row give a smooth, bell-shaped speed.
             for stage in range(3):
