@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from bmi.analysis.simulation import Simulation as Simulation
     from bmi.analysis.simulation import simulate as simulate
     from bmi.loop.pipeline import Pipeline as Pipeline
+    from bmi.loop.session import run as run
     from bmi.rig import Rig as Rig
     from data.errors import InputError as InputError
     from data.load import load as load
     from data.recording import Recording as Recording
+    from data.streams.source import Bin as Bin
+    from data.streams.source import SpikeSource as SpikeSource
     from data.synthetic import synthesize as synthesize
     from decoders.estimator import RidgeDecoder as RidgeDecoder
     from decoders.metrics import fvaf as fvaf
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Bin": "data.streams.source",
     "Decoder": "decoders.trained",
     "Evaluation": "bmi.analysis.evaluation",
     "InputError": "data.errors",
@@ -38,11 +42,13 @@ _HOMES = {
     "RidgeDecoder": "decoders.estimator",
     "Rig": "bmi.rig",
     "Simulation": "bmi.analysis.simulation",
+    "SpikeSource": "data.streams.source",
     "effective_delay": "bmi.analysis.effective_delay",
     "evaluate": "bmi.analysis.evaluation",
     "fvaf": "decoders.metrics",
     "load": "data.load",
     "load_decoder": "decoders.store",
+    "run": "bmi.loop.session",
     "save_decoder": "decoders.store",
     "simulate": "bmi.analysis.simulation",
     "synthesize": "data.synthetic",

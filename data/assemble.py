@@ -84,7 +84,11 @@ def assemble(
     if targets is not None and track is not None:
         placed = place_targets(targets, axes, track.values, metres_per_unit)
         notes += [] if placed else ["The targets lie away from the position and are left out."]
-    warnings = (*recording.warnings, *checks.content_warnings(recording))
+    warnings = (
+        *recording.warnings,
+        *(position.warnings if position else ()),
+        *checks.content_warnings(recording),
+    )
     return replace(recording, targets=placed, notes=tuple(notes), warnings=warnings)
 
 

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -62,3 +62,14 @@ def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
     with ExitStack() as stack:
         for name, text in texts.items():
             stack.enter_context(atomic_path(folder / name)).write_bytes(text.encode())
+
+
+def check_output_file(
+    path: Path, force: bool, replaceable: Callable[[Path], bool] = lambda path: False
+) -> None:
+    """Fail before the work if its result could not be written, or would destroy something."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    check_folder(path.parent)
+    if path.exists() and not force and not replaceable(path):
+        raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")

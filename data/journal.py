@@ -84,3 +84,12 @@ def read_journal(path: Path) -> tuple[dict[str, Any], Numbers]:
     count = (path.stat().st_size - len(line)) // dtype.itemsize
     records = np.memmap(path, dtype, "r", len(line), count) if count else np.zeros(0, dtype)
     return top["header"], records
+
+
+def is_growing(path: Path) -> bool:
+    """Whether a run is still writing it. No bin is longer than a second."""
+    if not path.exists():
+        return False
+    before = path.stat()
+    time.sleep(min(max(0.0, before.st_mtime + 1.2 - time.time()), 1.2))
+    return path.stat().st_size != before.st_size

@@ -7,9 +7,10 @@ from pathlib import Path
 from data.assemble import assemble
 from data.errors import InputError
 from data.files import PathLike
+from data.raw import SpikeTrains
 from data.readers.contents import choose
 from data.readers.formats import open_contents
-from data.recording import Recording
+from data.recording import Recording, SpikeList
 
 
 def load(
@@ -22,12 +23,14 @@ def load(
     position_unit: str | None = None,
     position_columns: Sequence[int] | None = None,
     require_position: bool = True,
+    keep_spike_times: bool = False,
 ) -> Recording:
     """Read an NWB, .mat or .npz file. The keywords are needed only where it is ambiguous.
 
     `spikes` and `position` name a table, series or variable. `bin_s` is 50 ms by default.
     `bin_stamp` says which part of a stored bin its timestamp marks. With `require_position`
-    false, a file without position gives a recording with no axes.
+    false, a file without position gives a recording with no axes. `keep_spike_times` fills
+    `Recording.spikes`, if the file has them.
     """
     file = Path(path)
     with open_contents(file) as contents:
@@ -52,6 +55,8 @@ def load(
         position_unit=position_unit,
         position_columns=position_columns,
     )
+    if keep_spike_times and isinstance(raw_spikes, SpikeTrains):
+        recording = replace(recording, spikes=SpikeList.from_trains(raw_spikes.trains_s))
     used = f"Spikes are read from {found_spikes.name}"
     used += f", position from {found_position.name}." if found_position else "."
     return replace(recording, notes=(used, *recording.notes))

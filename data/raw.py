@@ -9,6 +9,9 @@ from data.arrays import Floats, Numbers
 from data.neurons import Population
 from data.recording import Targets
 
+# How the description of a run's log starts.
+RUN_DESCRIPTION = "leadbmi run."
+
 
 @dataclass(frozen=True, eq=False)
 class SpikeTrains:
@@ -43,6 +46,7 @@ class PositionSeries:
     values: Floats
     times_s: Floats | None = None
     unit: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,12 @@
 """A recording: binned spikes and position, as a list of continuous segments."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from data.arrays import Counts, Floats
+from data.arrays import Counts, Floats, Numbers
 from data.errors import InputError
 from data.neurons import Population
 
@@ -41,11 +42,26 @@ class Targets:
 
 
 @dataclass(frozen=True, eq=False)
+class SpikeList:
+    """Every spike in order of time, with its unit's column."""
+
+    times_s: Floats
+    columns: Numbers
+
+    @classmethod
+    def from_trains(cls, trains_s: Sequence[Floats]) -> "SpikeList":
+        times_s = np.concatenate(trains_s)
+        columns = np.repeat(np.arange(len(trains_s), dtype=np.int32), [len(t) for t in trains_s])
+        order = np.argsort(times_s, kind="stable")
+        return cls(times_s[order], columns[order])
+
+
+@dataclass(frozen=True, eq=False)
 class Recording:
     """Binned spikes and position in metres.
 
     `notes` say what the reader chose, and `warnings` what may make results misleading.
-    `population` is set for synthetic neurons only.
+    `population` is set for synthetic neurons only, and `spikes` only on request.
     """
 
     segments: tuple[Segment, ...]
@@ -57,6 +73,7 @@ class Recording:
     population: Population | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    spikes: SpikeList | None = None
 
     @classmethod
     def from_arrays(

@@ -4,13 +4,14 @@ import subprocess
 import sys
 
 from environment import PROGRAMS, ROOT, prepare
+from isolate import isolated
 
 CHECKS = [
     ["ruff", "check", "."],
     ["ruff", "format", "--check", "."],
     ["mypy"],
     ["lint-imports"],
-    ["pytest", "-q", "-n", "2"],
+    ["pytest", "-q", "-rs", "-n", "2"],
 ]
 
 if __name__ == "__main__":
@@ -18,6 +19,9 @@ if __name__ == "__main__":
     failed = []
     for program, *arguments in CHECKS:
         print("==", program, *arguments, flush=True)
-        if subprocess.call([str(PROGRAMS / program), *arguments], cwd=ROOT):
+        command = [str(PROGRAMS / program), *arguments]
+        if program == "pytest":
+            command = isolated(command) or command
+        if subprocess.call(command, cwd=ROOT):
             failed.append(" ".join([program, *arguments]))
     sys.exit(f"Failed: {'; '.join(failed)}" if failed else 0)

@@ -10,6 +10,7 @@ from bmi.analysis.effective_delay import effective_delay
 from bmi.analysis.tracking import error_sums, interpolate, mean_fvaf
 from bmi.logs.conversion import unbroken_runs
 from bmi.logs.reading import RunLog
+from bmi.loop.timing import Health, Timing
 from bmi.rig import Rig
 from bmi.units import milliseconds
 from data.arrays import Floats
@@ -50,6 +51,16 @@ def review(log: RunLog) -> list[Spell]:
     return spells
 
 
+def health(log: RunLog) -> Row:
+    """What `bmi run --json` said of the loop, from the log."""
+    totals, steps = Health(), log.steps
+    columns = [steps[name].tolist() for name in ("held", "late", "unknown", *Timing._fields)]
+    for held, late, unknown, *timing in zip(*columns, strict=True):
+        totals.add(None if held else 0, late, unknown, Timing(*timing))
+    totals.totals["spikes_received"] += log.spikes
+    return totals.summary()
+
+
 def _reach(log: RunLog, trial: Row) -> Reach:
     first, last = np.searchsorted(log.ticks_s, [trial["start_time"], trial["stop_time"]])
     ends = (trial["origin_pos"], trial["target_pos"])
@@ -69,7 +80,7 @@ def _delays(log: RunLog, steps: Any) -> Row:
             true_m, cursor_m = _side_by_side(log, steps, log.steps[name], math.ceil(lag_s / tick_s))
             row[key] = 1000 * effective_delay(true_m, cursor_m, tick_s, longest_s=lag_s)
             if name == "hand_pos":
-                moving = np.ptp(log.steps[name], axis=0) > 0
+                moving = np.nanmax(log.steps[name], axis=0) > np.nanmin(log.steps[name], axis=0)
                 row["on_time_fvaf"] = mean_fvaf(error_sums(true_m[:, moving], cursor_m[:, moving]))
     return row
 

@@ -4,10 +4,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from bmi.analysis.progress import Progress
-from data.errors import InputError
 
 _PATIENCE_S = 2.0
 _LINE_EVERY_S = 10.0
@@ -19,7 +17,7 @@ def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
 
 
 @contextmanager
-def progress(activity: str) -> Iterator[Progress]:
+def progress(activity: str, shown: bool = True) -> Iterator[Progress]:
     """Shows where the block is, once it has taken two seconds: a bar, or lines in a log."""
     latest, finished = (activity, 0.0), threading.Event()
 
@@ -28,7 +26,7 @@ def progress(activity: str) -> Iterator[Progress]:
         latest = (activity, share)
 
     def show() -> None:
-        if finished.wait(_PATIENCE_S):
+        if not shown or finished.wait(_PATIENCE_S):
             return
         (_show_bar if sys.stderr.isatty() else _show_lines)(lambda: latest, finished)
 
@@ -60,16 +58,3 @@ def _show_bar(latest: Callable[[], tuple[str, float]], finished: threading.Event
         while not finished.wait(0.1):
             activity, share = latest()
             bar.update(task, description=activity, completed=share)
-
-
-def check_output_file(
-    path: Path, force: bool, replaceable: Callable[[Path], bool] = lambda path: False
-) -> None:
-    """Fail before the work if its result could not be written, or would destroy something."""
-    from data.files import check_folder
-
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file to write.")
-    check_folder(path.parent)
-    if path.exists() and not force and not replaceable(path):
-        raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")

@@ -1,7 +1,6 @@
 """`bmi inspect`."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 from typer import Context
@@ -27,7 +26,9 @@ def inspect(
         from bmi.analysis.inspection import inspect_file
         from bmi.reports.results import to_json
 
-        found = inspect_file(file, partial(parsing.recording, file, context.params))
+        found = inspect_file(
+            file, lambda needed: parsing.recording(file, context.params, require_position=needed)
+        )
     print(to_json(found) if json else "\n".join(_lines(found)))
 
 

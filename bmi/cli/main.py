@@ -24,7 +24,18 @@ def _top(
 
 
 def build_app() -> typer.Typer:
-    from bmi.cli import demo, evaluate, inspect, report, reproduce, run, simulate, synth, train
+    from bmi.cli import (
+        demo,
+        evaluate,
+        inspect,
+        report,
+        reproduce,
+        run,
+        simulate,
+        stream,
+        synth,
+        train,
+    )
 
     app = typer.Typer(
         callback=_top,
@@ -41,6 +52,7 @@ def build_app() -> typer.Typer:
         train.train,
         evaluate.evaluate,
         run.run,
+        stream.stream,
         report.report,
         report.recover,
         simulate.simulate,

@@ -11,6 +11,8 @@ Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on s
 Force = Annotated[bool, Option("--force", help="Replace the output file, whatever it holds.")]
 Seed = Annotated[int, Option(min=0, metavar="K", help="The same seed gives the same result.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. [default: one per core]")]
+Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this long.")]
+LslNetwork = Annotated[bool, Option("--lsl-network", help="Let LSL reach other machines.")]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
 Spikes = Annotated[str | None, Option(metavar="NAME", help="The table or variable of spikes.")]

@@ -1,5 +1,6 @@
 """Turns the text of options into the values that the library takes."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 Options = Mapping[str, Any]
 
-_LONGEST_LIST = 1000
+_LONGEST_LIST = 10_000
 
 
 def number_list(text: str, flag: str) -> list[float]:
@@ -65,7 +66,7 @@ def training(options: Options) -> dict[str, Any]:
     }
 
 
-def recording(path: Path, options: Options, require_position: bool = True) -> "Recording":
+def recording(path: Path, options: Options, **more: bool) -> "Recording":
     from data.load import load
 
     return load(
@@ -76,7 +77,7 @@ def recording(path: Path, options: Options, require_position: bool = True) -> "R
         bin_stamp=options["bin_stamp"],
         position_unit=options["position_unit"],
         position_columns=whole_numbers(options["position_columns"], "--position-columns"),
-        require_position=require_position,
+        **more,
     )
 
 
@@ -103,3 +104,29 @@ def one_rig(options: Options) -> "Rig":
             "Give each setting one value."
         )
     return first
+
+
+def duration_s(seconds: float | None) -> float:
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds must be above 0; got {seconds:g}.")
+    return math.inf if seconds is None else seconds
+
+
+def channels(text: str) -> list[tuple[int, int | None]]:
+    """Channels as in any list, where `7/2` is sorted unit 2 of channel 7."""
+    found: list[tuple[int, int | None]] = []
+    for item in text.split(","):
+        channel, slash, unit = item.partition("/")
+        units: Sequence[int | None] = (whole_numbers(unit, "--channels") or []) if slash else [None]
+        found += itertools.product(whole_numbers(channel, "--channels") or [], units)
+    return found
+
+
+def load_lsl(options: Options) -> list[str]:
+    """Settle how far LSL reaches. Returns a note if that is beyond this machine."""
+    from data.streams.lsl.library import lsl, own_configuration
+
+    lsl(options["lsl_network"])
+    if path := own_configuration():
+        return [f"LSL follows your configuration in {path}."]
+    return ["LSL is open to the local network."] if options["lsl_network"] else []

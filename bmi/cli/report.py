@@ -6,6 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bmi.cli import console, options
+from data.errors import InputError
+from data.files import check_output_file
 
 
 def report(
@@ -34,9 +36,12 @@ def recover(
 ) -> None:
     """Finish the log of a run that was killed or ran out of disk."""
     from bmi.logs.conversion import journal_of, journal_to_nwb
+    from data.journal import is_growing
 
     log = log.with_suffix("") if log.suffix == ".journal" else log
-    console.check_output_file(out or log, force)
+    check_output_file(out or log, force)
+    if is_growing(journal_of(log)):
+        raise InputError(f"The run that writes {log} is still going. Stop it first.")
     with console.progress(f"Recovering {log.name}"):
         seconds = journal_to_nwb(journal_of(log), out or log)
     journal_of(log).unlink()

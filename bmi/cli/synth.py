@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bmi.cli import console, options
+from data.files import check_output_file
 
 
 def synth(
@@ -18,7 +19,7 @@ def synth(
     """Write a simulated recording of reaches as NWB."""
     from data.synthetic import is_synthetic_file, synthesize_raw
 
-    console.check_output_file(out, force, is_synthetic_file)
+    check_output_file(out, force, is_synthetic_file)
     with console.progress("Simulating neurons"):
         from data.nwb_writer import write_nwb
 

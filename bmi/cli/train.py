@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Context, Option
 
 from bmi.cli import console, options, parsing
+from data.files import check_output_file
 
 
 def train(
@@ -29,7 +30,7 @@ def train(
     from decoders.dataset import Dataset
     from decoders.store import is_decoder_file, save_decoder
 
-    console.check_output_file(out, force, is_decoder_file)
+    check_output_file(out, force, is_decoder_file)
     settings = parsing.training(context.params)
     with console.progress(f"Reading {file.name}") as progress:
         recording = parsing.recording(file, context.params)

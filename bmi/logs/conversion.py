@@ -12,7 +12,7 @@ from data.binning import SpreadTrains
 from data.errors import InputError
 from data.journal import read_journal
 from data.neurons import Population
-from data.raw import RawRecording, SpikeTrains
+from data.raw import RUN_DESCRIPTION, RawRecording, SpikeTrains
 from data.recording import Targets, label_runs
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
@@ -24,6 +24,12 @@ STEP_SERIES = {
     "buffer_s": ("The display buffer's delay", "seconds"),
     "rig_delay_s": ("The whole rig's delay, from its settings", "seconds"),
     "step_s": ("Time to decode, filter, control and move the arm", "seconds"),
+    "latency_s": ("From the closing of the bin to the new command", "seconds"),
+    "data_age_s": ("From the end of the bin to the new command", "seconds"),
+    "deadline_missed": ("1 if the command was not ready when the next bin closed", "flag"),
+    "held": ("1 if there were no spikes to decode, and the arm held", "flag"),
+    "late": ("Spikes left out because their bin was closed", "spikes"),
+    "unknown": ("Spikes left out because the decoder has no such unit", "spikes"),
 }
 TRIAL_COLUMNS = {
     "origin_pos": "The target before, in metres",
@@ -76,7 +82,9 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
     targets, columns = (
         _trials(header, steps, ticks_s, cursor_m) if header["places_m"] else (None, {})
     )
-    raw = RawRecording(_spikes(header, steps), None, targets, f"leadbmi run. {settings['caption']}")
+    raw = RawRecording(
+        _spikes(header, steps), None, targets, f"{RUN_DESCRIPTION} {settings['caption']}"
+    )
     notes = json.dumps({SETTINGS_KEY: settings})
     write_nwb(log, raw, Extras(series, columns, notes, datetime.fromisoformat(header["started"])))
     return float(len(steps) * settings["bin_s"])
@@ -89,12 +97,14 @@ def unbroken_runs(ends_s: Floats, bin_s: float) -> list[tuple[int, int]]:
 
 def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains:
     bin_s, ends_s = header["settings"]["bin_s"], np.array(steps["end_s"])
-    runs = unbroken_runs(ends_s, bin_s)
+    seen_s = ends_s[steps["held"] == 0]
+    runs = unbroken_runs(seen_s, bin_s) if len(seen_s) else []
+    observed_s = [(seen_s[start] - bin_s, seen_s[stop - 1]) for start, stop in runs]
     tuning = header["population"]
     return SpikeTrains(
         SpreadTrains(steps["counts"], ends_s - bin_s, bin_s),
         tuple(header["unit_ids"]),
-        observed_s=np.array([(ends_s[start] - bin_s, ends_s[stop - 1]) for start, stop in runs]),
+        observed_s=np.array(observed_s).reshape(-1, 2),
         population=tuning and Population(**{name: np.array(v) for name, v in tuning.items()}),
         counted_in_s=bin_s,
     )
@@ -105,6 +115,7 @@ def _trials(
 ) -> tuple[Targets, dict[str, tuple[str, Any]]]:
     """`ticks_s` and `cursor_m` start one sample before the first tick."""
     outcomes, shown = steps["outcome"].ravel(), steps["target"].ravel()
+    held = np.repeat(steps["held"] != 0, steps["outcome"].shape[1])
     stops = np.unique(np.append(np.flatnonzero(outcomes) + 1, len(outcomes)))
     starts = np.append(0, stops[:-1])
     places_m = np.array(header["places_m"])[np.append(0, shown[starts])]
@@ -117,6 +128,7 @@ def _trials(
             path_m=cursor_m[start : stop + 1],
             duration_s=(stop - start) * header["settings"]["tick_s"],
             hit=bool(outcomes[stop - 1] == HIT),
+            interrupted=bool(held[start:stop].any()),
         )
         rows.append(
             {"origin_pos": reach.origin_m, "finished": outcomes[stop - 1] != UNDER_WAY}

@@ -15,6 +15,7 @@ from bmi.logs.conversion import FORMAT_VERSION, journal_of, journal_to_nwb
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.errors import InputError
+from data.files import check_output_file
 from data.journal import Fields, Journal
 from data.neurons import Population
 
@@ -48,41 +49,67 @@ class Recorder:
             "places_m": runner.game and runner.game.places_m.tolist(),
             "target_width_m": runner.game and runner.game.rules.width_m,
         }
-        scalars = ("end_s", "lead_s", "buffer_s", "rig_delay_s", "step_s")
+        scalars = (
+            "end_s",
+            "lead_s",
+            "buffer_s",
+            "rig_delay_s",
+            "step_s",
+            "latency_s",
+            "data_age_s",
+        )
         fields: Fields = [
             *((name, "<f8", ()) for name in scalars),
             *((name, "<f8", (2,)) for name in ("decoded_m", "intent_m", "recorded_target_m")),
             *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
             *((name, "i1", (ticks,)) for name in ("target", "outcome")),
+            *((name, "<i4", ()) for name in ("deadline_missed", "held", "late", "unknown")),
             ("counts", "<i2", (len(decoder.unit_ids),)),
         ]
         self.journal = Journal(path, header, fields)
-        self._last_end_s, self._shift_s = -math.inf, 0.0
+        self._last_end_s, self._shift_s, self._held = -math.inf, 0.0, False
 
     def watch(self, frame: Frame) -> None:
         found, bin_s = frame.bin, self._runner.pipeline.decoder.bin_s
+        end_s, held = frame.time_s if found.end_s is None else found.end_s, found.counts is None
         # Trials that abut in time still need a gap between them, or training would join them.
-        if found.after_gap and found.end_s + self._shift_s < self._last_end_s + 2.5 * bin_s:
+        if (
+            found.after_gap
+            and not self._held
+            and end_s + self._shift_s < self._last_end_s + 2.5 * bin_s
+        ):
             self._shift_s += 2 * bin_s
-        self._last_end_s = found.end_s + self._shift_s
+        self._last_end_s, self._held = end_s + self._shift_s, held
         values = {
             "end_s": self._last_end_s,
             "lead_s": frame.lead_s,
             "buffer_s": frame.buffer_s,
             "rig_delay_s": frame.delay_s,
-            "step_s": frame.step_s,
-            "decoded_m": frame.step.command_m,
+            **frame.timing._asdict(),
+            "held": held,
+            "late": found.late,
+            "unknown": found.unknown,
+            "decoded_m": _UNKNOWN_M if held else frame.step.command_m,
             "intent_m": _UNKNOWN_M if found.intent_m is None else planar(found.intent_m)[0],
             "recorded_target_m": _UNKNOWN_M if found.target_m is None else planar(found.target_m),
             "arm_m": frame.step.arm_m,
             "cursor_m": frame.step.cursor_m,
-            "counts": found.counts,
+            "counts": 0 if held else found.counts,
         }
         if frame.play:
             values["target"], _, values["outcome"] = zip(*frame.play.ticks, strict=True)
         self.journal.append(values)
         if self.journal.error:
             self._runner.stop()
+
+
+def check_log(path: Path, replace: bool) -> None:
+    check_output_file(path, replace)
+    if journal_of(path).exists():
+        raise InputError(
+            f"{journal_of(path)} belongs to a run that is still going, or was cut off. Choose "
+            f"another name, or save it with `bmi recover {path}`."
+        )
 
 
 @contextmanager

@@ -21,8 +21,9 @@ def new_game(name: str, pipeline: Pipeline, rng: np.random.Generator) -> Game:
     return Game(rules, pipeline.chain.placement.centre_m, pipeline.tick_s, rng)
 
 
-def fit_warnings(game: Game, pipeline: Pipeline) -> list[str]:
-    needed_m = np.abs(game.rules.places_m).max(axis=0) - game.rules.width_m / 2
+def fit_warnings(name: str, pipeline: Pipeline) -> list[str]:
+    rules = task_rules(name)
+    needed_m = np.abs(rules.places_m).max(axis=0) - rules.width_m / 2
     half_size_m = pipeline.chain.placement.half_size_m
     size = " × ".join(f"{200 * half_m:.1f}" for half_m in half_size_m)
     warning = f"Some targets lie outside the {size} cm in which the decoder was trained."

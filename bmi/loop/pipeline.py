@@ -71,6 +71,9 @@ class Pipeline:
     def reset(self) -> None:
         """Forget all spikes, and rest in the middle of the workspace."""
         self.forget_spikes()
+        self._preview_m: Floats = np.tile(
+            self.decoder.workspace_m.mean(axis=0), (len(self.decoder.leads_s), 1)
+        )
         self.chain.reset(self.chain.placement.centre_m)
 
     def forget_spikes(self) -> None:
@@ -86,7 +89,12 @@ class Pipeline:
             )
         if not 0 <= counts.min() <= counts.max() < np.inf:
             raise InputError("counts must be finite and not negative. Send raw spike counts.")
-        preview_m = self._stream.step(counts)
+        self._preview_m = self._stream.step(counts)
+        return self.hold()
+
+    def hold(self) -> Step:
+        """Pass a bin without spikes: the last command stands, and the arm settles there."""
+        preview_m = self._preview_m
         command_m = planar(preview_m)[self._lead]
         motion = self.chain.advance(command_m[None])
         return Step(preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bmi.loop.pipeline import Pipeline, Step
-from bmi.loop.timing import Timings
+from bmi.loop.timing import Health, Timing
 from bmi.units import milliseconds
 from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
@@ -29,7 +29,7 @@ class Frame:
     lead_s: float
     buffer_s: float
     delay_s: float
-    step_s: float
+    timing: Timing
     play: Play | None = None
     targets_m: Floats | None = None
 
@@ -41,8 +41,7 @@ class Runner:
         self.pipeline, self.source, self.game = pipeline, source, game
         self.tally = Tally()
         self.watchers: list[Callable[[Frame], None]] = []
-        self.steps = self.spikes = self.deadline_misses = 0
-        self.step_times = Timings()
+        self.steps, self.health = 0, Health()
         self._bin_s = pipeline.decoder.bin_s
         self._changes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopped = threading.Event()
@@ -72,31 +71,25 @@ class Runner:
         pipeline, started_s = self.pipeline, time.perf_counter()
         if found.after_gap:
             pipeline.forget_spikes()
-        step = pipeline.step(found.counts)
-        finished_s = time.perf_counter()
-        self.step_times.add(finished_s - started_s)
-        if found.closed_at_s is not None:
-            self.deadline_misses += finished_s > found.closed_at_s + self._bin_s
+        step = pipeline.hold() if found.counts is None else pipeline.step(found.counts)
+        timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
         self.steps += 1
-        self.spikes += int(found.counts.sum())
+        spikes = None if found.counts is None else int(np.sum(found.counts))
+        self.health.add(spikes, found.late, found.unknown, timing)
         play = targets_m = None
         if self.game:
-            play = self.game.advance(step.cursor_m)
+            play = self.game.advance(step.cursor_m, interrupted=found.counts is None)
             targets_m = self.game.places_m[[status.target for status in play.ticks]]
             for reach in play.finished:
                 self.tally.add(reach.row())
-        delays_s = (pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s, finished_s - started_s)
-        return Frame(self.steps * self._bin_s, found, step, *delays_s, play, targets_m)
+        delays_s = (pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s)
+        return Frame(self.steps * self._bin_s, found, step, *delays_s, timing, play, targets_m)
 
     def summary(self) -> dict[str, Any]:
         return {
-            "steps": self.steps,
             "seconds": round(self.steps * self._bin_s, 6),
             "lead_ms": milliseconds(self.pipeline.lead_s),
             "rig_delay_ms": milliseconds(self.pipeline.delay_s),
-            "spikes_received": self.spikes,
-            "spikes_late": 0,
-            "deadline_misses": self.deadline_misses,
-            "step_ms_p99": self.step_times.percentile_ms(99),
+            **self.health.summary(),
             **(self.tally.summary() if self.game else {}),
         }

@@ -38,7 +38,8 @@ class Scenes:
         self._ended: tuple[float, Status] | None = None
 
     def watch(self, frame: Frame) -> None:
-        self._raster.append(frame.bin.counts)
+        counts = frame.bin.counts
+        self._raster.append(0 * self._raster[-1] if counts is None else np.array(counts))
         for tick, status in enumerate(frame.play.ticks if frame.play else ()):
             if status.outcome != UNDER_WAY:
                 self._ended = (frame.time_s + tick * self._runner.pipeline.tick_s, status)
@@ -60,6 +61,7 @@ class Scenes:
             targets=self._targets(frame, tick),
             score=self._score(),
             caption=look.caption,
+            alert=frame.bin.alert,
         )
 
     def _targets(self, frame: Frame, tick: int) -> list[Marker]:
@@ -95,12 +97,21 @@ class Scenes:
         return f"Score {score['hits']} / {score['reaches']}{pace}"
 
     def _readings(self, frame: Frame) -> list[tuple[str, str]]:
+        totals, timing = self._runner.health.totals, frame.timing
+        step, age = (
+            "–" if math.isnan(t) else f"{1000 * t:.1f} ms"
+            for t in (timing.step_s, timing.data_age_s)
+        )
         return [
             ("Lead", f"{frame.lead_s * 1000:.0f} ms"),
             ("Rig delay", f"{frame.delay_s * 1000:.0f} ms"),
             ("   of which display", f"{frame.buffer_s * 1000:z.0f} ms"),
             ("Delay less lead", f"{(frame.delay_s - frame.lead_s) * 1000:z.0f} ms"),
             ("Time", f"{frame.time_s:.0f} s"),
+            ("Step time", step),
+            ("Data age", age),
+            ("Missed deadlines", f"{totals['deadline_misses']:,}"),
+            ("Late / unknown spikes", f"{totals['spikes_late']:,} / {totals['spikes_unknown']:,}"),
         ]
 
 

@@ -29,12 +29,10 @@ class _Subject:
         self.neurons = DrivenNeurons(
             decoder.population, self._centre_m, chain.tick_s, self._ticks, rng
         )
-        self._bin_s, self._count = decoder.bin_s, 0
 
     def _bin(self, command_m: Floats) -> Bin:
-        self._count += 1
         counts = self.neurons.fire(command_m)
-        return Bin(counts, self._count * self._bin_s, intent_m=self.neurons.intent_m())
+        return Bin(counts, intent_m=self.neurons.intent_m())
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from bmi.analysis.run_review import Spell, review
+from bmi.analysis.run_review import Spell, health, review
 from bmi.logs.reading import RunLog
 from bmi.reports.page import Page, Picture, Row, Section, Table, number
 from bmi.reports.plotting import COLOURS, INK, picture
@@ -27,11 +27,9 @@ def run_results(log: RunLog) -> Results:
     settings, spells = log.settings, review(log)
     finished = [trial for trial in log.trials if trial["finished"]]
     summary: Row = {
-        "steps": len(log.ends_s),
         "seconds": round(len(log.ends_s) * settings["bin_s"], 6),
         "closed_loop": settings["closed_loop"],
-        "spikes": log.spikes,
-        "step_ms_p99": 1000 * float(np.percentile(log.steps["step_s"], 99)),
+        **health(log),
         "reaches_unfinished": len(log.trials) - len(finished),
         **Tally(finished).summary(),
     }
@@ -56,6 +54,12 @@ def run_results(log: RunLog) -> Results:
             "metrics say nothing about control."
         ]
     )
+    if summary["steps_held"]:
+        warnings.append(
+            f"The arm held for {summary['steps_held'] * settings['bin_s']:.1f} s without spikes. "
+            f"That interrupted {summary['reaches_interrupted']} finished reaches, which are "
+            "counted, and marked in reaches.csv."
+        )
     title = f"Run: {log.name}" + (" (simulated neurons)" if settings["simulated"] else "")
     page = Page(title, _headline(summary, spells), warnings, sections)
     reaches = [{k: np.asarray(v).tolist() for k, v in trial.items()} for trial in log.trials]
@@ -68,7 +72,8 @@ def _headline(summary: Row, spells: list[Spell]) -> str:
     if summary["reaches"]:
         text = (
             f"{summary['hits']} of {summary['reaches']} targets were hit in "
-            f"{summary['seconds']:g} s, with a time to target of {summary['time_to_target_s']:.2f} s."
+            f"{summary['seconds']:g} s, with a time to target of "
+            f"{summary['time_to_target_s']:.2f} s."
         )
     main = max(spells, key=lambda spell: spell.row["seconds"]).row
     if math.isfinite(main["effective_delay_ms"]):
@@ -122,7 +127,16 @@ def _settings(log: RunLog, summary: Row) -> Table:
         ["Task", settings["task"] or "none"],
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
         ["Rig at the start", Rig(**settings["rig"]).label(settings["bin_s"])],
-        ["Steps", f"{summary['steps']:,}, taking {summary['step_ms_p99']:.2f} ms at p99"],
-        ["Spikes", f"{summary['spikes']:,}"],
+        ["Steps", f"{summary['steps']:,}, of which the arm held in {summary['steps_held']:,}"],
+        ["Missed deadlines", f"{summary['deadline_misses']:,}"],
+        ["Step time at p99", f"{number(summary['step_ms_p99'], 2)} ms"],
+        ["Bin closed to command at p99", f"{number(summary['latency_ms_p99'], 2)} ms"],
+        ["Data age at p99", f"{number(summary['data_age_ms_p99'], 2)} ms"],
+        [
+            "Spikes",
+            "{spikes_received:,}: {spikes_late:,} late, {spikes_unknown:,} unknown".format_map(
+                summary
+            ),
+        ],
     ]
     return Table([], rows)

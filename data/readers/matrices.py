@@ -126,4 +126,5 @@ def _read_position(variables: Mapping[str, Numbers], name: str) -> PositionSerie
     units = [
         str(v.item()) for n, v in variables.items() if _plain(n) == "positionunit" and v.size == 1
     ]
-    return PositionSeries(values, None if times is None else times.astype(float), *units[:1])
+    unit = units[0] if units else None
+    return PositionSeries(values, None if times is None else times.astype(float), unit)

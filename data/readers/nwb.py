@@ -9,10 +9,14 @@ from data import intervals
 from data.arrays import Floats
 from data.errors import InputError
 from data.neurons import POPULATION_ARRAYS, Population
-from data.raw import PositionSeries, SpikeTrains
+from data.raw import RUN_DESCRIPTION, PositionSeries, SpikeTrains
 from data.readers.contents import MOST_AXES, Candidate, Contents, list_names, position_rank
 from data.recording import Targets
 
+_CIRCULAR = (
+    "This position is a decoder's own output in a logged run. It follows from the spikes whatever "
+    "the subject meant, so accuracy on it says little."
+)
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
 
 
@@ -128,7 +132,10 @@ def _read_series(group: h5py.Group) -> PositionSeries:
                 "the sampling period, store its inverse as the rate."
             )
         times_s = float(np.ravel(group["starting_time"])[0]) + np.arange(len(values)) / rate_hz
-    return PositionSeries(values, times_s, _text(data.attrs.get("unit", "")) or None)
+    logged = _text(group.file.get("session_description", "")).startswith(RUN_DESCRIPTION)
+    circular = logged and not group.name.endswith(("hand_pos", "target_pos"))
+    warnings = (_CIRCULAR,) if circular else ()
+    return PositionSeries(values, times_s, _text(data.attrs.get("unit", "")) or None, warnings)
 
 
 def _ragged(table: h5py.Group, column: str) -> list[Floats]:

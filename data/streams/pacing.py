@@ -25,7 +25,9 @@ class Paced:
         deadline_s = self._started_s + self._count * self._bin_s
         sleep_until(deadline_s)
         found = self._source.next_bin()
-        return None if found is None else replace(found, closed_at_s=deadline_s)
+        return (
+            None if found is None else replace(found, ended_at_s=deadline_s, closed_at_s=deadline_s)
+        )
 
     def close(self) -> None:
         self._source.close()

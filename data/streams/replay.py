@@ -22,7 +22,7 @@ def _bins(recording: Recording) -> Iterator[Bin]:
         for row, end_s in enumerate(segment.bin_ends_s(recording.bin_s)):
             yield Bin(
                 segment.counts[row],
-                float(end_s),
+                end_s=float(end_s),
                 after_gap=number > 0 and row == 0,
                 intent_m=segment.position_m[row : row + 2] if recording.axis_names else None,
                 target_m=recording.targets.at(end_s) if recording.targets else None,

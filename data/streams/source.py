@@ -1,6 +1,6 @@
 """What every spike source offers."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
 
 from data.arrays import Floats, Numbers
@@ -8,17 +8,23 @@ from data.arrays import Floats, Numbers
 
 @dataclass(frozen=True, eq=False)
 class Bin:
-    """The counts of a bin that has ended, with `end_s` on the source's own clock.
+    """The counts of a bin that has ended, one for each unit. With None, the arm holds still.
 
-    `closed_at_s` is when it could first be used, on `time.perf_counter`'s clock. Where they are
-    known, `intent_m` samples the intended path evenly from this bin's end to the next one's,
-    and `target_m` is the target that was recorded.
+    Everything else is optional. `end_s` is on the source's own clock. `ended_at_s` and
+    `closed_at_s` are when the bin ended and when it could first be used, on the clock of
+    `time.perf_counter`. `late` and `unknown` count spikes that were left out. `intent_m` is the
+    intended position at the end of this bin and of the next, and `target_m` a recorded target.
     """
 
-    counts: Numbers
-    end_s: float
+    counts: Numbers | None
+    _: KW_ONLY
+    end_s: float | None = None
     after_gap: bool = False
+    ended_at_s: float | None = None
     closed_at_s: float | None = None
+    late: int = 0
+    unknown: int = 0
+    alert: str = ""
     intent_m: Floats | None = None
     target_m: Floats | None = None
 
@@ -27,4 +33,5 @@ class SpikeSource(Protocol):
     def next_bin(self) -> Bin | None:
         """The next bin, or None when there will be no more."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Called once, however the run ends."""

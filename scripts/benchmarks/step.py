@@ -16,5 +16,5 @@ if __name__ == "__main__":
         }
         for pace, runner in runners.items():
             runner.run(30 if pace == "in real time" else 600)
-            median_ms, p99_ms = map(runner.step_times.percentile_ms, (50, 99))
+            median_ms, p99_ms = map(runner.health.times["step"].percentile_ms, (50, 99))
             print(f"{kind}, {pace}: median {median_ms:.3f} ms, p99 {p99_ms:.3f} ms")

@@ -51,5 +51,7 @@ def test_a_log_without_position_or_task_keeps_its_bins(cli, tmp_path, decoder_fi
         cli("run", decoder_file, "--source", "replay:spikes.npz", "--fast", "--out", "r.nwb").status
         == 0
     )
-    assert np.array_equal(load("r.nwb").counts, recording.counts[:200])
+    # The cursor stands in for position, and begins when the first bin ends.
+    assert np.array_equal(load("r.nwb").counts, recording.counts[1:200])
+    assert "decoder's own output" in load("r.nwb").warnings[0]
     assert report(cli, tmp_path, "r.nwb")["conditions"][0]["effective_delay_ms"] is None

@@ -1,0 +1,179 @@
+"""Turns live samples into bins. Every time here is on the sender's clock."""
+
+import math
+from collections import defaultdict, deque
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from data.arrays import Floats, Ints, Numbers
+from data.binning import BinGrid
+from data.errors import InputError
+from data.recording import MOST_SPIKES_PER_BIN
+from data.streams.channels import ChannelMap
+
+# Stamps further than this from the present cannot be on the clock that they claim.
+WRONG_CLOCK_S = 2.0
+_TELLING_SILENCE_SPIKES = 30
+_DENSE_SPIKES = 5
+_MOST_WAITING_BINS = 10_000
+
+
+class Closed(NamedTuple):
+    """`counts` is None if the stream was not delivering."""
+
+    counts: Ints | None
+    end_s: float
+    closed_s: float
+    after_gap: bool = False
+
+
+class Binner(Protocol):
+    """`late` and `unknown` count the spikes that were left out, until the caller resets them."""
+
+    late: int
+    unknown: int
+
+    def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None: ...
+
+    def due_s(self) -> float:
+        """When `close` may next give a bin, if nothing more arrives."""
+
+    def close(self, now_s: float) -> Closed | None: ...
+
+    def waiting(self) -> int:
+        """The spikes that are in no closed bin yet."""
+
+
+class EventBinner:
+    """One sample for each spike, in any order. A bin closes `allowance_s` after its end.
+
+    Its edges fall on `origin_s` if the sender states one, and else on the first spike.
+    """
+
+    def __init__(
+        self, channels: ChannelMap, bin_s: float, allowance_s: float, origin_s: float | None
+    ):
+        self._channels, self._bin_s, self._allowance_s = channels, bin_s, allowance_s
+        self._origin_s = origin_s
+        self._grid: BinGrid | None = None
+        self._open = 0
+        self._bins: defaultdict[int, Ints] = defaultdict(lambda: np.zeros(len(channels), np.int64))
+        self._newest_s = -math.inf
+        self._usual_spikes, self._empty_bins, self._stalled = 0.0, 0, False
+        self.late = self.unknown = 0
+
+    def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
+        columns = self._channels.columns(samples)
+        oldest_s = (
+            now_s - WRONG_CLOCK_S if self._grid is None else self._grid.start_s(self._open) - 1
+        )
+        timely = (stamps_s > oldest_s) & (stamps_s < now_s + WRONG_CLOCK_S)
+        known = columns >= 0
+        self.unknown += int((~known).sum())
+        self.late += int(known.sum())
+        if not timely.any():
+            return
+        if self._grid is None:
+            first_s = float(stamps_s[timely].min())
+            self._grid = BinGrid(first_s if self._origin_s is None else self._origin_s, self._bin_s)
+            self._open = int(self._grid.index(np.array(first_s)))
+        self._newest_s = max(self._newest_s, float(stamps_s[timely].max()))
+        columns, bins = columns[timely & known], self._grid.index(stamps_s[timely & known])
+        for index in set(bins[bins >= self._open].tolist()):
+            fired = columns[bins == index]
+            self._bins[index] += np.bincount(fired, minlength=len(self._channels))
+            self.late -= len(fired)
+
+    def due_s(self) -> float:
+        if self._grid is None:
+            return math.inf
+        end_s = self._grid.start_s(self._open + 1)
+        # A busy stream with nothing past the bin's end is running behind: give it one more bin.
+        dense = self._usual_spikes * self._allowance_s / self._bin_s >= _DENSE_SPIKES
+        behind = dense and self._newest_s < end_s and not self._stalled
+        return end_s + self._allowance_s + self._bin_s * behind
+
+    def close(self, now_s: float) -> Closed | None:
+        due_s = self.due_s()
+        if self._grid is None or now_s < due_s:
+            return None
+        counts = self._bins[self._open]
+        del self._bins[self._open]
+        self._open += 1
+        if counts.max() > MOST_SPIKES_PER_BIN:
+            raise InputError(f"One unit sent {counts.max():,} spikes in one bin. Check the sender.")
+        spikes, was_stalled = int(counts.sum()), self._stalled
+        self._empty_bins = 0 if spikes else self._empty_bins + 1
+        # A stalled stream and a silent one differ only in how unlikely the silence is.
+        silence = self._empty_bins * self._usual_spikes
+        self._stalled = silence >= _TELLING_SILENCE_SPIKES
+        if spikes:
+            self._usual_spikes += (spikes - self._usual_spikes) * (0.1 if self._usual_spikes else 1)
+        end_s = self._grid.start_s(self._open)
+        return Closed(
+            None if self._stalled else counts, end_s, due_s, was_stalled and not self._stalled
+        )
+
+    def waiting(self) -> int:
+        return sum(int(counts.sum()) for counts in self._bins.values())
+
+
+class CountBinner:
+    """Samples at a regular rate. As in a file, every `merged` of them in a row make a bin."""
+
+    def __init__(self, channels: ChannelMap, bin_s: float, merged: int) -> None:
+        self._columns = [channel for channel, _ in channels.channels]
+        self._bin_s, self._merged = bin_s, merged
+        self._ready: deque[Closed] = deque()
+        self._rows: list[Ints] = []
+        self._newest_s, self._hold_at_s, self._after_gap = math.nan, math.inf, False
+        self.late = self.unknown = 0
+
+    def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
+        rows = self._checked(samples[:, self._columns])
+        for row, stamp_s in zip(rows, stamps_s.tolist(), strict=True):
+            step_s = stamp_s - self._newest_s
+            if -WRONG_CLOCK_S < step_s < -self._bin_s / 2:
+                self.late += int(row.sum())
+                continue
+            if abs(step_s) > 2.5 * self._bin_s:
+                self.late += int(np.sum(self._rows))
+                self._rows, self._after_gap = [], True
+            self._newest_s = stamp_s
+            self._rows.append(row)
+            if len(self._rows) == self._merged:
+                counts = self._checked(np.sum(self._rows, axis=0))
+                self._ready.append(Closed(counts, stamp_s, now_s, self._after_gap))
+                self._rows, self._after_gap = [], False
+        if len(self._ready) > _MOST_WAITING_BINS:
+            raise InputError(
+                f"The stream is over {_MOST_WAITING_BINS:,} bins ahead of the loop. Send counts "
+                "at the rate that the stream states."
+            )
+
+    @staticmethod
+    def _checked(values: Numbers) -> Ints:
+        wrong = ~((values >= 0) & (values <= MOST_SPIKES_PER_BIN) & (values == np.floor(values)))
+        if wrong.any():
+            raise InputError(
+                f"The stream sent a count of {values[wrong][0]:g}. Counts must be whole numbers "
+                f"from 0 to {MOST_SPIKES_PER_BIN}, never NaN or negative: send raw spike counts."
+            )
+        return values.astype(np.int64)
+
+    def due_s(self) -> float:
+        return -math.inf if self._ready else self._hold_at_s
+
+    def close(self, now_s: float) -> Closed | None:
+        if self._ready:
+            self._hold_at_s = now_s + 3 * self._bin_s
+            return self._ready.popleft()
+        if now_s < self._hold_at_s:
+            return None
+        due_s, self._hold_at_s = self._hold_at_s, self._hold_at_s + self._bin_s
+        return Closed(None, due_s, due_s)
+
+    def waiting(self) -> int:
+        rows = (*self._rows, *(closed.counts for closed in self._ready))
+        return sum(int(row.sum()) for row in rows if row is not None)

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer. Everything here reaches pylsl through `library`, which sets its scope."""
