@@ -1,9 +1,9 @@
-"""The demo: choose a lead offline, then try it in closed loop under the same delay."""
+"""The demo: what a lead does offline, and then in closed loop under the same delay."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-from bmi.analysis.closed_loop import OBSERVATION_S, simulated_runner
+from bmi.analysis.closed_loop import OBSERVATION_S, Condition, simulated_runner
 from bmi.analysis.evaluation import Evaluation, evaluate
 from bmi.analysis.progress import Progress, part_of
 from bmi.analysis.simulation import PAPER_ELECTRONICS_S, Simulation, simulate
@@ -19,9 +19,15 @@ from data.synthetic import synthesize
 from decoders.trained import Decoder, train
 from task.metrics import Tally
 
-RIG = Rig(filter_s=0.1, electronics_s=PAPER_ELECTRONICS_S)
+RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
 TASK = "center-out"
-_SHOWN_S = 15.0
+# Two arrays' worth. With 70 units, a lead's extra noise costs as much in the hold as it gains.
+UNITS = 192
+_SHOWN_S = 12.0
+_NOISE = (
+    "A longer lead is noisier. That matters little to on-time FVAF, but much when the cursor has "
+    "to stay on a target, so the best lead in this task can be shorter than the offline one."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +38,34 @@ class Story:
 
 
 def prepare(progress: Progress) -> Story:
-    recording = synthesize(seconds=OBSERVATION_S)
-    evaluation = evaluate(recording, rigs=RIG, progress=part_of(progress, 0, 2))
-    leads_s = [0.0, evaluation.recommendations[0]["lead_ms"] / 1000]
+    recording = synthesize(UNITS, OBSERVATION_S)
+    evaluation = evaluate(recording, rigs=RIG, folds=5, progress=part_of(progress, 0, 2))
     simulation = simulate(
         rigs=RIG,
-        leads_s=leads_s,
+        leads_s=[0.0, 0.1, 0.2],
         task=TASK,
         subjects=6,
-        reaches=32,
+        reaches=24,
+        units=UNITS,
         progress=part_of(progress, 1, 2),
     )
     return Story(train(recording), evaluation, simulation)
 
 
-def offline_advice(story: Story) -> str:
-    return offline.advice(story.evaluation.studies[0], 0)
+def _pair(story: Story) -> list[Condition]:
+    """No lead, and the best of the others."""
+    return [story.simulation.grid[0], story.simulation.best(story.simulation.grid[1:])]
 
 
 def results(story: Story) -> Results:
     simulation = story.simulation
     closed_loop: list[Table | Picture] = [
         online.conditions_table(simulation),
-        online.sample_paths(simulation, simulation.grid),
+        online.sample_paths(simulation, _pair(story)),
     ]
     sections = [
-        Section("The center-out task, without and with the lead", closed_loop),
-        Section("How the lead was chosen", [offline_advice(story)]),
+        Section("The center-out task, without and with a lead", closed_loop),
+        Section("The same rig offline", [offline.advice(story.evaluation.studies[0], 0), _NOISE]),
         *offline.study_sections(story.evaluation.studies[0], named=False),
         Section("Settings", [online.describe(simulation.settings), DEFINITIONS, online.CAVEAT]),
     ]
@@ -81,7 +88,7 @@ def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
     subject, look = runner.source, Look("", "Intended position")
     delay = f"{pipeline.delay_s * 1000:.0f} ms of delay"
     with closing(Screen(runner, look)) as screen:
-        for part, condition in enumerate(story.simulation.grid, 1):
+        for part, condition in enumerate(_pair(story), 1):
             pipeline.lead_s = condition.lead_s
             runner.source, runner.tally = Paced(subject, story.decoder.bin_s), Tally()
             lead = f"a lead of {condition.lead_s * 1000:g} ms" if condition.lead_s else "no lead"

@@ -1,6 +1,8 @@
 """Opening users' files with a clear error, and writing files whole or not at all."""
 
+import errno
 import os
+import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -73,3 +75,12 @@ def check_output_file(
     check_folder(path.parent)
     if path.exists() and not force and not replaceable(path):
         raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")
+
+
+def check_room(path: Path, size_bytes: int) -> None:
+    """Raises OSError if a file of this size cannot be made at `path`, which is left empty."""
+    if shutil.disk_usage(path.parent).free < size_bytes:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with path.open("wb") as file:
+        file.truncate(size_bytes)
+        file.truncate(0)

@@ -15,9 +15,11 @@ from pynwb.epoch import TimeIntervals
 from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
-from data.files import atomic_path
+from data.files import atomic_path, check_room
 from data.raw import RawRecording, SpikeTrains
 from data.recording import Targets
+
+_OVERHEAD_BYTES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +63,17 @@ def write_nwb(path: Path, raw: RawRecording, extras: Extras | None = None) -> No
     _add_series(nwb, series)
     if raw.targets is not None:
         nwb.trials = _trials_table(raw.targets, extras.trial_columns)
-    with atomic_path(path) as temporary, NWBHDF5IO(temporary, "w") as io:
-        io.write(nwb)
-        for train_s, end in zip(raw.spikes.trains_s, ends.tolist(), strict=True):
-            spike_times.dataset[end - len(train_s) : end] = train_s
+    observed = 0 if raw.spikes.observed_s is None else raw.spikes.observed_s.size * len(ends)
+    numbers = (
+        int(ends[-1]) + observed + sum(s.values.size + len(s.times_s) for s in series.values())
+    )
+    with atomic_path(path) as temporary:
+        # HDF5 crashes the process when the disk fills under it, so find that out first.
+        check_room(temporary, round(8.5 * numbers) + _OVERHEAD_BYTES)
+        with NWBHDF5IO(temporary, "w") as io:
+            io.write(nwb)
+            for train_s, end in zip(raw.spikes.trains_s, ends.tolist(), strict=True):
+                spike_times.dataset[end - len(train_s) : end] = train_s
 
 
 def _add_series(nwb: NWBFile, series: Mapping[str, Series]) -> None:

@@ -21,7 +21,7 @@ def demo(
         told = story.prepare(progress)
         results = story.results(told)
         write_results(out, results)
-    print(f"Offline: {story.offline_advice(told)}\nClosed loop: {results.page.headline}")
+    print(results.page.headline)
     print(f"Report: {out / 'report.html'}", flush=True)
     if not headless:
         from task.view.window import NoDisplayError

@@ -18,7 +18,8 @@ _METHOD = (
     "at which the displayed cursor best correlates with the true position; positive means late. "
     "On-time FVAF is the FVAF of that cursor against the true position at the same instant, and "
     "the recommended lead is the one where it is highest. Intervals are 95%, from leaving out "
-    "one fold at a time. The rig is simulated and open loop: recorded spikes do not react to it."
+    "one fold at a time. The rig is simulated and open loop: recorded spikes do not react to it. "
+    "In a task with a hold, a shorter lead may do better: `bmi simulate` tries that."
 )
 
 

@@ -79,5 +79,7 @@ def test_the_demo_writes_its_report_and_shows_both_parts(cli, on_draw, monkeypat
     monkeypatch.setattr(story.show, "__defaults__", (1.0,))
     assert cli("demo").status == 0
     assert [caption[:6] for caption in captions] == ["Part 1", "Part 2"]
-    without, with_lead = json.loads((tmp_path / "bmi-demo/results.json").read_text())["conditions"]
+    without, with_lead, _ = json.loads((tmp_path / "bmi-demo/results.json").read_text())[
+        "conditions"
+    ]
     assert without["lead_ms"] == 0 < with_lead["lead_ms"]

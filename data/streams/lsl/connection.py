@@ -115,7 +115,7 @@ class Connection:
         if offered != len(wanted):
             raise InputError(
                 f"{self._settings.name!r} has {offered} channels, and the decoder has "
-                f"{len(wanted)} units. Use the decoder of this array, or pick channels with --channels."
+                f"{len(wanted)} units. Use the decoder of this array, or give --channels."
             )
         if stated and set(stated) != set(wanted):
             self._warn("The stream's unit ids are not the decoder's. They are matched in order.")

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -41,6 +42,7 @@ class LiveSource:
         self._ends_s = self._hold_at_s = math.nan
         self._replaced, self._late, self._unknown = False, 0, 0
         self._late_share = 0.0
+        self._left_over: deque[Bin] = deque()
 
     def _warn(self, warning: str) -> None:
         if warning not in self._told:
@@ -52,6 +54,8 @@ class LiveSource:
             self._start()
         while time.perf_counter() < self._ends_s:
             self._poll()
+            if self._left_over:
+                return self._left_over.popleft()
             connection, now_s = self._connection, time.perf_counter()
             if connection and (closed := connection.binner.close(now_s + connection.ahead_s)):
                 self._hold_at_s = now_s + self._settings.bin_s
@@ -105,9 +109,18 @@ class LiveSource:
         return None
 
     def _drop(self) -> None:
-        if self._connection:
-            self._late += self._connection.binner.waiting()
-            self._connection.close()
+        """Bins that had ended are still used. Spikes of one that was cut short count as late."""
+        if connection := self._connection:
+            binner, now_s = connection.binner, time.perf_counter() + connection.ahead_s
+            while binner.waiting() and (closed := binner.close(math.inf)):
+                if closed.end_s <= now_s and closed.counts is not None:
+                    self._left_over.append(self._bin(closed._replace(closed_s=now_s), connection))
+                elif closed.counts is not None:
+                    self._late += int(closed.counts.sum())
+                elif closed.end_s > now_s:
+                    break
+            self._late += binner.waiting()
+            connection.close()
         self._connection = None
 
     def _bin(self, closed: Closed, connection: Connection | None) -> Bin:

@@ -1,0 +1,48 @@
+"""1,024 channels at 50 spikes/s for 60 s, from `bmi stream` to `bmi run` as two processes.
+
+Run it through `scripts/isolate.py`. The decoder's weights are random: only their number matters.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from bmi import Decoder, save_decoder
+from decoders.fir import FirModel
+from decoders.layout import Layout
+
+UNITS, RATE_HZ, SECONDS = 1024, 50, 60
+
+if __name__ == "__main__":
+    rng, layout = np.random.default_rng(0), Layout.from_seconds(0.05)
+    weights = rng.normal(0, 1e-4, (layout.history_bins, UNITS, len(layout.lead_bins), 2))
+    model = FirModel(weights, np.zeros(weights.shape[2:]), np.zeros(UNITS), 0.0)
+    workspace_m = np.array([[-0.1, -0.1], [0.1, 0.1]])
+    decoder = Decoder("ridge", model, layout, tuple(range(UNITS)), ("x", "y"), workspace_m, "noise")
+    with tempfile.TemporaryDirectory() as folder:
+        save_decoder(decoder, Path(folder) / "d")
+        counts = rng.poisson(RATE_HZ * 0.05, (SECONDS * 20, UNITS))
+        np.savez(Path(folder) / "noise.npz", spikes=counts, bin_s=0.05)
+        commands = [
+            "stream noise.npz --name benchmark",
+            "run d --source lsl:benchmark --headless --task grid --filter-ms 100 --out run.nwb "
+            f"--seconds {SECONDS + 1}",
+        ]
+        processes = [
+            subprocess.Popen(
+                [sys.executable, "-m", "bmi", *text.split(), "--json"],
+                cwd=folder,
+                stdout=subprocess.PIPE,
+            )
+            for text in commands
+        ]
+        sent, run = (json.loads(process.communicate()[0]) for process in processes)
+    print(
+        "Sent {spikes_sent:,}, received {spikes_received:,}, late {spikes_late:,}. Bin closed to "
+        "command: {latency_ms_p99:.2f} ms at p99, of which the step {step_ms_p99:.2f}. Data age "
+        "{data_age_ms_p99:.1f} ms. Deadline misses: {deadline_misses}.".format_map(run | sent)
+    )

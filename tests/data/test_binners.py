@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from data.binning import BinGrid, count_spikes
+from data.errors import InputError
+from data.streams.binners import CountBinner, EventBinner
+from data.streams.channels import ChannelMap
+from data.streams.lsl.library import configuration
+
+THREE = ChannelMap([(0, None), (1, None), (2, None)])
+
+
+def send(binner, channels, stamps_s, now_s):
+    binner.add(np.array(channels)[:, None], np.array(stamps_s, dtype=float), now_s)
+
+
+@given(st.integers(0, 10_000))
+def test_events_out_of_order_within_the_allowance_give_the_offline_bins(seed):
+    rng = np.random.default_rng(seed)
+    stamps_s, channels = 100 + rng.uniform(0, 1, 400), rng.integers(0, 3, 400)
+    arrivals_s = stamps_s + rng.uniform(0, 0.009, 400)
+    binner, bins = EventBinner(THREE, 0.05, 0.01, origin_s=100.0), []
+    for spike in np.argsort(arrivals_s):
+        while closed := binner.close(arrivals_s[spike]):
+            bins.append(closed.counts)
+        send(binner, channels[[spike]], stamps_s[[spike]], arrivals_s[spike])
+    bins += [binner.close(102.0).counts for _ in range(20 - len(bins))]
+    trains_s = [stamps_s[channels == channel] for channel in range(3)]
+    assert np.array_equal(
+        bins, count_spikes(trains_s, BinGrid(100.0, 0.05), np.array([[0, 20]]))[0]
+    )
+    assert (binner.late, binner.unknown, binner.waiting()) == (0, 0, 0)
+
+
+def test_every_spike_is_binned_late_or_unknown():
+    binner = EventBinner(THREE, 0.05, 0.01, origin_s=0.0)
+    send(binner, [0], [0.01], 0.01)
+    assert binner.close(0.059) is None
+    assert binner.close(0.061).counts.tolist() == [1, 0, 0]
+    send(binner, [1, 1, 1, 2, 3, -1, np.nan], [0.049, 99, np.nan, 0.05, 0.06, 0.06, 0.06], 0.07)
+    assert (binner.late, binner.unknown) == (3, 3)
+    assert binner.close(0.12).counts.tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize(("spikes", "held"), [(100, True), (2, False)])
+def test_silence_is_a_stall_only_where_it_is_unlikely(spikes, held):
+    binner = EventBinner(THREE, 0.05, 0.01, origin_s=0.0)
+    send(binner, [0] * spikes, [0.01] * spikes, 0.01)
+    binner.close(0.2)
+    assert (binner.close(0.2).counts is None) == held
+    send(binner, [0], [0.11], 0.2)
+    assert binner.close(0.3).after_gap == held
+
+
+def test_a_map_picks_channels_and_sorted_units():
+    mapped = ChannelMap([(7, 2), (3, None), (7, 1)])
+    events = np.array([[7, 1, 55], [7, 2, 55], [7, 0, 55], [3, 9, 55], [4, 0, 55]], dtype=np.int16)
+    assert mapped.columns(events).tolist() == [2, 0, -1, 1, -1]
+    with pytest.raises(InputError, match="once"):
+        ChannelMap([(7, 2), (7, None)])
+
+
+def test_counts_are_merged_and_gaps_and_stragglers_noticed():
+    binner = CountBinner(THREE, 0.05, merged=2)
+    binner.add(np.ones((7, 4)), np.array([0.025, 0.05, 0.075, 0.01, 0.1, 1.025, 1.05]), 1.05)
+    bins = [binner.close(1.05) for _ in range(3)]
+    assert [(b.counts.tolist(), b.after_gap) for b in bins] == [([2] * 3, gap) for gap in (0, 0, 1)]
+    assert binner.late == 3
+    assert binner.close(1.1) is None
+    assert binner.close(1.3).counts is None
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1, 0.5])
+def test_what_is_not_a_count_is_refused(value):
+    with pytest.raises(InputError, match="whole numbers"):
+        CountBinner(THREE, 0.05, 1).add(np.array([[0, value, 0]]), np.zeros(1), 0.0)
+
+
+def test_lsl_stays_on_this_machine_unless_the_user_widens_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("LSLAPICFG", raising=False)
+    assert "ResolveScope = machine" in configuration(network=False)
+    assert "ResolveScope" not in configuration(network=True)
+    (tmp_path / "lsl_api.cfg").write_text("[multicast]\nResolveScope = link\n")
+    assert configuration(network=False) is None
+    (tmp_path / "lsl_api.cfg").write_text("[multicast\n")
+    with pytest.raises(InputError, match="whole network"):
+        configuration(network=False)
