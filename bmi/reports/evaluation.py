@@ -146,7 +146,7 @@ def _draw_curves(part: Study, accuracy: Axes, delay: Axes, on_time: Axes) -> Non
     delay.set(title="(b) Effective delay", xlabel="Lead (ms)", ylabel="Effective delay (ms)")
     on_time.set(title="(c) On-time accuracy", xlabel="Lead (ms)", ylabel="On-time FVAF")
     accuracy.legend()
-    on_time.legend(fontsize=8)
+    on_time.figure.legend(*on_time.get_legend_handles_labels(), loc="outside lower right", ncols=3)
 
 
 def _traces(part: Study, excerpt: Excerpt) -> Picture:

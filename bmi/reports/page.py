@@ -61,4 +61,5 @@ def interval(row: Row, name: str, digits: int = 0) -> str:
     value, low, high = (row[name + suffix] for suffix in ("", "_low", "_high"))
     if not math.isfinite(low):
         return number(value, digits)
-    return f"{number(value, digits)} ({number(low, digits)} to {number(high, digits)})"
+    # Unbroken, so that a narrow table wraps between the figure and its interval.
+    return f"{number(value, digits)} ({number(low, digits)}\u00a0to\u00a0{number(high, digits)})"

@@ -31,7 +31,7 @@ def metrics_table(labels: Sequence[str], rows: Sequence[Row]) -> Table:
         [
             [
                 label,
-                f"{row['hits']} of {row['reaches']}",
+                f"{row['hits']}/{row['reaches']}",
                 *(cell(row, name) for name in (*METRIC_NAMES, "throughput_bits_per_s")),
             ]
             for label, row in zip(labels, rows, strict=True)
@@ -40,6 +40,10 @@ def metrics_table(labels: Sequence[str], rows: Sequence[Row]) -> Table:
 
 
 def paths_picture(samples: Mapping[str, Sequence[Reach]], rules: Rules, caption: str) -> Picture:
+    points_cm = [
+        100 * p for reaches in samples.values() for r in reaches for p in (*r.path_m, r.target_m)
+    ]
+
     def draw(*panels: Axes) -> None:
         for panel, (title, reaches) in zip(panels, samples.items(), strict=True):
             for reach in reaches:
@@ -50,8 +54,7 @@ def paths_picture(samples: Mapping[str, Sequence[Reach]], rules: Rules, caption:
                 shape.set(color=line.get_color(), alpha=0.25)
                 panel.add_patch(shape)
             panel.set(title=title, xlabel="x (cm)", ylabel="y (cm)", aspect="equal")
-            if panel is not panels[0]:
-                panel.sharex(panels[0])
-                panel.sharey(panels[0])
+            panel.update_datalim(points_cm)
+            panel.autoscale_view()
 
     return picture(f"{caption} A dotted path timed out.", draw, columns=len(samples), height_in=3.8)

@@ -1,12 +1,14 @@
 """A file of each stored format, as its first release wrote it. These files never change."""
 
+import gzip
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bmi import InputError, Rig, load_decoder
+from bmi import InputError, Rig, load, load_decoder
 from bmi.rig_file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
@@ -43,3 +45,16 @@ def test_results_still_have_every_key_of_version_1(cli, recording_file, tmp_path
     assert old.keys() <= new.keys()
     for table in ("accuracy", "delay", "recommendations", "folds", "recordings"):
         assert old[table][0].keys() <= new[table][0].keys()
+
+
+def test_run_log_and_journal_version_1(cli, tmp_path):
+    shutil.copy(HERE / "v1.run.journal", "run.nwb.journal")
+    assert cli("recover", "run.nwb").status == 0
+    (tmp_path / "old.nwb").write_bytes(gzip.decompress((HERE / "v1.run.nwb.gz").read_bytes()))
+    summaries = []
+    for log in ("old.nwb", "run.nwb"):
+        assert load(log).bin_count == 110
+        assert cli("report", log, "--out", ".").status == 0
+        summaries.append(json.loads((tmp_path / "results.json").read_text())["summary"])
+    assert summaries[0] == summaries[1]
+    assert summaries[0]["reaches"] >= 1
