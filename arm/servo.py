@@ -1,61 +1,113 @@
-"""A controller and a plant, ticking together."""
+"""A controller and a plant, ticking together over a link."""
 
 import numpy as np
 
 from arm.checks import Floats
 from arm.compiled import compiled
-from arm.controllers.interface import Controller
+from arm.controllers.interface import Controller, Setup
+from arm.controllers.model_based import ModelBased
 from arm.controllers.pd import PDController
+from arm.delays.link import Newest
 from arm.plants.interface import Plant
-from arm.plants.two_link import TwoLinkArm, advance
+from arm.plants.two_link import TwoLinkArm, advance, inverse_dynamics
+
+_STRAIN_MEMORY_S = 1.0
+_MOST_STRAIN = 0.5
+_FASTEST_RAD_PER_S = 100.0
 
 
 class Servo:
-    def __init__(self, plant: Plant, controller: Controller, tick_s: float) -> None:
-        self.plant, self.controller, self.tick_s = plant, controller, tick_s
+    """Torque limits keep an unstable loop finite, so it counts as `diverged` once it has been at
+    a limit for most of the last second, or spins. The plant then stands still until a reset.
+    """
+
+    def __init__(self, plant: Plant, controller: Controller, setup: Setup, seed: int = 0) -> None:
+        self.plant, self.controller, self._setup, self._seed = plant, controller, setup, seed
+        self.reset(plant.home_rad)
 
     def reset(self, angles_rad: Floats) -> None:
         self.plant.reset(angles_rad)
         self.controller.reset(self.plant.state)
+        self.torque_nm = np.zeros(len(angles_rad))
+        self.diverged, self._strain = False, 0.0
+        sensor, motor = self._setup.link.channels(self._setup.tick_s, self._seed)
+        self._sensor, self._motor = (
+            Newest(sensor, self.plant.state.copy()),
+            Newest(motor, self.torque_nm),
+        )
 
-    def tick(self, reference_rad: Floats) -> None:
-        self.plant.step(self.controller.step(self.plant.state, reference_rad), self.tick_s)
+    def tick(self, reference: Floats) -> None:
+        """`reference` is joint angles followed by velocities."""
+        if self.diverged:
+            return
+        plant, tick_s, before = self.plant, self._setup.tick_s, self.plant.state.copy()
+        self.torque_nm = self._motor.pass_on(
+            self.controller.step(self._sensor.pass_on(before), reference)
+        )
+        plant.step(self.torque_nm, tick_s)
+        self._strain = _strain(
+            self._strain, self.torque_nm, plant.torque_limit_nm, plant.state, tick_s
+        )
+        if self._strain > _MOST_STRAIN:
+            self.diverged = True
+            plant.reset(before[: len(self.torque_nm)])
 
     def follow(self, references_rad: Floats, ticks_each: int) -> Floats:
         """Hold each reference for `ticks_each` ticks. Returns the angles after every tick."""
         plant, controller = self.plant, self.controller
         joints = len(plant.home_rad)
         angles_rad = np.empty((len(references_rad) * ticks_each, joints))
-        if type(plant) is TwoLinkArm and type(controller) is PDController:
-            gains = (controller.stiffness, controller.damping)
+        if (
+            self._setup.link.is_ideal
+            and type(plant) is TwoLinkArm
+            and isinstance(controller, PDController | ModelBased)
+        ):
+            law = (controller.gains, isinstance(controller, ModelBased))
             body = (plant.torque_limit_nm, plant.friction_nms)
-            _follow_with_pd(plant.state, references_rad, *gains, *body, self.tick_s, angles_rad)
+            _follow_directly(
+                plant.state, references_rad, *law, *body, self._setup.tick_s, angles_rad
+            )
             return angles_rad
+        references = np.hstack([references_rad, np.zeros_like(references_rad)])
         for row in range(len(angles_rad)):
-            self.tick(references_rad[row // ticks_each])
+            self.tick(references[row // ticks_each])
             angles_rad[row] = plant.state[:joints]
         return angles_rad
 
 
 @compiled
-def _follow_with_pd(
+def _strain(strain: float, torque: Floats, limit: Floats, state: Floats, tick_s: float) -> float:
+    """The recent share of ticks at a torque limit, or 1 if a joint spins or is not a number."""
+    at_limit = 0.0
+    for joint in range(len(torque)):
+        if not abs(state[len(torque) + joint]) < _FASTEST_RAD_PER_S:
+            return 1.0
+        if abs(torque[joint]) >= limit[joint]:
+            at_limit = 1.0
+    return strain + (at_limit - strain) * tick_s / _STRAIN_MEMORY_S
+
+
+@compiled
+def _follow_directly(
     state: Floats,
     references: Floats,
-    stiffness: Floats,
-    damping: Floats,
+    gains: Floats,
+    gains_give_acceleration: bool,
     limit: Floats,
     friction: Floats,
     tick_s: float,
     angles: Floats,
 ) -> None:
-    """`Servo.tick` in a compiled loop, for the pair that long recordings are run through."""
-    torque = np.empty(2)
+    """`Servo.tick` in a compiled loop, for long recordings. With no link, it cannot diverge."""
+    command = np.empty(2)
     for row in range(len(angles)):
         held = row * len(references) // len(angles)
         for joint in range(2):
-            torque[joint] = 0.0
+            command[joint] = 0.0
             for other in range(2):
-                torque[joint] += stiffness[joint, other] * (references[held, other] - state[other])
-                torque[joint] -= damping[joint, other] * state[2 + other]
-        advance(state, torque, limit, friction, tick_s)
+                command[joint] += gains[joint, other] * (references[held, other] - state[other])
+                command[joint] -= gains[joint, 2 + other] * state[2 + other]
+        if gains_give_acceleration:
+            command[0], command[1] = inverse_dynamics(state, command, friction)
+        advance(state, command, limit, friction, tick_s)
         angles[row, 0], angles[row, 1] = state[0], state[1]

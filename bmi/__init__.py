@@ -9,6 +9,18 @@ from typing import TYPE_CHECKING
 from bmi.shadowing import check_shadowing
 
 if TYPE_CHECKING:
+    from arm.controllers.circuits import Circuit as Circuit
+    from arm.controllers.circuits import neural_circuit as neural_circuit
+    from arm.controllers.delay_graph import DelayGraph as DelayGraph
+    from arm.controllers.delayed_lqr import DelayedLQR as DelayedLQR
+    from arm.controllers.fusion import FusionController as FusionController
+    from arm.controllers.fusion import fusion_plan as fusion_plan
+    from arm.controllers.pid import PID as PID
+    from arm.delays.compensator import DelayCompensator as DelayCompensator
+    from arm.delays.estimator import DelayEstimator as DelayEstimator
+    from arm.delays.predictor import StatePredictor as StatePredictor
+    from arm.plants.linear import LinearSystem as LinearSystem
+    from arm.plants.muscle import Muscle as Muscle
     from bmi.analysis.effective_delay import effective_delay as effective_delay
     from bmi.analysis.evaluation import Evaluation as Evaluation
     from bmi.analysis.evaluation import evaluate as evaluate
@@ -34,20 +46,32 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Bin": "data.streams.source",
+    "Circuit": "arm.controllers.circuits",
     "Decoder": "decoders.trained",
+    "DelayCompensator": "arm.delays.compensator",
+    "DelayEstimator": "arm.delays.estimator",
+    "DelayGraph": "arm.controllers.delay_graph",
+    "DelayedLQR": "arm.controllers.delayed_lqr",
     "Evaluation": "bmi.analysis.evaluation",
+    "FusionController": "arm.controllers.fusion",
     "InputError": "data.errors",
+    "LinearSystem": "arm.plants.linear",
+    "Muscle": "arm.plants.muscle",
+    "PID": "arm.controllers.pid",
     "Pipeline": "bmi.loop.pipeline",
     "Recording": "data.recording",
     "RidgeDecoder": "decoders.estimator",
     "Rig": "bmi.rig",
     "Simulation": "bmi.analysis.simulation",
     "SpikeSource": "data.streams.source",
+    "StatePredictor": "arm.delays.predictor",
     "effective_delay": "bmi.analysis.effective_delay",
     "evaluate": "bmi.analysis.evaluation",
+    "fusion_plan": "arm.controllers.fusion",
     "fvaf": "decoders.metrics",
     "load": "data.load",
     "load_decoder": "decoders.store",
+    "neural_circuit": "arm.controllers.circuits",
     "run": "bmi.loop.session",
     "save_decoder": "decoders.store",
     "simulate": "bmi.analysis.simulation",

@@ -1,28 +1,47 @@
 """A rig: everything between the decoder and the screen that adds delay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from arm.checks import check_delay
+from arm.controllers.interface import Setup
 from arm.controllers.kinds import controller_kind
 from arm.delays.butterworth import delay_of_cutoff_s
+from arm.delays.link import Link
+from arm.plants.interface import Plant
+from arm.servo import Servo
 from bmi.units import milliseconds
 from data.errors import InputError
+
+DIVERGED = (
+    "The arm's control loop diverged, and the arm was stopped. Try --controller predictor, or a "
+    "shorter or steadier link."
+)
+_ALWAYS_SHOWN = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rig:
     """`filter_s` is the smoothing filter's delay; `filter_hz` gives its cutoff instead.
 
-    `buffer_s` and `electronics_s` are both pure delays between the arm and the screen.
+    `buffer_s` and `electronics_s` are both pure delays between the arm and the screen. `link_s`
+    is the mean round trip between controller and arm, `link_jitter_s` its standard deviation,
+    `link_swing_s` a slow swing, and `link_loss` the share of lost messages. `fusion_weight` is
+    the fusion controller's cost of acceleration; by default it is chosen from the training data.
     """
 
     controller: str = "pd"
     filter_s: float = 0.0
     buffer_s: float = 0.0
+    link_s: float = 0.0
     electronics_s: float = 0.0
     filter_order: int = 6
     filter_hz: float | None = None
+    link_jitter_s: float = 0.0
+    link_swing_s: float = 0.0
+    link_loss: float = 0.0
+    link_motor_share: float = 0.5
+    fusion_weight: float | None = None
 
     def __post_init__(self) -> None:
         controller_kind(self.controller)
@@ -30,8 +49,27 @@ class Rig:
         check_delay(self.buffer_s, "buffer delay")
         check_delay(self.electronics_s, "electronics delay")
         check_delay(self.buffer_s + self.electronics_s, "sum of buffer and electronics delay")
+        self.link()
         if self.filter_hz is not None and self.filter_s:
             raise InputError("The filter has both a delay and a cutoff. Give one of them.")
+
+    def link(self) -> Link:
+        return Link(
+            self.link_s,
+            self.link_jitter_s,
+            self.link_swing_s,
+            self.link_loss,
+            self.link_motor_share,
+        )
+
+    def servo(self, plant: Plant, tick_s: float, seed: int = 0) -> Servo:
+        setup = Setup(tick_s, self.link(), self.fusion_weight)
+        return Servo(plant, controller_kind(self.controller).build(plant, setup), setup, seed)
+
+    @property
+    def takes_a_lead(self) -> bool:
+        """Fusion control follows the whole preview instead."""
+        return self.controller != "fusion"
 
     def filter_delay_s(self, bin_s: float) -> float:
         """The filter's real delay, whichever way it was given."""
@@ -40,21 +78,23 @@ class Rig:
         return delay_of_cutoff_s(self.filter_hz, self.filter_order, bin_s)
 
     def columns(self, bin_s: float) -> dict[str, Any]:
-        """The rig as it stands in a row of results."""
-        return {
-            "controller": self.controller,
-            "filter_ms": milliseconds(self.filter_delay_s(bin_s)),
-            "buffer_ms": milliseconds(self.buffer_s),
-            "electronics_ms": milliseconds(self.electronics_s),
-        }
+        """The rig as it stands in a row of results. The rarer settings appear only if set."""
+        row = {}
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if name in _ALWAYS_SHOWN or value != field.default:
+                value = self.filter_delay_s(bin_s) if name == "filter_s" else value
+                timed = name.endswith("_s")
+                row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
+        return row
 
     def label(self, bin_s: float) -> str:
         """Such as "PD + 100 ms filter"."""
-        delays_s = {
-            "filter": self.filter_delay_s(bin_s),
-            "buffer": self.buffer_s,
-            "electronics": self.electronics_s,
-        }
-        parts = [f"{delay * 1000:.0f} ms {name}" for name, delay in delays_s.items() if delay]
-        name = self.controller.upper() if self.controller in ("pd", "lqr") else self.controller
-        return " + ".join([name, *parts])
+        parts = [self.controller.upper() if self.controller in ("pd", "lqr") else self.controller]
+        for key, value in list(self.columns(bin_s).items())[1:]:
+            name = key.removesuffix("_ms").replace("_", " ")
+            if key.endswith("_ms"):
+                parts += [f"{value:.0f} ms {name}"] if value else []
+            elif key != "filter_hz":
+                parts.append(f"{name} {value:.2g}")
+        return " + ".join(parts)

@@ -16,14 +16,12 @@ from data.files import first_bytes
 FORMAT_VERSION = 1
 RigSettings = Mapping[str, Sequence[Any]]
 
-_TYPES: dict[str, tuple[type, ...]] = {
-    "controller": (str,),
-    "filter_ms": (int, float),
-    "buffer_ms": (int, float),
-    "electronics_ms": (int, float),
-    "filter_order": (int,),
-    "filter_hz": (int, float),
-}
+NUMBERS = (
+    *("filter_ms", "filter_hz", "buffer_ms", "electronics_ms", "fusion_weight"),
+    *("link_ms", "link_jitter_ms", "link_swing_ms", "link_loss", "link_motor_share"),
+)
+_TYPES: dict[str, tuple[type, ...]] = {"controller": (str,), "filter_order": (int,)}
+_TYPES |= dict.fromkeys(NUMBERS, (int, float))
 _LARGEST_FILE_BYTES = 1_000_000
 
 
@@ -76,8 +74,6 @@ def rig_grid(*layers: RigSettings) -> list[Rig]:
             settings.pop("filter_ms", None)
             settings.pop("filter_hz", None)
         settings |= layer
-    if len(settings.get("filter_order", ())) > 1:
-        raise InputError("Give one filter order: rows of results do not tell orders apart.")
     combinations = itertools.product(*(dict.fromkeys(values) for values in settings.values()))
     return [Rig(**dict(map(_field, settings, values))) for values in combinations]
 

@@ -1,5 +1,6 @@
 """Fits the ridge FIR decoder of Willett et al. 2013 (J. Neural Eng. 10:026011), section 2.2."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +40,7 @@ class RidgeTrainer:
 
     def fit(self, without: Ints | None = None) -> FirModel:
         if without is None or not len(without):
-            return self._solve(moments(self._dataset, self._dataset.rows, self._offset))
+            return self._solve(replace(self._total, gram=self._total.gram.copy(order="F")))
         return self._solve(moments(self._dataset, without, self._offset).subtract_from(self._total))
 
     def _solve(self, sums: Moments) -> FirModel:

@@ -14,6 +14,7 @@ from data.files import PathLike, atomic_path, first_bytes
 from data.neurons import Population
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
+from decoders.rehearsal import Rehearsal
 from decoders.trained import Decoder
 
 FORMAT_VERSION = 1
@@ -37,6 +38,8 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
     arrays |= {f"model.{name}": value for name, value in decoder.model.arrays().items()}
     if decoder.population is not None:
         arrays |= {f"population.{n}": value for n, value in decoder.population.arrays().items()}
+    if decoder.rehearsal is not None:
+        arrays |= {f"rehearsal.{n}": value for n, value in vars(decoder.rehearsal).items()}
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
@@ -76,7 +79,7 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
             f"{name} has decoder format {header['format_version']}, and this leadbmi reads up to "
             f"{FORMAT_VERSION}. Upgrade leadbmi."
         )
-    population = section("population.")
+    population, rehearsal = section("population."), section("rehearsal.")
     decoder = Decoder(
         kind=header["kind"],
         model=decoder_kind(header["kind"]).restore(section("model.")),
@@ -86,6 +89,7 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
         workspace_m=np.array(header["workspace_m"], dtype=float),
         trained_on=header["trained_on"],
         population=Population(**population) if population else None,
+        rehearsal=Rehearsal(**rehearsal) if rehearsal else None,
     )
     preview = decoder.stream().step(np.ones(len(decoder.unit_ids)))
     expected = (len(decoder.leads_s), len(decoder.axis_names))

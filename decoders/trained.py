@@ -13,6 +13,7 @@ from decoders.dataset import Dataset
 from decoders.interface import Model, Stream
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
+from decoders.rehearsal import Rehearsal, rehearse
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Decoder:
     workspace_m: Floats
     trained_on: str
     population: Population | None = None
+    rehearsal: Rehearsal | None = None
 
     @property
     def bin_s(self) -> float:
@@ -89,13 +91,15 @@ def train(
     """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms."""
     layout = Layout.from_seconds(recording.bin_s, history_s, leads_s)
     dataset = Dataset.from_recording(recording, layout)
+    trainer = decoder_kind(decoder).trainer(dataset, alpha)
     return Decoder(
         kind=decoder,
-        model=decoder_kind(decoder).trainer(dataset, alpha).fit(),
+        model=trainer.fit(),
         layout=layout,
         unit_ids=recording.unit_ids,
         axis_names=recording.axis_names,
         workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
         trained_on=recording.name,
         population=recording.population,
+        rehearsal=rehearse(dataset, trainer),
     )

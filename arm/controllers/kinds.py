@@ -1,18 +1,30 @@
 """The table of controller names."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from arm.checks import SettingError
-from arm.controllers.interface import Controller
+from arm.controllers.interface import Controller, Setup
+from arm.controllers.model_based import FusionControl, LQRControl, PredictorControl
 from arm.controllers.pd import PDController
 from arm.plants.interface import Plant
 
-ControllerFactory = Callable[[Plant, float], Controller]
 
-CONTROLLERS: dict[str, ControllerFactory] = {"pd": PDController}
+@dataclass(frozen=True)
+class ControllerKind:
+    build: Callable[[Plant, Setup], Controller]
+    longest_tick_s: float = 0.005
 
 
-def controller_kind(name: str) -> ControllerFactory:
+CONTROLLERS = {
+    "pd": ControllerKind(PDController),
+    "predictor": ControllerKind(PredictorControl),
+    "lqr": ControllerKind(LQRControl),
+    "fusion": ControllerKind(FusionControl),
+}
+
+
+def controller_kind(name: str) -> ControllerKind:
     if name not in CONTROLLERS:
         raise SettingError(
             f"There is no controller {name!r}. Choose from: {', '.join(CONTROLLERS)}."

@@ -21,3 +21,9 @@ class Plant(Protocol):
 
     def inertia(self, angles_rad: Floats) -> Floats:
         """The (joints, joints) mass matrix in kg·m²."""
+
+    def torque_for(self, state: Floats, acceleration: Floats) -> Floats:
+        """The torque that gives these joint accelerations, whatever the limits."""
+
+    def angles_along(self, offsets: Floats) -> Floats:
+        """Joint angles that put the hand on a path: (n, 3) offsets in units of its radius."""

@@ -21,6 +21,7 @@ CENTRE_M = np.array([0.0, 0.22])
 HALF_WIDTH_M = 0.11
 # Short of the singular poses, where the elbow is straight or folded.
 _NEAREST_M, _FARTHEST_M = 0.08, 0.37
+_PATH_RADIUS_M = 0.08
 _LONGEST_STEP_S = 0.005
 
 _FORE = INERTIA_KG_M2[1] + MASS_KG[1] * CENTRE_OF_MASS_M[1] ** 2
@@ -44,6 +45,13 @@ class TwoLinkArm:
     def inertia(self, angles_rad: Floats) -> Floats:
         bend = _COUPLING * math.cos(angles_rad[1])
         return np.array([[_BOTH + 2 * bend, _FORE + bend], [_FORE + bend, _FORE]])
+
+    def torque_for(self, state: Floats, acceleration: Floats) -> Floats:
+        return np.array(inverse_dynamics(state, acceleration, self.friction_nms))
+
+    def angles_along(self, offsets: Floats) -> Floats:
+        """The arm is planar, so it follows a tilted path's shadow."""
+        return joint_angles(CENTRE_M + _PATH_RADIUS_M * offsets[:, :2])
 
 
 @compiled
@@ -78,13 +86,26 @@ def skeleton(angles_rad: Floats) -> Floats:
 
 
 @compiled
+def _terms(elbow: float, v0: float, v1: float, friction: Floats) -> tuple[float, ...]:
+    """The two entries of the mass matrix that vary, and the torques that velocity alone needs."""
+    bend, swing = _COUPLING * math.cos(elbow), _COUPLING * math.sin(elbow)
+    drag0, drag1 = friction[0] * v0 - swing * v1 * (2 * v0 + v1), friction[1] * v1 + swing * v0 * v0
+    return _BOTH + 2 * bend, _FORE + bend, drag0, drag1
+
+
+@compiled
+def inverse_dynamics(state: Floats, acceleration: Floats, friction: Floats) -> tuple[float, float]:
+    m00, m01, drag0, drag1 = _terms(state[1], state[2], state[3], friction)
+    a0, a1 = acceleration[0], acceleration[1]
+    return m00 * a0 + m01 * a1 + drag0, m01 * a0 + _FORE * a1 + drag1
+
+
+@compiled
 def _accelerations(
     elbow: float, v0: float, v1: float, u0: float, u1: float, friction: Floats
 ) -> tuple[float, float]:
-    bend, swing = _COUPLING * math.cos(elbow), _COUPLING * math.sin(elbow)
-    m00, m01 = _BOTH + 2 * bend, _FORE + bend
-    net0 = u0 - friction[0] * v0 + swing * v1 * (2 * v0 + v1)
-    net1 = u1 - friction[1] * v1 - swing * v0 * v0
+    m00, m01, drag0, drag1 = _terms(elbow, v0, v1, friction)
+    net0, net1 = u0 - drag0, u1 - drag1
     determinant = m00 * _FORE - m01 * m01
     return (_FORE * net0 - m01 * net1) / determinant, (m00 * net1 - m01 * net0) / determinant
 

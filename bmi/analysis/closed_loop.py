@@ -32,7 +32,7 @@ class Condition:
         return self.rig.columns(BIN_S) | {"lead_ms": milliseconds(self.lead_s)}
 
     def label(self) -> str:
-        return f"{self.rig.label(BIN_S)}, {self.lead_s * 1000:g} ms lead"
+        return self.rig.label(BIN_S) + f", {self.lead_s * 1000:g} ms lead" * self.rig.takes_a_lead
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ class Block:
 
     rows: list[dict[str, float]]
     samples: list[Reach]
+    diverged: bool
 
 
 def subject_seed(seed: int, number: int) -> int:
@@ -76,7 +77,8 @@ def collect(runner: Runner, count: int) -> Block:
     runner.watchers.append(lambda frame: reaches.extend(frame.play.finished if frame.play else ()))
     runner.watchers.append(lambda frame: runner.stop() if len(reaches) >= count else None)
     runner.run()
-    return Block([reach.row() for reach in reaches[:count]], reaches[: min(count, _SAMPLE_PATHS)])
+    rows = [reach.row() for reach in reaches[:count]]
+    return Block(rows, reaches[: min(count, _SAMPLE_PATHS)], runner.pipeline.diverged)
 
 
 def observe(subject: Subject) -> Decoder:
@@ -88,7 +90,9 @@ def observe(subject: Subject) -> Decoder:
 
 def run_subject(subject: Subject) -> list[Block]:
     decoder = observe(subject)
-    pipelines = (Pipeline(decoder, each.rig, each.lead_s) for each in subject.conditions)
+    pipelines = (
+        Pipeline(decoder, each.rig, each.lead_s, seed=subject.seed) for each in subject.conditions
+    )
     return [
         collect(simulated_runner(each, subject.task, subject.seed, subject.habits), subject.reaches)
         for each in pipelines

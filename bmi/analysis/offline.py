@@ -10,6 +10,7 @@ import numpy as np
 
 from bmi.analysis.intervals import Estimate
 from bmi.analysis.progress import Progress
+from bmi.analysis.smoothness import needs_weight, with_weight
 from bmi.analysis.tracking import SAMPLE_S, Timeline, Tracking, error_sums, mean_fvaf
 from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement, planar
@@ -22,6 +23,7 @@ from decoders.dataset import Dataset
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.metrics import fvaf
+from decoders.rehearsal import rehearse
 
 Row = dict[str, Any]
 
@@ -63,35 +65,87 @@ def study(
     dataset = Dataset.from_recording(recording, layout)
     folds = split(dataset, fold_count, recording.name)
     placement = Placement.around(dataset.position)
-    chains = [DelayChain(rig, recording.bin_s, placement) for rig in rigs]
+    chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
     trainer = decoder_kind(decoder).trainer(dataset, alpha)
-    done, steps = itertools.count(), len(folds) + len(rigs) + 1
+    rehearsed = folds if any(map(needs_weight, rigs)) else []
+    done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1
 
     def report(activity: str) -> None:
         progress(f"{recording.name}: {activity}", next(done) / steps)
 
     report("cross-validating")
     held_out = cross_validate(dataset, trainer, folds, lambda: report("cross-validating"))
+    rehearsals = []
+    for fold in rehearsed:
+        rehearsals.append(rehearse(dataset, trainer, fold.withheld))
+        report("rehearsing on the training rows")
     del trainer  # Its Gram matrix is the largest thing in memory.
     key = {"recording": recording.name, "decoder": decoder}
     about = key | _about(recording, dataset, held_out, placement)
     result = Study(about, *_accuracy(key, dataset, held_out))
+    previews_m = planar(held_out.previews)
     for chain in chains:
         report(chain.rig.label(recording.bin_s))
         longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
         timeline = Timeline(recording, dataset.rows, held_out.fold_of_row, longest_lag_s)
-        commands_m = planar(held_out.previews).swapaxes(0, 1)
-        scores = [timeline.score(timeline.drive(chain, commands)) for commands in commands_m]
+        if chain.rig.takes_a_lead:
+            outcome = _at_each_lead(timeline, chain, previews_m)
+        else:
+            by_fold = [with_weight(chain.rig, each, layout, placement) for each in rehearsals]
+            outcome = _on_whole_previews(
+                timeline, chain, by_fold or [chain.rig], previews_m, layout
+            )
         rig_key = key | chain.rig.columns(recording.bin_s)
         result.delay += [
-            rig_key | _delay_row(lead_s, score)
-            for lead_s, score in zip(layout.leads_s, scores, strict=True)
+            rig_key | _delay_row(lead_s, score) | {"diverged": diverged}
+            for lead_s, score, diverged in zip(
+                layout.leads_s, outcome.scores, outcome.diverged, strict=True
+            )
         ]
-        best = int(np.argmax(np.nan_to_num([s.on_time_fvaf.value for s in scores], nan=-np.inf)))
-        result.rigs.append(rig_key | _recommendation(chain, layout, scores, best))
+        result.rigs.append(rig_key | _recommendation(chain, layout, outcome))
         if chain is chains[0]:
-            result.excerpt = _excerpt(timeline, chain, dataset, held_out, best)
+            result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
     return result
+
+
+@dataclass(eq=False)
+class _Outcome:
+    """One rig at every lead, with the cursors of the shortest lead and the best."""
+
+    scores: list[Tracking] = field(default_factory=list)
+    diverged: list[bool] = field(default_factory=list)
+    best: int = 0
+    cursors_m: dict[int, Floats] = field(default_factory=dict)
+    fusion_weights: list[float | None] | None = None
+
+
+def _at_each_lead(timeline: Timeline, chain: DelayChain, previews_m: Floats) -> _Outcome:
+    outcome = _Outcome()
+    for lead in range(previews_m.shape[1]):
+        cursor_m = timeline.drive(chain, previews_m[:, lead])
+        outcome.scores.append(timeline.score(cursor_m))
+        outcome.diverged.append(chain.servo.diverged)
+        values = [score.on_time_fvaf.value for score in outcome.scores]
+        if np.argmax(np.nan_to_num(values, nan=-np.inf)) == lead:
+            outcome.best = lead
+            outcome.cursors_m = {0: outcome.cursors_m.get(0, cursor_m), lead: cursor_m}
+    return outcome
+
+
+def _on_whole_previews(
+    timeline: Timeline, chain: DelayChain, by_fold: list[Rig], previews_m: Floats, layout: Layout
+) -> _Outcome:
+    """No lead is involved, so every lead's row gets the same figures."""
+    chains = {
+        rig: DelayChain(rig, layout.bin_s, chain.placement, layout.leads_s) for rig in set(by_fold)
+    }
+    cursors_m = {rig: timeline.drive(each, previews_m) for rig, each in chains.items()}
+    diverged = any(each.servo.diverged for each in chains.values())
+    cursor_m = timeline.splice([cursors_m[rig] for rig in by_fold]) + (np.nan if diverged else 0.0)
+    leads, weights = len(layout.leads_s), [rig.fusion_weight for rig in by_fold]
+    return _Outcome(
+        [timeline.score(cursor_m)] * leads, [diverged] * leads, 0, {0: cursor_m}, weights
+    )
 
 
 def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement: Placement) -> Row:
@@ -140,14 +194,19 @@ def _delay_row(lead_s: float, score: Tracking) -> Row:
     }
 
 
-def _recommendation(chain: DelayChain, layout: Layout, scores: list[Tracking], best: int) -> Row:
+def _recommendation(chain: DelayChain, layout: Layout, outcome: _Outcome) -> Row:
     """The best lead beside the shortest one, which is normally none."""
+    scores, best = outcome.scores, outcome.best
     scored = math.isfinite(scores[best].on_time_fvaf.value)
     return {
         "rig": chain.rig.label(layout.bin_s),
         "filter_order": chain.rig.filter_order,
         "filter_hz": chain.filter.cutoff_hz if chain.filter.delay_s else None,
-        "rig_delay_ms": milliseconds(chain.delay_s),
+        "rig_delay_ms": milliseconds(chain.delay_s) if chain.rig.takes_a_lead else None,
+        "takes_a_lead": chain.rig.takes_a_lead,
+        "fusion_weights": outcome.fusion_weights,
+        "diverged": all(outcome.diverged),
+        "rms_acceleration": scores[best].rms_acceleration,
         "lead_ms": milliseconds(layout.leads_s[best]) if scored else None,
         "on_time_fvaf": scores[best].on_time_fvaf.value,
         "effective_delay_ms": scores[best].effective_delay_s.value * 1000,
@@ -159,12 +218,10 @@ def _recommendation(chain: DelayChain, layout: Layout, scores: list[Tracking], b
 
 
 def _excerpt(
-    timeline: Timeline, chain: DelayChain, dataset: Dataset, held_out: HeldOut, best: int
+    timeline: Timeline, dataset: Dataset, held_out: HeldOut, outcome: _Outcome
 ) -> Excerpt | None:
     """The middle of the longest scored stretch, so that it is not picked for its looks."""
-    leads_s = dataset.layout.leads_s
-    commands_m = planar(held_out.previews)
-    cursors_m = {lead: timeline.drive(chain, commands_m[:, lead]) for lead in (0, best)}
+    leads_s, best, cursors_m = dataset.layout.leads_s, outcome.best, outcome.cursors_m
     scored = np.isfinite(cursors_m[0][:, 0] + timeline.times_s)
     runs = [run for run in label_runs(scored, len(scored)) if scored[run[0]]]
     if not runs:

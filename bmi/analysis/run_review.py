@@ -32,7 +32,11 @@ class Spell:
 
 def review(log: RunLog) -> list[Spell]:
     settings, bin_s = log.settings, log.settings["bin_s"]
-    in_use = np.column_stack([log.steps["lead_s"], log.steps["buffer_s"]]).round(6)
+    automatic = np.isfinite(log.steps["estimated_delay_s"])
+    # An automatic lead keeps changing, and counts as one setting.
+    in_use = np.column_stack(
+        [np.where(automatic, -1, log.steps["lead_s"]), log.steps["buffer_s"]]
+    ).round(6)
     rig = Rig(**settings["rig"]).columns(bin_s)
     finished = [trial for trial in log.trials if trial["finished"]]
     last_steps = np.searchsorted(log.ends_s, [trial["stop_time"] - 1e-6 for trial in finished]) - 1
@@ -42,7 +46,9 @@ def review(log: RunLog) -> list[Spell]:
         trials = [trial for trial, step in zip(finished, last_steps, strict=True) if during[step]]
         row = rig | {
             "buffer_ms": milliseconds(buffer_s),
-            "lead_ms": milliseconds(lead_s),
+            "lead_ms": milliseconds(log.steps["lead_s"][during].mean()),
+            "lead_is_automatic": lead_s < 0,
+            "diverged": bool(log.steps["diverged"][during].any()),
             "seconds": round(float(during.sum() * bin_s), 6),
             "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][during].mean()),
         }

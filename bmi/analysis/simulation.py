@@ -59,7 +59,12 @@ class Simulation:
                 spread = mean_columns(metric, self.means(metric, [condition])[:, 0].tolist())
                 for bound in (f"{metric}_low", f"{metric}_high"):
                     row[bound] = row[metric] + spread[bound] - spread[metric]
-            rows.append(condition.columns() | row)
+            diverged = sum(blocks[column].diverged for blocks in self.blocks)
+            rows.append(
+                condition.columns()
+                | row
+                | {"diverged": diverged > 0, "subjects_diverged": diverged}
+            )
         return rows
 
     @property

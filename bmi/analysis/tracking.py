@@ -1,6 +1,7 @@
 """Drives a rig with held-out commands, and scores its cursor against the true position."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,19 +73,31 @@ class Timeline:
         self._folds = list(zip(firsts, [*firsts[1:], length - self._lags], strict=True))
 
     def drive(self, chain: DelayChain, commands_m: Floats) -> Floats:
-        """The cursor for one (x, y) command per row. NaN where it is not scored."""
+        """The cursor for one command per row. NaN where not scored; all NaN if it diverged."""
         cursor_m = np.full_like(self.true_m, np.nan)
         settling = (chain.delay_s + SETTLING_S) / SAMPLE_S
         used = 0
         for first, stop in self._runs:
             commands = commands_m[used : (used := used + stop - first)]
-            chain.reset(commands[0])
+            chain.reset(commands[0].reshape(-1, 2)[0])
             shown_m = chain.advance(commands).cursor_m[:, : cursor_m.shape[1]]
+            if chain.servo.diverged:
+                return np.full_like(cursor_m, np.nan)
             start = self._bin_ends[first]
             ticks = start + np.arange(1.0, len(shown_m) + 1) * chain.tick_s / SAMPLE_S
             samples = np.arange(math.ceil(start + settling - 1e-6), int(ticks[-1] + 1e-6) + 1)
             cursor_m[samples] = interpolate(samples.astype(float), ticks, shown_m)
         return cursor_m
+
+    def splice(self, cursors_m: Sequence[Floats]) -> Floats:
+        """Each fold from its own cursor. A sample is left out where two different ones meet."""
+        spliced_m = cursors_m[0].copy()
+        for (first, stop), before_m, own_m in zip(
+            self._folds[1:], cursors_m, cursors_m[1:], strict=False
+        ):
+            spliced_m[first:stop] = own_m[first:stop]
+            spliced_m[first] += 0.0 if own_m is before_m else np.nan
+        return spliced_m
 
     def score(self, cursor_m: Floats) -> Tracking:
         true_m, cursor_m, lags = self.true_m - self._mean_m, cursor_m - self._mean_m, self._lags

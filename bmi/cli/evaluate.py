@@ -8,28 +8,13 @@ from typer import Argument, Context, Option
 from bmi.cli import console, options, parsing
 
 
+@options.with_groups(options.TRAINING, options.RIG, options.READING)
 def evaluate(
     context: Context,
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
     out: options.OutFolder,
     leads_ms: options.LeadsMs = None,
     folds: Annotated[int, Option(metavar="N", help="Contiguous cross-validation folds.")] = 10,
-    decoder: options.DecoderName = "ridge",
-    history_ms: options.HistoryMs = None,
-    alpha: options.Alpha = "paper",
-    rig: options.RigFile = None,
-    controller: options.Controller = None,
-    filter_ms: options.FilterMs = None,
-    filter_hz: options.FilterHz = None,
-    filter_order: options.FilterOrder = None,
-    buffer_ms: options.BufferMs = None,
-    electronics_ms: options.ElectronicsMs = None,
-    spikes: options.Spikes = None,
-    position: options.Position = None,
-    bin_ms: options.BinMs = None,
-    bin_stamp: options.BinStamp = "end",
-    position_unit: options.PositionUnit = None,
-    position_columns: options.PositionColumns = None,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
 
@@ -42,7 +27,7 @@ def evaluate(
 
         check_results_folder(out, "evaluate")
         settings = parsing.training(context.params)
-        paper = {} if rig else {"filter_ms": evaluation.PAPER_FILTERS_MS}
+        paper = {} if context.params["rig"] else {"filter_ms": evaluation.PAPER_FILTERS_MS}
         rigs = parsing.rigs(context.params, paper)
         recordings = [parsing.recording(file, context.params) for file in files]
         result = evaluation.evaluate(

@@ -10,16 +10,11 @@ from bmi.cli import console, options, parsing
 _MOST_LISTED = 15
 
 
+@options.with_groups(options.READING)
 def inspect(
     context: Context,
     file: options.File,
     json: options.Json = False,
-    spikes: options.Spikes = None,
-    position: options.Position = None,
-    bin_ms: options.BinMs = None,
-    bin_stamp: options.BinStamp = "end",
-    position_unit: options.PositionUnit = None,
-    position_columns: options.PositionColumns = None,
 ) -> None:
     """Say what a file holds, what would be used and what looks wrong."""
     with console.progress(f"Reading {file.name}"):

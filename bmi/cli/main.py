@@ -34,6 +34,7 @@ def build_app() -> typer.Typer:
         simulate,
         stream,
         synth,
+        track,
         train,
     )
 
@@ -56,6 +57,7 @@ def build_app() -> typer.Typer:
         report.report,
         report.recover,
         simulate.simulate,
+        track.track,
         reproduce.reproduce,
     ):
         app.command()(command)

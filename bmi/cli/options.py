@@ -1,7 +1,11 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -15,32 +19,66 @@ Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this long
 LslNetwork = Annotated[bool, Option("--lsl-network", help="Let LSL reach other machines.")]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
-Spikes = Annotated[str | None, Option(metavar="NAME", help="The table or variable of spikes.")]
-Position = Annotated[str | None, Option(metavar="NAME", help="The series or variable of position.")]
-BinMs = Annotated[float | None, Option(metavar="N", help="Bin width. [default: 50, or the file's]")]
-BinStamp = Annotated[
-    str, Option(metavar="end|center|start", help="What a stored bin's timestamp marks.")
-]
-PositionUnit = Annotated[str | None, Option(metavar="m|cm|mm", help="Overrides the file's unit.")]
-PositionColumns = Annotated[
-    str | None, Option(metavar="LIST", help="Columns of the position to use, from 0.")
-]
-
-DecoderName = Annotated[str, Option("--decoder", metavar="NAME", help="The kind of decoder.")]
 LeadsMs = Annotated[
     str | None, Option(metavar="LIST", help="Such as 0,100,200. [default: 0:500:50]")
 ]
-HistoryMs = Annotated[
-    float | None, Option(metavar="N", help="How far back the decoder looks. [default: 1000]")
-]
-Alpha = Annotated[str, Option(metavar="paper|NUMBER", help="The ridge penalty.")]
 
-RigFile = Annotated[
-    Path | None, Option("--rig", metavar="FILE.toml", help="A rig file. Flags override it.")
+
+def _option(name: str, kind: Any, metavar: str, text: str, default: Any = None) -> Parameter:
+    annotation = Annotated[
+        kind | None, Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
+    ]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+READING = [
+    _option("spikes", str, "NAME", "The table or variable of spikes."),
+    _option("position", str, "NAME", "The series or variable of position."),
+    _option("bin_ms", float, "N", "Bin width. [default: 50, or the file's]"),
+    _option("bin_stamp", str, "end|center|start", "What a stored bin's timestamp marks.", "end"),
+    _option("position_unit", str, "m|cm|mm", "Overrides the file's unit."),
+    _option("position_columns", str, "LIST", "Columns of the position to use, from 0."),
 ]
-Controller = Annotated[str | None, Option(metavar="NAME", help="What moves the arm. [default: pd]")]
-FilterMs = Annotated[str | None, Option(metavar="MS", help="Delay of the smoothing filter.")]
-FilterHz = Annotated[str | None, Option(metavar="HZ", help="Its cutoff, in place of its delay.")]
-FilterOrder = Annotated[int | None, Option(metavar="N", help="Its order. [default: 6]")]
-BufferMs = Annotated[str | None, Option(metavar="MS", help="Delay of the display buffer.")]
-ElectronicsMs = Annotated[str | None, Option(metavar="MS", help="Fixed delay of the hardware.")]
+TRAINING = [
+    _option("decoder", str, "NAME", "The kind of decoder.", "ridge"),
+    _option("history_ms", float, "N", "How far back the decoder looks. [default: 1000]"),
+    _option("alpha", str, "paper|NUMBER", "The ridge penalty.", "paper"),
+]
+CONTROL = [
+    _option("rig", Path, "FILE.toml", "A rig file. Flags override it."),
+    _option("controller", str, "NAME", "pd, predictor, lqr or fusion. [default: pd]"),
+    _option("link_ms", str, "MS", "Mean round trip between controller and arm."),
+    _option("link_jitter_ms", str, "MS", "Its standard deviation, gamma distributed."),
+    _option("link_swing_ms", str, "MS", "How far it swings every 10 s."),
+    _option("link_loss", str, "SHARE", "The share of messages that is lost."),
+    _option("link_motor_share", str, "SHARE", "Its part on the way to the arm. [default: 0.5]"),
+    _option("fusion_weight", str, "W", "Larger is smoother. [default: from the training data]"),
+]
+RIG = [
+    *CONTROL,
+    _option("filter_ms", str, "MS", "Delay of the smoothing filter."),
+    _option("filter_hz", str, "HZ", "Its cutoff, in place of its delay."),
+    _option("filter_order", int, "N", "Its order. [default: 6]"),
+    _option("buffer_ms", str, "MS", "Delay of the display buffer."),
+    _option("electronics_ms", str, "MS", "Fixed delay of the hardware."),
+]
+
+Command = Callable[..., None]
+
+
+def with_groups(*groups: list[Parameter]) -> Callable[[Command], Command]:
+    """Gives a command further options, which it finds in `context.params`."""
+
+    def decorate(command: Command) -> Command:
+        own = signature(command).parameters
+
+        @wraps(command)
+        def extended(**values: Any) -> None:
+            command(**{name: values[name] for name in own})
+
+        parameters = [*own.values(), *chain(*groups)]
+        extended.__dict__["__signature__"] = Signature(parameters)
+        extended.__annotations__ = {each.name: each.annotation for each in parameters}
+        return extended
+
+    return decorate

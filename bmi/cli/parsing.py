@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from data.errors import InputError
 
@@ -48,6 +48,13 @@ def seconds(value_ms: float | None) -> float | None:
     return None if value_ms is None else value_ms / 1000
 
 
+def lead_s(text: str | None) -> float | Literal["auto"] | None:
+    try:
+        return None if text is None else "auto" if text == "auto" else float(text) / 1000
+    except ValueError:
+        raise InputError(f"--lead-ms takes a number or auto; got {text!r}.") from None
+
+
 def leads_s(text: str | None) -> list[float] | None:
     return None if text is None else [ms / 1000 for ms in number_list(text, "--leads-ms")]
 
@@ -83,15 +90,15 @@ def recording(path: Path, options: Options, **more: bool) -> "Recording":
 
 def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":
     """Flags override the rig file, which overrides `defaults`."""
-    from bmi.rig_file import read_rig_file, rig_grid
+    from bmi.rig_file import NUMBERS, read_rig_file, rig_grid
 
     flags: dict[str, Sequence[Any]] = {}
     if options["controller"] is not None:
         flags["controller"] = options["controller"].split(",")
-    for key in ("filter_ms", "filter_hz", "buffer_ms", "electronics_ms"):
-        if options[key] is not None:
+    for key in NUMBERS:
+        if options.get(key) is not None:
             flags[key] = number_list(options[key], "--" + key.replace("_", "-"))
-    if options["filter_order"] is not None:
+    if options.get("filter_order") is not None:
         flags["filter_order"] = [options["filter_order"]]
     return rig_grid(defaults, read_rig_file(Path(options["rig"])) if options["rig"] else {}, flags)
 

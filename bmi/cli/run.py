@@ -16,6 +16,7 @@ _TIMES = "A step took {step_ms_p99:.2f} ms at p99."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
 
 
+@options.with_groups(options.RIG, options.READING)
 def run(
     context: Context,
     decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
@@ -23,7 +24,7 @@ def run(
         str, Option(metavar="replay:FILE|sim|mouse|lsl:NAME", help="Where spikes come from.")
     ],
     lead_ms: Annotated[
-        float | None, Option(metavar="N", help="[default: the nearest to the rig's delay]")
+        str | None, Option(metavar="N|auto", help="[default: the nearest to the rig's delay]")
     ] = None,
     task: Annotated[
         str | None,
@@ -53,19 +54,6 @@ def run(
         str | None, Option(metavar="NAME", help="Send NAME-decoded, -cursor and -markers over LSL.")
     ] = None,
     lsl_network: options.LslNetwork = False,
-    rig: options.RigFile = None,
-    controller: options.Controller = None,
-    filter_ms: options.FilterMs = None,
-    filter_hz: options.FilterHz = None,
-    filter_order: options.FilterOrder = None,
-    buffer_ms: options.BufferMs = None,
-    electronics_ms: options.ElectronicsMs = None,
-    spikes: options.Spikes = None,
-    position: options.Position = None,
-    bin_ms: options.BinMs = None,
-    bin_stamp: options.BinStamp = "end",
-    position_unit: options.PositionUnit = None,
-    position_columns: options.PositionColumns = None,
 ) -> None:
     """Run the task on a spike stream, in real time."""
     from bmi.cli.running import run_with

@@ -26,7 +26,9 @@ def run_with(options: parsing.Options) -> dict[str, Any]:
     if log:
         check_log(log, options["force"])
     decoder = load_decoder(options["decoder"])
-    pipeline = Pipeline(decoder, parsing.one_rig(options), parsing.seconds(options["lead_ms"]))
+    pipeline = Pipeline(
+        decoder, parsing.one_rig(options), parsing.lead_s(options["lead_ms"]), seed=options["seed"]
+    )
     windowed, live = (
         not (options["headless"] or options["fast"]),
         options["source"].startswith("lsl:"),
@@ -53,8 +55,8 @@ def run_with(options: parsing.Options) -> dict[str, Any]:
             def watch(frame: Frame) -> None:
                 nonlocal alert
                 progress(f"{frame.time_s:.0f} s; Ctrl-C stops", frame.time_s / seconds)
-                if frame.bin.alert != alert:
-                    alert = frame.bin.alert
+                if frame.alert != alert:
+                    alert = frame.alert
                     console.tell([f"At {frame.time_s:.1f} s: {alert or 'The stream is back.'}"])
 
             return conduct(pipeline, feed, plan, watch)

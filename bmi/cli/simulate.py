@@ -7,6 +7,7 @@ from typer import Context, Option
 from bmi.cli import console, options, parsing
 
 
+@options.with_groups(options.TRAINING, options.RIG)
 def simulate(
     context: Context,
     out: options.OutFolder,
@@ -17,16 +18,6 @@ def simulate(
     units: Annotated[int, Option(metavar="N", help="Neurons of each subject.")] = 70,
     seed: options.Seed = 0,
     workers: options.Workers = None,
-    decoder: options.DecoderName = "ridge",
-    history_ms: options.HistoryMs = None,
-    alpha: options.Alpha = "paper",
-    rig: options.RigFile = None,
-    controller: options.Controller = None,
-    filter_ms: options.FilterMs = None,
-    filter_hz: options.FilterHz = None,
-    filter_order: options.FilterOrder = None,
-    buffer_ms: options.BufferMs = None,
-    electronics_ms: options.ElectronicsMs = None,
 ) -> None:
     """Try rigs and leads in closed loop, with simulated users.
 

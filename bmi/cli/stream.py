@@ -7,6 +7,7 @@ from typer import Context, Option
 from bmi.cli import console, options, parsing
 
 
+@options.with_groups(options.READING)
 def stream(
     context: Context,
     file: options.File,
@@ -15,12 +16,6 @@ def stream(
     seconds: options.Seconds = None,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
-    spikes: options.Spikes = None,
-    position: options.Position = None,
-    bin_ms: options.BinMs = None,
-    bin_stamp: options.BinStamp = "end",
-    position_unit: options.PositionUnit = None,
-    position_columns: options.PositionColumns = None,
 ) -> None:
     """Play a recording out as a live LSL stream, once a consumer connects."""
     from bmi.loop.session import stop_on_interrupt

@@ -9,20 +9,12 @@ from bmi.cli import console, options, parsing
 from data.files import check_output_file
 
 
+@options.with_groups(options.TRAINING, options.READING)
 def train(
     context: Context,
     file: options.File,
     out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
     leads_ms: options.LeadsMs = None,
-    decoder: options.DecoderName = "ridge",
-    history_ms: options.HistoryMs = None,
-    alpha: options.Alpha = "paper",
-    spikes: options.Spikes = None,
-    position: options.Position = None,
-    bin_ms: options.BinMs = None,
-    bin_stamp: options.BinStamp = "end",
-    position_unit: options.PositionUnit = None,
-    position_columns: options.PositionColumns = None,
     force: options.Force = False,
 ) -> None:
     """Fit a decoder to a recording, and save it."""
@@ -40,7 +32,7 @@ def train(
     dataset = Dataset.from_recording(recording, fitted.layout)
     console.tell(recording.notes + fitted.layout.notes, [*recording.warnings, *dataset.warnings])
     print(
-        f"Wrote {out}: a {decoder} decoder for {len(fitted.unit_ids)} units in "
+        f"Wrote {out}: a {fitted.kind} decoder for {len(fitted.unit_ids)} units in "
         f"{fitted.bin_s * 1000:g} ms bins, with leads of {fitted.layout.describe_leads()}.\n"
         f"It was fitted on {len(dataset.rows):,} rows, {dataset.usable_share:.1%} of the bins. "
         "`bmi evaluate` gives its held-out accuracy."

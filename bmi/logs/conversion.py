@@ -23,6 +23,8 @@ STEP_SERIES = {
     "lead_s": ("The decoder's lead", "seconds"),
     "buffer_s": ("The display buffer's delay", "seconds"),
     "rig_delay_s": ("The whole rig's delay, from its settings", "seconds"),
+    "estimated_delay_s": ("The measured delay; NaN unless the lead was automatic", "seconds"),
+    "diverged": ("1 once the arm's loop had diverged, and the arm was stopped", "flag"),
     "step_s": ("Time to decode, filter, control and move the arm", "seconds"),
     "latency_s": ("From the closing of the bin to the new command", "seconds"),
     "data_age_s": ("From the end of the bin to the new command", "seconds"),

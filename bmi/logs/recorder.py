@@ -54,6 +54,7 @@ class Recorder:
             "lead_s",
             "buffer_s",
             "rig_delay_s",
+            "estimated_delay_s",
             "step_s",
             "latency_s",
             "data_age_s",
@@ -63,7 +64,10 @@ class Recorder:
             *((name, "<f8", (2,)) for name in ("decoded_m", "intent_m", "recorded_target_m")),
             *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
             *((name, "i1", (ticks,)) for name in ("target", "outcome")),
-            *((name, "<i4", ()) for name in ("deadline_missed", "held", "late", "unknown")),
+            *(
+                (name, "<i4", ())
+                for name in ("deadline_missed", "held", "diverged", "late", "unknown")
+            ),
             ("counts", "<i2", (len(decoder.unit_ids),)),
         ]
         self.journal = Journal(path, header, fields)
@@ -87,6 +91,8 @@ class Recorder:
             "rig_delay_s": frame.delay_s,
             **frame.timing._asdict(),
             "held": held,
+            "diverged": frame.diverged,
+            "estimated_delay_s": frame.estimated_delay_s,
             "late": found.late,
             "unknown": found.unknown,
             "decoded_m": _UNKNOWN_M if held else frame.step.command_m,

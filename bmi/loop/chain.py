@@ -10,12 +10,11 @@ from arm.controllers.kinds import controller_kind
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
 from arm.plants.two_link import TwoLinkArm, hand_position, joint_angles
-from arm.servo import Servo
+from bmi.loop.leads import lead_weights
 from bmi.loop.placement import Placement
 from bmi.rig import Rig
 from data.arrays import Floats
 
-_LONGEST_TICK_S = 0.005
 # Far outside the arm's reach, yet small enough for the filter to forget within a few seconds.
 _WILDEST_COMMAND_M = 1.0
 
@@ -30,16 +29,29 @@ class Motion:
 
 
 class DelayChain:
-    """Takes one command for each bin, or many at once with the same result."""
+    """Takes one command for each bin, or many at once with the same result.
 
-    def __init__(self, rig: Rig, bin_s: float, placement: Placement) -> None:
+    A rig that takes no lead gets whole previews as its commands, and needs their `leads_s`.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        bin_s: float,
+        placement: Placement,
+        leads_s: Floats | None = None,
+        seed: int = 0,
+    ) -> None:
         self.rig, self.bin_s, self.placement = rig, bin_s, placement
-        self.ticks_per_bin = math.ceil(bin_s / _LONGEST_TICK_S - 1e-9)
+        self.ticks_per_bin = math.ceil(
+            bin_s / controller_kind(rig.controller).longest_tick_s - 1e-9
+        )
         self.tick_s = bin_s / self.ticks_per_bin
-        plant = TwoLinkArm()
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
-        self.servo = Servo(plant, controller_kind(rig.controller)(plant, self.tick_s), self.tick_s)
+        self.servo = rig.servo(TwoLinkArm(), self.tick_s, seed)
         self.display = DelayBuffer(rig.buffer_s + rig.electronics_s, self.tick_s)
+        self._leads_s = np.zeros(1) if rig.takes_a_lead or leads_s is None else leads_s
+        self._blend: tuple[float, Floats] | None = None
         self.reset(placement.centre_m)
 
     @property
@@ -48,21 +60,34 @@ class DelayChain:
         lag_s = self.servo.controller.lag_s
         return self.bin_s / 2 + self.filter.delay_s + lag_s + self.display.delay_s
 
+    def blend(self) -> Floats:
+        """(ticks, leads): each tick's reference from a preview, allowing for the delay to come."""
+        controller = self.servo.controller
+        assert controller.preview is not None
+        later_s = self.filter.delay_s + controller.ahead_s + self.display.delay_s
+        if self._blend is None or self._blend[0] != later_s:
+            ticks = np.add.outer(np.arange(self.ticks_per_bin), np.arange(len(controller.preview)))
+            weights = lead_weights(self._leads_s, later_s + self.tick_s * ticks)
+            self._blend = (later_s, np.einsum("p,tpl->tl", controller.preview, weights))
+        return self._blend[1]
+
     def reset(self, position_m: Floats) -> None:
         """At rest at this position, or as near to it as the arm reaches."""
         angles_rad = joint_angles(self.placement.to_arm(position_m)[None])
-        self._last_command_m = hand_position(angles_rad)[0]
-        self.filter.reset(self._last_command_m)
+        self._last_command_m = np.tile(hand_position(angles_rad), (len(self._leads_s), 1))
+        self.filter.reset(self._last_command_m.ravel())
         self.servo.reset(angles_rad[0])
-        self.display.reset(self.placement.from_arm(self._last_command_m))
+        self.display.reset(self.placement.from_arm(self._last_command_m[0]))
 
     def advance(self, commands_m: Floats) -> Motion:
-        """Follow (bins, 2) commands, each for the bin that starts when it is given."""
-        smooth_m = self.filter.process(
-            _tame(self.placement.to_arm(commands_m), self._last_command_m)
-        )
-        references_rad = joint_angles(smooth_m)
-        angles_rad = self.servo.follow(references_rad, self.ticks_per_bin)
+        """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
+        placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
+        smooth_m = self.filter.process(_tame(placed_m, self._last_command_m))
+        if self.rig.takes_a_lead:
+            angles_rad = self.servo.follow(joint_angles(smooth_m), self.ticks_per_bin)
+        else:
+            by_tick_m = self.blend() @ smooth_m.reshape(placed_m.shape)
+            angles_rad = self.servo.follow(joint_angles(by_tick_m.reshape(-1, 2)), 1)
         arm_m = self.placement.from_arm(hand_position(angles_rad))
         return Motion(angles_rad, arm_m, self.display.process(arm_m))
 
@@ -70,11 +95,12 @@ class DelayChain:
 @compiled
 def _tame(commands_m: Floats, last_m: Floats) -> Floats:
     """A command that is not a number repeats the one before, so that the filter stays finite."""
-    tamed_m = np.empty((len(commands_m), 2))
+    tamed_m = np.empty((len(commands_m), last_m.size))
     for row in range(len(commands_m)):
-        x, y = commands_m[row]
-        if math.isfinite(x) and math.isfinite(y):
-            excess = max(abs(x), abs(y), _WILDEST_COMMAND_M) / _WILDEST_COMMAND_M
-            last_m[0], last_m[1] = x / excess, y / excess
-        tamed_m[row, 0], tamed_m[row, 1] = last_m[0], last_m[1]
+        for lead in range(len(last_m)):
+            x, y = commands_m[row, lead]
+            if math.isfinite(x) and math.isfinite(y):
+                excess = max(abs(x), abs(y), _WILDEST_COMMAND_M) / _WILDEST_COMMAND_M
+                last_m[lead, 0], last_m[lead, 1] = x / excess, y / excess
+            tamed_m[row, 2 * lead], tamed_m[row, 2 * lead + 1] = last_m[lead, 0], last_m[lead, 1]
     return tamed_m

@@ -1,11 +1,15 @@
 """From one bin of spikes to the movement of the arm and the cursor."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bmi.analysis.smoothness import with_weight
 from bmi.loop.chain import DelayChain
+from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
 from bmi.loop.placement import Placement, planar
 from bmi.rig import Rig
 from data.arrays import Floats
@@ -31,23 +35,58 @@ class Step:
 class Pipeline:
     """A decoder driving a rig, one bin at a time. `lead_s` and `buffer_s` may be changed.
 
-    By default the lead is the decoder's nearest to the rig's delay.
+    By default the lead is the decoder's nearest to the rig's delay. With "auto" it follows the
+    delay that is measured from command to cursor. `seed` is for a link's jitter and loss.
     """
 
-    def __init__(self, decoder: Decoder, rig: Rig | None = None, lead_s: float | None = None):
-        self.decoder = decoder
-        self.chain = DelayChain(rig or Rig(), decoder.bin_s, Placement.around(decoder.workspace_m))
-        leads_s = decoder.leads_s
-        self.lead_s = leads_s[np.abs(leads_s - self.delay_s).argmin()] if lead_s is None else lead_s
+    def __init__(
+        self,
+        decoder: Decoder,
+        rig: Rig | None = None,
+        lead_s: float | Literal["auto"] | None = None,
+        *,
+        seed: int = 0,
+    ) -> None:
+        self.decoder, self._leads_s = decoder, decoder.leads_s
+        placement = Placement.around(decoder.workspace_m)
+        rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
+        self.chain = DelayChain(rig, decoder.bin_s, placement, self._leads_s, seed)
+        self._auto: AutoLead | None = None
         self.reset()
+        nearest_s = self._leads_s[np.abs(self._leads_s - self.delay_s).argmin()]
+        self.lead_s = nearest_s if lead_s is None else lead_s
 
     @property
     def lead_s(self) -> float:
-        return float(self.decoder.leads_s[self._lead])
+        """The lead in use. Under fusion control, it is the centre of the leads that are blended."""
+        if self._auto and len(self._leads_s) == 1:
+            return max(self._auto.lead_s, float(self._leads_s[0]))
+        return float(self._weights() @ self._leads_s)
 
     @lead_s.setter
-    def lead_s(self, lead_s: float) -> None:
-        self._lead = self.decoder.layout.lead_index(lead_s)
+    def lead_s(self, lead_s: float | Literal["auto"]) -> None:
+        if lead_s != "auto":
+            index = self.decoder.layout.lead_index(lead_s)
+            self._auto, self._fixed = None, np.eye(len(self._leads_s))[index]
+        elif self._auto is None:
+            self._auto = AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
+
+    def _weights(self) -> Floats:
+        if not self.chain.rig.takes_a_lead:
+            return np.asarray(self.chain.blend().mean(axis=0))
+        return (
+            lead_weights(self._leads_s, np.array(self._auto.lead_s)) if self._auto else self._fixed
+        )
+
+    @property
+    def estimated_delay_s(self) -> float:
+        """The measured delay from command to cursor. NaN unless the lead is "auto"."""
+        return self._auto.delay_s if self._auto else math.nan
+
+    @property
+    def diverged(self) -> bool:
+        """Whether the arm's loop went unstable. The arm then stands still until `reset`."""
+        return self.chain.servo.diverged
 
     @property
     def buffer_s(self) -> float:
@@ -72,13 +111,16 @@ class Pipeline:
         """Forget all spikes, and rest in the middle of the workspace."""
         self.forget_spikes()
         self._preview_m: Floats = np.tile(
-            self.decoder.workspace_m.mean(axis=0), (len(self.decoder.leads_s), 1)
+            self.decoder.workspace_m.mean(axis=0), (len(self._leads_s), 1)
         )
-        self.chain.reset(self.chain.placement.centre_m)
+        self._cursor_m = self.chain.placement.centre_m
+        self.chain.reset(self._cursor_m)
+        self._auto = self._auto and AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
 
     def forget_spikes(self) -> None:
         """Call this after a gap, so that no history reaches across it."""
         self._stream = self.decoder.stream()
+        self._extrapolator = Extrapolator(self.decoder.bin_s) if len(self._leads_s) == 1 else None
 
     def step(self, counts: ArrayLike) -> Step:
         """Take the counts of the bin that has just ended, one for each of the decoder's units."""
@@ -94,7 +136,13 @@ class Pipeline:
 
     def hold(self) -> Step:
         """Pass a bin without spikes: the last command stands, and the arm settles there."""
-        preview_m = self._preview_m
-        command_m = planar(preview_m)[self._lead]
-        motion = self.chain.advance(command_m[None])
-        return Step(preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)
+        preview_m = planar(self._preview_m)
+        command_m = self._weights() @ preview_m
+        if self._auto:
+            if self._extrapolator:
+                command_m = self._extrapolator.step(command_m, self._auto.lead_s - self._leads_s[0])
+                preview_m = command_m[None]
+            self._auto.update(command_m, self._cursor_m)
+        motion = self.chain.advance((command_m if self.chain.rig.takes_a_lead else preview_m)[None])
+        self._cursor_m = motion.cursor_m[-1]
+        return Step(self._preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)

@@ -12,6 +12,7 @@ import numpy as np
 
 from bmi.loop.pipeline import Pipeline, Step
 from bmi.loop.timing import Health, Timing
+from bmi.rig import DIVERGED
 from bmi.units import milliseconds
 from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
@@ -29,9 +30,15 @@ class Frame:
     lead_s: float
     buffer_s: float
     delay_s: float
+    estimated_delay_s: float
+    diverged: bool
     timing: Timing
     play: Play | None = None
     targets_m: Floats | None = None
+
+    @property
+    def alert(self) -> str:
+        return DIVERGED if self.diverged else self.bin.alert
 
 
 class Runner:
@@ -82,14 +89,30 @@ class Runner:
             targets_m = self.game.places_m[[status.target for status in play.ticks]]
             for reach in play.finished:
                 self.tally.add(reach.row())
-        delays_s = (pipeline.lead_s, pipeline.buffer_s, pipeline.delay_s)
-        return Frame(self.steps * self._bin_s, found, step, *delays_s, timing, play, targets_m)
+        delays_s = (
+            pipeline.lead_s,
+            pipeline.buffer_s,
+            pipeline.delay_s,
+            pipeline.estimated_delay_s,
+        )
+        return Frame(
+            self.steps * self._bin_s,
+            found,
+            step,
+            *delays_s,
+            pipeline.diverged,
+            timing,
+            play,
+            targets_m,
+        )
 
     def summary(self) -> dict[str, Any]:
         return {
             "seconds": round(self.steps * self._bin_s, 6),
             "lead_ms": milliseconds(self.pipeline.lead_s),
             "rig_delay_ms": milliseconds(self.pipeline.delay_s),
+            "estimated_delay_ms": 1000 * self.pipeline.estimated_delay_s,
+            "diverged": self.pipeline.diverged,
             **self.health.summary(),
             **(self.tally.summary() if self.game else {}),
         }

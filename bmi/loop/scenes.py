@@ -61,7 +61,7 @@ class Scenes:
             targets=self._targets(frame, tick),
             score=self._score(),
             caption=look.caption,
-            alert=frame.bin.alert,
+            alert=frame.alert,
         )
 
     def _targets(self, frame: Frame, tick: int) -> list[Marker]:
@@ -97,13 +97,15 @@ class Scenes:
         return f"Score {score['hits']} / {score['reaches']}{pace}"
 
     def _readings(self, frame: Frame) -> list[tuple[str, str]]:
+        measured = math.isfinite(frame.estimated_delay_s)
         totals, timing = self._runner.health.totals, frame.timing
         step, age = (
             "–" if math.isnan(t) else f"{1000 * t:.1f} ms"
             for t in (timing.step_s, timing.data_age_s)
         )
         return [
-            ("Lead", f"{frame.lead_s * 1000:.0f} ms"),
+            ("Lead, automatic" if measured else "Lead", f"{frame.lead_s * 1000:.0f} ms"),
+            *[("Measured delay", f"{frame.estimated_delay_s * 1000:.0f} ms")] * measured,
             ("Rig delay", f"{frame.delay_s * 1000:.0f} ms"),
             ("   of which display", f"{frame.buffer_s * 1000:z.0f} ms"),
             ("Delay less lead", f"{(frame.delay_s - frame.lead_s) * 1000:z.0f} ms"),

@@ -74,7 +74,9 @@ class Screen:
 def adjust(pipeline: Pipeline, action: str) -> None:
     """One step up or down in lead or in display delay, stopping at the ends."""
     direction = 1 if action.startswith("more") else -1
-    if action.endswith("lead"):
+    if action == "auto":
+        pipeline.lead_s = "auto"
+    elif action.endswith("lead"):
         leads_s = pipeline.decoder.leads_s
         index = int(np.abs(leads_s - pipeline.lead_s).argmin()) + direction
         pipeline.lead_s = leads_s[np.clip(index, 0, len(leads_s) - 1)]

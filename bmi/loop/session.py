@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def run(
     source: SpikeSource,
     *,
     rig: Rig | None = None,
-    lead_s: float | None = None,
+    lead_s: float | Literal["auto"] | None = None,
     task: str | None = "center-out",
     seconds: float = math.inf,
     log: PathLike | None = None,
@@ -81,7 +81,9 @@ def run(
         feed = Feed(source, name, f"Spikes from {name}.")
         look = Look(feed.caption) if window else None
         return conduct(
-            Pipeline(decoder, rig, lead_s), feed, Plan(task, seconds, seed, path, None, paced, look)
+            Pipeline(decoder, rig, lead_s, seed=seed),
+            feed,
+            Plan(task, seconds, seed, path, None, paced, look),
         )
 
 

@@ -11,6 +11,7 @@ from bmi.analysis.offline import Excerpt, Study
 from bmi.reports.page import Page, Picture, Row, Section, Table, interval, number
 from bmi.reports.plotting import COLOURS, INK, band, picture
 from bmi.reports.results import Results
+from bmi.rig import DIVERGED
 
 _USEFUL_FVAF = 0.1
 _METHOD = (
@@ -58,6 +59,8 @@ def evaluation_results(evaluation: Evaluation) -> Results:
 def advice(part: Study, rig: int) -> str:
     """The recommended lead for one rig and what it gains, in a sentence."""
     row = part.rigs[rig]
+    if row["diverged"]:
+        return f"{row['rig']}: {DIVERGED}"
     if row["lead_ms"] is None:
         return (
             f"No lead can be recommended for {row['rig']}: no held-out stretch of movement "
@@ -70,6 +73,11 @@ def advice(part: Study, rig: int) -> str:
             f"(on-time FVAF {best} at best). Check that spikes and position share a clock."
         )
     delay = number(row["effective_delay_ms"])
+    if not row["takes_a_lead"]:
+        return (
+            f"With {row['rig']}, which takes every lead at once, on-time FVAF is {best}, effective "
+            f"delay {delay} ms and RMS acceleration {number(row['rms_acceleration'], 2)} m/s²."
+        )
     if row["lead_ms"] == row["baseline_lead_ms"]:
         rivals = "no longer lead does better" if len(part.accuracy) > 1 else "no other was tried"
         return (
@@ -89,6 +97,12 @@ def advice(part: Study, rig: int) -> str:
     return sentence
 
 
+def _lead(row: Row) -> str:
+    if not row["on_time_fvaf"] >= _USEFUL_FVAF:
+        return "diverged" if row["diverged"] else "none"
+    return f"{row['lead_ms']:g}" if row["takes_a_lead"] else "all"
+
+
 def _name(part: Study) -> str:
     return f"{part.about['recording']}, {part.about['decoder']}"
 
@@ -100,7 +114,7 @@ def _recommendations(studies: Sequence[Study]) -> Table:
         [
             *([_name(part)] if several else []),
             row["rig"],
-            f"{row['lead_ms']:g}" if row["on_time_fvaf"] >= _USEFUL_FVAF else "none",
+            _lead(row),
             f"{number(row['baseline_on_time_fvaf'], 3)} → {number(row['on_time_fvaf'], 3)}",
             interval(row, "gain", 3),
             f"{number(row['baseline_effective_delay_ms'])} → {number(row['effective_delay_ms'])}",
@@ -139,7 +153,7 @@ def _draw_curves(part: Study, accuracy: Axes, delay: Axes, on_time: Axes) -> Non
     for rig, rows in _by_rig(part):
         band(delay, rows, "lead_ms", "effective_delay_ms", rig["rig"])
         band(on_time, rows, "lead_ms", "on_time_fvaf", rig["rig"])
-        if rig["on_time_fvaf"] >= _USEFUL_FVAF:
+        if rig["on_time_fvaf"] >= _USEFUL_FVAF and rig["takes_a_lead"]:
             on_time.scatter(rig["lead_ms"], rig["on_time_fvaf"], 90, "none", edgecolors=INK)
     delay.axhline(0, color=INK, linewidth=0.6)
     accuracy.set(title="(a) Decoder accuracy", xlabel="Lead (ms)", ylabel="FVAF")
@@ -162,7 +176,7 @@ def _traces(part: Study, excerpt: Excerpt) -> Picture:
             decoded.plot(times_s, 100 * position_m[:, axis], color=COLOURS[0], label="decoded")
             for lead_ms, (times_s, position_m) in excerpt.cursors.items():
                 colour = COLOURS[0 if lead_ms == excerpt.lead_ms else 1]
-                label = f"cursor, {lead_ms:g} ms lead"
+                label = f"cursor, {lead_ms:g} ms lead" if part.rigs[0]["takes_a_lead"] else "cursor"
                 shown.plot(times_s, 100 * position_m[:, axis], color=colour, label=label)
         for panel in panels[:2]:
             panel.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
@@ -227,7 +241,10 @@ def _settings(part: Study, settings: Row) -> Table:
         ["Workspace", f"Moved to the arm's, at {about['workspace_scale']:.0%} of its size"],
     ]
     for rig in part.rigs:
-        text = f"{rig['rig_delay_ms']:.0f} ms from command to cursor, with the hold of one bin"
+        if weights := rig["fusion_weights"]:
+            text = f"Control weight {min(weights):.2g} to {max(weights):.2g} s⁴ over the folds"
+        else:
+            text = f"{rig['rig_delay_ms']:.0f} ms from command to cursor, with the hold of one bin"
         if rig["filter_hz"]:
             text += (
                 f"; Butterworth filter of order {rig['filter_order']} at {rig['filter_hz']:.2f} Hz"

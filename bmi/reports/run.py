@@ -11,7 +11,7 @@ from bmi.reports.page import Page, Picture, Row, Section, Table, number
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Results
-from bmi.rig import Rig
+from bmi.rig import DIVERGED, Rig
 from task.metrics import Tally
 from task.rules import TASKS
 
@@ -33,7 +33,7 @@ def run_results(log: RunLog) -> Results:
         "reaches_unfinished": len(log.trials) - len(finished),
         **Tally(finished).summary(),
     }
-    labels = [f"{s.row['lead_ms']:g} ms lead, {s.row['buffer_ms']:g} ms buffer" for s in spells]
+    labels = [_label(spell.row) for spell in spells]
     sections = [Section("", [settings["caption"]])]
     if finished:
         longest = sorted(range(len(spells)), key=lambda i: -len(spells[i].reaches))[:3]
@@ -60,11 +60,17 @@ def run_results(log: RunLog) -> Results:
             f"That interrupted {summary['reaches_interrupted']} finished reaches, which are "
             "counted, and marked in reaches.csv."
         )
+    warnings += [DIVERGED] if log.steps["diverged"].any() else []
     title = f"Run: {log.name}" + (" (simulated neurons)" if settings["simulated"] else "")
     page = Page(title, _headline(summary, spells), warnings, sections)
     reaches = [{k: np.asarray(v).tolist() for k, v in trial.items()} for trial in log.trials]
     tables = {"conditions": [spell.row for spell in spells], "reaches": reaches}
     return Results("report", page, tables, {"summary": summary, "settings": settings})
+
+
+def _label(row: Row) -> str:
+    lead = "automatic" if row["lead_is_automatic"] else f"{row['lead_ms']:.0f} ms"
+    return f"{lead} lead, {row['buffer_ms']:g} ms buffer"
 
 
 def _headline(summary: Row, spells: list[Spell]) -> str:
@@ -78,7 +84,7 @@ def _headline(summary: Row, spells: list[Spell]) -> str:
     main = max(spells, key=lambda spell: spell.row["seconds"]).row
     if math.isfinite(main["effective_delay_ms"]):
         text += (
-            f" With a lead of {main['lead_ms']:g} ms, the effective delay was "
+            f" With a lead of {main['lead_ms']:.0f} ms, the effective delay was "
             f"{number(main['effective_delay_ms'])} ms."
         )
     return text

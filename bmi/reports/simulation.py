@@ -9,6 +9,7 @@ from bmi.reports import experiment_plots as plots
 from bmi.reports.page import Page, Picture, Section, Table, interval, number
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
 from bmi.reports.results import Results
+from bmi.rig import DIVERGED
 from task.rules import TASKS
 
 _MOST_PICTURES = 8
@@ -45,7 +46,12 @@ def simulation_results(simulation: Simulation) -> Results:
         "tests": [row for rows in tests for row in rows],
         "regressions": [row for each in series for row in delay_regressions(simulation, each)],
     }
-    page = Page(title, advice(simulation, 0), [], sections)
+    warnings = dict.fromkeys(
+        f"{condition.rig.label(BIN_S)}: {DIVERGED} The reaches after that count as time-outs."
+        for condition, row in zip(simulation.grid, simulation.conditions, strict=True)
+        if row["diverged"]
+    )
+    page = Page(title, advice(simulation, 0), list(warnings), sections)
     return Results("simulate", page, tables, {"settings": simulation.settings})
 
 
@@ -56,9 +62,14 @@ def advice(simulation: Simulation, rig: int) -> str:
         simulation.conditions[simulation.grid.index(condition)]
         for condition in (conditions[0], simulation.best(conditions))
     )
-    start = f"With {row['rig']}, a lead of {row['lead_ms']:g} ms"
+    if best["diverged"]:
+        return f"{row['rig']}: {DIVERGED}"
+    leads = conditions[0].rig.takes_a_lead
+    start = f"With {row['rig']}, " + (
+        f"a lead of {row['lead_ms']:g} ms" if leads else "the whole preview"
+    )
     if first is best:
-        rivals = "; no longer lead does better" if len(conditions) > 1 else ""
+        rivals = "; no longer lead does better" if leads and len(conditions) > 1 else ""
         return (
             f"{start} gives a simulated time to target of {best[METRICS[0]]:.2f} s, with "
             f"{best['success_rate']:.0%} of targets hit{rivals}."

@@ -14,6 +14,7 @@ from task.view.stage import Camera, draw_stage
 _ACTIONS = {
     pygame.K_UP: "more-lead",
     pygame.K_DOWN: "less-lead",
+    pygame.K_a: "auto",
     pygame.K_RIGHT: "more-delay",
     pygame.K_LEFT: "less-delay",
     pygame.K_ESCAPE: "quit",
@@ -21,6 +22,7 @@ _ACTIONS = {
 }
 _KEYS = (
     ("Up / Down", "Lead"),
+    ("A", "Automatic lead"),
     ("Right / Left", "Display delay"),
     ("D", "Hide or show diagnostics"),
     ("F", "Full screen"),
