@@ -49,7 +49,7 @@ def prepare(progress: Progress) -> Story:
         units=UNITS,
         progress=part_of(progress, 1, 2),
     )
-    return Story(train(recording), evaluation, simulation)
+    return Story(train(recording, rehearsal=False), evaluation, simulation)
 
 
 def _pair(story: Story) -> list[Condition]:

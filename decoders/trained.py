@@ -87,8 +87,12 @@ def train(
     leads_s: Sequence[float] | None = None,
     history_s: float | None = None,
     alpha: float | str = "paper",
+    rehearsal: bool = True,
 ) -> Decoder:
-    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms."""
+    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
+
+    The `rehearsal` takes up to four more fits. Fusion control chooses its weight on it.
+    """
     layout = Layout.from_seconds(recording.bin_s, history_s, leads_s)
     dataset = Dataset.from_recording(recording, layout)
     trainer = decoder_kind(decoder).trainer(dataset, alpha)
@@ -101,5 +105,5 @@ def train(
         workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
         trained_on=recording.name,
         population=recording.population,
-        rehearsal=rehearse(dataset, trainer),
+        rehearsal=rehearse(dataset, trainer) if rehearsal else None,
     )

@@ -18,6 +18,8 @@ from arm.plants.interface import Plant
 from arm.plants.linear import double_integrator
 
 DEFAULT_FUSION_WEIGHT = 1e-4
+# Faster than this, the estimate chases jitter, and the loop goes unstable.
+_ESTIMATOR_RATE_PER_S = 2.0
 _FUSION_WEIGHTS = (1e-8, 1.0)
 
 
@@ -64,7 +66,9 @@ class PredictorControl(ModelBased):
             super().reset(state)
             return
         stated_s = sum(link.ticks(tick_s)) * tick_s
-        self.compensator = DelayCompensator(self._system, 2 * stated_s + 0.05, initial_s=stated_s)
+        self.compensator = DelayCompensator(
+            self._system, 2 * stated_s + 0.05, rate=_ESTIMATOR_RATE_PER_S, initial_s=stated_s
+        )
         self._predict, self._record = self.compensator.estimate, self.compensator.record  # type: ignore[assignment]
 
 

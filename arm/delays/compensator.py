@@ -10,7 +10,7 @@ from arm.delays.estimator import DelayEstimator
 from arm.delays.predictor import StatePredictor
 from arm.plants.linear import LinearSystem, spectral_radius
 
-_FORGETTING_S = 0.1
+_FORGETTING_S = 0.3
 
 
 class DelayCompensator:

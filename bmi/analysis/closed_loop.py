@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bmi.analysis.smoothness import needs_weight
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Runner
@@ -85,7 +86,8 @@ def observe(subject: Subject) -> Decoder:
     """The default leads are always trained, so that conditions do not change each other."""
     leads_s = [*DEFAULT_LEADS_S, *(condition.lead_s for condition in subject.conditions)]
     recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
-    return train(recording, leads_s=leads_s, **subject.training)
+    needed = any(needs_weight(condition.rig) for condition in subject.conditions)
+    return train(recording, leads_s=leads_s, rehearsal=needed, **subject.training)
 
 
 def run_subject(subject: Subject) -> list[Block]:

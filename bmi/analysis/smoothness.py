@@ -1,5 +1,7 @@
 """Chooses the fusion controller's weight: the smoothest that costs almost no accuracy."""
 
+import bisect
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +11,15 @@ from bmi.analysis.tracking import Timeline, error_sums, mean_fvaf
 from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement, planar
 from bmi.rig import Rig
+from data.arrays import Floats
 from data.recording import Recording
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal
 
-# Bandwidths of 3 to 30 rad/s, smoothest first.
-WEIGHTS = np.geomspace(1e-2, 1e-6, 25)
-AFFORDABLE_FVAF = 0.005
+# Bandwidths from 24 down to 3 rad/s.
+WEIGHTS = np.geomspace(3e-6, 1e-2, 64).tolist()
+# How far on-time FVAF may fall below that of PD at its best lead.
+AFFORDABLE_FVAF = 0.008
 
 
 def needs_weight(rig: Rig) -> bool:
@@ -44,15 +48,24 @@ def with_weight(rig: Rig, rehearsal: Rehearsal | None, layout: Layout, placement
         filter_order=rig.filter_order,
         **delays,
     )
-    chains = [
-        DelayChain(replace(direct, fusion_weight=w), layout.bin_s, placement, layout.leads_s)
-        for w in WEIGHTS
-    ]
-    cursors_m = np.array([timeline.drive(chain, planar(rehearsal.previews_m)) for chain in chains])
-    # Smoother rigs take longer to settle, so keep to the samples that all of them have.
-    true_m = timeline.true_m + 0 * cursors_m[0]
-    scores = np.array([mean_fvaf(error_sums(true_m, cursor_m)) for cursor_m in cursors_m])
-    affordable = WEIGHTS[scores >= scores.max() - AFFORDABLE_FVAF]
-    return replace(
-        rig, fusion_weight=float(affordable[0]) if len(affordable) else DEFAULT_FUSION_WEIGHT
-    )
+    previews_m = planar(rehearsal.previews_m.astype(float))
+
+    def cursor_m(variant: Rig, commands_m: Floats) -> Floats:
+        return timeline.drive(
+            DelayChain(variant, layout.bin_s, placement, layout.leads_s), commands_m
+        )
+
+    pd = replace(direct, controller="pd")
+    with_pd_m = (cursor_m(pd, previews_m[:, lead]) for lead in range(len(layout.leads_s)))
+    best_pd_m = min(with_pd_m, key=lambda shown_m: error_sums(timeline.true_m, shown_m)[3].sum())
+
+    def loss(weight: float) -> float:
+        """On the samples that both have: a smoother rig takes longer to settle."""
+        fused_m = cursor_m(replace(direct, fusion_weight=weight), previews_m)
+        true_m = timeline.true_m + 0 * (fused_m + best_pd_m)
+        return mean_fvaf(error_sums(true_m, best_pd_m)) - mean_fvaf(error_sums(true_m, fused_m))
+
+    if math.isnan(loss(DEFAULT_FUSION_WEIGHT)):
+        return replace(rig, fusion_weight=DEFAULT_FUSION_WEIGHT)
+    too_smooth = bisect.bisect(WEIGHTS, False, key=lambda w: not loss(w) <= AFFORDABLE_FVAF)
+    return replace(rig, fusion_weight=WEIGHTS[max(too_smooth - 1, 0)])

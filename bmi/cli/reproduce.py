@@ -8,7 +8,13 @@ from bmi.cli import console, options
 
 
 def reproduce(
-    name: Annotated[str, Argument(metavar="NAME", help="willett-offline, willett-online, or all.")],
+    name: Annotated[
+        str,
+        Argument(
+            metavar="NAME",
+            help="willett-offline, willett-online, vor, pursuit, delayed-lqr, or all.",
+        ),
+    ],
     out: options.OutFolder,
     seed: options.Seed = 0,
     workers: options.Workers = None,

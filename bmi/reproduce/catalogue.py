@@ -13,6 +13,9 @@ from data.errors import InputError
 REPRODUCTIONS = {
     "willett-offline": "bmi.reproduce.willett_offline",
     "willett-online": "bmi.reproduce.willett_online",
+    "vor": "bmi.reproduce.vor",
+    "pursuit": "bmi.reproduce.pursuit",
+    "delayed-lqr": "bmi.reproduce.delayed_lqr",
 }
 
 

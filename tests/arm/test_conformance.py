@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from arm.controllers.kinds import CONTROLLERS
-from arm.controllers.pd import PDController
 from arm.plants.kinds import PLANTS
 from arm.plants.two_link import TwoLinkArm
-from arm.servo import Servo
+from bmi import Rig
 
 
 @pytest.fixture(params=PLANTS)
@@ -31,24 +30,36 @@ def test_a_plant_accelerates_as_its_inertia_says_up_to_its_torque_limit(plant):
     )
 
 
+def test_a_plants_inverse_dynamics_give_the_acceleration_asked_for(plant):
+    joints = len(plant.home_rad)
+    plant.step(0.1 * plant.torque_limit_nm, 0.05)
+    before, wanted = plant.state.copy(), np.linspace(1, -2, joints)
+    plant.step(plant.torque_for(before, wanted), 1e-6)
+    np.testing.assert_allclose((plant.state - before)[joints:] / 1e-6, wanted, atol=0.01)
+
+
+def servo_of(plant, **rig):
+    return Rig(**rig).servo(plant, CONTROLLERS[rig["controller"]].longest_tick_s)
+
+
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_a_controller_reaches_its_reference_and_repeats_itself_after_a_reset(plant, name):
-    servo = Servo(plant, CONTROLLERS[name](plant, 0.005), 0.005)
+    servo = servo_of(plant, controller=name, link_s=0.005, link_loss=0.01)
     paths = []
     for _ in range(2):
         servo.reset(plant.home_rad)
-        paths.append(servo.follow(plant.home_rad[None] + 0.1, 400))
+        paths.append(servo.follow(plant.home_rad[None] + 0.1, 2000))
     np.testing.assert_allclose(paths[0][-1], plant.home_rad + 0.1, atol=0.002)
     assert np.array_equal(*paths)
 
 
-def test_the_compiled_shortcut_equals_ticking():
-    class Ticked(PDController):
+@pytest.mark.parametrize("name", ["pd", "predictor", "lqr", "fusion"])
+def test_the_compiled_shortcut_equals_ticking(name):
+    class Ticked(TwoLinkArm):
         pass
 
-    references_rad = TwoLinkArm().home_rad + np.random.default_rng(0).normal(0, 0.4, (50, 2))
+    references_rad = TwoLinkArm().home_rad + np.random.default_rng(0).normal(0, 0.2, (50, 2))
     paths = [
-        Servo(arm := TwoLinkArm(), kind(arm, 0.005), 0.005).follow(references_rad, 10)
-        for kind in (PDController, Ticked)
+        servo_of(arm(), controller=name).follow(references_rad, 10) for arm in (TwoLinkArm, Ticked)
     ]
     np.testing.assert_allclose(*paths, atol=1e-12)

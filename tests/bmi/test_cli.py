@@ -70,6 +70,12 @@ def test_a_headless_run_stops_after_its_seconds(cli, decoder_file, recording_fil
         ("recover gone.nwb", "does not exist"),
         ("simulate --out out --subjects 0", "at least 1"),
         ("simulate --out out --leads-ms 30", "not a multiple"),
+        ("run d --source sim --headless --lead-ms soon", "number or auto"),
+        ("track --link-ms -1", "link delay must"),
+        ("track --link-ms 10 --link-jitter-ms 50", "jitter must"),
+        ("track --plant squid", "two-link"),
+        ("track --path square", "circle"),
+        ("track --controller fusion --fusion-weight 0", "fusion weight must"),
         ("reproduce everything --out out", "willett-offline"),
     ],
 )
