@@ -4,7 +4,7 @@ import numpy as np
 
 from arm.checks import Floats
 from arm.compiled import compiled
-from arm.controllers.interface import Controller, Setup
+from arm.controllers.interface import Buffered, Controller, LinkEnd, Setup
 from arm.controllers.model_based import ModelBased
 from arm.controllers.pd import PDController
 from arm.delays.link import Newest
@@ -21,8 +21,8 @@ class Servo:
     a limit for most of the last second, or spins. The plant then stands still until a reset.
     """
 
-    def __init__(self, plant: Plant, controller: Controller, setup: Setup, seed: int = 0) -> None:
-        self.plant, self.controller, self._setup, self._seed = plant, controller, setup, seed
+    def __init__(self, plant: Plant, controller: Controller, setup: Setup) -> None:
+        self.plant, self.controller, self._setup = plant, controller, setup
         self.reset(plant.home_rad)
 
     def reset(self, angles_rad: Floats) -> None:
@@ -30,11 +30,13 @@ class Servo:
         self.controller.reset(self.plant.state)
         self.torque_nm = np.zeros(len(angles_rad))
         self.diverged, self._strain = False, 0.0
-        sensor, motor = self._setup.link.channels(self._setup.tick_s, self._seed)
-        self._sensor, self._motor = (
-            Newest(sensor, self.plant.state.copy()),
-            Newest(motor, self.torque_nm),
-        )
+        sensor, motor = self._setup.link.channels(self._setup.tick_s, self._setup.seed)
+        self._sensor: LinkEnd = Newest(sensor, self.plant.state.copy())
+        self._motor: LinkEnd = Newest(motor, self.torque_nm)
+        if isinstance(self.controller, Buffered):
+            self._sensor, self._motor = self.controller.connect(
+                sensor, motor, self.plant.state.copy()
+            )
 
     def tick(self, reference: Floats) -> None:
         """`reference` is joint angles followed by velocities."""

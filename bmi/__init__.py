@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from bmi.shadowing import check_shadowing
 
 if TYPE_CHECKING:
+    from arm.controllers.cerebellum.network import Cerebellum as Cerebellum
+    from arm.controllers.cerebellum.store import load_cerebellum as load_cerebellum
     from arm.controllers.circuits import Circuit as Circuit
     from arm.controllers.circuits import neural_circuit as neural_circuit
     from arm.controllers.delay_graph import DelayGraph as DelayGraph
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from bmi.loop.pipeline import Pipeline as Pipeline
     from bmi.loop.session import run as run
     from bmi.rig import Rig as Rig
+    from bmi.weights import save_cerebellum as save_cerebellum
     from data.errors import InputError as InputError
     from data.load import load as load
     from data.recording import Recording as Recording
@@ -46,6 +49,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Bin": "data.streams.source",
+    "Cerebellum": "arm.controllers.cerebellum.network",
     "Circuit": "arm.controllers.circuits",
     "Decoder": "decoders.trained",
     "DelayCompensator": "arm.delays.compensator",
@@ -70,9 +74,11 @@ _HOMES = {
     "fusion_plan": "arm.controllers.fusion",
     "fvaf": "decoders.metrics",
     "load": "data.load",
+    "load_cerebellum": "arm.controllers.cerebellum.store",
     "load_decoder": "decoders.store",
     "neural_circuit": "arm.controllers.circuits",
     "run": "bmi.loop.session",
+    "save_cerebellum": "bmi.weights",
     "save_decoder": "decoders.store",
     "simulate": "bmi.analysis.simulation",
     "synthesize": "data.synthetic",

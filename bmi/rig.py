@@ -1,16 +1,23 @@
 """A rig: everything between the decoder and the screen that adds delay."""
 
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 from arm.checks import check_delay
+from arm.controllers.cerebellum.control import PathCerebellum
+from arm.controllers.cerebellum.network import STEP_S
+from arm.controllers.cerebellum.store import load_cerebellum
 from arm.controllers.interface import Setup
 from arm.controllers.kinds import controller_kind
 from arm.delays.butterworth import delay_of_cutoff_s
 from arm.delays.link import Link
+from arm.delays.playout import FEWEST_AHEAD
 from arm.plants.interface import Plant
 from arm.servo import Servo
 from bmi.units import milliseconds
+from bmi.weights import save_cerebellum
+from data.arrays import Floats
 from data.errors import InputError
 
 DIVERGED = (
@@ -28,6 +35,9 @@ class Rig:
     is the mean round trip between controller and arm, `link_jitter_s` its standard deviation,
     `link_swing_s` a slow swing, and `link_loss` the share of lost messages. `fusion_weight` is
     the fusion controller's cost of acceleration; by default it is chosen from the training data.
+
+    The cerebellum allows `playout_s` for each direction of the link, and practises for
+    `practice_s` first. It is read from the file `weights` if that exists, and else saved there.
     """
 
     controller: str = "pd"
@@ -42,6 +52,9 @@ class Rig:
     link_loss: float = 0.0
     link_motor_share: float = 0.5
     fusion_weight: float | None = None
+    playout_s: float = 0.05
+    practice_s: float = 120.0
+    weights: str | None = None
 
     def __post_init__(self) -> None:
         controller_kind(self.controller)
@@ -50,6 +63,10 @@ class Rig:
         check_delay(self.electronics_s, "electronics delay")
         check_delay(self.buffer_s + self.electronics_s, "sum of buffer and electronics delay")
         self.link()
+        if not (0.01 <= self.playout_s <= 0.475 and 0 <= self.practice_s <= 3600):
+            raise InputError(
+                "--playout-ms must be from 10 to 475, and --practice-s from 0 to 3600."
+            )
         if self.filter_hz is not None and self.filter_s:
             raise InputError("The filter has both a delay and a cutoff. Give one of them.")
 
@@ -62,9 +79,44 @@ class Rig:
             self.link_motor_share,
         )
 
+    def setup(self, tick_s: float, seed: int = 0, path: Floats | None = None) -> Setup:
+        saved = self.controller == "cerebellum" and self.weights and Path(self.weights).exists()
+        network = load_cerebellum(self.weights, seed=seed) if self.weights and saved else None
+        return Setup(
+            tick_s,
+            self.link(),
+            self.fusion_weight,
+            seed,
+            path,
+            self.playout_s,
+            self.practice_s,
+            network,
+        )
+
     def servo(self, plant: Plant, tick_s: float, seed: int = 0) -> Servo:
-        setup = Setup(tick_s, self.link(), self.fusion_weight)
-        return Servo(plant, controller_kind(self.controller).build(plant, setup), setup, seed)
+        """For free reaches."""
+        setup = self.setup(tick_s, seed)
+        controller = controller_kind(self.controller).build(plant, setup)
+        if self.weights and setup.network is None and isinstance(controller, PathCerebellum):
+            save_cerebellum(controller.network, self.weights)
+        return Servo(plant, controller, setup)
+
+    @property
+    def warnings(self) -> list[str]:
+        longest_s = self.link_s + self.link_swing_s + 2 * self.link_jitter_s
+        needed_s = (
+            longest_s * max(self.link_motor_share, 1 - self.link_motor_share)
+            + FEWEST_AHEAD * STEP_S
+        )
+        warning = (
+            f"The link needs {1000 * needed_s:.0f} ms one way, and the cerebellum's buffer allows "
+            f"{1000 * self.playout_s:.0f} ms, so its torque may fade. Raise --playout-ms."
+        )
+        return (
+            [warning]
+            if self.controller == "cerebellum" and needed_s > self.playout_s + 1e-9
+            else []
+        )
 
     @property
     def takes_a_lead(self) -> bool:
@@ -84,7 +136,7 @@ class Rig:
             name, value = field.name, getattr(self, field.name)
             if name in _ALWAYS_SHOWN or value != field.default:
                 value = self.filter_delay_s(bin_s) if name == "filter_s" else value
-                timed = name.endswith("_s")
+                timed = name.endswith("_s") and name != "practice_s"
                 row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
         return row
 
@@ -96,5 +148,5 @@ class Rig:
             if key.endswith("_ms"):
                 parts += [f"{value:.0f} ms {name}"] if value else []
             elif key != "filter_hz":
-                parts.append(f"{name} {value:.2g}")
+                parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
         return " + ".join(parts)

@@ -18,9 +18,14 @@ RigSettings = Mapping[str, Sequence[Any]]
 
 NUMBERS = (
     *("filter_ms", "filter_hz", "buffer_ms", "electronics_ms", "fusion_weight"),
+    *("playout_ms", "practice_s"),
     *("link_ms", "link_jitter_ms", "link_swing_ms", "link_loss", "link_motor_share"),
 )
-_TYPES: dict[str, tuple[type, ...]] = {"controller": (str,), "filter_order": (int,)}
+_TYPES: dict[str, tuple[type, ...]] = {
+    "controller": (str,),
+    "weights": (str,),
+    "filter_order": (int,),
+}
 _TYPES |= dict.fromkeys(NUMBERS, (int, float))
 _LARGEST_FILE_BYTES = 1_000_000
 
@@ -81,4 +86,4 @@ def rig_grid(*layers: RigSettings) -> list[Rig]:
 def _field(key: str, value: Any) -> tuple[str, Any]:
     if key.endswith("_ms"):
         return f"{key.removesuffix('_ms')}_s", value / 1000
-    return key, value.strip().lower() if isinstance(value, str) else value
+    return key, value.strip().lower() if key == "controller" else value

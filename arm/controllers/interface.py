@@ -1,21 +1,31 @@
 """What every controller of a jointed plant offers."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from arm.checks import Floats
-from arm.delays.link import Link
+from arm.controllers.cerebellum.network import Cerebellum
+from arm.delays.link import Channel, Link
 
 PAPER_LAG_S = 0.1
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What a controller is told when it is built. It knows the link's settings, not its draws."""
+    """What a controller is told when it is built. It knows the link's settings, not its draws.
+
+    `path` is one lap of the movement, if that repeats. The last three are the cerebellum's: its
+    one-way play-out allowance, its practice before free reaches, and a network to go on with.
+    """
 
     tick_s: float
     link: Link = field(default_factory=Link)
     fusion_weight: float | None = None
+    seed: int = 0
+    path: Floats | None = None
+    playout_s: float = 0.05
+    practice_s: float = 120.0
+    network: Cerebellum | None = None
 
     @property
     def motor_delay_s(self) -> float:
@@ -39,3 +49,17 @@ class Controller(Protocol):
 
     def step(self, measured: Floats, reference: Floats) -> Floats:
         """The torque for this tick. Both arguments are joint angles followed by velocities."""
+
+
+class LinkEnd(Protocol):
+    def pass_on(self, message: Floats) -> Floats:
+        """Send a message at the near end, and return what the far end gives at this tick."""
+
+
+@runtime_checkable
+class Buffered(Protocol):
+    """A controller that brings its own ends of the link, for states and for what `step` returns."""
+
+    def connect(
+        self, sensor: Channel, motor: Channel, state: Floats
+    ) -> tuple[LinkEnd, LinkEnd]: ...

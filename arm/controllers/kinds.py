@@ -4,9 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from arm.checks import SettingError
+from arm.controllers.cerebellum.control import cerebellar_control
+from arm.controllers.cerebellum.network import STEP_S
+from arm.controllers.cerebellum.rate_based import RateBasedCerebellum
 from arm.controllers.interface import Controller, Setup
 from arm.controllers.model_based import FusionControl, LQRControl, PredictorControl
-from arm.controllers.pd import PDController
+from arm.controllers.pd import PDController, RetunedPD
 from arm.plants.interface import Plant
 
 
@@ -14,6 +17,7 @@ from arm.plants.interface import Plant
 class ControllerKind:
     build: Callable[[Plant, Setup], Controller]
     longest_tick_s: float = 0.005
+    needs_path: bool = False
 
 
 CONTROLLERS = {
@@ -21,6 +25,9 @@ CONTROLLERS = {
     "predictor": ControllerKind(PredictorControl),
     "lqr": ControllerKind(LQRControl),
     "fusion": ControllerKind(FusionControl),
+    "cerebellum": ControllerKind(cerebellar_control, STEP_S),
+    "pd-retuned": ControllerKind(RetunedPD),
+    "rate-network": ControllerKind(RateBasedCerebellum, STEP_S, needs_path=True),
 }
 
 

@@ -16,21 +16,47 @@ def paper_rate_per_s(tick_s: float) -> float:
 class PDController:
     """torque = stiffness · angle error + damping · velocity error, whatever the link.
 
-    The loop is critically damped at the plant's home pose. Its lag at low frequency is damping
-    over stiffness, which does not depend on inertia, so it holds across the workspace.
+    Unless the plant has published gains, the loop is critically damped at its home pose. Its lag
+    at low frequency is damping over stiffness, which does not depend on inertia.
     """
 
     ahead_s = 0.0
     preview: Floats | None = None
 
     def __init__(self, plant: Plant, setup: Setup) -> None:
-        self.lag_s = PAPER_LAG_S - setup.link.ticks(setup.tick_s)[0] * setup.tick_s
-        rate_per_s, inertia = paper_rate_per_s(setup.tick_s), plant.inertia(plant.home_rad)
-        damping = 2 * rate_per_s * inertia - np.diag(plant.friction_nms)
+        self._limit_nm: Floats | None = None
+        self._tune(plant, setup, paper_rate_per_s(setup.tick_s))
+        if "pd" in plant.published:
+            stiffness, damping, self._limit_nm = plant.published["pd"]
+            self.gains = np.hstack([np.diag(stiffness), np.diag(damping)])
+
+    def _tune(self, plant: Plant, setup: Setup, rate_per_s: float) -> None:
+        self.lag_s = 2 / rate_per_s - (0.5 + setup.link.ticks(setup.tick_s)[0]) * setup.tick_s
+        inertia, friction = plant.inertia(plant.home_rad), np.diag(plant.friction_nms)
+        damping = 2 * rate_per_s * inertia - friction
+        if np.linalg.eigvalsh(damping)[0] < 0:  # Cancelling friction late would be unstable.
+            damping += friction
         self.gains: Floats = np.hstack([rate_per_s**2 * inertia, damping])
 
     def reset(self, state: Floats) -> None:
         """There is no state to forget."""
 
     def step(self, measured: Floats, reference: Floats) -> Floats:
-        return np.asarray(self.gains @ (reference - measured))
+        torque_nm: Floats = self.gains @ (reference - measured)
+        return (
+            torque_nm
+            if self._limit_nm is None
+            else np.clip(torque_nm, -self._limit_nm, self._limit_nm)
+        )
+
+
+class RetunedPD(PDController):
+    """As stiff as the link's delay allows, with about 30° of phase margin, up to 40 rad/s."""
+
+    def __init__(self, plant: Plant, setup: Setup) -> None:
+        link, self._limit_nm = setup.link, None
+        self._tune(
+            plant,
+            setup,
+            min(40.0, 0.4 / (link.delay_s + link.swing_s + link.jitter_s + setup.tick_s)),
+        )

@@ -1,17 +1,22 @@
 """What every plant offers."""
 
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from arm.checks import Floats
 
 
 class Plant(Protocol):
-    """A jointed body. Its `state` is the joint angles followed by their velocities."""
+    """A jointed body. Its `state` is the joint angles followed by their velocities.
+
+    `published` has any gains that a paper gives for this very plant, as rows by joint.
+    """
 
     state: Floats
     home_rad: Floats
     torque_limit_nm: Floats
     friction_nms: Floats
+    published: Mapping[str, Sequence[Floats]]
 
     def reset(self, angles_rad: Floats) -> None:
         """Stand still at these angles."""

@@ -5,6 +5,7 @@ Control, section 7.4, without gravity and with viscous friction at the joints.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _COUPLING = MASS_KG[1] * UPPER_M * CENTRE_OF_MASS_M[1]
 
 class TwoLinkArm:
     def __init__(self, friction_nms: float = 0.01) -> None:
+        self.published: Mapping[str, Sequence[Floats]] = {}
         self.friction_nms = np.full(2, friction_nms)
         self.torque_limit_nm = np.array([4.0, 2.5])
         self.home_rad: Floats = joint_angles(CENTRE_M[None])[0]

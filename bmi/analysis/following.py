@@ -2,27 +2,38 @@
 
 import math
 import time
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from arm.controllers.cerebellum.control import PathCerebellum
+from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.interface import Controller
+from arm.controllers.kinds import controller_kind
+from arm.delays.link import Link
 from arm.paths import PERIOD_S, joint_path
+from arm.plants.interface import Plant
 from arm.servo import Servo
 from bmi.analysis.progress import Progress, silent
+from bmi.rig import Rig
 from data.arrays import Floats
 
 SCORED_TRIALS = 100
 
 
+TICK_S = 0.002
+
+
 @dataclass(frozen=True, eq=False)
 class Following:
-    """Each trial's mean absolute joint error, and the last trial's angles and path."""
+    """Each trial's mean absolute joint error, the last trial's angles, and the mean torque."""
 
     errors_rad: list[float]
-    torque_variability_nm: list[float]
     angles_rad: Floats
+    torque_nm: Floats
     diverged: bool
     elapsed_s: float
 
@@ -31,10 +42,10 @@ class Following:
         return math.nan if self.diverged else float(np.mean(self.errors_rad[-SCORED_TRIALS:]))
 
     def summary(self) -> dict[str, Any]:
-        variability_nm = float(np.mean(self.torque_variability_nm[-SCORED_TRIALS:]))
+        variability = float(np.abs(np.diff(self.torque_nm, axis=0)).mean()) / (1000 * TICK_S)
         return {
             "mae_rad": self.mae_rad,
-            "torque_variability_nm": math.nan if self.diverged else variability_nm,
+            "torque_variability_nm_per_ms": math.nan if self.diverged else variability,
             "diverged": self.diverged,
             "trials": len(self.errors_rad),
             "times_real_time": len(self.errors_rad) * PERIOD_S / self.elapsed_s,
@@ -52,29 +63,47 @@ def references(path: Floats, controller: Controller, tick_s: float) -> Floats:
     return np.asarray(blended * (np.arange(path.shape[1]) < path.shape[1] // 2))
 
 
-def follow_path(
-    servo: Servo, name: str, tick_s: float, trials: int, progress: Progress = silent
-) -> Following:
-    """From rest at the path's start, lap after lap. A loop that diverges ends there."""
-    path = joint_path(servo.plant, name, tick_s)
-    joints, limit_nm = path.shape[1] // 2, servo.plant.torque_limit_nm
-    given = list(references(path, servo.controller, tick_s))
-    angles_rad, torques_nm = np.empty((2, len(path), joints))
-    errors_rad, variability_nm = [], []
-    servo.reset(path[0, :joints])
-    started_s = time.perf_counter()
-    for trial in range(trials):
-        progress(f"Trial {trial + 1}", trial / trials)
-        for tick, reference in enumerate(given):
-            angles_rad[tick] = servo.plant.state[:joints]
-            servo.tick(reference)
-            torques_nm[tick] = servo.torque_nm
-        errors_rad.append(float(np.abs(angles_rad - path[:, :joints]).mean()))
-        variability_nm.append(
-            float(np.abs(np.diff(np.clip(torques_nm, -limit_nm, limit_nm), axis=0)).mean())
+class Follower:
+    """A plant and its controller on one path. What the controller learns lasts across calls."""
+
+    def __init__(self, rig: Rig, plant: Plant, path: str, seed: int = 0) -> None:
+        self.plant, self.path = plant, joint_path(plant, path, TICK_S)
+        self._setup = rig.setup(TICK_S, seed, self.path)
+        self.controller = controller_kind(rig.controller).build(plant, self._setup)
+
+    @property
+    def network(self) -> Cerebellum | None:
+        return self.controller.network if isinstance(self.controller, PathCerebellum) else None
+
+    def follow(
+        self,
+        trials: int,
+        link: Link | None = None,
+        progress: Progress = silent,
+        on_tick: Callable[[], None] | None = None,
+    ) -> Following:
+        """From rest, lap after lap, over another `link` if given. A loop that diverges ends."""
+        servo = Servo(
+            self.plant, self.controller, replace(self._setup, link=link or self._setup.link)
         )
-        if servo.diverged:
-            break
-    return Following(
-        errors_rad, variability_nm, angles_rad, servo.diverged, time.perf_counter() - started_s
-    )
+        joints, limit_nm = len(self.plant.home_rad), self.plant.torque_limit_nm
+        given = list(references(self.path, self.controller, TICK_S))
+        angles_rad, torque_nm = np.empty((2, len(self.path), joints))
+        errors_rad: list[float] = []
+        torques_nm: deque[Floats] = deque(maxlen=SCORED_TRIALS)
+        servo.reset(self.path[0, :joints])
+        started_s = time.perf_counter()
+        while len(errors_rad) < trials and not servo.diverged:
+            progress(f"Trial {len(errors_rad) + 1}", len(errors_rad) / trials)
+            for tick, reference in enumerate(given):
+                angles_rad[tick] = self.plant.state[:joints]
+                servo.tick(reference)
+                torque_nm[tick] = servo.torque_nm
+                if on_tick:
+                    on_tick()
+            errors_rad.append(float(np.abs(angles_rad - self.path[:, :joints]).mean()))
+            torques_nm.append(np.clip(torque_nm, -limit_nm, limit_nm))
+        elapsed_s = time.perf_counter() - started_s
+        return Following(
+            errors_rad, angles_rad, np.mean(torques_nm, axis=0), servo.diverged, elapsed_s
+        )

@@ -46,16 +46,24 @@ TRAINING = [
 ]
 CONTROL = [
     _option("rig", Path, "FILE.toml", "A rig file. Flags override it."),
-    _option("controller", str, "NAME", "pd, predictor, lqr or fusion. [default: pd]"),
+    _option(
+        "controller",
+        str,
+        "NAME",
+        "pd (default), predictor, lqr, fusion, cerebellum, pd-retuned, or for track rate-network.",
+    ),
     _option("link_ms", str, "MS", "Mean round trip between controller and arm."),
     _option("link_jitter_ms", str, "MS", "Its standard deviation, gamma distributed."),
     _option("link_swing_ms", str, "MS", "How far it swings every 10 s."),
     _option("link_loss", str, "SHARE", "The share of messages that is lost."),
     _option("link_motor_share", str, "SHARE", "Its part on the way to the arm. [default: 0.5]"),
     _option("fusion_weight", str, "W", "Larger is smoother. [default: from the training data]"),
+    _option("playout_ms", str, "MS", "The cerebellum's one-way allowance. [default: 50]"),
+    _option("weights", str, "FILE", "Where the cerebellum's learning is kept, and read from."),
 ]
 RIG = [
     *CONTROL,
+    _option("practice_s", str, "S", "The cerebellum's practice; 0 is no learning. [default: 120]"),
     _option("filter_ms", str, "MS", "Delay of the smoothing filter."),
     _option("filter_hz", str, "HZ", "Its cutoff, in place of its delay."),
     _option("filter_order", int, "N", "Its order. [default: 6]"),

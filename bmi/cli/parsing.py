@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from bmi.cli import console
 from data.errors import InputError
 
 if TYPE_CHECKING:
@@ -98,9 +99,12 @@ def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]"
     for key in NUMBERS:
         if options.get(key) is not None:
             flags[key] = number_list(options[key], "--" + key.replace("_", "-"))
-    if options.get("filter_order") is not None:
-        flags["filter_order"] = [options["filter_order"]]
-    return rig_grid(defaults, read_rig_file(Path(options["rig"])) if options["rig"] else {}, flags)
+    flags |= {
+        key: [options[key]] for key in ("filter_order", "weights") if options.get(key) is not None
+    }
+    grid = rig_grid(defaults, read_rig_file(Path(options["rig"])) if options["rig"] else {}, flags)
+    console.tell(warnings=dict.fromkeys(warning for rig in grid for warning in rig.warnings))
+    return grid
 
 
 def one_rig(options: Options) -> "Rig":

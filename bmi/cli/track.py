@@ -1,5 +1,6 @@
 """`bmi track`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option
@@ -10,26 +11,35 @@ from bmi.cli import console, options, parsing
 @options.with_groups(options.CONTROL)
 def track(
     context: Context,
-    plant: Annotated[str, Option(metavar="NAME", help="What is moved.")] = "two-link",
+    plant: Annotated[
+        str, Option(metavar="NAME", help="two-link, baxter, or an MJCF or URDF file.")
+    ] = "two-link",
     path: Annotated[
         str, Option(metavar="circle|inclined-circle|eight", help="The path.")
     ] = "circle",
     trials: Annotated[int, Option(min=1, metavar="N", help="Laps of 2 s.")] = 100,
+    learning: Annotated[bool, Option(help="Whether the cerebellum learns.")] = True,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Have one controller follow a path under delay."""
     with console.progress("Starting") as progress:
-        from arm.controllers.kinds import controller_kind
         from arm.plants.kinds import make_plant
-        from bmi.analysis.following import SCORED_TRIALS, follow_path
+        from bmi.analysis.following import SCORED_TRIALS, Follower
         from bmi.reports.results import to_json
         from bmi.rig import DIVERGED
+        from bmi.weights import save_cerebellum
+        from data.files import check_folder
 
         rig = parsing.one_rig(context.params)
-        tick_s = controller_kind(rig.controller).longest_tick_s
-        servo = rig.servo(make_plant(plant), tick_s, seed)
-        summary = follow_path(servo, path, tick_s, trials, progress).summary()
+        if rig.weights:
+            check_folder(Path(rig.weights).parent)
+        follower = Follower(rig, make_plant(plant), path, seed)
+        if follower.network:
+            follower.network.learning = learning
+        summary = follower.follow(trials, progress=progress).summary()
+        if follower.network and rig.weights and learning and not summary["diverged"]:
+            save_cerebellum(follower.network, rig.weights)
     if json:
         about = {
             "plant": plant,
@@ -44,6 +54,6 @@ def track(
         print(
             f"Simulated: a mean absolute error of {summary['mae_rad']:.4f} rad over the last "
             f"{min(trials, SCORED_TRIALS)} trials. Torque changed by "
-            f"{summary['torque_variability_nm']:.2g} N·m per tick. It ran at "
+            f"{summary['torque_variability_nm_per_ms']:.2g} N·m per ms. It ran at "
             f"{summary['times_real_time']:.0f} times real time."
         )
