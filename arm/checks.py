@@ -34,7 +34,7 @@ def as_vector(values: ArrayLike, size: int, name: str) -> Floats:
     vector = np.asarray(values, dtype=float)
     if vector.ndim > 1 or vector.size != size:
         raise SettingError(f"{name} must have shape ({size},); got {vector.shape}.")
-    return vector.reshape(size)
+    return vector if vector.ndim else vector.reshape(size)
 
 
 def as_weight(values: ArrayLike, size: int, name: str, definite: bool) -> Floats:

@@ -20,6 +20,7 @@ class PDController:
     at low frequency is damping over stiffness, which does not depend on inertia.
     """
 
+    gains: Floats
     ahead_s = 0.0
     preview: Floats | None = None
 
@@ -36,7 +37,7 @@ class PDController:
         damping = 2 * rate_per_s * inertia - friction
         if np.linalg.eigvalsh(damping)[0] < 0:  # Cancelling friction late would be unstable.
             damping += friction
-        self.gains: Floats = np.hstack([rate_per_s**2 * inertia, damping])
+        self.gains = np.hstack([rate_per_s**2 * inertia, damping])
 
     def reset(self, state: Floats) -> None:
         """There is no state to forget."""

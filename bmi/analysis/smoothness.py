@@ -38,15 +38,12 @@ def with_weight(rig: Rig, rehearsal: Rehearsal | None, layout: Layout, placement
     )
     timeline = Timeline(stretches, rows, 0 * rows, longest_lag_s=0.0)
     # A link that is compensated only delays the arm, and a buffer is far quicker to simulate.
-    delays = {
-        "buffer_s": rig.buffer_s,
-        "electronics_s": rig.electronics_s + rig.link_s * rig.link_motor_share,
-    }
     direct = Rig(
         controller=rig.controller,
         filter_s=rig.filter_delay_s(layout.bin_s),
         filter_order=rig.filter_order,
-        **delays,
+        buffer_s=rig.buffer_s,
+        electronics_s=rig.electronics_s + rig.link_s * rig.link_motor_share,
     )
     previews_m = planar(rehearsal.previews_m.astype(float))
 

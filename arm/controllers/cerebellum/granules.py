@@ -27,6 +27,8 @@ def resting_granules(count: int) -> Floats:
 @compiled
 def inputs_of(cell: int, active: int, fibres: int) -> int:
     """Both are numbers with one digit for each group, in base `fibres`."""
+    if cell == active:
+        return GROUPS
     shared = 0
     for _ in range(GROUPS):
         shared += cell % fibres == active % fibres

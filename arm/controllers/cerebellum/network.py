@@ -157,6 +157,20 @@ def _add(total: Singles, row: Singles, scale: np.float32) -> None:
         total[i] += scale * row[i]
 
 
+@vectorised
+def _raise(values: Singles, amount: np.float32) -> None:
+    for i in range(len(values)):
+        values[i] += amount
+
+
+@vectorised
+def _balance(agonist: Singles, antagonist: Singles) -> np.float32:
+    total = np.float32(0)
+    for i in range(len(agonist)):
+        total += agonist[i] - antagonist[i]
+    return total
+
+
 @compiled
 def _step(
     actual: Floats,
@@ -184,7 +198,7 @@ def _step(
         layers[2, 2],
         layers[2, 3],
     )
-    layers[2] = 0
+    layers[2].ravel().fill(0)
     for joint in range(joints):
         recent[now % MEMORY_STEPS, joint] = code(actual, desired, ranges, joint, FIBRES)
         history[joint, now % len(kernel)] = -1
@@ -196,7 +210,7 @@ def _step(
         nuclear[NMDA, fibre] += _CLIMBING_NMDA_NS
         climbing_spikes[fibre] = 1
     # Whatever the number of joints, the cells get the drive that six would give.
-    nuclear[AMPA] += np.float32(GROUPS * PAPER_JOINTS * _MOSSY_TO_NUCLEAR_NS)
+    _raise(nuclear[AMPA], np.float32(GROUPS * PAPER_JOINTS * _MOSSY_TO_NUCLEAR_NS))
     for substep in range(SUBSTEPS):
         for cell, when in fired:
             if when * SUBSTEPS // GRANULE_SUBSTEPS == substep:
@@ -210,8 +224,6 @@ def _step(
     if learning and count:
         depress(weights, history, now, kernel, climbing[1, :count])
     for joint in range(joints):
-        balance = np.float32(0)
-        for cell in range(2 * joint * SIDE_CELLS, (2 * joint + 1) * SIDE_CELLS):
-            balance += nuclear_spikes[cell] - nuclear_spikes[cell + SIDE_CELLS]
-        torque[joint] = gains[joint] * balance
+        sides = nuclear_spikes[2 * joint * SIDE_CELLS :]
+        torque[joint] = gains[joint] * _balance(sides[:SIDE_CELLS], sides[SIDE_CELLS:])
     return used

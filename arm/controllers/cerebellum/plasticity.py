@@ -66,15 +66,18 @@ def depress(weights: Singles, history: Ints, now: int, kernel: Singles, climbing
 
     A cell fires many times running, so its eligibility is summed before its weights are touched.
     """
-    length = history.shape[1]
+    length, youngest = history.shape[1], 0
+    while kernel[youngest] == 0:
+        youngest += 1
     for joint in range(len(history)):
-        cell, summed, slot = -1, np.float32(0), now % length
-        for age in range(length + 1):
+        cell, summed, slot = -1, np.float32(0), (now - youngest) % length
+        for age in range(youngest, length + 1):
             spiked = history[joint, slot] if age < length else -2
             if spiked != -1 and spiked != cell:
                 if summed > 0:
                     row, change = weights[cell], summed * np.float32(_DEPRESSION_NS)
-                    for purkinje in climbing:
+                    for i in range(len(climbing)):
+                        purkinje = np.uint64(climbing[i])  # Unsigned, so never wrapped around.
                         row[purkinje] = max(row[purkinje] - change, np.float32(0))
                 cell, summed = spiked, np.float32(0)
             if spiked >= 0:

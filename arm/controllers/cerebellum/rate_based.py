@@ -47,7 +47,7 @@ class RateBasedCerebellum:
 def _step(
     actual: Floats, desired: Floats, errors: Floats, ranges: Floats, weights: Floats
 ) -> Floats:
-    """A cell is active once for each input whose bin it could differ in: the matching one 4 times."""
+    """The matching granule cell counts four times, and its 12 neighbours once."""
     joints = len(errors)
     climbing, purkinje, change = np.zeros(2 * joints), np.zeros(2 * joints), np.zeros(2 * joints)
     for side in range(2 * joints):
