@@ -134,7 +134,8 @@ class Rig:
         row = {}
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
-            if name in _ALWAYS_SHOWN or value != field.default:
+            practice = name == "practice_s" and self.controller == "cerebellum"
+            if name in _ALWAYS_SHOWN or practice or value != field.default:
                 value = self.filter_delay_s(bin_s) if name == "filter_s" else value
                 timed = name.endswith("_s") and name != "practice_s"
                 row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
@@ -147,6 +148,8 @@ class Rig:
             name = key.removesuffix("_ms").replace("_", " ")
             if key.endswith("_ms"):
                 parts += [f"{value:.0f} ms {name}"] if value else []
+            elif key == "practice_s":
+                parts.append(f"{value:g} s practice")
             elif key != "filter_hz":
                 parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
         return " + ".join(parts)

@@ -79,6 +79,8 @@ def rig_grid(*layers: RigSettings) -> list[Rig]:
             settings.pop("filter_ms", None)
             settings.pop("filter_hz", None)
         settings |= layer
+    if settings.get("weights"):
+        _check_one_practice(settings)
     combinations = itertools.product(*(dict.fromkeys(values) for values in settings.values()))
     return [Rig(**dict(map(_field, settings, values))) for values in combinations]
 
@@ -87,3 +89,15 @@ def _field(key: str, value: Any) -> tuple[str, Any]:
     if key.endswith("_ms"):
         return f"{key.removesuffix('_ms')}_s", value / 1000
     return key, value.strip().lower() if key == "controller" else value
+
+
+def _check_one_practice(settings: RigSettings) -> None:
+    """The first rig would fill the file, and the others would run on what it had learnt."""
+    learnt = all(Path(name).exists() for name in settings["weights"])
+    for key, values in settings.items():
+        shapes_practice = key.startswith(("link_", "playout_")) and not learnt
+        if len(set(values)) > 1 and (key == "practice_s" or shapes_practice):
+            raise InputError(
+                f"One file of weights holds one practice, and {key} has several values. Leave out "
+                f"--weights, or give {key} one value."
+            )

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from arm.checks import SettingError
-from arm.controllers.cerebellum.control import cerebellar_control
 from arm.controllers.cerebellum.network import STEP_S
 from arm.controllers.cerebellum.rate_based import RateBasedCerebellum
+from arm.controllers.cerebellum.reaching import cerebellar_control
 from arm.controllers.interface import Controller, Setup
 from arm.controllers.model_based import FusionControl, LQRControl, PredictorControl
 from arm.controllers.pd import PDController, RetunedPD

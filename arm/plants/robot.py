@@ -57,10 +57,10 @@ class RobotArm:
         self.torque_limit_nm: Floats = np.where(
             model.jnt_actfrclimited, model.jnt_actfrcrange[:, 1], _DEFAULT_LIMIT_NM
         )
-        bent = np.where(model.jnt_limited, model.jnt_range @ [0.35, 0.65], model.qpos0 + 0.8)
+        bent = np.where(model.jnt_limited, model.jnt_range @ [0.28, 0.72], model.qpos0 + 1.3)
         self.home_rad: Floats = (model.key_qpos[0] if model.nkey else bent).copy()
         self.centre_m = self.hand_m(self.home_rad)
-        self.radius_m = 0.15 * float(np.linalg.norm(self.centre_m - self._scratch.xanchor[0]))
+        self.radius_m = 0.12 * float(np.linalg.norm(self.centre_m - self._scratch.xanchor[0]))
         self.pointing: Floats | None = None
         self.reset(self.home_rad)
 

@@ -14,7 +14,7 @@ from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.interface import Controller
 from arm.controllers.kinds import controller_kind
 from arm.delays.link import Link
-from arm.paths import PERIOD_S, joint_path
+from arm.paths import joint_path
 from arm.plants.interface import Plant
 from arm.servo import Servo
 from bmi.analysis.progress import Progress, silent
@@ -41,14 +41,21 @@ class Following:
     def mae_rad(self) -> float:
         return math.nan if self.diverged else float(np.mean(self.errors_rad[-SCORED_TRIALS:]))
 
+    @property
+    def torque_variability_nm_per_ms(self) -> float:
+        change_nm = float(np.abs(np.diff(self.torque_nm, axis=0)).mean())
+        return math.nan if self.diverged else change_nm / (1000 * TICK_S)
+
     def summary(self) -> dict[str, Any]:
-        variability = float(np.abs(np.diff(self.torque_nm, axis=0)).mean()) / (1000 * TICK_S)
         return {
             "mae_rad": self.mae_rad,
-            "torque_variability_nm_per_ms": math.nan if self.diverged else variability,
+            "torque_variability_nm_per_ms": self.torque_variability_nm_per_ms,
             "diverged": self.diverged,
             "trials": len(self.errors_rad),
-            "times_real_time": len(self.errors_rad) * PERIOD_S / self.elapsed_s,
+            "times_real_time": len(self.errors_rad)
+            * len(self.angles_rad)
+            * TICK_S
+            / self.elapsed_s,
         }
 
 

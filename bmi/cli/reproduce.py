@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from bmi.cli import console, options
 
@@ -12,12 +12,13 @@ def reproduce(
         str,
         Argument(
             metavar="NAME",
-            help="willett-offline, willett-online, vor, pursuit, delayed-lqr, or all.",
+            help="willett-offline, willett-online, vor, pursuit, delayed-lqr, cerebellum, or all.",
         ),
     ],
     out: options.OutFolder,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    full: Annotated[bool, Option("--full", help="The long form of cerebellum.")] = False,
 ) -> None:
     """Check a paper's claims in simulation."""
     with console.progress("Starting") as progress:
@@ -26,7 +27,7 @@ def reproduce(
         from bmi.reproduce.claims import Request
 
         check_results_folder(out, "reproduce")
-        results = catalogue.reproduce(name, Request(seed, workers), progress)
+        results = catalogue.reproduce(name, Request(seed, workers, full), progress)
         write_results(out, results)
     for claim in results.tables["claims"]:
         print(f"{'holds' if claim['holds'] else 'FAILS'}  {claim['name']}: {claim['measured']}")

@@ -15,9 +15,11 @@ def track(
         str, Option(metavar="NAME", help="two-link, baxter, or an MJCF or URDF file.")
     ] = "two-link",
     path: Annotated[
-        str, Option(metavar="circle|inclined-circle|eight", help="The path.")
+        str, Option(metavar="NAME", help="circle, inclined-circle, eight or circle-eight.")
     ] = "circle",
-    trials: Annotated[int, Option(min=1, metavar="N", help="Laps of 2 s.")] = 100,
+    trials: Annotated[
+        int, Option(min=1, metavar="N", help="Laps of the path, of 2 s for each figure.")
+    ] = 100,
     learning: Annotated[bool, Option(help="Whether the cerebellum learns.")] = True,
     seed: options.Seed = 0,
     json: options.Json = False,

@@ -16,6 +16,7 @@ REPRODUCTIONS = {
     "vor": "bmi.reproduce.vor",
     "pursuit": "bmi.reproduce.pursuit",
     "delayed-lqr": "bmi.reproduce.delayed_lqr",
+    "cerebellum": "bmi.reproduce.cerebellum",
 }
 
 

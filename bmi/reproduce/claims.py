@@ -29,3 +29,4 @@ class Reproduction:
 class Request:
     seed: int = 0
     workers: int | None = None
+    full: bool = False

@@ -7,6 +7,7 @@ from arm.controllers.kinds import CONTROLLERS
 from arm.plants.kinds import PLANTS
 from arm.plants.two_link import TwoLinkArm
 from bmi import Rig
+from bmi.analysis.following import Follower
 
 
 @pytest.fixture(params=PLANTS)
@@ -42,14 +43,16 @@ def servo_of(plant, **rig):
     return Rig(**rig).servo(plant, CONTROLLERS[rig["controller"]].longest_tick_s)
 
 
-@pytest.mark.parametrize("name", CONTROLLERS)
+@pytest.mark.parametrize("name", [n for n, kind in CONTROLLERS.items() if not kind.needs_path])
 def test_a_controller_reaches_its_reference_and_repeats_itself_after_a_reset(plant, name):
     servo = servo_of(plant, controller=name, link_s=0.005, link_loss=0.01)
     paths = []
     for _ in range(2):
         servo.reset(plant.home_rad)
         paths.append(servo.follow(plant.home_rad[None] + 0.1, 2000))
-    np.testing.assert_allclose(paths[0][-1], plant.home_rad + 0.1, atol=0.002)
+    # Spikes never stop, so the cerebellum hovers around its reference.
+    within_rad = 0.02 if name == "cerebellum" else 0.002
+    np.testing.assert_allclose(paths[0][-1], plant.home_rad + 0.1, atol=within_rad)
     assert np.array_equal(*paths)
 
 
@@ -63,3 +66,11 @@ def test_the_compiled_shortcut_equals_ticking(name):
         servo_of(arm(), controller=name).follow(references_rad, 10) for arm in (TwoLinkArm, Ticked)
     ]
     np.testing.assert_allclose(*paths, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", CONTROLLERS)
+def test_a_controller_follows_a_path_better_than_standing_still(name):
+    follower = Follower(Rig(controller=name, link_s=0.004), TwoLinkArm(), "circle")
+    learns = name in ("cerebellum", "rate-network")
+    still_rad = np.abs(follower.path[:, :2] - follower.path[:, :2].mean(axis=0)).mean()
+    assert follower.follow(100 if learns else 2).errors_rad[-1] < 0.4 * still_rad

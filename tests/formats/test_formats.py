@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmi import InputError, Rig, load, load_decoder
+from bmi import InputError, Rig, load, load_cerebellum, load_decoder
 from bmi.rig_file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
@@ -58,3 +58,9 @@ def test_run_log_and_journal_version_1(cli, tmp_path):
         summaries.append(json.loads((tmp_path / "results.json").read_text())["summary"])
     assert summaries[0] == summaries[1]
     assert summaries[0]["reaches"] >= 1
+
+
+def test_cerebellar_weights_version_1():
+    network = load_cerebellum(HERE / "v1.cerebellum")
+    assert (network.weights.shape, network.kernel_peak_s) == ((10_000, 100), 0.15)
+    assert np.mean([network.step([0.3, 0], [0, 0.5], [0]) for _ in range(100)]) > 1

@@ -13,7 +13,8 @@ from arm.controllers.cerebellum.neurons import GRANULE_REST_MV, VOLTAGE, Ints, s
 
 GROUPS = 4
 MEMORY_STEPS = 16
-IN_PLAY_STEPS = 2
+# After its fourth input stops, three can still carry a cell over threshold for two steps.
+IN_PLAY_STEPS = 3
 STEPPED_TO = 3
 
 
@@ -46,6 +47,8 @@ def step_granules(cells: Floats, recent: Ints, now: int, fibres: int, fired: Int
     for joint in range(recent.shape[1]):
         for back in range(min(IN_PLAY_STEPS, now + 1)):
             own = recent[(now - back) % MEMORY_STEPS, joint]
+            if back and own == recent[now % MEMORY_STEPS, joint]:
+                continue
             index = joint * fibres**GROUPS + own
             cell, substep = cells[index], -1
             first = int(cell[STEPPED_TO])

@@ -73,6 +73,7 @@ class Cerebellum:
         self.kernel_peak_s, self.learning, self._seed = kernel_peak_s, learning, seed
         ages_s = STEP_S * np.arange(math.ceil((kernel_peak_s + plasticity.KERNEL_TAIL_S) / STEP_S))
         self._kernel = plasticity.eligibility(ages_s, kernel_peak_s).astype(np.float32)
+        self.purpose = "a path"  # Inputs mean something else on free reaches.
         self._cells = 2 * SIDE_CELLS * joints
         self.weights: Singles = np.full(
             (joints * FIBRES**GROUPS, self._cells), plasticity.FIRST_NS, np.float32

@@ -23,6 +23,7 @@ def write_cerebellum(network: Cerebellum, file: IO[bytes]) -> None:
         ranges=network.ranges,
         torque_gains=network.torque_gains,
         kernel_peak_s=network.kernel_peak_s,
+        purpose=network.purpose,
         rows=rows,
         weights=network.weights[rows],
     )
@@ -38,6 +39,7 @@ def load_cerebellum(path: str | os.PathLike[str], *, seed: int = 0) -> Cerebellu
             network = Cerebellum(
                 stored["ranges"], stored["torque_gains"], kernel_peak_s=peak_s, seed=seed
             )
+            network.purpose = str(stored["purpose"])
             network.weights[stored["rows"]] = stored["weights"]
         if not 0 <= network.weights.min() <= network.weights.max() <= MOST_NS:
             raise ValueError
