@@ -94,9 +94,11 @@ def step_nuclear(cells: Singles, inhibition_ns: Singles, spikes: Singles) -> Non
         nmda[i] = nmda[i] * _NMDA[0] if nmda[i] > _f(1e-9) else _f(0)
         gaba[i] = opened * _GABA[0] if opened > _f(1e-9) else _f(0)
         level = (_f(0.2 * REST_MV) - _f(80) * inhibiting) / total
-        moved = level + (voltage[i] - level) / _exp(total * _f(_H / 2))
-        moved = _f(REST_MV) if refractory[i] > 0 else moved
+        # These cells fire so fast that the time of a spike inside its sub-step matters.
+        free = max(_f(1) - refractory[i], _f(0))
+        moved = level + (voltage[i] - level) / _exp(total * _f(_H / 2) * free)
         fired = moved >= _f(-40)
+        since = free * (moved + _f(40)) / max(moved - voltage[i], _f(1e-6))
         voltage[i] = _f(REST_MV) if fired else moved
-        refractory[i] = _f(1 / _H) if fired else max(refractory[i] - _f(1), _f(0))
+        refractory[i] = _f(1 / _H) - since if fired else max(refractory[i] - _f(1), _f(0))
         spikes[i] += _f(1) if fired else _f(0)
