@@ -1,10 +1,9 @@
 """Rig files, and the grid of rigs that a file and the command line's flags describe together."""
 
-import codecs
 import difflib
 import itertools
+import re
 import tomllib
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 from bmi.rig import Rig
 from data.errors import InputError
 from data.files import first_bytes
+from data.text import decode
 
 FORMAT_VERSION = 1
 RigSettings = Mapping[str, Sequence[Any]]
@@ -33,10 +33,11 @@ _LARGEST_FILE_BYTES = 1_000_000
 def read_rig_file(path: Path) -> RigSettings:
     """Each setting of a TOML file, as a list of values."""
     try:
-        table = tomllib.loads(_decode(first_bytes(path, _LARGEST_FILE_BYTES)))
+        table = tomllib.loads(_as_toml(decode(first_bytes(path, _LARGEST_FILE_BYTES))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path.name} is not a TOML rig file ({error}). Write lines such as `filter_ms = 100`."
+            f"{path.name} is not a TOML rig file ({error}). Write lines such as `filter_ms = 12.5` "
+            f"or `filter_ms = [0, 100]`."
         ) from None
     version = table.pop("format_version", FORMAT_VERSION)
     if str(version) != str(FORMAT_VERSION):
@@ -64,11 +65,18 @@ def read_rig_file(path: Path) -> RigSettings:
     return settings
 
 
-def _decode(content: bytes) -> str:
-    """Editors add byte-order marks and line ends of their own. Only comments are not ASCII."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if wide else "utf-8-sig", "replace")
-    return "\n".join(unicodedata.normalize("NFKC", text).splitlines())
+def _as_toml(text: str) -> str:
+    """Forgives a title, a bare name and a decimal comma. Line numbers stay as they are."""
+    lines, begun = [], False
+    for line in text.split("\n"):
+        names_a_setting = any(key in line.lower().replace("-", "_") for key in _TYPES)
+        begun |= "=" in line or (names_a_setting and not line.lstrip().startswith("#"))
+        line = re.sub(r"(?i)^(\s*controller\s*=\s*)([a-z-]+)\s*$", r'\1"\2"', line)
+        # With more digits after it, the comma could as well separate two delays.
+        digits = r"\d" if re.match(r"(?i)[^=]*[-_]m?s\s*=", line) else r"\d+"
+        line = re.sub(rf"(=\s*\d+),({digits}\s*(#.*)?)$", r"\1.\2", line)
+        lines.append(line if begun else "")
+    return "\n".join(lines) if begun else text
 
 
 def rig_grid(*layers: RigSettings) -> list[Rig]:

@@ -1,11 +1,14 @@
 """Puts spikes and position on one grid of bins, cut into segments wherever either is missing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from data import intervals
 from data.arrays import Floats
 from data.binning import BinGrid, count_spikes
 from data.errors import InputError
+from data.memory import check_size, require_memory
 from data.position import Track, check_forward
 from data.raw import BinnedSpikes, SpikeTrains
 from data.recording import Segment, as_counts, check_bin_width, label_runs
@@ -34,15 +37,23 @@ def align_trains(
     spans_s = track.spans_s(bin_s) if track else intervals.ALWAYS
     usable_s = intervals.intersect(observed_s, spans_s, intervals.complement(spikes.invalid_s))
     stated = spikes.observed_s is not None and len(usable_s)
-    origin_s = track.times_s[0] if track else usable_s[0, 0] if stated else 0.0
+    origin_s = track.origin_s if track else usable_s[0, 0] if stated else 0.0
     grid = BinGrid(float(origin_s), bin_s)
     ranges = grid.ranges_inside(usable_s)
     if not len(ranges):
         raise InputError(
             f"{name} has no bin with both spikes and position: spikes run from {first_s:g} to "
-            f"{last_s:g} s, position from {spans_s[0, 0]:g} to {spans_s[-1, 1]:g} s. Check that "
-            "both are in seconds on one clock, and that the observed intervals cover them."
+            f"{last_s:g} s, position from {spans_s[0, 0]:g} to {spans_s[-1, 1]:g} s. Put both "
+            "on one clock, give --time-unit or --spike-time-unit if it is not in seconds, and "
+            "check that the observed intervals cover them."
         )
+    bins = int(np.diff(ranges).sum())
+    check_size(name, len(spikes.trains_s), seconds=bins * bin_s)
+    require_memory(
+        bins * (4 * len(spikes.trains_s) + 64),
+        f"Counting {len(spikes.trains_s):,} units in {bins:,} bins",
+        "Widen --bin-ms, or choose fewer units with --unit-ids.",
+    )
     segments = []
     for counts, first in zip(
         count_spikes(spikes.trains_s, grid, ranges), ranges[:, 0], strict=True
@@ -69,7 +80,7 @@ def stored_bin_s(spikes: BinnedSpikes, asked_s: float | None, name: str) -> floa
         if width_s is not None and abs(clock_s / width_s - 1) > 0.02:
             raise InputError(
                 f"{name} states bins of {width_s:g} s, but its clock steps by {clock_s:g} s. "
-                "Store both in seconds, or leave one out."
+                "Store both in seconds, give --time-unit, or leave one out."
             )
         width_s = width_s or clock_s
     if width_s is None:
@@ -78,7 +89,8 @@ def stored_bin_s(spikes: BinnedSpikes, asked_s: float | None, name: str) -> floa
         return asked_s
     if not 0.001 <= width_s < 1:
         raise InputError(
-            f"{name} would have bins of {width_s:g} s. Store its clock or bin width in seconds."
+            f"{name} would have bins of {width_s:g} s. If its clock is not in seconds, give its "
+            "--time-unit: ms, us, or a sampling rate such as 30000hz."
         )
     return width_s
 
@@ -111,9 +123,9 @@ def align_binned(
     check_forward(ends_s[np.isfinite(ends_s)], name)
     observed = np.isfinite(ends_s) & np.isfinite(spikes.counts).all(axis=1)
     if track:
-        spans_s = track.spans_s(stored_s)
-        span = np.searchsorted(spans_s[:, 0], ends_s - stored_s, side="right") - 1
-        observed &= (span >= 0) & (ends_s <= spans_s[span, 1])
+        observed &= track.covers(ends_s - stored_s, ends_s, stored_s)
+    for start_s, stop_s in intervals.merge(spikes.invalid_s):
+        observed &= (ends_s <= start_s + 1e-6) | (ends_s - stored_s >= stop_s - 1e-6)
     breaks = np.abs(np.diff(ends_s) / stored_s - 1) > 0.5
     breaks |= observed[1:] != observed[:-1]
     if spikes.segment_labels is not None:
@@ -130,10 +142,26 @@ def align_binned(
     if not segments:
         raise InputError(
             f"{name} has no bin with both spikes and position. Check that both are in seconds "
-            "on one clock, and that no unit or axis is NaN throughout."
+            "on one clock (--time-unit), and that no unit (--unit-ids) or axis "
+            "(--position-columns) is NaN throughout."
         )
     return segments
 
 
 def _sample(track: Track | None, times_s: Floats) -> Floats:
     return track.at(times_s) if track else np.empty((len(times_s), 0))
+
+
+def without_repeats(spikes: BinnedSpikes) -> BinnedSpikes:
+    """A bin whose timestamp repeats is the same bin written twice."""
+    if spikes.stamps_s is None or (fresh := np.diff(spikes.stamps_s, prepend=np.nan) != 0).all():
+        return spikes
+    labels = None if spikes.segment_labels is None else spikes.segment_labels[fresh]
+    warning = f"{(~fresh).sum():,} bins repeat the timestamp before them, and are left out."
+    return replace(
+        spikes,
+        counts=spikes.counts[fresh],
+        stamps_s=spikes.stamps_s[fresh],
+        segment_labels=labels,
+        warnings=(*spikes.warnings, warning),
+    )

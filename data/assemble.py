@@ -1,106 +1,126 @@
 """Turns what a reader found into a recording, noting every choice that it makes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from data import align, checks
+from data import align, checks, clocks
 from data.arrays import Floats
 from data.errors import InputError
+from data.memory import check_size
 from data.position import METRES_PER_UNIT, Track, choose_unit, place_targets
+from data.rates import as_spike_counts
 from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
+from data.reading import Reading
 from data.recording import Recording, Targets, axis_names, check_bin_width
+from data.seams import split_at_seams
+from data.selection import without_slow_units
 
 
 def assemble(
     name: str,
     spikes: SpikeTrains | BinnedSpikes,
     position: PositionSeries | None,
-    targets: Targets | PositionSeries | None = None,
-    *,
-    bin_s: float | None = None,
-    bin_stamp: str = "end",
-    position_unit: str | None = None,
-    position_columns: Sequence[int] | None = None,
+    targets: Targets | PositionSeries | None,
+    reading: Reading,
 ) -> Recording:
     """Bin and align. Without `position` the recording has no axes, which is enough to replay."""
-    if bin_s is not None:
-        check_bin_width(bin_s)
-    if bin_stamp not in align.BINS_FROM_STAMP_TO_END:
-        raise InputError(f"The bin stamp must be end, center or start; got {bin_stamp!r}.")
+    if reading.bin_s is not None:
+        check_bin_width(reading.bin_s)
+    if reading.bin_stamp not in align.BINS_FROM_STAMP_TO_END:
+        raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
     notes: list[str] = []
     stamps_s = None
     if isinstance(spikes, BinnedSpikes):
-        stored_s = align.stored_bin_s(spikes, bin_s, name)
+        spikes = _clocked(spikes, position, reading.bin_s, name, notes)
         stamps_s = spikes.stamps_s
-        if stamps_s is None:
-            stamps_s = stored_s * np.arange(1.0, len(spikes.counts) + 1)
-            notes.append(f"The file has no clock; its bins are read as {stored_s * 1000:g} ms.")
-
-    axes: list[int] = []
-    track, metres_per_unit = None, 1.0
+    track, axes, metres_per_unit = None, list[int](), 1.0
     if position is not None:
-        track, axes = _moving_axes(position, stamps_s, position_columns, name, notes)
-        unit, guess = choose_unit(
-            position, float(np.ptp(track.values, axis=0).max()), position_unit
-        )
-        notes += [guess] if guess else []
-        metres_per_unit = METRES_PER_UNIT[unit]
-        track = Track(track.times_s, track.values * metres_per_unit)
-    all_names = axis_names(position.values.shape[1]) if position else ()
-    names = tuple(all_names[axis] for axis in axes)
-
+        track, axes, metres_per_unit = metric_track(position, stamps_s, reading, name, notes)
     if isinstance(spikes, BinnedSpikes):
-        assert stamps_s is not None
-        merged = align.bins_to_merge(stored_s, bin_s, name)
-        if merged > 1:
-            notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are summed.")
-        ends_s = stamps_s + stored_s * align.BINS_FROM_STAMP_TO_END[bin_stamp]
-        segments = align.align_binned(spikes, ends_s, track, stored_s, merged, name)
-        units = tuple(range(spikes.counts.shape[1]))
-        recording = Recording(tuple(segments), round(stored_s * merged, 9), units, names, name)
+        recording = _from_counts(spikes, track, reading, name, notes)
     else:
-        if spikes.counted_in_s and 0.002 < spikes.counted_in_s < 1:
-            # Such times are counts in disguise, and other edges would cut through their bins.
-            bin_s = round(
-                spikes.counted_in_s * align.bins_to_merge(spikes.counted_in_s, bin_s, name), 9
-            )
-        bin_s = bin_s or align.DEFAULT_BIN_S
-        segments = align.align_trains(spikes, track, bin_s, name)
-        recording = Recording(
-            tuple(segments),
-            bin_s,
-            spikes.unit_ids,
-            names,
-            name,
-            population=spikes.population,
-            warnings=(*spikes.warnings, *checks.clock_warnings(spikes, track, name)),
-        )
-
+        recording = _from_trains(spikes, track, reading.bin_s, name)
     placed = None
     if isinstance(targets, PositionSeries):
         targets = _target_intervals(targets, stamps_s)
     if targets is not None and track is not None:
-        placed = place_targets(targets, axes, track.values, metres_per_unit)
+        placed = place_targets(targets, axes, track.bounds, metres_per_unit)
         notes += [] if placed else ["The targets lie away from the position and are left out."]
+    all_names = axis_names(position.values.shape[1]) if position else ()
+    names = (
+        axis_names(len(axes)) if len(all_names) > 3 >= len(axes) else [all_names[a] for a in axes]
+    )
+    recording = replace(recording, axis_names=tuple(names), targets=placed, notes=tuple(notes))
+    if reading.min_rate_hz:
+        recording = without_slow_units(recording, reading.min_rate_hz)
+    if reading.split_jumps:
+        recording = split_at_seams(recording, mixed=isinstance(spikes, SpikeTrains))
     warnings = (
         *recording.warnings,
         *(position.warnings if position else ()),
         *checks.content_warnings(recording),
     )
-    return replace(recording, targets=placed, notes=tuple(notes), warnings=warnings)
+    return replace(recording, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _moving_axes(
-    position: PositionSeries,
-    stamps_s: Floats | None,
-    columns: Sequence[int] | None,
+def _clocked(
+    spikes: BinnedSpikes,
+    position: PositionSeries | None,
+    asked_s: float | None,
     name: str,
     notes: list[str],
-) -> tuple[Track, list[int]]:
-    """The chosen columns that move, and their indices."""
-    width = position.values.shape[1]
+) -> BinnedSpikes:
+    """With both a width and stamps. Counts with no clock share that of a position row for row."""
+    shared_s = position.times_s if position and len(position.values) == len(spikes.counts) else None
+    spikes = replace(spikes, stamps_s=shared_s if spikes.stamps_s is None else spikes.stamps_s)
+    stored_s, stamps_s = align.stored_bin_s(spikes, asked_s, name), spikes.stamps_s
+    check_size(name, spikes.counts.shape[1], seconds=len(spikes.counts) * stored_s)
+    if stamps_s is None:
+        stamps_s = stored_s * np.arange(1.0, len(spikes.counts) + 1)
+        notes.append(f"The file has no clock; its bins are read as {stored_s * 1000:g} ms from 0.")
+    return replace(spikes, stamps_s=stamps_s, bin_s=stored_s)
+
+
+def _from_counts(
+    spikes: BinnedSpikes, track: Track | None, reading: Reading, name: str, notes: list[str]
+) -> Recording:
+    stored_s = spikes.bin_s
+    assert stored_s is not None
+    spikes = as_spike_counts(align.without_repeats(spikes), stored_s, reading.spike_values, name)
+    assert spikes.stamps_s is not None
+    asked_s = reading.bin_s or (stored_s if reading.keep_stored_bins else None)
+    merged = align.bins_to_merge(stored_s, asked_s, name)
+    if merged > 1:
+        notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are summed.")
+    ends_s = spikes.stamps_s + stored_s * align.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
+    segments = align.align_binned(spikes, ends_s, track, stored_s, merged, name)
+    if merged == 1 and (unused := len(ends_s) - sum(map(len, segments))):
+        notes.append(f"{unused:,} of {len(ends_s):,} bins lack counts or position, and are gaps.")
+    bin_s = round(stored_s * merged, 9)
+    return Recording(tuple(segments), bin_s, spikes.ids, (), name, warnings=spikes.warnings)
+
+
+def _from_trains(
+    spikes: SpikeTrains, track: Track | None, bin_s: float | None, name: str
+) -> Recording:
+    if spikes.counted_in_s and 0.002 < spikes.counted_in_s < 1:
+        # Such times are counts in disguise, and other edges would cut through their bins.
+        merged = align.bins_to_merge(spikes.counted_in_s, bin_s, name)
+        bin_s = round(spikes.counted_in_s * merged, 9)
+    bin_s = bin_s or align.DEFAULT_BIN_S
+    warnings = (*spikes.warnings, *clocks.check_spike_clock(spikes, track, name))
+    segments = tuple(align.align_trains(spikes, track, bin_s, name))
+    return Recording(
+        segments, bin_s, spikes.ids, (), name, population=spikes.population, warnings=warnings
+    )
+
+
+def metric_track(
+    position: PositionSeries, stamps_s: Floats | None, reading: Reading, name: str, notes: list[str]
+) -> tuple[Track, list[int], float]:
+    """The chosen columns that move, in metres; their indices; and the metres in the file's unit."""
+    width, columns = position.values.shape[1], reading.position_columns
     chosen = list(range(width) if columns is None else columns)
     if not chosen or len(set(chosen)) < len(chosen) or not all(0 <= c < width for c in chosen):
         raise InputError(
@@ -110,20 +130,25 @@ def _moving_axes(
     if times_s is None or len(times_s) != len(position.values):
         raise InputError(
             f"The position in {name} has {len(position.values)} samples, and no clock of that "
-            "length. Store one timestamp for each sample, or choose another with --position."
+            "length. Store one timestamp for each sample, or give --position-rate-hz."
         )
-    track = Track.from_samples(times_s, position.values[:, chosen], name)
-    extent = np.ptp(track.values, axis=0)
-    moves = extent > 1e-9 * max(extent.max(), np.abs(track.values).max())
+    empty = [column for column in chosen if np.isnan(position.values[:, column]).all()]
+    notes += [f"Position column {column} is NaN throughout and is dropped." for column in empty]
+    chosen = [column for column in chosen if column not in empty] or chosen
+    values = position.values if chosen == list(range(width)) else position.values[:, chosen]
+    track = Track.from_samples(times_s, values, name)
+    clocks.check_sampling(track, name)
+    extent = np.ptp(track.bounds, axis=0)
+    moves = extent > 1e-9 * max(extent.max(), np.abs(track.bounds).max())
     if not moves.any():
         raise InputError(f"The position in {name} never moves. Choose another with --position.")
-    notes += [
-        f"Position column {column} never moves and is dropped."
-        for column, moving in zip(chosen, moves, strict=True)
-        if not moving
-    ]
-    axes = [column for column, moving in zip(chosen, moves, strict=True) if moving]
-    return Track(track.times_s, track.values[:, moves]), axes
+    axes = np.array(chosen)[moves].tolist()
+    notes += [f"Position column {c} never moves and is dropped." for c in chosen if c not in axes]
+    unit, guess = choose_unit(position, float(extent.max()), reading.position_unit)
+    notes += [guess] if guess else []
+    values = track.values if moves.all() else track.values[:, moves]
+    scale = METRES_PER_UNIT[unit]
+    return replace(track, values=values if scale == 1 else values * scale), axes, scale
 
 
 def _target_intervals(series: PositionSeries, stamps_s: Floats | None) -> Targets | None:

@@ -20,7 +20,7 @@ class BinGrid:
 
     def index(self, times_s: Floats) -> Ints:
         """The bin that holds each time. Integers keep 0.15 s out of the bin that ends there."""
-        nanoseconds = np.rint((times_s - self.origin_s) * 1e9).astype(np.int64)
+        nanoseconds = np.rint(np.clip(times_s - self.origin_s, -9e9, 9e9) * 1e9).astype(np.int64)
         return nanoseconds // round(self.bin_s * 1e9)
 
     def start_s(self, index: int) -> float:

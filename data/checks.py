@@ -2,27 +2,13 @@
 
 import numpy as np
 
-from data.align import spike_span_s
-from data.position import Track
-from data.raw import SpikeTrains
 from data.recording import Recording, label_runs
-
-
-def clock_warnings(spikes: SpikeTrains, track: Track | None, name: str) -> list[str]:
-    if track is None:
-        return []
-    first_s, last_s = spike_span_s(spikes, name)
-    spikes_s, position_s = last_s - first_s, float(np.ptp(track.times_s))
-    if max(spikes_s, position_s) < 20 * min(spikes_s, position_s):
-        return []
-    return [
-        f"Spikes span {spikes_s:.6g} s but position spans {position_s:.6g} s. "
-        "Check that both clocks are in seconds."
-    ]
+from data.seams import seam_warning
+from data.selection import list_ids
 
 
 def content_warnings(recording: Recording) -> list[str]:
-    found = (_silent_units(recording), _silent_stretch(recording), _seams(recording))
+    found = (_silent_units(recording), _silent_stretch(recording), seam_warning(recording))
     warnings = [warning for warning in found if warning]
     if len(recording.axis_names) > 3:
         warnings.append(
@@ -34,8 +20,12 @@ def content_warnings(recording: Recording) -> list[str]:
 
 def _silent_units(recording: Recording) -> str:
     fired = np.any([segment.counts.any(axis=0) for segment in recording.segments], axis=0)
-    silent = int((~fired).sum())
-    return f"{silent} of {len(fired)} units never fire; they get no weight." if silent else ""
+    silent = [unit for unit, fires in zip(recording.unit_ids, fired, strict=True) if not fires]
+    warning = (
+        f"{len(silent)} of {len(fired)} units never fire ({list_ids(silent)}). They get no "
+        "weight; --min-rate-hz leaves them out."
+    )
+    return warning if silent else ""
 
 
 def _silent_stretch(recording: Recording) -> str:
@@ -55,24 +45,4 @@ def _silent_stretch(recording: Recording) -> str:
     return (
         f"No unit fires for {longest * recording.bin_s:.3g} s on end, which is read as silence. "
         "If nothing was recorded then, mark it: obs_intervals in NWB, NaN rows in a matrix."
-    )
-
-
-def _seams(recording: Recording) -> str:
-    """Trials glued together show as single steps far larger than the steps on both sides."""
-    steps = np.concatenate(
-        [
-            np.linalg.norm(np.diff(part.position_m[:, :2], axis=0), axis=1)
-            for part in recording.segments
-        ]
-    )
-    if len(steps) < 3 or not recording.axis_names:
-        return ""
-    extent = np.ptp(recording.position_m[:, :2], axis=0).max()
-    jumps = (steps[1:-1] > 5 * np.maximum(steps[:-2], steps[2:])) & (steps[1:-1] > 0.1 * extent)
-    if jumps.sum() < 3:
-        return ""
-    return (
-        f"Position jumps within one bin at {jumps.sum()} places. If trials are glued together "
-        "there, lead curves will mislead: store a `trial` vector with one label for each bin."
     )

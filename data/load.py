@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from data.assemble import assemble
-from data.errors import InputError
 from data.files import PathLike
 from data.raw import SpikeTrains
-from data.readers.contents import choose
-from data.readers.formats import open_contents
+from data.reading import Reading
 from data.recording import Recording, SpikeList
+from data.selection import with_units
+from data.source import Source, read_source
 
 
 def load(
@@ -22,41 +22,58 @@ def load(
     bin_stamp: str = "end",
     position_unit: str | None = None,
     position_columns: Sequence[int] | None = None,
+    position_rate_hz: float | None = None,
+    time_unit: str | None = None,
+    spike_time_unit: str | None = None,
+    spike_values: str | None = None,
+    unit_ids: Sequence[int] | None = None,
+    units_where: str | None = None,
+    min_rate_hz: float = 0.0,
+    split_jumps: bool = False,
     require_position: bool = True,
     keep_spike_times: bool = False,
 ) -> Recording:
-    """Read an NWB, .mat or .npz file. The keywords are needed only where it is ambiguous.
+    """Read an NWB, .mat, .npz, CSV or TSV file. Keywords are needed only where it is ambiguous.
 
-    `spikes` and `position` name a table, series or variable. `bin_s` is 50 ms by default.
-    `bin_stamp` says which part of a stored bin its timestamp marks. With `require_position`
-    false, a file without position gives a recording with no axes. `keep_spike_times` fills
-    `Recording.spikes`, if the file has them.
+    `spikes` and `position` name a table, series or variable; `position` may also be a file, or
+    one name for each axis with commas between. `bin_s` is 50 ms by default. `bin_stamp` says which
+    part of a stored bin its timestamp marks. `position_rate_hz` replaces the position's clock.
+    `time_unit` is s, ms, us or a rate such as "30000hz", and `spike_time_unit` overrides it for
+    spikes. `spike_values` says whether a matrix holds "counts" or "rates". `unit_ids`,
+    `units_where` ("quality=good") and `min_rate_hz` choose units. `split_jumps` cuts trials apart
+    where the position jumps. With `require_position` false, a file without position gives a
+    recording with no axes. `keep_spike_times` fills `Recording.spikes`, if the file has them.
     """
-    file = Path(path)
-    with open_contents(file) as contents:
-        found_spikes = choose(contents.spikes, spikes, "--spikes", file.name)
-        if not found_spikes and any(candidate.rank for candidate in contents.positions):
-            raise InputError(f"{file.name} has {contents.no_spikes}")
-        found_position = choose(contents.positions, position, "--position", file.name)
-        lacks = [] if found_spikes else [contents.no_spikes]
-        lacks += [contents.no_position] if require_position and not found_position else []
-        if lacks or not found_spikes:
-            raise InputError(f"{file.name} has " + " It also has ".join(lacks))
-        raw_spikes = found_spikes.read()
-        raw_position = found_position.read() if found_position else None
-        targets = contents.read_targets()
-    recording = assemble(
-        file.name,
-        raw_spikes,
-        raw_position,
-        targets,
+    reading = Reading(
+        spikes=spikes,
+        position=position,
         bin_s=bin_s,
         bin_stamp=bin_stamp,
         position_unit=position_unit,
         position_columns=position_columns,
+        position_rate_hz=position_rate_hz,
+        time_unit=time_unit,
+        spike_time_unit=spike_time_unit,
+        spike_values=spike_values,
+        unit_ids=unit_ids,
+        units_where=units_where,
+        min_rate_hz=min_rate_hz,
+        split_jumps=split_jumps,
+        require_position=require_position,
     )
-    if keep_spike_times and isinstance(raw_spikes, SpikeTrains):
-        recording = replace(recording, spikes=SpikeList.from_trains(raw_spikes.trains_s))
-    used = f"Spikes are read from {found_spikes.name}"
-    used += f", position from {found_position.name}." if found_position else "."
-    return replace(recording, notes=(used, *recording.notes))
+    return read_recording(Path(path), reading, keep_spike_times)
+
+
+def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False) -> Recording:
+    source = read_source(path, reading)
+    recording = recording_of(source, reading)
+    if keep_spike_times and isinstance(source.spikes, SpikeTrains):
+        kept = with_units(source.spikes, recording.unit_ids, source.name)
+        assert isinstance(kept, SpikeTrains)
+        return replace(recording, spikes=SpikeList.from_trains(kept.trains_s))
+    return recording
+
+
+def recording_of(source: Source, reading: Reading) -> Recording:
+    recording = assemble(source.name, source.spikes, source.position, source.targets, reading)
+    return replace(recording, notes=(source.note, *recording.notes))

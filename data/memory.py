@@ -1,16 +1,50 @@
-"""Refuses a job that cannot fit in memory before it starts."""
+"""The largest recording that is accepted, and refusal of a job that cannot fit in memory."""
 
 import os
+from contextlib import suppress
+from pathlib import Path
 
 from data.errors import InputError
 
+MOST_UNITS, MOST_HOURS, MOST_SPIKES = 8192, 48, 2_000_000_000
+# A container's limit, under either version of Linux's control groups.
+_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
-def require_memory(needed_bytes: int, job: str, remedy: str) -> None:
+
+def memory_bytes() -> float:
+    """What this process may use."""
     if not hasattr(os, "sysconf"):
-        return  # Windows does not overcommit, so the allocation itself fails cleanly there.
-    installed_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed_bytes > 0.8 * installed_bytes:
+        return float("inf")  # Windows does not overcommit, so an allocation fails cleanly there.
+    import resource
+
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for name in _LIMIT_FILES:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
+    if needed_bytes > 0.8 * memory_bytes():
         raise InputError(
-            f"{job} needs {needed_bytes / 1e9:,.1f} GB of memory, and this machine has "
-            f"{installed_bytes / 1e9:.1f} GB. {remedy}"
+            f"{job} needs {needed_bytes / 1e9:,.1f} GB of memory, and may use "
+            f"{0.8 * memory_bytes() / 1e9:.1f} GB here. {remedy}"
         )
+
+
+def check_size(name: str, units: int, spikes: int = 0, seconds: float = 0.0) -> None:
+    for amount, most, what, remedy in (
+        (units, MOST_UNITS, "units", "Choose some with --unit-ids."),
+        (spikes, MOST_SPIKES, "spikes", "Choose fewer units with --unit-ids, or split the file."),
+        (
+            seconds / 3600,
+            MOST_HOURS,
+            "hours",
+            "Split it, or give its --time-unit if that is not s.",
+        ),
+    ):
+        if amount > most:
+            raise InputError(
+                f"{name} has {amount:,.0f} {what}, and the limit is {most:,}. {remedy}"
+            )

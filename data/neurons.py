@@ -1,5 +1,6 @@
 """Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -47,6 +48,9 @@ class Population:
 
     def arrays(self) -> dict[str, Floats]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def subset(self, units: Sequence[int]) -> "Population":
+        return Population(*(array[list(units)] for array in self.arrays().values()))
 
     def same_as(self, other: "Population") -> bool:
         theirs = other.arrays()

@@ -1,5 +1,6 @@
 """Writes spike times, position, targets and any further series as NWB."""
 
+import json
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
 from data.files import atomic_path, check_room
-from data.raw import RawRecording, SpikeTrains
+from data.raw import BINNED_DESCRIPTION, BinnedSpikes, RawRecording, SpikeTrains
 from data.recording import Targets
 
 _OVERHEAD_BYTES = 1_000_000
@@ -42,7 +43,9 @@ class Extras:
     started: datetime | None = None
 
 
-def write_nwb(path: Path, raw: RawRecording, extras: Extras | None = None) -> None:
+def write_nwb(
+    path: Path, raw: RawRecording[SpikeTrains | BinnedSpikes], extras: Extras | None = None
+) -> None:
     extras = extras or Extras()
     nwb = NWBFile(
         session_description=raw.description,
@@ -50,12 +53,24 @@ def write_nwb(path: Path, raw: RawRecording, extras: Extras | None = None) -> No
         session_start_time=extras.started or datetime.now(UTC),
         notes=extras.notes,
     )
-    ends = np.cumsum([len(train_s) for train_s in raw.spikes.trains_s], dtype=np.uint64)
-    # Filled one unit at a time below, so that all the spikes are never in memory together.
-    spike_times = H5DataIO(shape=(int(ends[-1]),), dtype=np.dtype(float))
-    nwb.units = _units_table(
-        raw.spikes, _ragged("spike_times", "Spike times in s", spike_times, ends)
+    spikes, trains_s = (
+        raw.spikes,
+        () if isinstance(raw.spikes, BinnedSpikes) else raw.spikes.trains_s,
     )
+    ends = np.cumsum([len(train_s) for train_s in trains_s], dtype=np.uint64)
+    if isinstance(spikes, BinnedSpikes):
+        nwb.create_processing_module("ecephys", "Binned spikes").add(_binned_series(spikes))
+        numbers = spikes.counts.size // 4 + 2 * len(spikes.counts)
+    else:
+        # Filled one unit at a time below, so that all the spikes are never in memory together.
+        spike_times = H5DataIO(shape=(int(ends[-1]),), dtype=np.dtype(float))
+        nwb.units = _units_table(
+            spikes, _ragged("spike_times", "Spike times in s", spike_times, ends)
+        )
+        observed = 0 if spikes.observed_s is None else spikes.observed_s.size * len(ends)
+        numbers = int(ends[-1]) + observed
+        for start_s, stop_s in spikes.invalid_s:
+            nwb.add_invalid_time_interval(start_s, stop_s)
     series = dict(extras.series)
     if raw.position is not None:
         assert raw.position.times_s is not None
@@ -63,17 +78,28 @@ def write_nwb(path: Path, raw: RawRecording, extras: Extras | None = None) -> No
     _add_series(nwb, series)
     if raw.targets is not None:
         nwb.trials = _trials_table(raw.targets, extras.trial_columns)
-    observed = 0 if raw.spikes.observed_s is None else raw.spikes.observed_s.size * len(ends)
-    numbers = (
-        int(ends[-1]) + observed + sum(s.values.size + len(s.times_s) for s in series.values())
-    )
+    numbers += sum(each.values.size + len(each.times_s) for each in series.values())
     with atomic_path(path) as temporary:
         # HDF5 crashes the process when the disk fills under it, so find that out first.
         check_room(temporary, round(8.5 * numbers) + _OVERHEAD_BYTES)
         with NWBHDF5IO(temporary, "w") as io:
             io.write(nwb)
-            for train_s, end in zip(raw.spikes.trains_s, ends.tolist(), strict=True):
+            for train_s, end in zip(trains_s, ends.tolist(), strict=True):
                 spike_times.dataset[end - len(train_s) : end] = train_s
+
+
+def _binned_series(spikes: BinnedSpikes) -> TimeSeries:
+    assert spikes.segment_labels is not None
+    return TimeSeries(
+        name="spike_counts",
+        description=BINNED_DESCRIPTION,
+        comments=json.dumps({"bin_s": spikes.bin_s, "unit_ids": spikes.ids}),
+        data=spikes.counts,
+        timestamps=spikes.stamps_s,
+        unit="spikes",
+        control=(spikes.segment_labels % 2).astype(np.uint8),
+        control_description=["An even segment", "An odd segment"],
+    )
 
 
 def _add_series(nwb: NWBFile, series: Mapping[str, Series]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from data.recording import Targets
 
 # How the description of a run's log starts.
 RUN_DESCRIPTION = "leadbmi run."
+BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,7 @@ class SpikeTrains:
     """Spike times for each unit. `observed_s` is None where the file does not say.
 
     `counted_in_s` is the resolution of the times, which is a whole bin if they came from counts.
+    Here and below, a clock is certain if the file leaves no doubt that it is in seconds.
     """
 
     trains_s: "Sequence[Floats]"
@@ -27,6 +30,11 @@ class SpikeTrains:
     population: Population | None = None
     warnings: tuple[str, ...] = ()
     counted_in_s: float | None = None
+    clock_is_certain: bool = False
+
+    @property
+    def ids(self) -> tuple[int, ...]:
+        return self.unit_ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +45,14 @@ class BinnedSpikes:
     stamps_s: Floats | None = None
     bin_s: float | None = None
     segment_labels: Numbers | None = None
+    unit_ids: tuple[int, ...] | None = None
+    invalid_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    warnings: tuple[str, ...] = ()
+    clock_is_certain: bool = False
+
+    @property
+    def ids(self) -> tuple[int, ...]:
+        return self.unit_ids or tuple(range(self.counts.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +63,17 @@ class PositionSeries:
     times_s: Floats | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
+    clock_is_certain: bool = False
+
+
+Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)
-class RawRecording:
-    """What an NWB file of ours holds: spike times, position in metres, and targets."""
+class RawRecording(Generic[Spikes]):
+    """What an NWB file of ours holds: spikes, position in metres, and targets."""
 
-    spikes: SpikeTrains
+    spikes: Spikes
     position: PositionSeries | None
     targets: Targets | None = None
     description: str = "Spikes and position"

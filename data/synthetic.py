@@ -10,6 +10,7 @@ from data.errors import InputError
 from data.memory import require_memory
 from data.neurons import LONGEST_LEAD_S, Population
 from data.raw import PositionSeries, RawRecording, SpikeTrains
+from data.reading import Reading
 from data.recording import Recording, Targets
 
 SAMPLE_S = 0.01
@@ -24,10 +25,12 @@ def synthesize(
 ) -> Recording:
     """A simulated recording, the same as loading what `bmi synth` writes for these settings."""
     raw = synthesize_raw(units, seconds, seed)
-    return assemble(f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, bin_s=bin_s)
+    return assemble(
+        f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, Reading(bin_s=bin_s)
+    )
 
 
-def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording:
+def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording[SpikeTrains]:
     """Spike times and position. The neurons depend on `units` and `seed`, not on `seconds`."""
     if not 1 <= seconds <= 86_400:
         raise InputError(f"The length must be from 1 to 86400 seconds; got {seconds:g}.")

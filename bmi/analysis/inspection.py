@@ -10,6 +10,7 @@ from bmi.units import milliseconds
 from data.errors import InputError
 from data.readers.contents import Candidate
 from data.readers.formats import open_contents
+from data.reading import Reading
 from data.recording import Recording, label_runs
 from decoders.dataset import Dataset, usable_rows
 from decoders.layout import Layout
@@ -20,7 +21,7 @@ def inspect_file(path: Path, read: Callable[[bool], Recording]) -> dict[str, Any
     """`read` loads the recording, and is told whether position is required."""
     if is_decoder_file(path):
         return _inspect_decoder(path)
-    with open_contents(path) as contents:
+    with open_contents(path, Reading()) as contents:
         found: dict[str, Any] = {
             "file": path.name,
             "format": contents.format,

@@ -25,6 +25,7 @@ def _top(
 
 def build_app() -> typer.Typer:
     from bmi.cli import (
+        convert,
         demo,
         evaluate,
         inspect,
@@ -50,6 +51,7 @@ def build_app() -> typer.Typer:
         demo.demo,
         synth.synth,
         inspect.inspect,
+        convert.convert,
         train.train,
         evaluate.evaluate,
         run.run,

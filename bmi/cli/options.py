@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-File = Annotated[Path, Argument(metavar="FILE", help="A recording: NWB, .mat or .npz.")]
+File = Annotated[Path, Argument(metavar="FILE", help="A recording: NWB, .mat, .npz or CSV.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="Where the report and tables go.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Force = Annotated[bool, Option("--force", help="Replace the output file, whatever it holds.")]
@@ -33,11 +33,19 @@ def _option(name: str, kind: Any, metavar: str, text: str, default: Any = None) 
 
 READING = [
     _option("spikes", str, "NAME", "The table or variable of spikes."),
-    _option("position", str, "NAME", "The series or variable of position."),
+    _option("position", str, "NAME", "The position: a series, x,y or a file."),
     _option("bin_ms", float, "N", "Bin width. [default: 50, or the file's]"),
     _option("bin_stamp", str, "end|center|start", "What a stored bin's timestamp marks.", "end"),
     _option("position_unit", str, "m|cm|mm", "Overrides the file's unit."),
     _option("position_columns", str, "LIST", "Columns of the position to use, from 0."),
+    _option("position_rate_hz", float, "HZ", "Replaces the position's clock."),
+    _option("time_unit", str, "s|ms|us|30000hz", "The unit of the file's clocks."),
+    _option("spike_time_unit", str, "s|ms|us|30000hz", "That of the spikes, if it differs."),
+    _option("spike_values", str, "counts|rates", "What a binned matrix holds."),
+    _option("unit_ids", str, "LIST", "The units to use."),
+    _option("units_where", str, "COLUMN=VALUE", "Only such units of an NWB table."),
+    _option("min_rate_hz", float, "HZ", "Leave out units that fire less.", 0.0),
+    _option("split_jumps", bool, "", "Cut trials apart where the position jumps.", False),
 ]
 TRAINING = [
     _option("decoder", str, "NAME", "The kind of decoder.", "ridge"),

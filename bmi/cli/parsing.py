@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bmi.cli import console
 from data.errors import InputError
+from data.reading import Reading
 
 if TYPE_CHECKING:
     from bmi.rig import Rig
@@ -74,19 +76,22 @@ def training(options: Options) -> dict[str, Any]:
     }
 
 
-def recording(path: Path, options: Options, **more: bool) -> "Recording":
-    from data.load import load
+def reading(options: Options, require_position: bool = True) -> Reading:
+    given = {field.name: options[field.name] for field in fields(Reading) if field.name in options}
+    given |= {
+        "bin_s": seconds(options["bin_ms"]),
+        "position_columns": whole_numbers(options["position_columns"], "--position-columns"),
+        "unit_ids": whole_numbers(options["unit_ids"], "--unit-ids"),
+    }
+    return Reading(**given, require_position=require_position)
 
-    return load(
-        path,
-        spikes=options["spikes"],
-        position=options["position"],
-        bin_s=seconds(options["bin_ms"]),
-        bin_stamp=options["bin_stamp"],
-        position_unit=options["position_unit"],
-        position_columns=whole_numbers(options["position_columns"], "--position-columns"),
-        **more,
-    )
+
+def recording(
+    path: Path, options: Options, require_position: bool = True, keep_spike_times: bool = False
+) -> "Recording":
+    from data.load import read_recording
+
+    return read_recording(path, reading(options, require_position), keep_spike_times)
 
 
 def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":

@@ -5,13 +5,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+import numpy as np
+
+from data.arrays import Numbers
 from data.errors import InputError
 from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
 from data.recording import Targets
 
 T = TypeVar("T", covariant=True)
 
-MOST_AXES = 12
+MOST_AXES = 64
+SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit|crossing|tcfr|firing|raster")
+TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|labels?)?")
 _NOT_POSITION = re.compile(r"vel|acc|speed|force|torque|eye|gaze|pupil|target|angle|direction")
 _POSITION_WORDS = ("hand", "cursor", "pos", "finger", "kin")
 
@@ -48,6 +53,12 @@ def position_rank(name: str, fallback: int) -> int:
     return max(ranks, default=fallback)
 
 
+def looks_like_counts(matrix: Numbers) -> bool:
+    sample = matrix[:: max(1, len(matrix) // 2000)].astype(float)
+    sample = sample[np.isfinite(sample)]
+    return bool(sample.size and sample.min() >= 0 and not (sample % 1).any())
+
+
 def choose(
     candidates: Sequence[Candidate[T]], wanted: str | None, flag: str, file_name: str
 ) -> Candidate[T] | None:
@@ -59,8 +70,12 @@ def choose(
             return None
     else:
         name = wanted.strip("/")
-        matches = [candidate for candidate in candidates if candidate.name == name]
-        matches = matches or [c for c in candidates if c.name.endswith(f"/{name}")]
+        alone = [candidate for candidate in candidates if "," not in candidate.name]
+        matches = (
+            [c for c in candidates if c.name == name]
+            or [c for c in alone if c.name.endswith(f"/{name}")]
+            or [c for c in alone if f"/{c.name}".lower().endswith(f"/{name.lower()}")]
+        )
         if not matches:
             choices = f"Choose from: {list_names(candidates)}." if candidates else ""
             remedy = choices or "`bmi inspect` lists what it holds."
@@ -75,4 +90,4 @@ def choose(
 
 def list_names(candidates: Sequence[Candidate[object]], most: int = 6) -> str:
     names = [candidate.name for candidate in candidates]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+    return "; ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")

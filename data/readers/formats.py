@@ -1,5 +1,6 @@
 """Recognises a file by its first bytes and opens it with the right reader."""
 
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,16 +12,20 @@ import numpy as np
 from data.arrays import Numbers
 from data.errors import InputError
 from data.files import first_bytes
+from data.memory import require_memory
 from data.readers.contents import Contents
 from data.readers.matrices import survey_matrices
+from data.reading import Reading
+from data.text import decode
 
-_HDF5, _ZIP, _MATLAB = b"\x89HDF", b"PK", b"MATLAB"
+_HDF5, _ZIP, _MATLAB = b"\x89HDF", b"PK\x03", b"MATLAB"
+_BINARY_SUFFIXES = (".nwb", ".mat", ".npz")
 
 
 @contextmanager
-def open_contents(path: Path) -> Iterator[Contents]:
+def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
     """What the file holds. Its candidates can be read until the block ends."""
-    start = first_bytes(path, 64)
+    start = first_bytes(path, 512)
     if start.startswith(_HDF5):
         import h5py
 
@@ -28,20 +33,22 @@ def open_contents(path: Path) -> Iterator[Contents]:
 
         # h5py reports a damaged object as any of these, and only when it is reached.
         with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
-            yield survey_nwb(file, path.name)
+            yield survey_nwb(file, path.name, reading)
     elif start.startswith(_ZIP):
         yield survey_matrices(_read_npz(path), "NumPy .npz")
-    elif start.startswith(_MATLAB + b" 7.3"):
-        raise InputError(f"{path.name} is a MATLAB v7.3 file. Save it again with save(..., '-v7').")
-    elif start.startswith(_MATLAB):
-        yield survey_matrices(_read_mat(path), "MATLAB")
+    elif start.startswith(_MATLAB) and start[126:128] in (b"IM", b"MI"):
+        yield _survey_mat(path, start.startswith(_MATLAB + b" 7.3"))
     elif start.startswith(b"version https://git-lfs"):
         raise InputError(f"{path.name} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
-    else:
+    elif re.search(r"[\x00-\x08\x0e-\x19]", decode(start)) or path.suffix in _BINARY_SUFFIXES:
         raise InputError(
-            f"{path.name} is not an NWB, MATLAB .mat or NumPy .npz file. "
+            f"{path.name} is not an NWB, MATLAB .mat, NumPy .npz, CSV or TSV file. "
             "Save the recording as one of those."
         )
+    else:
+        from data.readers.tables import survey_table
+
+        yield survey_table(path)
 
 
 @contextmanager
@@ -68,6 +75,10 @@ def _read_npz(path: Path) -> dict[str, Numbers]:
     ):
         if "leadbmi_decoder" in archive:
             raise InputError(f"{path.name} is a decoder. Name a recording here.")
+        if "[Content_Types].xml" in archive.files or "mimetype" in archive.files:
+            raise InputError(f"{path.name} is a spreadsheet or a document. Save it as CSV.")
+        unpacked = sum(entry.file_size for entry in archive.zip.infolist())
+        require_memory(2 * unpacked, f"Reading {path.name}", "Save only spikes and position.")
         for name in archive.files:
             try:
                 variables[name] = np.asarray(archive[name])
@@ -78,18 +89,12 @@ def _read_npz(path: Path) -> dict[str, Numbers]:
     return variables
 
 
-def _read_mat(path: Path) -> dict[str, Numbers]:
-    from scipy.io import loadmat
+def _survey_mat(path: Path, is_hdf5: bool) -> Contents:
     from scipy.io.matlab import MatReadError
-    from scipy.sparse import issparse
 
-    def flatten(fields: dict[str, object], prefix: str) -> Iterator[tuple[str, Numbers]]:
-        for name, value in fields.items():
-            if isinstance(value, dict):
-                yield from flatten(value, f"{prefix}{name}/")
-            elif not name.startswith("__"):
-                dense = value.toarray() if issparse(value) else value  # type: ignore[attr-defined]
-                yield prefix + name, np.asarray(None if isinstance(dense, list) else dense)
+    from data.readers import matlab
 
-    with damage(path, OSError, ValueError, TypeError, IndexError, MatReadError, zlib.error):
-        return dict(flatten(loadmat(str(path), simplify_cells=True), ""))
+    symptoms = (OSError, ValueError, TypeError, LookupError, RuntimeError, MatReadError, zlib.error)
+    with damage(path, *symptoms):
+        variables = (matlab.read_version_7_3 if is_hdf5 else matlab.read_version_5)(path)
+    return survey_matrices(variables, "MATLAB v7.3" if is_hdf5 else "MATLAB")

@@ -1,19 +1,29 @@
-"""Finds binned spikes, position and a clock among the variables of a .mat or .npz file."""
+"""Finds spikes, position and a clock among the variables of a .mat or .npz file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries
-from data.readers.contents import MOST_AXES, Candidate, Contents, list_names, position_rank
+from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
+from data.readers.axes import with_joined_axes
+from data.readers.contents import (
+    MOST_AXES,
+    SPIKE_NAME,
+    TRIAL_NAME,
+    Candidate,
+    Contents,
+    list_names,
+    looks_like_counts,
+    position_rank,
+)
+from data.readers.spike_lists import from_cells, from_list
 
-_SPIKES = re.compile(r"spike|spk|count|neur|unit")
+_OWNERS = re.compile(r"spike(cluster|unit|id)s?|(unit|cluster)(ids?)?|clusters|units")
 _CLOCK = re.compile(r"(bin|spike)?(t|ts|time|times|timestamps?)s?|binends?s?")
-_SEGMENTS = re.compile(r"(segment|trial|block)(s|ids?|index|idx|num|number|labels?)?")
 _WIDTH_S = {"bins": 1.0, "binms": 0.001, "binsize": 1.0, "binwidth": 1.0, "dt": 1.0}
 
 
@@ -24,22 +34,24 @@ def survey_matrices(variables: Mapping[str, Numbers], format_name: str) -> Conte
         for name, value in numeric.items()
         if value.ndim in (1, 2) and value.size > 1 and not _is_bookkeeping(name)
     }
-    spikes = [
+    spikes: list[Candidate[SpikeTrains | BinnedSpikes]] = [
         Candidate(name, _shape(v), _spikes_rank(name, v), partial(_read_counts, numeric, name))
         for name, v in series.items()
-        if v.shape[1] > 1 and (_SPIKES.search(_plain(name)) or _looks_like_counts(v))
+        if v.shape[1] > 1 and (SPIKE_NAME.search(_plain(name)) or looks_like_counts(v))
     ]
+    spikes += _spike_times(variables, numeric)
     likely_spikes = {candidate.name for candidate in spikes if candidate.rank}
     positions = [
         Candidate(
             name,
             _shape(value),
-            position_rank(name.rpartition("/")[2], fallback=int(value.shape[1] > 1)),
+            position_rank(name.rpartition("/")[2], fallback=int(1 < value.shape[1] <= 12)),
             partial(_read_position, variables, name),
         )
         for name, value in series.items()
         if value.shape[1] <= MOST_AXES and name not in likely_spikes
     ]
+    positions = with_joined_axes(positions, [n for n, v in series.items() if v.shape[1] == 1])
     listed = {candidate.name for candidate in spikes} | {candidate.name for candidate in positions}
     target = next((n for n in series if re.fullmatch(r"targets?(pos\w*)?", _plain(n))), None)
     name_one = f"Name one with --position: {list_names(positions)}." if positions else ""
@@ -49,9 +61,37 @@ def survey_matrices(variables: Mapping[str, Numbers], format_name: str) -> Conte
         positions=positions,
         others=[f"{n} ({_shape(v)}, {v.dtype})" for n, v in variables.items() if n not in listed],
         read_targets=lambda: _read_position(variables, target) if target else None,
-        no_spikes="no matrix of spike counts. Store one, bins × units, as `spikes`.",
+        no_spikes="no spikes. Store counts, bins × units, or a cell array of times, as `spikes`.",
         no_position=f"no position. {name_one or 'Store it, bins × axes, as `position`.'}",
     )
+
+
+def _spike_times(
+    variables: Mapping[str, Numbers], numeric: Mapping[str, Numbers]
+) -> Iterator[Candidate[SpikeTrains]]:
+    """Cell arrays, NaN-padded matrices of times, and a list of times with a list of units."""
+    for name, value in variables.items():
+        named = bool(SPIKE_NAME.search(name.lower()) or _CLOCK.fullmatch(_plain(name)))
+        if value.dtype == object and value.ndim and max(map(len, value.flat), default=0) > 1:
+            summary = f"{_shape(value)} cells, {sum(map(len, value.flat)):,} values"
+            likely = 1 + named + ("time" in _plain(name)) * named
+            rank = 0 if re.search("wave|wf|amp", _plain(name)) else likely
+            yield Candidate(name, summary, rank, partial(from_cells, value))
+        elif name in numeric and re.fullmatch(r"(spike|spk)times?s?", _plain(name)):
+            owners = _vector(
+                numeric, [n for n in numeric if _OWNERS.fullmatch(_plain(n))], value.size
+            )
+            if owners is not None:
+                times = value.astype(float).ravel()
+                yield Candidate(
+                    name, f"{value.size:,} spikes", 3, partial(from_list, times, owners)
+                )
+            elif value.ndim == 2 and min(value.shape) > 1:
+                trains = [column[np.isfinite(column)] for column in _time_first(value).T]
+                read = partial(SpikeTrains, trains, tuple(range(len(trains))))
+                yield Candidate(
+                    name, f"{_shape(value)} times", 2 * bool(np.isnan(value).any()), read
+                )
 
 
 def _plain(name: str) -> str:
@@ -65,11 +105,13 @@ def _shape(value: Numbers) -> str:
 
 def _is_bookkeeping(name: str) -> bool:
     plain = _plain(name)
-    return bool(_CLOCK.fullmatch(plain) or _SEGMENTS.fullmatch(plain) or _is_own_clock(plain))
+    return bool(_CLOCK.fullmatch(plain) or TRIAL_NAME.fullmatch(plain) or _is_own_clock(plain))
 
 
 def _is_own_clock(plain: str) -> bool:
-    return bool(re.search(r"pos(ition)?(t|times?|timestamps?)s?$", plain))
+    return bool(
+        re.search(r"(pos(ition)?|hand|cursor|kin)(t|times?|timestamps?)s?$|^t(ime)?pos", plain)
+    )
 
 
 def _time_first(value: Numbers) -> Numbers:
@@ -78,15 +120,9 @@ def _time_first(value: Numbers) -> Numbers:
     return matrix.T if matrix.shape[1] > matrix.shape[0] else matrix
 
 
-def _looks_like_counts(matrix: Numbers) -> bool:
-    sample = matrix[:: max(1, len(matrix) // 2000)].astype(float)
-    sample = sample[np.isfinite(sample)]
-    return bool(sample.size and sample.min() >= 0 and not (sample % 1).any())
-
-
 def _spikes_rank(name: str, matrix: Numbers) -> int:
-    if _SPIKES.search(_plain(name)):
-        return 0 if "time" in _plain(name) else 3 if _looks_like_counts(matrix) else 2
+    if SPIKE_NAME.search(_plain(name)):
+        return 0 if "time" in _plain(name) else 3 if looks_like_counts(matrix) else 2
     return int(matrix.shape[1] > 3 and not position_rank(_plain(name), fallback=0))
 
 
@@ -114,7 +150,7 @@ def _read_counts(numeric: Mapping[str, Numbers], name: str) -> BinnedSpikes:
         for n, value in numeric.items()
         if _plain(n) in _WIDTH_S and value.size == 1 and value.item() > 0
     ]
-    labels = _vector(numeric, [n for n in numeric if _SEGMENTS.fullmatch(_plain(n))], len(counts))
+    labels = _vector(numeric, [n for n in numeric if TRIAL_NAME.fullmatch(_plain(n))], len(counts))
     stamps_s = None if stamps is None else stamps.astype(float)
     return BinnedSpikes(counts, stamps_s, widths_s[0] if widths_s else None, labels)
 
@@ -122,7 +158,10 @@ def _read_counts(numeric: Mapping[str, Numbers], name: str) -> BinnedSpikes:
 def _read_position(variables: Mapping[str, Numbers], name: str) -> PositionSeries:
     values: Floats = _time_first(variables[name]).astype(float)
     clocks = [n for n, v in variables.items() if _is_own_clock(_plain(n)) and v.dtype.kind in "iuf"]
-    times = _vector(variables, clocks, len(values))
+    shared = [
+        n for n, v in variables.items() if _CLOCK.fullmatch(_plain(n)) and v.dtype.kind in "iuf"
+    ]
+    times = _vector(variables, clocks + shared, len(values))
     units = [
         str(v.item()) for n, v in variables.items() if _plain(n) == "positionunit" and v.size == 1
     ]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
+import bmi
 from data.binning import spread_spikes
 from data.nwb_writer import write_nwb
 from data.raw import PositionSeries, RawRecording, SpikeTrains
@@ -47,3 +48,12 @@ def test_glued_trials_are_noticed(cli, real_data, columns):
     found = cli("inspect", real_data / "contdata95.mat", "--bin-ms", 100, "--json", *columns).json
     assert found["recording"]["units"] == 95
     assert any("glued" in warning for warning in found["warnings"])
+
+
+def test_the_seams_that_are_found_are_the_real_ones(real_data):
+    """The file's velocity is exactly zero in each trial's first bin, which the reader ignores."""
+    path = real_data / "contdata95.mat"
+    real = set(np.flatnonzero(~loadmat(path)["X"][:, 2:].any(axis=1)))
+    cut = bmi.load(path, bin_s=0.1, position_columns=[0, 1], split_jumps=True)
+    found = {round(segment.start_s / 0.1) for segment in cut.segments}
+    assert len(found & real) > 0.98 * max(len(found), len(real))

@@ -32,3 +32,15 @@ def test_mistakes_are_named(tmp_path, text, words):
 def test_flags_override_the_file():
     file, flags = {"filter_ms": [100], "buffer_ms": [50]}, {"filter_hz": [3.0]}
     assert rig_grid(file, flags) == [Rig(filter_hz=3.0, buffer_s=0.05)]
+
+
+def test_a_title_a_bare_name_and_a_decimal_comma_are_forgiven(tmp_path):
+    (tmp_path / "rig.toml").write_text(
+        "Our rig\n\ncontroller = LQR\nlink_ms = 12,5\nlink_loss = 0,05"
+    )
+    (rig,) = rig_grid(read_rig_file(tmp_path / "rig.toml"))
+    assert rig == Rig(controller="lqr", link_s=0.0125, link_loss=0.05)
+    for unclear in ("filter_ms = 0,100", "filter_ms 100\nbuffer_ms = 5"):
+        (tmp_path / "rig.toml").write_text(unclear)
+        with pytest.raises(InputError, match="line 1"):
+            read_rig_file(tmp_path / "rig.toml")

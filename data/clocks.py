@@ -1,0 +1,117 @@
+"""Puts a file's clocks in seconds, and refuses clocks that cannot be what they claim."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from data.align import spike_span_s
+from data.arrays import Floats
+from data.errors import InputError
+from data.position import Track
+from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
+from data.reading import Reading, ticks_per_second
+from data.recording import Targets
+
+_SLOWEST_SAMPLING_S = 1.0
+_UNITS = "ms, us, or a sampling rate such as 30000hz"
+
+
+def position_in_seconds(series: PositionSeries, reading: Reading) -> PositionSeries:
+    if series.times_s is None:
+        if reading.position_rate_hz is None:
+            return series
+        return replace(series, times_s=np.arange(len(series.values)) / reading.position_rate_hz)
+    times_s = _seconds(
+        series.times_s, 1 if series.clock_is_certain else ticks_per_second(reading.time_unit)
+    )
+    if reading.position_rate_hz and len(times_s):
+        times_s = times_s[0] + np.arange(len(times_s)) / reading.position_rate_hz
+    return replace(series, times_s=times_s)
+
+
+def targets_in_seconds(
+    targets: Targets | PositionSeries | None, reading: Reading
+) -> Targets | PositionSeries | None:
+    if isinstance(targets, Targets):
+        rate = ticks_per_second(reading.time_unit)
+        return replace(targets, start_s=targets.start_s / rate, stop_s=targets.stop_s / rate)
+    return targets and position_in_seconds(targets, reading)
+
+
+def spikes_in_seconds(
+    spikes: SpikeTrains | BinnedSpikes, reading: Reading, name: str
+) -> SpikeTrains | BinnedSpikes:
+    common = ticks_per_second(reading.time_unit)
+    own = ticks_per_second(reading.spike_time_unit or reading.time_unit)
+    own = 1 if spikes.clock_is_certain and not reading.spike_time_unit else own
+    if own == common == 1:
+        return spikes
+    invalid_s = spikes.invalid_s / common
+    if isinstance(spikes, BinnedSpikes):
+        stamps_s = None if spikes.stamps_s is None else spikes.stamps_s / own
+        # A stated width may be in either unit, and a clock settles it.
+        width_s = spikes.bin_s / own if spikes.bin_s and spikes.bin_s >= 1 else spikes.bin_s
+        return replace(spikes, stamps_s=stamps_s, bin_s=width_s, invalid_s=invalid_s)
+    spikes = replace(spikes, trains_s=[train / own for train in spikes.trains_s], counted_in_s=None)
+    observed_s = spikes.observed_s
+    if observed_s is not None and observed_s.size:
+        # Files have them in either unit. The right one spans about as long as the spikes do.
+        span_s, stated = np.ptp(spike_span_s(spikes, name)), np.ptp(observed_s)
+        observed_s = observed_s / min(own, common, key=lambda r: abs(np.log(stated / r / span_s)))
+    return replace(spikes, observed_s=observed_s, invalid_s=invalid_s)
+
+
+def _seconds(times: Floats, ticks_per_s: float) -> Floats:
+    return times if ticks_per_s == 1 else times / ticks_per_s
+
+
+def check_sampling(track: Track, name: str) -> None:
+    if track.period_s >= _SLOWEST_SAMPLING_S:
+        raise InputError(
+            f"The position in {name} would be sampled only every {track.period_s:g} s, so its "
+            f"clock is not in seconds. Give its --time-unit: {_UNITS}. If spike times are in "
+            "seconds, add --spike-time-unit s."
+        )
+
+
+def check_spike_clock(spikes: SpikeTrains, track: Track | None, name: str) -> list[str]:
+    """Returns warnings, where the evidence is short of a refusal."""
+    first_s, last_s = spike_span_s(spikes, name)
+    busiest_s = np.sort(max(spikes.trains_s, key=len))
+    interval_s = float(np.median(np.diff(busiest_s))) if len(busiest_s) > 20 else 0.0
+    if track is None:
+        slow = (
+            f"Even the busiest unit fires only every {interval_s:.3g} s. If spike times are not "
+            f"in seconds, give their --spike-time-unit: {_UNITS}."
+        )
+        return [slow] if interval_s > 2 else []
+    start_s, stop_s = track.times_s[[0, -1]]
+    spans = (
+        f"Spikes run from {first_s:g} to {last_s:g}, and position from {start_s:g} to {stop_s:g}"
+    )
+    ratio = (last_s - first_s) / (stop_s - start_s)
+    if ratio > 50 and (interval_s > 1 or not interval_s):
+        guess = "ms" if 300 < ratio < 3000 else "us" if ratio > 3e5 else "30000hz, or its own rate"
+        raise InputError(
+            f"Spike times in {name} seem to be in ms or sample numbers. {spans}. Give their unit, "
+            f"such as --spike-time-unit {guess}."
+        )
+    shared_s = min(last_s, stop_s) - max(first_s, start_s)
+    if shared_s < 0.9 * (stop_s - start_s) and _restarts(spikes):
+        raise InputError(
+            f"The spike clock of {name} runs backwards in most units, and the position's does "
+            "not. Sorting would mix blocks, so save each block as a file, or put them on one clock."
+        )
+    doubt = (
+        f"{spans}, so only {shared_s:.4g} s are used. Check that they share a clock; "
+        "--time-unit and --spike-time-unit give its unit."
+    )
+    shorter_s, longer_s = sorted((last_s - first_s, stop_s - start_s))
+    return [doubt] if shared_s < max(0.5 * shorter_s, 0.05 * longer_s) else []
+
+
+def _restarts(spikes: SpikeTrains) -> bool:
+    """Trains that are in order but for a few long steps back. Shuffled ones are only unsorted."""
+    busy = [np.diff(train) for train in spikes.trains_s if len(train) > 20]
+    restarted = [steps.min() < -1 and (steps < 0).mean() < 0.1 for steps in busy]
+    return sum(restarted) > len(busy) / 2

@@ -1,0 +1,35 @@
+"""Spike times as a cell for each unit, or as a list with a unit for each spike."""
+
+import re
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from data.arrays import Floats, Numbers
+from data.raw import SpikeTrains
+
+
+def from_cells(cells: Numbers) -> SpikeTrains:
+    """Ids count along the rows. In a grid of channels by units, an empty cell is no unit."""
+    kept = {i: cell for i, cell in enumerate(cells.flat) if cell.size or cells.ndim == 1}
+    return SpikeTrains([train[np.isfinite(train)] for train in kept.values()], tuple(kept))
+
+
+def from_list(times: Floats, ids: Numbers) -> SpikeTrains:
+    order = np.argsort(ids, kind="stable")
+    distinct, firsts = np.unique(ids[order], return_index=True)
+    trains = [train[np.isfinite(train)] for train in np.split(times[order], firsts[1:])]
+    return SpikeTrains(trains, tuple(map(int, distinct)))
+
+
+def ids_from_labels(labels: Sequence[str]) -> list[int]:
+    """The number in each label, or else a checksum, so that a unit has one id in every file."""
+    found = [re.fullmatch(r"(-?)\D*(\d{1,17})(\.0)?\D*", label) for label in labels]
+    numbers = [int(match[1] + match[2]) if match else None for match in found]
+    repeats = Counter(numbers)
+    return [
+        zlib.crc32(label.encode()) if number is None or repeats[number] > 1 else number
+        for number, label in zip(numbers, labels, strict=True)
+    ]
