@@ -7,7 +7,7 @@ import numpy as np
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
-from decoders.dataset import FEWEST_ROWS, Dataset
+from decoders.dataset import FEWEST_ROWS, Dataset, consecutive_runs
 from decoders.interface import Model, Trainer
 
 _FEWEST_TEST_ROWS = 20
@@ -36,9 +36,28 @@ def fold_around(dataset: Dataset, test: Ints) -> Fold:
 
 
 def previews_of(model: Model, dataset: Dataset, rows: Ints) -> Floats:
-    # One pass over their bins is right across gaps too: no usable row's history spans one.
-    first = rows[0] - dataset.layout.history_bins + 1
-    return np.asarray(model.predict(dataset.counts[first : rows[-1] + 1])[rows - first])
+    """Each stretch starts afresh, one history before its first row, so none spans a gap."""
+    warm_up = dataset.layout.history_bins - 1
+    return np.concatenate(
+        [
+            model.predict(dataset.counts[first - warm_up : stop])[warm_up:]
+            for first, stop in consecutive_runs(rows)
+        ]
+    )
+
+
+def inner_folds(dataset: Dataset, without: Ints | None, count: int, most_rows: int) -> list[Fold]:
+    """Folds of the rows outside `without`, which all of them withhold. Empty if rows are few."""
+    outside = np.empty(0, dtype=np.int64) if without is None else without
+    folds = []
+    for part in np.array_split(np.setdiff1d(dataset.rows, outside), count):
+        if len(part) < _FEWEST_TEST_ROWS:
+            return []
+        spare = max(0, len(part) - most_rows) // 2
+        test = part[spare : len(part) - spare]
+        folds.append(Fold(test, np.union1d(outside, fold_around(dataset, test).withheld)))
+    enough = all(len(dataset.rows) - len(fold.withheld) >= FEWEST_ROWS for fold in folds)
+    return folds if enough else []
 
 
 def split(dataset: Dataset, count: int, name: str = "The recording") -> list[Fold]:

@@ -1,6 +1,6 @@
 """What every kind of decoder offers."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from data.arrays import Floats, Ints, Numbers
 
@@ -32,3 +32,11 @@ class Trainer(Protocol):
 
     def fit(self, without: Ints | None = None) -> Model:
         """Fit on the dataset's rows, leaving out those in `without`."""
+
+
+@runtime_checkable
+class SelfValidating(Protocol):
+    """A trainer that holds out rows anyway, so that a rehearsal needs no further fits."""
+
+    def validation(self, without: Ints | None) -> tuple[Ints, Floats]:
+        """Rows outside `without`, and their previews by models that did not learn from them."""

@@ -8,16 +8,29 @@ from data.errors import InputError
 from decoders.dataset import Dataset
 from decoders.fir import FirModel
 from decoders.interface import Model, Trainer
-from decoders.ridge import RidgeTrainer
+from decoders.kalman import KalmanModel, KalmanTrainer
+from decoders.mlp import MlpModel
+from decoders.mlp_training import MlpTrainer
+from decoders.ridge import RidgeTrainer, check_alpha
 
 
 @dataclass(frozen=True)
 class DecoderKind:
-    trainer: Callable[[Dataset, float | str], Trainer]
+    """`build` takes a dataset, α and a seed."""
+
+    build: Callable[[Dataset, float | str, int], Trainer]
     restore: Callable[[Mapping[str, Floats]], Model]
 
+    def trainer(self, dataset: Dataset, alpha: float | str, seed: int = 0) -> Trainer:
+        check_alpha(alpha)
+        return self.build(dataset, alpha, seed)
 
-DECODERS = {"ridge": DecoderKind(RidgeTrainer, FirModel.from_arrays)}
+
+DECODERS = {
+    "ridge": DecoderKind(lambda data, alpha, _: RidgeTrainer(data, alpha), FirModel.from_arrays),
+    "kalman": DecoderKind(lambda data, *_: KalmanTrainer(data), KalmanModel.from_arrays),
+    "mlp": DecoderKind(MlpTrainer, MlpModel.from_arrays),
+}
 
 
 def decoder_kind(name: str) -> DecoderKind:

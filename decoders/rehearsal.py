@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from data.arrays import Floats, Ints
 from decoders.crossval import fold_around, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
-from decoders.interface import Trainer
+from decoders.interface import SelfValidating, Trainer
 
 _FOLDS = 4
 _ENOUGH_ROWS = 15_000
@@ -25,6 +25,10 @@ class Rehearsal:
 
 def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) -> Rehearsal | None:
     """Cross-validates inside the rows outside `without`. None if there are too few of them."""
+    if isinstance(trainer, SelfValidating):
+        rows, previews = trainer.validation(without)
+        rows, previews = rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS]
+        return Rehearsal(rows, previews[..., :2].astype(np.float32), dataset.position[rows, :2])
     outside = np.empty(0, dtype=np.int64) if without is None else without
     rows, previews_m = np.empty(0, dtype=np.int64), []
     for test in np.array_split(np.setdiff1d(dataset.rows, outside), _FOLDS):

@@ -88,14 +88,16 @@ def train(
     history_s: float | None = None,
     alpha: float | str = "paper",
     rehearsal: bool = True,
+    seed: int = 0,
 ) -> Decoder:
     """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
 
+    `decoder` is "ridge", "kalman" or "mlp", and only the last uses the `seed`.
     The `rehearsal` takes up to four more fits. Fusion control chooses its weight on it.
     """
     layout = Layout.from_seconds(recording.bin_s, history_s, leads_s)
     dataset = Dataset.from_recording(recording, layout)
-    trainer = decoder_kind(decoder).trainer(dataset, alpha)
+    trainer = decoder_kind(decoder).trainer(dataset, alpha, seed)
     return Decoder(
         kind=decoder,
         model=trainer.fit(),

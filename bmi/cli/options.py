@@ -48,9 +48,9 @@ READING = [
     _option("split_jumps", bool, "", "Cut trials apart where the position jumps.", False),
 ]
 TRAINING = [
-    _option("decoder", str, "NAME", "The kind of decoder.", "ridge"),
+    _option("decoder", str, "ridge|kalman|mlp", "The kind of decoder.", "ridge"),
     _option("history_ms", float, "N", "How far back the decoder looks. [default: 1000]"),
-    _option("alpha", str, "paper|NUMBER", "The ridge penalty.", "paper"),
+    _option("alpha", str, "paper|auto|NUMBER", "The ridge penalty.", "paper"),
 ]
 CONTROL = [
     _option("rig", Path, "FILE.toml", "A rig file. Flags override it."),
