@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from bmi.loop.session import run as run
     from bmi.rig import Rig as Rig
     from bmi.weights import save_cerebellum as save_cerebellum
+    from data.changes import Changes as Changes
     from data.errors import InputError as InputError
     from data.load import load as load
     from data.recording import Recording as Recording
@@ -50,6 +51,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Bin": "data.streams.source",
     "Cerebellum": "arm.controllers.cerebellum.network",
+    "Changes": "data.changes",
     "Circuit": "arm.controllers.circuits",
     "Decoder": "decoders.trained",
     "DelayCompensator": "arm.delays.compensator",

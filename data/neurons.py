@@ -1,13 +1,15 @@
 """Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
+from data.noise import SlowNoise
 
 LONGEST_LEAD_S = 0.2
 HIGHEST_RATE_HZ = 200.0
@@ -17,13 +19,15 @@ HIGHEST_RATE_HZ = 200.0
 class Population:
     """Unit i fires at baseline·exp(position gain · p + velocity gain · v).
 
-    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre.
+    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre. Only the
+    twin of a recording has `noise`, which is never stored.
     """
 
     baseline_hz: Floats
     lead_s: Floats
     position_gain_per_m: Floats
     velocity_gain_s_per_m: Floats
+    noise: SlowNoise | None = None
 
     @classmethod
     def draw(cls, unit_count: int, rng: np.random.Generator) -> "Population":
@@ -43,14 +47,19 @@ class Population:
             velocity_gain_s_per_m=gains(1.8),
         )
 
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
+        baseline_hz, lead_s, position, velocity = (np.asarray(arrays[n]) for n in POPULATION_ARRAYS)
+        return cls(baseline_hz, lead_s, position, velocity)
+
     def __len__(self) -> int:
         return len(self.baseline_hz)
 
     def arrays(self) -> dict[str, Floats]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in POPULATION_ARRAYS}
 
     def subset(self, units: Sequence[int]) -> "Population":
-        return Population(*(array[list(units)] for array in self.arrays().values()))
+        return self.from_arrays({name: array[list(units)] for name, array in self.arrays().items()})
 
     def same_as(self, other: "Population") -> bool:
         theirs = other.arrays()
@@ -72,4 +81,4 @@ class Population:
         return np.minimum(rates, HIGHEST_RATE_HZ)
 
 
-POPULATION_ARRAYS = tuple(field.name for field in fields(Population))
+POPULATION_ARRAYS = tuple(field.name for field in fields(Population) if field.name != "noise")

@@ -72,14 +72,7 @@ def position_file(file: Path, contents: Contents, wanted: str | None) -> Path | 
         return None if inside else next(named, None)
     if contents.format != "text table" or any(each.rank for each in contents.positions):
         return None
-    paired = sorted(
-        path
-        for path in file.parent.iterdir()
-        if path != file
-        and path.suffix.lower() in (".csv", ".tsv", ".txt")
-        and re.search(_POSITION_WORDS, path.stem.lower())
-        and _rest(path, _POSITION_WORDS) == _rest(file, _SPIKE_WORDS)
-    )
+    paired = position_tables(file)
     paired = [path for path in paired if path.suffix == file.suffix] or paired
     if len(paired) > 1:
         raise InputError(
@@ -87,6 +80,18 @@ def position_file(file: Path, contents: Contents, wanted: str | None) -> Path | 
             f"{', '.join(path.name for path in paired)}. Name one with --position."
         )
     return paired[0] if paired else None
+
+
+def position_tables(file: Path) -> list[Path]:
+    """The text files beside this one whose names pair with its own."""
+    return sorted(
+        path
+        for path in file.parent.iterdir()
+        if path != file
+        and path.suffix.lower() in (".csv", ".tsv", ".txt")
+        and re.search(_POSITION_WORDS, path.stem.lower())
+        and _rest(path, _POSITION_WORDS) == _rest(file, _SPIKE_WORDS)
+    )
 
 
 def _rest(path: Path, words: str) -> list[str]:

@@ -9,6 +9,7 @@ from data.assemble import assemble
 from data.errors import InputError
 from data.memory import require_memory
 from data.neurons import LONGEST_LEAD_S, Population
+from data.noise import NoiseSource
 from data.raw import PositionSeries, RawRecording, SpikeTrains
 from data.reading import Reading
 from data.recording import Recording, Targets
@@ -30,7 +31,17 @@ def synthesize(
     )
 
 
-def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording[SpikeTrains]:
+def record(population: Population, seconds: float, seed: int, bin_s: float = 0.05) -> Recording:
+    """The same for neurons that are given."""
+    raw = synthesize_raw(len(population), seconds, seed, population)
+    return assemble(
+        f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, Reading(bin_s=bin_s)
+    )
+
+
+def synthesize_raw(
+    units: int, seconds: float, seed: int, population: Population | None = None
+) -> RawRecording[SpikeTrains]:
     """Spike times and position. The neurons depend on `units` and `seed`, not on `seconds`."""
     if not 1 <= seconds <= 86_400:
         raise InputError(f"The length must be from 1 to 86400 seconds; got {seconds:g}.")
@@ -40,7 +51,7 @@ def synthesize_raw(units: int, seconds: float, seed: int) -> RawRecording[SpikeT
         round(300 * units * seconds), f"{units} units for {seconds:g} s", "Ask for less."
     )
     neuron_rng, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
-    population = Population.draw(units, neuron_rng)
+    population = population or Population.draw(units, neuron_rng)
     samples = round(seconds / SAMPLE_S)
     times_s = SAMPLE_S * np.arange(samples + round(LONGEST_LEAD_S / SAMPLE_S) + 2.0)
     position_m, targets = _reaches(times_s, seconds, reach_rng)
@@ -96,10 +107,11 @@ def _fire(
     middle_m = (position_m[1:] + position_m[:-1]) / 2
     kinematics = np.hstack([middle_m, np.diff(position_m, axis=0) / SAMPLE_S])
     pieces: list[list[Floats]] = [[] for _ in range(len(population))]
+    noise = population.noise and NoiseSource(population.noise, SAMPLE_S, rng)
     for first in range(0, samples, _CHUNK_SAMPLES):
         rows = range(first, min(first + _CHUNK_SAMPLES, samples))
         rates_hz = population.rates_hz(kinematics, population.samples_felt(rows, SAMPLE_S))
-        counts = rng.poisson(rates_hz * SAMPLE_S)
+        counts = rng.poisson(rates_hz * SAMPLE_S * (noise.draw(len(rows)) if noise else 1))
         indices = np.asarray(rows)
         for train, unit_counts in zip(pieces, counts.T, strict=True):
             fired = np.repeat(indices, unit_counts)

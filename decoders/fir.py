@@ -60,6 +60,10 @@ class FirStream:
 
     def __init__(self, model: FirModel) -> None:
         self._history = np.tile(model.mean_counts, (len(model.weights), 1))
+        self.retune(model)
+
+    def retune(self, model: FirModel) -> None:
+        """Go on with other weights, and the same history."""
         self._weights = model.weights.reshape(self._history.size, -1).T.copy()
         self._intercept = model.intercept
 

@@ -21,7 +21,7 @@ class Model(Protocol):
     def stream(self) -> Stream: ...
 
     def arrays(self) -> dict[str, Floats]:
-        """Everything that was learnt, for the decoder file."""
+        """Everything that was learnt, for the decoder file. It includes `mean_counts`."""
 
     def learnt_settings(self) -> dict[str, float]:
         """Values chosen during training, for reports."""

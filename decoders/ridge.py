@@ -59,6 +59,9 @@ class RidgeTrainer:
         model = self._model(sums, cho_solve((lower, True), cross, check_finite=False), alpha)
         return replace(model, intercept=model.intercept + self._mean_target(sums))
 
+    def paper_alpha(self) -> float:
+        return paper_alpha(self._total)
+
     def validate(self, folds: list[Fold]) -> tuple[float, list[Floats]]:
         """The α with the best FVAF on these folds, and each fold's previews with it."""
         dataset, alphas, parts, errors = self._dataset, np.empty(0), [], 0.0

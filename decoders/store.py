@@ -12,6 +12,7 @@ from data.arrays import Numbers
 from data.errors import InputError
 from data.files import PathLike, atomic_path, first_bytes
 from data.neurons import Population
+from decoders.correction import restore_model
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal
@@ -82,13 +83,13 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
     population, rehearsal = section("population."), section("rehearsal.")
     decoder = Decoder(
         kind=header["kind"],
-        model=decoder_kind(header["kind"]).restore(section("model.")),
+        model=restore_model(decoder_kind(header["kind"]).restore, section("model.")),
         layout=Layout(header["bin_s"], header["history_bins"], tuple(header["lead_bins"])),
         unit_ids=tuple(header["unit_ids"]),
         axis_names=tuple(header["axis_names"]),
         workspace_m=np.array(header["workspace_m"], dtype=float),
         trained_on=header["trained_on"],
-        population=Population(**population) if population else None,
+        population=Population.from_arrays(population) if population else None,
         rehearsal=Rehearsal(**rehearsal) if rehearsal else None,
     )
     preview = decoder.stream().step(np.ones(len(decoder.unit_ids)))

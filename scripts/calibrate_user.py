@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from bmi import Rig
 from bmi.analysis.closed_loop import Condition, Subject, run_subject, subject_seed
-from bmi.analysis.jobs import run_jobs
+from bmi.analysis.jobs import Compute, run_jobs
 from bmi.analysis.progress import silent
 from data.arrays import Floats
 from task.metrics import Tally
@@ -37,7 +37,7 @@ def measure(habits: Habits) -> Floats:
     subjects = [
         Subject(subject_seed(SEED, n), conditions, "grid", 40, habits=habits) for n in range(8)
     ]
-    by_condition = zip(*run_jobs(run_subject, subjects, None, silent, ""), strict=True)
+    by_condition = zip(*run_jobs(run_subject, subjects, Compute(), silent, ""), strict=True)
     tallies = [Tally(row for b in blocks for row in b.rows).summary() for blocks in by_condition]
     means = np.array([[tally[name] for name in METRICS] for tally in tallies])
     return np.vstack([means[:2], (means[2] - means[1]) / 3])

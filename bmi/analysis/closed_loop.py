@@ -1,7 +1,8 @@
 """One simulated subject: a decoder trained by observation, then reaches in each condition."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ import numpy as np
 from bmi.analysis.smoothness import needs_weight
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
+from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Runner
 from bmi.loop.subjects import SimulatedSubject
 from bmi.rig import Rig
 from bmi.units import milliseconds
-from data.synthetic import synthesize
+from data.changes import Changes
+from data.neurons import Population
+from data.synthetic import record, synthesize
 from decoders.layout import DEFAULT_LEADS_S
 from decoders.trained import Decoder, train
 from task.metrics import Reach
@@ -22,6 +26,7 @@ from task.user import Habits
 BIN_S = 0.05
 OBSERVATION_S = 250.0
 _SAMPLE_PATHS = 8
+BEFORE, AFTER, RECALIBRATED = "at first", "changed", "recalibrated"
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,10 @@ class Condition:
 
 @dataclass(frozen=True)
 class Subject:
-    """Each subject has neurons of its own, and meets the same targets in every condition."""
+    """Each has neurons of its own, or the `twin`'s, and meets the same targets in every condition.
+
+    With `changes` or `recalibrate`, it plays for `adapt_s` before its reaches are scored.
+    """
 
     seed: int
     conditions: Sequence[Condition]
@@ -47,15 +55,29 @@ class Subject:
     units: int = 70
     training: dict[str, Any] = field(default_factory=dict)
     habits: Habits = field(default_factory=Habits)
+    twin: Population | None = None
+    changes: Changes = field(default_factory=Changes)
+    recalibrate: bool = False
+    adapt_s: float = 180.0
+    trained_leads_s: Sequence[float] = ()
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [Path(each.rig.weights) for each in self.conditions if each.rig.weights]
+
+    @property
+    def stages(self) -> list[str]:
+        return [BEFORE, *[AFTER] * bool(self.changes), *[RECALIBRATED] * self.recalibrate]
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A row for each reach, and the first few reaches whole."""
+    """A row for each reach, and the first few reaches whole. `earlier` has other stages' rows."""
 
     rows: list[dict[str, float]]
     samples: list[Reach]
     diverged: bool
+    earlier: list[list[dict[str, float]]] = field(default_factory=list)
 
 
 def subject_seed(seed: int, number: int) -> int:
@@ -84,18 +106,40 @@ def collect(runner: Runner, count: int) -> Block:
 
 def observe(subject: Subject) -> Decoder:
     """The default leads are always trained, so that conditions do not change each other."""
-    leads_s = [*DEFAULT_LEADS_S, *(condition.lead_s for condition in subject.conditions)]
-    recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
+    leads_s = [
+        *DEFAULT_LEADS_S,
+        *subject.trained_leads_s,
+        *(condition.lead_s for condition in subject.conditions),
+    ]
+    if subject.twin:
+        recording = record(subject.twin, OBSERVATION_S, subject.seed)
+    else:
+        recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
     needed = any(needs_weight(condition.rig) for condition in subject.conditions)
-    return train(recording, leads_s=leads_s, rehearsal=needed, **subject.training)
+    return train(
+        recording, leads_s=leads_s, rehearsal=needed, seed=subject.seed, **subject.training
+    )
+
+
+def change_rng(seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, 7])
+
+
+def _play(subject: Subject, decoder: Decoder, condition: Condition, stage: str) -> Block:
+    pipeline = Pipeline(decoder, condition.rig, condition.lead_s, seed=subject.seed)
+    runner = simulated_runner(pipeline, subject.task, subject.seed, subject.habits)
+    if stage != BEFORE:
+        assert isinstance(runner.source, SimulatedSubject)
+        runner.source.neurons.undergo(subject.changes, change_rng(subject.seed))
+        if stage == RECALIBRATED:
+            runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
+        runner.run(subject.adapt_s)
+    return collect(runner, subject.reaches)
 
 
 def run_subject(subject: Subject) -> list[Block]:
-    decoder = observe(subject)
-    pipelines = (
-        Pipeline(decoder, each.rig, each.lead_s, seed=subject.seed) for each in subject.conditions
-    )
-    return [
-        collect(simulated_runner(each, subject.task, subject.seed, subject.habits), subject.reaches)
-        for each in pipelines
-    ]
+    decoder, blocks = observe(subject), []
+    for condition in subject.conditions:
+        *earlier, last = (_play(subject, decoder, condition, stage) for stage in subject.stages)
+        blocks.append(replace(last, earlier=[block.rows for block in earlier]))
+    return blocks

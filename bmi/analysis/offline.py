@@ -51,6 +51,7 @@ class Study:
     delay: list[Row] = field(default_factory=list)
     rigs: list[Row] = field(default_factory=list)
     excerpt: Excerpt | None = None
+    delay_folds: list[Row] = field(default_factory=list)
 
 
 def study(
@@ -61,12 +62,13 @@ def study(
     fold_count: int,
     rigs: Sequence[Rig],
     progress: Progress,
+    seed: int = 0,
 ) -> Study:
     dataset = Dataset.from_recording(recording, layout)
     folds = split(dataset, fold_count, recording.name)
     placement = Placement.around(dataset.position)
     chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
-    trainer = decoder_kind(decoder).trainer(dataset, alpha)
+    trainer = decoder_kind(decoder).trainer(dataset, alpha, seed)
     rehearsed = folds if any(map(needs_weight, rigs)) else []
     done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1
 
@@ -101,6 +103,12 @@ def study(
             for lead_s, score, diverged in zip(
                 layout.leads_s, outcome.scores, outcome.diverged, strict=True
             )
+        ]
+        named = key | {"rig": chain.rig.label(recording.bin_s), "controller": chain.rig.controller}
+        result.delay_folds += [
+            named | {"lead_ms": milliseconds(lead_s), "fold": fold} | figures
+            for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
+            for fold, figures in enumerate(score.by_fold)
         ]
         result.rigs.append(rig_key | _recommendation(chain, layout, outcome))
         if chain is chains[0]:
@@ -178,10 +186,10 @@ def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Row],
         row = key | {"lead_ms": milliseconds(lead_s)}
         mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
         pooled.append(row | {"fvaf": fvaf(true, decoded).tolist()} | mean)
-        by_fold += [
-            row | {"fold": number, "fvaf": fvaf(true[fold], decoded[fold]).tolist()}
-            for number, fold in enumerate(folds)
-        ]
+        for number, fold in enumerate(folds):
+            by_axis = fvaf(true[fold], decoded[fold])
+            figures = {"fvaf": by_axis.tolist(), "mean_fvaf": float(by_axis.mean())}
+            by_fold.append(row | {"fold": number} | figures)
     return pooled, by_fold
 
 

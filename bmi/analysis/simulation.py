@@ -10,19 +10,24 @@ import numpy as np
 
 from bmi.analysis.closed_loop import BIN_S, Block, Condition, Subject, run_subject, subject_seed
 from bmi.analysis.intervals import mean_columns
-from bmi.analysis.jobs import run_jobs
-from bmi.analysis.progress import Progress, silent
+from bmi.analysis.jobs import Compute, run_jobs
+from bmi.analysis.likeness import Likeness, likeness
+from bmi.analysis.progress import Progress, part_of, silent
 from bmi.loop.games import task_rules
 from bmi.rig import Rig
 from data.arrays import Floats
+from data.changes import Changes
 from data.errors import InputError
 from data.files import PathLike
+from data.recording import Recording
+from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from task.metrics import Tally
 
 Row = dict[str, Any]
 
 PAPER_ELECTRONICS_S = 0.055
+_PIECE_CONDITIONS = 6
 METRICS = ("time_to_target_s", "path_length", "path_reversals")
 
 
@@ -33,6 +38,7 @@ class Simulation:
     grid: Sequence[Condition]
     blocks: Sequence[Sequence[Block]]
     settings: Row
+    likeness: Likeness | None = None
 
     @cached_property
     def _summaries(self) -> list[list[dict[str, float]]]:
@@ -84,6 +90,23 @@ class Simulation:
             for row in block.rows
         ]
 
+    @cached_property
+    def recovery(self) -> list[Row]:
+        """Each condition at first, once its neurons have changed, and once it is recalibrated."""
+        rows = []
+        for column, condition in enumerate(self.grid):
+            staged = [[*blocks[column].earlier, blocks[column].rows] for blocks in self.blocks]
+            for index, stage in enumerate(self.settings["stages"]):
+                tally = Tally(row for stages in staged for row in stages[index])
+                about = {"condition": condition.label(), "stage": stage}
+                rows.append(condition.columns() | about | tally.summary())
+        return rows if len(rows) > len(self.grid) else []
+
+    @property
+    def twin(self) -> list[Row]:
+        """With `like`: the held-out FVAF of the recording and of its twin, at each lead."""
+        return self.likeness.rows if self.likeness else []
+
     def by_rig(self) -> list[list[Condition]]:
         """The conditions of each rig, by rising lead."""
         rigs = dict.fromkeys(condition.rig for condition in self.grid)
@@ -133,12 +156,20 @@ def simulate(
     decoder: str = "ridge",
     history_s: float | None = None,
     alpha: float | str = "paper",
+    like: Recording | None = None,
+    changes: Changes | None = None,
+    recalibrate: bool = False,
+    adapt_s: float = 180.0,
     workers: int | None = None,
+    scheduler: str | None = None,
+    keep: PathLike | None = None,
     progress: Progress = silent,
 ) -> Simulation:
     """Every subject makes `reaches` reaches with every rig at every lead.
 
     The defaults are PD with 55 ms of electronics, and leads of 0 to 500 ms in steps of 100.
+    `like` gives every subject a twin of that recording's units. With `changes` or `recalibrate`,
+    scoring starts after `adapt_s`. The last three are as in `evaluate`.
     """
     rigs = Rig(electronics_s=PAPER_ELECTRONICS_S) if rigs is None else rigs
     layout = Layout.from_seconds(
@@ -147,27 +178,50 @@ def simulate(
     listed = [rigs] if isinstance(rigs, Rig) else dict.fromkeys(rigs)
     grid = [Condition(rig, lead_s) for rig in listed for lead_s in layout.leads_s.tolist()]
     training = {"decoder": decoder, "history_s": history_s, "alpha": alpha}
+    compute = Compute(workers, scheduler, keep)
+    if not 0 <= adapt_s <= 86_400:
+        raise InputError(f"--adapt-s must be from 0 to 86400; got {adapt_s:g}.")
     template = Subject(seed, grid, task, reaches, units, training)
-    return run_experiment(template, range(subjects), workers, progress)
+    template = replace(
+        template, changes=changes or Changes(), recalibrate=recalibrate, adapt_s=adapt_s
+    )
+    _check(template, subjects)
+    if like is None:
+        return run_experiment(template, range(subjects), compute, progress)
+    alike = likeness(like, training, seed, part_of(progress, 0, 2))
+    template = replace(template, twin=alike.twin, units=len(alike.twin))
+    result = run_experiment(template, range(subjects), compute, part_of(progress, 1, 2))
+    return replace(result, likeness=alike, settings=result.settings | {"like": alike.name})
 
 
-def run_experiment(
-    template: Subject, numbers: range, workers: int | None, progress: Progress
-) -> Simulation:
-    """Subjects like `template`, whose seeds come from its seed and their numbers."""
+def _check(template: Subject, subjects: int) -> None:
     task_rules(template.task)
-    counts = {
-        "subjects": len(numbers),
-        "reaches": template.reaches,
-        "rigs": len(template.conditions),
-    }
+    decoder_kind(template.training["decoder"])
+    counts = {"subjects": subjects, "reaches": template.reaches, "rigs": len(template.conditions)}
     for name, count in counts.items():
         if count < 1:
             raise InputError(f"The number of {name} must be at least 1.")
     if template.seed < 0:
         raise InputError(f"The seed must be 0 or more; got {template.seed}.")
-    jobs = [replace(template, seed=subject_seed(template.seed, number)) for number in numbers]
-    blocks = run_jobs(run_subject, jobs, workers, progress, "Simulating subjects")
+
+
+def run_experiment(
+    template: Subject, numbers: range, compute: Compute, progress: Progress
+) -> Simulation:
+    """Subjects like `template`, whose seeds come from its seed and their numbers."""
+    grid, seeds = template.conditions, [subject_seed(template.seed, number) for number in numbers]
+    # Each piece trains its subject's decoder again, which costs little beside a few conditions.
+    parts = [grid[i : i + _PIECE_CONDITIONS] for i in range(0, len(grid), _PIECE_CONDITIONS)]
+    leads_s = sorted({condition.lead_s for condition in grid})
+    jobs = [
+        replace(template, seed=seed, conditions=part, trained_leads_s=leads_s)
+        for seed in seeds
+        for part in parts
+    ]
+    done = iter(run_jobs(run_subject, jobs, compute, progress, "Simulating subjects"))
+    blocks = [[block for _ in parts for block in next(done)] for _ in seeds]
     settings = {"task": template.task, "subjects": len(numbers), "reaches": template.reaches}
     settings |= {"seed": template.seed, "units": template.units, **template.training}
+    settings |= {"stages": template.stages, "changes": asdict(template.changes)}
+    settings |= {"adapt_s": template.adapt_s}
     return Simulation(template.conditions, blocks, settings | {"user": asdict(template.habits)})

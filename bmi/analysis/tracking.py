@@ -44,6 +44,7 @@ class Tracking:
     effective_delay_s: Estimate
     on_time_fvaf: Estimate
     rms_acceleration: float
+    by_fold: list[dict[str, float]]
 
 
 class Timeline:
@@ -110,6 +111,13 @@ class Timeline:
             Estimate.from_sums(lambda sums: peak_lag(sums) * SAMPLE_S, np.array(correlations)),
             Estimate.from_sums(mean_fvaf, np.array(errors)),
             rms_acceleration(cursor_m),
+            [
+                {
+                    "effective_delay_ms": 1000 * peak_lag(lagged) * SAMPLE_S,
+                    "on_time_fvaf": mean_fvaf(sums),
+                }
+                for lagged, sums in zip(correlations, errors, strict=True)
+            ],
         )
 
 

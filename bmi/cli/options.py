@@ -79,6 +79,16 @@ RIG = [
     _option("electronics_ms", str, "MS", "Fixed delay of the hardware."),
 ]
 
+CHANGES = [
+    _option("recalibrate", bool, "", "Keep refitting the decoder to the targets.", False),
+    _option("retune", float, "SHARE", "Simulated units that change their tuning.", 0.0),
+    _option("drop_out", float, "SHARE", "Simulated units that fall silent.", 0.0),
+    _option("drift_deg", float, "DEG", "How far their tuning drifts in a minute.", 0.0),
+]
+COMPUTE = [
+    _option("workers", int, "N", "Processes. [default: one per core]"),
+    _option("scheduler", str, "ADDRESS", "Run on this Dask cluster instead."),
+]
 Command = Callable[..., None]
 
 

@@ -13,6 +13,7 @@ from data.reading import Reading
 
 if TYPE_CHECKING:
     from bmi.rig import Rig
+    from data.changes import Changes
     from data.recording import Recording
 
 Options = Mapping[str, Any]
@@ -63,7 +64,7 @@ def leads_s(text: str | None) -> list[float] | None:
 
 
 def training(options: Options) -> dict[str, Any]:
-    """The keywords that `train` and `evaluate` share."""
+    """The keywords that `train`, `evaluate` and `simulate` share."""
     try:
         alpha = float(options["alpha"])
     except ValueError:
@@ -73,6 +74,7 @@ def training(options: Options) -> dict[str, Any]:
         "leads_s": leads_s(options["leads_ms"]),
         "history_s": seconds(options["history_ms"]),
         "alpha": alpha,
+        "seed": options["seed"],
     }
 
 
@@ -146,3 +148,18 @@ def load_lsl(options: Options) -> list[str]:
     if path := own_configuration():
         return [f"LSL follows your configuration in {path}."]
     return ["LSL is open to the local network."] if options["lsl_network"] else []
+
+
+def changes(options: Options) -> "Changes":
+    from data.changes import Changes
+
+    sudden = (options["retune"], options["drop_out"])
+    return Changes(*sudden, options["drift_deg"], options.get("change_at_s", 0.0))
+
+
+def compute(options: Options) -> dict[str, Any]:
+    """The keywords that `evaluate` and `simulate` share."""
+    from bmi.analysis.pieces import FOLDER
+
+    keep = Path(options["out"]) / FOLDER
+    return {"workers": options["workers"], "scheduler": options["scheduler"], "keep": keep}

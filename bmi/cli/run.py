@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Context, Option
 
-from bmi.cli import options
+from bmi.cli import console, options
 
 _SUMMARY = (
     "{caption}\n{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay "
@@ -16,7 +16,7 @@ _TIMES = "A step took {step_ms_p99:.2f} ms at p99."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
 
 
-@options.with_groups(options.RIG, options.READING)
+@options.with_groups(options.RIG, options.CHANGES, options.READING)
 def run(
     context: Context,
     decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
@@ -54,15 +54,22 @@ def run(
         str | None, Option(metavar="NAME", help="Send NAME-decoded, -cursor and -markers over LSL.")
     ] = None,
     lsl_network: options.LslNetwork = False,
+    change_at_s: Annotated[float, Option(metavar="S", help="When simulated units change.")] = 0.0,
+    save_decoder: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the recalibrated decoder here.")
+    ] = None,
 ) -> None:
     """Run the task on a spike stream, in real time."""
     from bmi.cli.running import run_with
     from bmi.reports.results import to_json
 
     summary = run_with(context.params)
+    if summary.get("recalibration_error"):
+        console.tell(warnings=[f"Recalibration stopped early: {summary['recalibration_error']}"])
     if json:
         print(to_json(summary))
     elif summary["steps"]:
         lines = [_SUMMARY, *[_TIMES] * (summary["steps"] > summary["steps_held"])]
         lines += [_SCORE] if summary.get("reaches") else []
+        lines += ["The decoder was refitted {refits} times."] if "refits" in summary else []
         print("\n".join(lines).format_map(summary) + (f"\nLog: {out}" if out else ""))

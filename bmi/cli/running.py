@@ -11,9 +11,10 @@ from bmi.loop.games import fit_warnings, task_rules
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from bmi.loop.scenes import Look
-from bmi.loop.session import Plan, conduct, require_display
+from bmi.loop.session import Plan, check_plan, conduct, require_display
 from data.errors import InputError
-from decoders.store import load_decoder
+from data.files import check_output_file
+from decoders.store import load_decoder, save_decoder
 
 
 def run_with(options: parsing.Options) -> dict[str, Any]:
@@ -25,6 +26,13 @@ def run_with(options: parsing.Options) -> dict[str, Any]:
         task_rules(options["task"])
     if log:
         check_log(log, options["force"])
+    saved = options["save_decoder"] and Path(options["save_decoder"])
+    if saved:
+        if not options["recalibrate"]:
+            raise InputError("Without --recalibrate, the decoder does not change. Add that flag.")
+        check_output_file(saved, options["force"])
+    if parsing.changes(options) and options["source"] not in ("sim", "mouse"):
+        raise InputError("Only simulated units can be made to change. Use --source sim or mouse.")
     decoder = load_decoder(options["decoder"])
     pipeline = Pipeline(
         decoder, parsing.one_rig(options), parsing.lead_s(options["lead_ms"]), seed=options["seed"]
@@ -45,10 +53,19 @@ def run_with(options: parsing.Options) -> dict[str, Any]:
             require_display()
             ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
             look = Look(feed.caption, ghost_name, options["full_screen"], options["diagnostics"])
-        console.tell([*notes, *feed.notes], warnings)
         plan = Plan(
-            task, seconds, options["seed"], log, options["outlet"], not options["fast"], look
+            task,
+            seconds,
+            options["seed"],
+            log,
+            options["outlet"],
+            not options["fast"],
+            look,
+            options["recalibrate"],
+            may_wait=options["fast"],
         )
+        check_plan(plan, feed)
+        console.tell([*notes, *feed.notes], warnings)
         with console.progress("Running", shown=not windowed) as progress:
             alert = ""
 
@@ -59,4 +76,8 @@ def run_with(options: parsing.Options) -> dict[str, Any]:
                     alert = frame.alert
                     console.tell([f"At {frame.time_s:.1f} s: {alert or 'The stream is back.'}"])
 
-            return conduct(pipeline, feed, plan, watch)
+            try:
+                return conduct(pipeline, feed, plan, watch)
+            finally:  # What was learnt is kept even if the log fails.
+                if saved and pipeline.decoder is not decoder:
+                    save_decoder(pipeline.decoder, saved)

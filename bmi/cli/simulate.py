@@ -1,5 +1,6 @@
 """`bmi simulate`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Context, Option
@@ -7,7 +8,9 @@ from typer import Context, Option
 from bmi.cli import console, options, parsing
 
 
-@options.with_groups(options.TRAINING, options.RIG)
+@options.with_groups(
+    options.TRAINING, options.RIG, options.CHANGES, options.READING, options.COMPUTE
+)
 def simulate(
     context: Context,
     out: options.OutFolder,
@@ -17,7 +20,12 @@ def simulate(
     reaches: Annotated[int, Option(metavar="N", help="For each subject and condition.")] = 110,
     units: Annotated[int, Option(metavar="N", help="Neurons of each subject.")] = 70,
     seed: options.Seed = 0,
-    workers: options.Workers = None,
+    like: Annotated[
+        Path | None, Option(metavar="RECORDING", help="Fit the neurons to this recording.")
+    ] = None,
+    adapt_s: Annotated[
+        float, Option(metavar="S", help="Time to change and recalibrate before scoring.")
+    ] = 180.0,
 ) -> None:
     """Try rigs and leads in closed loop, with simulated users.
 
@@ -25,6 +33,7 @@ def simulate(
     """
     with console.progress("Starting") as progress:
         from bmi.analysis import simulation
+        from bmi.reports.adaptation import recovery_sentence, twin_sentence
         from bmi.reports.results import check_results_folder
         from bmi.reports.simulation import advice
 
@@ -36,13 +45,21 @@ def simulate(
             subjects=subjects,
             reaches=reaches,
             units=units,
-            seed=seed,
-            workers=workers,
+            like=parsing.recording(like, context.params) if like else None,
+            changes=parsing.changes(context.params),
+            recalibrate=context.params["recalibrate"],
+            adapt_s=adapt_s,
             progress=progress,
             **parsing.training(context.params),
+            **parsing.compute(context.params),
         )
         progress("Writing the report", 0.99)
         result.write(out)
+    if result.likeness:
+        console.tell(warnings=result.likeness.warnings)
+        print(twin_sentence(result.likeness))
+    if result.recovery:
+        print(recovery_sentence(result))
     for index in range(len(result.by_rig())):
         print(advice(result, index))
     print(f"Report: {out / 'report.html'}")

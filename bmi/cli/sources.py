@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bmi.analysis.closed_loop import change_rng
 from bmi.cli import console, parsing
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.session import Feed
@@ -43,6 +44,7 @@ def _subject_rng(options: parsing.Options) -> np.random.Generator:
 
 def _sim(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
     subject = SimulatedSubject(pipeline, _subject_rng(options))
+    subject.neurons.undergo(parsing.changes(options), change_rng(options["seed"]))
     caption = "Closed loop: a simulated user drives simulated neurons."
     return Feed(subject, "sim", caption, population=subject.neurons.population, watch=subject.watch)
 
@@ -51,6 +53,7 @@ def _mouse(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
     if options["headless"] or options["fast"]:
         raise InputError("--source mouse needs the window. Without one, use --source sim.")
     subject = MouseSubject(pipeline, _subject_rng(options))
+    subject.neurons.undergo(parsing.changes(options), change_rng(options["seed"]))
     caption = (
         "Closed loop: the mouse drives simulated neurons. The intended movement is the mouse's, "
         f"{LONGEST_LEAD_S * 1000:g} ms later."

@@ -15,6 +15,7 @@ def train(
     file: options.File,
     out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
     leads_ms: options.LeadsMs = None,
+    seed: options.Seed = 0,
     force: options.Force = False,
 ) -> None:
     """Fit a decoder to a recording, and save it."""

@@ -1,7 +1,7 @@
 """From one bin of spikes to the movement of the arm and the cursor."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,8 @@ from bmi.loop.placement import Placement, planar
 from bmi.rig import Rig
 from data.arrays import Floats
 from data.errors import InputError
+from decoders.correction import Corrected, CorrectedStream
+from decoders.interface import Stream
 from decoders.trained import Decoder
 
 
@@ -52,6 +54,7 @@ class Pipeline:
         rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
         self.chain = DelayChain(rig, decoder.bin_s, placement, self._leads_s, seed)
         self._auto: AutoLead | None = None
+        self._stream: Stream
         self.reset()
         nearest_s = self._leads_s[np.abs(self._leads_s - self.delay_s).argmin()]
         self.lead_s = nearest_s if lead_s is None else lead_s
@@ -116,6 +119,14 @@ class Pipeline:
         self._cursor_m = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
         self._auto = self._auto and AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
+
+    def correct(self, model: Corrected) -> None:
+        """Go on with a recalibrated decoder, and the same recent spikes."""
+        self.decoder = replace(self.decoder, model=model)
+        if isinstance(self._stream, CorrectedStream):
+            self._stream.correction.retune(model.correction)
+        else:
+            self._stream = CorrectedStream(self._stream, model.correction.stream())
 
     def forget_spikes(self) -> None:
         """Call this after a gap, so that no history reaches across it."""

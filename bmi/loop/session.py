@@ -14,6 +14,7 @@ import numpy as np
 from bmi.logs.recorder import check_log, logging_to
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
+from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Frame, Runner
 from bmi.loop.scenes import Look
 from bmi.rig import Rig
@@ -44,7 +45,7 @@ class Feed:
 
 @dataclass(frozen=True)
 class Plan:
-    """There is a window if there is a `look`."""
+    """There is a window if there is a `look`. A run that `may_wait` stands still during a refit."""
 
     task: str | None
     seconds: float = math.inf
@@ -53,6 +54,8 @@ class Plan:
     outlet: str | None = None
     real_time: bool = True
     look: Look | None = None
+    recalibrate: bool = False
+    may_wait: bool = False
 
 
 def run(
@@ -67,6 +70,7 @@ def run(
     window: bool = False,
     paced: bool = True,
     seed: int = 0,
+    recalibrate: bool = False,
 ) -> dict[str, Any]:
     """Run the task on your own spike source, and return what `bmi run --json` prints.
 
@@ -83,7 +87,15 @@ def run(
         return conduct(
             Pipeline(decoder, rig, lead_s, seed=seed),
             feed,
-            Plan(task, seconds, seed, path, None, paced, look),
+            Plan(task, seconds, seed, path, None, paced, look, recalibrate),
+        )
+
+
+def check_plan(plan: Plan, feed: Feed) -> None:
+    if plan.recalibrate and not (plan.task and feed.closed_loop):
+        raise InputError(
+            "Recalibration takes the intention from the targets, so it needs a task, and spikes "
+            "that react to it. A replay's do not: use a live stream, or --source sim."
         )
 
 
@@ -91,6 +103,7 @@ def conduct(
     pipeline: Pipeline, feed: Feed, plan: Plan, watch: Callable[[Frame], None] | None = None
 ) -> dict[str, Any]:
     """Returns the run's summary. Closing the source is left to whoever opened it."""
+    check_plan(plan, feed)
     task_rng = np.random.default_rng([plan.seed, 1]).spawn(2)[1]
     paced = plan.real_time and not feed.live
     source = Paced(feed.source, pipeline.decoder.bin_s) if paced else feed.source
@@ -99,9 +112,14 @@ def conduct(
     )
     about = {"caption": feed.caption, "closed_loop": feed.closed_loop, "task": plan.task}
     about |= {"source": feed.name, "simulated": feed.population is not None, "seed": plan.seed}
+    about |= {"recalibrate": plan.recalibrate}
+    recalibrator = None
     seconds = math.inf if feed.live else plan.seconds
     with ExitStack() as stack:
         stack.enter_context(stop_on_interrupt(runner.stop))
+        if plan.recalibrate:
+            recalibrator = Recalibrator(pipeline, real_time=feed.live or not plan.may_wait)
+            runner.watchers.append(stack.enter_context(closing(recalibrator)).watch)
         if plan.outlet:
             from bmi.loop.broadcast import Broadcast
 
@@ -118,7 +136,7 @@ def conduct(
             stack.enter_context(closing(Screen(runner, plan.look, feed.point))).show(seconds)
         else:
             runner.run(seconds)
-    return about | runner.summary()
+    return about | runner.summary() | (recalibrator.summary() if recalibrator else {})
 
 
 def require_display() -> None:

@@ -8,12 +8,15 @@ from matplotlib.axes import Axes
 
 from bmi.analysis.evaluation import Evaluation
 from bmi.analysis.offline import Excerpt, Study
+from bmi.reports.comparison import comparison_headline, comparison_section
 from bmi.reports.page import Page, Picture, Row, Section, Table, interval, number
 from bmi.reports.plotting import COLOURS, INK, band, picture
 from bmi.reports.results import Results
 from bmi.rig import DIVERGED
 
 _USEFUL_FVAF = 0.1
+_MOST_DETAILED = 12
+_REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page hold them all."
 _METHOD = (
     "FVAF is 1 − SSE/SST over all held-out rows of contiguous folds. Effective delay is the lag "
     "at which the displayed cursor best correlates with the true position; positive means late. "
@@ -27,23 +30,19 @@ _METHOD = (
 def evaluation_results(evaluation: Evaluation) -> Results:
     studies = evaluation.studies
     several = len(studies) > 1
-    names = list(dict.fromkeys(part.about["recording"] for part in studies))
+    names, detailed = evaluation.recording_names, studies[:_MOST_DETAILED]
     title = names[0] if len(names) == 1 else f"{len(names)} recordings"
     title += " (simulated)" if all(part.about["simulated"] for part in studies) else ""
     page = Page(
         title=f"Lead and delay: {title}",
-        headline=(f"{_name(studies[0])}: " if several else "") + advice(studies[0], 0),
-        warnings=list(
-            dict.fromkeys(
-                f"{part.about['recording']}: {warning}" if len(names) > 1 else warning
-                for part in studies
-                for warning in part.about["warnings"]
-            )
-        ),
+        headline=headline(evaluation),
+        warnings=[*failure_warnings(evaluation), *study_warnings(evaluation)],
         sections=[
-            Section("", [_recommendations(studies)]),
-            *(section for part in studies for section in study_sections(part, several)),
-            Section("Settings", [*(_settings(s, evaluation.settings) for s in studies), _METHOD]),
+            *([comparison_section(evaluation)] if several else []),
+            Section("Each on its own" if several else "", [_recommendations(studies)]),
+            *(section for part in detailed for section in study_sections(part, several)),
+            Section("", [_REST] if studies[_MOST_DETAILED:] else []),
+            Section("Settings", [*(_settings(s, evaluation.settings) for s in detailed), _METHOD]),
         ],
     )
     tables = {
@@ -52,8 +51,40 @@ def evaluation_results(evaluation: Evaluation) -> Results:
         "recommendations": evaluation.recommendations,
         "folds": [row for part in studies for row in part.folds],
     }
+    tables["delay_folds"] = [row for part in studies for row in part.delay_folds]
+    tables |= {
+        "pooled_accuracy": evaluation.pooled_accuracy,
+        "pooled_delay": evaluation.pooled_delay,
+    }
+    tables["failures"] = list(evaluation.failures)
     details = {"settings": evaluation.settings, "recordings": [part.about for part in studies]}
     return Results("evaluate", page, tables, details)
+
+
+def headline(evaluation: Evaluation) -> str:
+    first, *others = evaluation.studies
+    if not others:
+        return advice(first, 0)
+    return comparison_headline(evaluation) or f"{_name(first)}: {advice(first, 0)}"
+
+
+def failure_warnings(evaluation: Evaluation) -> list[str]:
+    decoders: dict[tuple[str, str], list[str]] = {}
+    for row in evaluation.failures:
+        decoders.setdefault((row["recording"], row["error"]), []).append(row["decoder"])
+    return [
+        f"{name} is left out ({', '.join(kinds)}): {why}" for (name, why), kinds in decoders.items()
+    ]
+
+
+def study_warnings(evaluation: Evaluation) -> list[str]:
+    named = len(evaluation.recording_names) > 1
+    warnings = (
+        f"{part.about['recording']}: {warning}" if named else warning
+        for part in evaluation.studies
+        for warning in part.about["warnings"]
+    )
+    return list(dict.fromkeys(warnings))
 
 
 def advice(part: Study, rig: int) -> str:
@@ -222,6 +253,7 @@ def _settings(part: Study, settings: Row) -> Table:
         f", {name} {np.min(values):.4g} to {np.max(values):.4g}"
         for name, values in about["learnt"].items()
     )
+    penalty = f", --alpha {settings['alpha']}" if about["decoder"] == "ridge" else ""
     rows = [
         [
             "Recording",
@@ -231,7 +263,7 @@ def _settings(part: Study, settings: Row) -> Table:
         [
             "Decoder",
             f"{about['decoder']}, {about['history_ms']:g} ms of history in {about['bin_ms']:g} ms "
-            f"bins, --alpha {settings['alpha']}{learnt}",
+            f"bins{penalty}{learnt}",
         ],
         [
             "Cross-validation",

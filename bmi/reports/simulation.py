@@ -6,6 +6,7 @@ from bmi.analysis.closed_loop import BIN_S, OBSERVATION_S, Condition
 from bmi.analysis.comparisons import buffer_series, delay_regressions, lead_tests
 from bmi.analysis.simulation import METRICS, Row, Simulation
 from bmi.reports import experiment_plots as plots
+from bmi.reports.adaptation import recovery_section, recovery_sentence, twin_section
 from bmi.reports.page import Page, Picture, Section, Table, interval, number
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
 from bmi.reports.results import Results
@@ -26,6 +27,8 @@ def simulation_results(simulation: Simulation) -> Results:
     varied = [(c, t) for c, t in zip(by_rig, tests, strict=True) if t][:_MOST_PICTURES]
     pairs = [(c[0], simulation.best(c[1:])) for c, _ in varied]
     sections = [Section("", [changes_table(simulation)] if varied else [])]
+    sections += [recovery_section(simulation)] if simulation.recovery else []
+    sections += [twin_section(simulation.likeness)] if simulation.likeness else []
     if varied:
         pictures = [plots.lead_picture(simulation, *each) for each in varied]
         sections.append(Section("Lead", [*pictures, plots.pairs_picture(simulation, pairs)]))
@@ -46,12 +49,15 @@ def simulation_results(simulation: Simulation) -> Results:
         "tests": [row for rows in tests for row in rows],
         "regressions": [row for each in series for row in delay_regressions(simulation, each)],
     }
+    tables |= {"recovery": simulation.recovery, "twin": simulation.twin}
     warnings = dict.fromkeys(
         f"{condition.rig.label(BIN_S)}: {DIVERGED} The reaches after that count as time-outs."
         for condition, row in zip(simulation.grid, simulation.conditions, strict=True)
         if row["diverged"]
     )
-    page = Page(title, advice(simulation, 0), list(warnings), sections)
+    warnings |= dict.fromkeys(simulation.likeness.warnings if simulation.likeness else ())
+    headline = recovery_sentence(simulation) if simulation.recovery else advice(simulation, 0)
+    page = Page(title, headline, list(warnings), sections)
     return Results("simulate", page, tables, {"settings": simulation.settings})
 
 
@@ -111,9 +117,10 @@ def sample_paths(simulation: Simulation, conditions: Sequence[Condition]) -> Pic
 
 
 def describe(settings: Row) -> str:
+    whose = f"fitted to {settings['like']}" if "like" in settings else "of its own"
     return (
         f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
-        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units of "
-        f"its own and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
+        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "
+        f"{whose} and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
         "of observation. Intervals are 95%, over subjects."
     )

@@ -32,7 +32,8 @@ SOURCE = (
 )
 _QUICK = (
     " This is the quick form: on the other paths and kernels, and for the rate-based network, "
-    "learning stops early, at 200 trials. --full gives all 500."
+    "learning stops at 200 trials, and there are few trials to adapt to each link. That is hardest "
+    "on the rate-based network. --full gives 500, and 100 for each link."
 )
 _MOST_RAD = 0.03
 # The paper's share of the kernel's peak that goes on computation.
@@ -155,7 +156,7 @@ def _claims(
 def reproduce(request: Request, progress: Progress) -> Reproduction:
     compared_jobs, delayed_job, kernel_jobs = _jobs(request)
     jobs = [delayed_job, *kernel_jobs, *compared_jobs]
-    delayed, *others = run_jobs(run, jobs, request.workers, progress, "cerebellum")
+    delayed, *others = run_jobs(run, jobs, request.compute, progress, "cerebellum")
     kernels, compared = others[: len(kernel_jobs)], others[len(kernel_jobs) :]
     on_circle = {o.job.controller: o for o in compared if o.job.path == "circle"}
     network = on_circle["cerebellum"]

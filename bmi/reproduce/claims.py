@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from bmi.analysis.jobs import Compute
 from bmi.reports.page import Row, Section
 
 
@@ -30,3 +31,7 @@ class Request:
     seed: int = 0
     workers: int | None = None
     full: bool = False
+
+    @property
+    def compute(self) -> Compute:
+        return Compute(self.workers)

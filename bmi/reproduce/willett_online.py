@@ -44,7 +44,7 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
         run_experiment(
             Subject(request.seed, grid, "grid", reaches),
             days,
-            request.workers,
+            request.compute,
             part_of(progress, i, 3),
         )
         for i, (grid, reaches, days) in enumerate(designs)

@@ -47,8 +47,8 @@ def read_units(table: h5py.Group, reading: Reading) -> SpikeTrains:
         trains_s[index] = train_s[np.isfinite(train_s)]
     population = None
     if all(has(table, f"synthetic_{array}") for array in POPULATION_ARRAYS):
-        arrays = (np.asarray(table[f"synthetic_{array}"]) for array in POPULATION_ARRAYS)
-        population = Population(*arrays).subset(rows)
+        arrays = {array: table[f"synthetic_{array}"] for array in POPULATION_ARRAYS}
+        population = Population.from_arrays(arrays).subset(rows)
     return SpikeTrains(
         trains_s,
         tuple(ids[row] for row in rows),

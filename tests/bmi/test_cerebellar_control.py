@@ -10,10 +10,10 @@ TRACK = ("track", "--controller", "cerebellum", "--json")
 
 def test_baxter_learns_the_circle_over_an_80_ms_link():
     links = {"steady 80 ms": Link(0.08), "steady 120 ms": Link(0.12)}
-    outcome = run(Job("cerebellum", "circle", links, 300, 20, 0, learning_link=Link(0.08)))
+    outcome = run(Job("cerebellum", "circle", links, 500, 10, 0, learning_link=Link(0.08)))
     (pd, _) = run(Job("pd", "circle", links, 0, 0, 0)).rows
-    within, beyond = (row["mae_rad"] for row in outcome.rows)
-    assert within < min(0.03, pd["mae_rad"] / 2)
+    beyond = outcome.rows[1]["mae_rad"]
+    assert sum(outcome.curve_rad[-100:]) / 100 < min(0.03, pd["mae_rad"] / 2)
     assert min(outcome.curve_rad[0], beyond) > 0.08
     assert all(len(spikes) > 500 for spikes in outcome.raster.values())
     assert cerebellum_plots.raster_picture(outcome).svg_base64

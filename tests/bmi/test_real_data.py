@@ -57,3 +57,16 @@ def test_the_seams_that_are_found_are_the_real_ones(real_data):
     cut = bmi.load(path, bin_s=0.1, position_columns=[0, 1], split_jumps=True)
     found = {round(segment.start_s / 0.1) for segment in cut.segments}
     assert len(found & real) > 0.98 * max(len(found), len(real))
+
+
+def test_the_better_decoders_are_no_worse_on_a_short_cut_of_m1(real_data):
+    whole = bmi.load(real_data / "m1_stevenson_2011.mat")
+    cut = bmi.Recording.from_arrays(whole.counts[:4000, :40], whole.position_m[:4000], 0.05)
+    paper, auto, mlp = (
+        np.array(
+            [r["mean_fvaf"] for r in bmi.evaluate(cut, rigs=bmi.Rig(), folds=3, **how).accuracy]
+        )
+        for how in ({}, {"alpha": "auto"}, {"decoder": "mlp"})
+    )
+    assert (auto > paper - 0.005).all()
+    assert (mlp > paper + 0.02).all()
