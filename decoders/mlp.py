@@ -26,6 +26,7 @@ class MlpModel:
     """preview = linear(counts) + Σ networks(filtered counts).
 
     Each of `weights` is (networks, inputs, outputs), and each of `biases` (networks, 1, outputs).
+    The first layer's weights are exact in single precision.
     Scaling and the blend are already multiplied in. `share` is the networks' part at each lead.
     Bins before the first count as `typical_counts`, whose roots are the mean roots.
     """
@@ -82,14 +83,16 @@ class MlpModel:
 
 class MlpStream:
     def __init__(self, model: MlpModel) -> None:
+        from decoders.products import rows_times
+
+        self._rows_times = rows_times
         self._model, self._linear = model, model.linear.stream()
         self._roots = np.tile(np.sqrt(model.typical_counts), (model.filters.shape[1], 1))
-        self._first = np.ascontiguousarray(model.weights[0].transpose(0, 2, 1))
+        self._first = np.ascontiguousarray(np.hstack(list(model.weights[0])).T, np.float32)
 
     def step(self, counts: Numbers) -> Floats:
         self._roots[1:] = self._roots[:-1]
         self._roots[0] = np.sqrt(counts, dtype=float)
         features = (self._model.filters @ self._roots).ravel()
-        # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
-        products = np.einsum("nhf,f->nh", self._first, features)[:, None]
+        products = self._rows_times(self._first, features).reshape(self._model.biases[0].shape)
         return np.asarray(self._linear.step(counts) + self._model.after_first_layer(products)[0])

@@ -113,7 +113,7 @@ class MlpTrainer:
         biases = [
             np.array(b, float)[:, None] for b in zip(*(n.biases for n in networks), strict=True)
         ]
-        weights[0] *= gain.reshape(-1, 1)
+        weights[0][:] = (weights[0] * gain.reshape(-1, 1)).astype(np.float32)
         biases[0] -= centre.reshape(1, -1) @ weights[0]
         weights[-1], biases[-1] = weights[-1] * spread, biases[-1] * spread + mean
         return weights, biases, (np.vstack(outputs) * spread + mean).reshape(-1, *true.shape[1:])

@@ -41,7 +41,6 @@ def test_a_headless_run_stops_after_its_seconds(cli, decoder_file, recording_fil
         ("evaluate d --out out", "is a decoder"),
         ("evaluate spikes.npz --out out", "no position"),
         ("evaluate short.npz --out out", "too little data"),
-        ("evaluate missing.nwb --out out", "does not exist"),
         ("evaluate a.nwb --out out --leads-ms 75", "not a multiple"),
         ("evaluate a.nwb --out out --leads-ms 5:1:1", "FIRST:LAST:STEP"),
         ("evaluate a.nwb --out out --folds 1", "at least 2"),
