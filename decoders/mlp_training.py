@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_info, threadpool_limits
+from joblib import Parallel, cpu_count, delayed
+from threadpoolctl import threadpool_limits
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
@@ -99,9 +99,8 @@ class MlpTrainer:
         ]
         rngs = np.random.default_rng([self._seed, 5]).spawn(len(folds))
         # One thread for each network, so that the result is the same on any number of cores.
-        threads = min(pool["num_threads"] for pool in threadpool_info() or [{"num_threads": 1}])
         with threadpool_limits(1):
-            networks = Parallel(min(threads, len(folds)), backend="threading")(
+            networks = Parallel(min(cpu_count(), len(folds)), backend="threading")(
                 delayed(fit_network)(features, targets.astype(np.float32), *part, rng)
                 for part, rng in zip(parts, rngs, strict=True)
             )

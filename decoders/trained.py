@@ -49,7 +49,9 @@ class Decoder:
 
     def match(self, recording: Recording) -> Recording:
         """The recording with its units in this decoder's order, or an error if they differ."""
-        remedy = "Use a recording of the same units, or train a decoder on this one."
+        remedy = (
+            "Use a recording of the same units (see --unit-ids), or train a decoder on this one."
+        )
         if abs(recording.bin_s - self.bin_s) > 1e-9:
             raise InputError(
                 f"The decoder needs bins of {self.bin_s * 1000:g} ms, but {recording.name} is in "

@@ -53,7 +53,7 @@ class Sheet:
         self.names = {i: header[i][0] for i in self._frame.columns}
         empty = [name for i, (name, _) in enumerate(header) if name and i not in self.names]
         warning = f"These columns of {path.name} are empty, and left out: {', '.join(empty)}."
-        self.warnings = (warning,) if empty else ()
+        self.warnings: tuple[str, ...] = (warning,) if empty else ()
         self.units = {i: header[i][1] for i in self._frame.columns}
 
     def _parse(

@@ -30,6 +30,7 @@ _CHANNEL = re.compile(r"(channel|chan|ch|electrode)(id|number|no)?")
 _COUNTS = re.compile(
     r"(u|n|ch|chan|channel|unit|neuron|cell|cluster|elec|electrode|spikes?|counts?|sig)?\d+\w*"
 )
+_TALLY = re.compile(r"(spike)?counts?|(n|num)?spikes|n|(firing)?rate")
 _ROW_NUMBER = re.compile(r"|index|idx|row|bin|sample|frame|unnamed\d*")
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e3, "msec": 1e3, "us": 1e6, "μs": 1e6}
 
@@ -73,13 +74,24 @@ def survey_table(path: Path) -> Contents:
     moving = {
         name for each in positions if each.rank or "," in each.name for name in each.name.split(",")
     }
-    if not (counts or owners):
-        unclaimed = [
-            i for i in rest if sheet.names[i] not in moving and position_rank(sheet.names[i], 1)
-        ]
-        counts = [i for i in unclaimed if _holds_counts(sheet, i)]
+    unclaimed = [
+        i for i in rest if sheet.names[i] not in moving and position_rank(sheet.names[i], 1)
+    ]
+    doubtful = [] if owners else [i for i in unclaimed if _holds_counts(sheet, i)]
+    if doubtful:
+        listed = ", ".join(sheet.names[i] for i in doubtful[:8]) + ", …" * bool(doubtful[8:])
+        sheet.warnings += (
+            f"These columns hold whole numbers and are {'not ' * bool(counts)}taken for units: "
+            f"{listed}. Names such as unit_1 leave no doubt.",
+        )
+        counts = counts or doubtful
         positions = [p for p in positions if p.name not in {sheet.names[i] for i in counts}]
     spikes: list[Candidate[SpikeTrains | BinnedSpikes]] = []
+    if owners and (tallies := find(_TALLY)):
+        raise InputError(
+            f"{path.name} has a column {sheet.names[tallies[0]]!r} beside its units, so its rows "
+            f"are not single spikes. Give each unit a column of its own, with a row for each bin."
+        )
     if owners:
         name = " and ".join(sheet.names[i] for i in (*owners, clocks[0]))
         read_list = partial(_read_list, sheet, owners, clock, path.name)

@@ -76,6 +76,7 @@ def test_other_columns_are_not_taken_for_units(tmp_path, clean):
     clean.assert_same(loaded := load(tmp_path / "a.csv", bin_s=0.05))
     assert len(loaded.segments) == 2
     assert loaded.targets
+    assert "not taken for units: reward." in loaded.warnings[0]
 
 
 def test_units_keep_their_ids_whatever_their_labels_and_order(tmp_path):
@@ -100,6 +101,7 @@ def test_units_keep_their_ids_whatever_their_labels_and_order(tmp_path):
         ("unit,time\n1,0.5\n,0.7\n", "has no unit"),
         ("1,0.5\n2,0.7\n", "header"),
         ("unit,time\n", "no rows"),
+        ("unit,time,count\n1,0.05,3\n", "not single spikes"),
         ("time,x,x,u1\n1,2,3,4\n", "two columns named 'x'"),
     ],
 )

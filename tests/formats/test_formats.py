@@ -64,3 +64,22 @@ def test_cerebellar_weights_version_1():
     network = load_cerebellum(HERE / "v1.cerebellum")
     assert (network.weights.shape, network.kernel_peak_s) == ((10_000, 100), 0.15)
     assert np.mean([network.step([0.3, 0], [0, 0.5], [0]) for _ in range(100)]) > 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected_m"),
+    [("kalman", [-0.011027093, -0.030760265]), ("mlp", [-0.015357508, -0.033880131])],
+)
+def test_other_decoders_version_1(kind, expected_m):
+    """The Kalman filter carries a correction. Outputs are as they were when written."""
+    model = load_decoder(HERE / f"v1.{kind}.decoder").model
+    np.testing.assert_allclose(
+        model.predict(np.array([[0, 0, 2], [1, 3, 0]]))[-1, 0], expected_m, atol=1e-9
+    )
+
+
+def test_converted_counts_version_1(tmp_path):
+    (tmp_path / "a.nwb").write_bytes(gzip.decompress((HERE / "v1.counts.nwb.gz").read_bytes()))
+    loaded = load(tmp_path / "a.nwb")
+    assert (loaded.unit_ids, [len(part) for part in loaded.segments]) == ((0, 2), [8, 4])
+    assert loaded.counts[:, 1].tolist() == [0, 1, 2, 3] * 3

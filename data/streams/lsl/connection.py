@@ -119,6 +119,12 @@ class Connection:
             )
         if stated and set(stated) != set(wanted):
             self._warn("The stream's unit ids are not the decoder's. They are matched in order.")
+        ids = self._settings.unit_ids
+        if not (stated or self._rate_hz) and ids != tuple(range(ids[0], ids[0] + len(ids))):
+            self._warn(
+                "The decoder's unit ids are not consecutive, and channel i feeds its i-th unit. "
+                "If the stream numbers them otherwise, give --channels."
+            )
         by_id = set(stated) == set(wanted) and len(set(wanted)) == len(wanted)
         order = [stated.index(unit) for unit in wanted] if by_id else range(len(wanted))
         return ChannelMap([(channel, None) for channel in order])
