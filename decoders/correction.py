@@ -57,6 +57,10 @@ class CorrectedStream:
     base: Stream
     correction: FirStream
 
+    def prepare(self) -> None:
+        self.base.prepare()
+        self.correction.prepare()
+
     def step(self, counts: Numbers) -> Floats:
         return self.base.step(counts) + self.correction.step(counts)
 

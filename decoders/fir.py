@@ -56,21 +56,30 @@ class FirModel:
 
 
 class FirStream:
-    """Holds the last second or so of counts, newest first."""
+    """Holds the last second or so of counts, newest first, without the bin that is to come."""
 
     def __init__(self, model: FirModel) -> None:
-        self._history = np.tile(model.mean_counts, (len(model.weights), 1))
+        self._history = np.tile(model.mean_counts, (len(model.weights) - 1, 1))
         self.retune(model)
 
     def retune(self, model: FirModel) -> None:
         """Go on with other weights, and the same history."""
-        self._weights = model.weights.reshape(self._history.size, -1).T.copy()
+        by_output = model.weights.reshape(-1, model.intercept.size).T
+        self._newest, self._older = map(
+            np.ascontiguousarray, np.hsplit(by_output, [len(model.mean_counts)])
+        )
         self._intercept = model.intercept
+        self._from_history: Floats | None = None
+
+    def prepare(self) -> None:
+        if self._from_history is None:
+            # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
+            self._from_history = np.einsum("of,f->o", self._older, self._history.ravel())
 
     def step(self, counts: Numbers) -> Floats:
+        self.prepare()
+        newest = np.asarray(counts, dtype=float)
+        flat = np.einsum("of,f->o", self._newest, newest) + self._from_history
         self._history[1:] = self._history[:-1]
-        self._history[0] = counts
-        # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
-        flat = np.einsum("of,f->o", self._weights, self._history.ravel())
-        preview: Floats = flat.reshape(self._intercept.shape) + self._intercept
-        return preview
+        self._history[:1], self._from_history = newest, None
+        return np.asarray(flat.reshape(self._intercept.shape) + self._intercept)

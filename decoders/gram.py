@@ -11,16 +11,24 @@ All products go through SciPy's BLAS: NumPy brings its own copy, and two thread 
 turns slow each other down.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas
+from threadpoolctl import threadpool_limits
 
 from data.arrays import Floats, Ints
 from decoders.dataset import Dataset, consecutive_runs
 
 _CHUNK_ROWS = 2048
 _CHUNK_EDGES = 512
+_LARGEST_THREADED = 10_000
+
+
+def symmetric_update(size: int) -> AbstractContextManager[object]:
+    """OpenBLAS's threaded syrk, which Cholesky uses too, crashes the process on large matrices."""
+    return threadpool_limits(1) if size > _LARGEST_THREADED else nullcontext()
 
 
 @dataclass(eq=False)
@@ -78,5 +86,6 @@ def _edge_terms(dataset: Dataset, rows: Ints) -> Floats:
             lagged = np.zeros((len(chunk), history, units))
             lagged[:, 1:] = dataset.counts[np.subtract.outer(chunk, np.arange(1, history))]
             flat = lagged.reshape(len(chunk), -1).T
-            terms = blas.dsyrk(sign, flat, beta=1.0, c=terms, lower=True, overwrite_c=True)
+            with symmetric_update(len(terms)):
+                terms = blas.dsyrk(sign, flat, beta=1.0, c=terms, lower=True, overwrite_c=True)
     return terms

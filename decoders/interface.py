@@ -8,6 +8,9 @@ from data.arrays import Floats, Ints, Numbers
 class Stream(Protocol):
     """A decoder's state in a running loop."""
 
+    def prepare(self) -> None:
+        """Optional: do now what the next step can know already, so that it answers sooner."""
+
     def step(self, counts: Numbers) -> Floats:
         """Take the bin that has just ended, (units,), and return the preview, (leads, axes)."""
 

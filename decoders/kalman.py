@@ -52,6 +52,9 @@ class KalmanStream:
     def __init__(self, model: KalmanModel) -> None:
         self._model, self._state = model, np.zeros(len(model.carry))
 
+    def prepare(self) -> None:
+        """There is nothing worth doing early."""
+
     def step(self, counts: Numbers) -> Floats:
         model = self._model
         self._state = model.carry @ self._state + model.gain @ (counts - model.mean_counts)

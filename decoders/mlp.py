@@ -90,6 +90,9 @@ class MlpStream:
         self._roots = np.tile(np.sqrt(model.typical_counts), (model.filters.shape[1], 1))
         self._first = np.ascontiguousarray(np.hstack(list(model.weights[0])).T, np.float32)
 
+    def prepare(self) -> None:
+        self._linear.prepare()
+
     def step(self, counts: Numbers) -> Floats:
         self._roots[1:] = self._roots[:-1]
         self._roots[0] = np.sqrt(counts, dtype=float)

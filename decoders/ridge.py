@@ -14,7 +14,7 @@ from decoders import penalty
 from decoders.crossval import Fold, inner_folds, previews_of
 from decoders.dataset import Dataset
 from decoders.fir import FirModel
-from decoders.gram import Moments, moments
+from decoders.gram import Moments, moments, symmetric_update
 
 _PAPER_ALPHA_FACTOR = 0.2
 _INNER_FOLDS, _MOST_VALIDATION_ROWS = 4, 4000
@@ -32,7 +32,7 @@ class RidgeTrainer:
         check_alpha(alpha)
         features = dataset.layout.history_bins * dataset.counts.shape[1]
         require_memory(
-            2 * 8 * features**2,
+            2 * 8 * features**2 + 3 * dataset.counts.nbytes,
             f"A ridge fit of {features:,} weights for each output",
             "Shorten --history-ms, widen --bin-ms or use fewer units.",
         )
@@ -119,7 +119,8 @@ def _factor(sums: Moments, alpha: float) -> tuple[Floats, Floats]:
     centred = blas.dsyr(-sums.rows, mean, a=sums.gram, lower=True, overwrite_a=True)
     centred[np.diag_indices_from(centred)] += alpha
     try:
-        lower, _ = cho_factor(centred, lower=True, overwrite_a=True, check_finite=False)
+        with symmetric_update(len(centred)):
+            lower, _ = cho_factor(centred, lower=True, overwrite_a=True, check_finite=False)
     except LinAlgError:
         raise InputError(
             f"alpha = {alpha:g} is too small for these spikes: some units are silent or "

@@ -133,6 +133,10 @@ class Pipeline:
         self._stream = self.decoder.stream()
         self._extrapolator = Extrapolator(self.decoder.bin_s) if len(self._leads_s) == 1 else None
 
+    def prepare(self) -> None:
+        """Optional: call this while waiting for a bin, and its step is quicker."""
+        self._stream.prepare()
+
     def step(self, counts: ArrayLike) -> Step:
         """Take the counts of the bin that has just ended, one for each of the decoder's units."""
         counts, units = np.asarray(counts), len(self.decoder.unit_ids)

@@ -65,6 +65,7 @@ class Runner:
 
     def run(self, seconds: float = math.inf) -> None:
         while (self.steps + 1e-9) * self._bin_s < seconds and not self._stopped.is_set():
+            self.pipeline.prepare()
             found = self.source.next_bin()
             if found is None:
                 return

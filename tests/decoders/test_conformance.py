@@ -27,7 +27,8 @@ def held_out_fvaf(kind, recording, position_m):
 
 def test_streaming_equals_batch(fitted, recording):
     counts, stream = np.tile(recording.counts, (2, 1)), fitted.stream()
-    streamed = [stream.step(row) for row in counts]
+    # Preparing is optional, so only some of the steps get it.
+    streamed = [(row[0] and stream.prepare(), stream.step(row))[1] for row in counts]
     np.testing.assert_allclose(streamed, fitted.model.predict(counts), atol=1e-10)
 
 
