@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from importlib import import_module
+from importlib.util import find_spec
 
 from bmi.analysis.progress import Progress, part_of
 from bmi.reports.page import Page, Section, Table
@@ -26,6 +27,9 @@ def reproduce(name: str, request: Request, progress: Progress) -> Results:
             f"There is no reproduction {name!r}. Choose from: {', '.join(REPRODUCTIONS)}, all."
         )
     names = list(REPRODUCTIONS) if name == "all" else [name]
+    skipped = name == "all" and not find_spec("mujoco")
+    if skipped:
+        names.remove("cerebellum")
     done: dict[str, Reproduction] = {
         each: import_module(REPRODUCTIONS[each]).reproduce(
             request, part_of(progress, index, len(names))
@@ -40,6 +44,7 @@ def reproduce(name: str, request: Request, progress: Progress) -> Results:
     failed = [claim["name"] for claim in claims if not claim["holds"]]
     headline = f"{len(claims) - len(failed)} of {len(claims)} claims hold in simulation."
     headline += f" These do not: {', '.join(failed)}." if failed else ""
+    headline += ' cerebellum is left out: it needs pip install "leadbmi[robot]".' * skipped
     sections = []
     for each, result in done.items():
         rows = [
@@ -56,4 +61,9 @@ def reproduce(name: str, request: Request, progress: Progress) -> Results:
         sections += [Section(each, [result.source, table]), *result.sections]
     tables = {key: rows for result in done.values() for key, rows in result.tables.items()}
     page = Page(f"Reproduction: {name} (simulated)", headline, [], sections)
-    return Results("reproduce", page, {"claims": claims, **tables}, {"seed": request.seed})
+    return Results(
+        "reproduce",
+        page,
+        {"claims": claims, **tables},
+        {"seed": request.seed, "full": request.full},
+    )
