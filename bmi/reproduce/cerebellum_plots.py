@@ -16,7 +16,9 @@ _FIRST_JOINT_CELLS = {"mossy": 40, "granule": 10_000}
 
 def _against_delay(axes: Axes, rows: Sequence[Row], label: str, key: str = "mae_rad") -> None:
     steady = [row for row in rows if row["link"].startswith("steady")]
-    axes.plot(*zip(*((r["link_ms"], r[key]) for r in steady), strict=True), "o-", ms=3, label=label)
+    axes.plot(
+        *zip(*((r["link_ms"], r[key]) for r in steady), strict=True), marker="o", ms=3, label=label
+    )
     axes.set(xlabel="Round trip (ms)", yscale="log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter("{x:g}")
@@ -33,7 +35,7 @@ def learning_picture(curves: dict[str, Outcome], kernels: Sequence[Outcome]) -> 
             _against_delay(sweep, outcome.rows, f"{outcome.job.peak_ms} ms")
         sweep.set(title="(b) The kernel's peak", ylabel=_ERROR)
         learning.legend()
-        sweep.legend(ncols=2)
+        sweep.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
     caption = (
         "The horizontal circle. (b) A later peak goes with a longer play-out buffer, and so "
