@@ -66,7 +66,7 @@ class Population:
         return all(np.array_equal(ours, theirs[name]) for name, ours in self.arrays().items())
 
     @cached_property
-    def _gains(self) -> Floats:
+    def gains(self) -> Floats:
         return np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
 
     def samples_felt(self, rows: range, sample_s: float) -> Ints:
@@ -76,7 +76,7 @@ class Population:
 
     def rates_hz(self, kinematics: Floats, felt: Ints) -> Floats:
         """(rows, units) rates. `kinematics` has the columns x, y, vx, vy."""
-        drive = np.einsum("tuk,uk->tu", kinematics.take(felt, axis=0), self._gains)
+        drive = np.einsum("tuk,uk->tu", kinematics.take(felt, axis=0), self.gains)
         rates: Floats = self.baseline_hz * np.exp(np.minimum(drive, 20.0))
         return np.minimum(rates, HIGHEST_RATE_HZ)
 

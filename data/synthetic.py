@@ -25,18 +25,17 @@ def synthesize(
     units: int = 70, seconds: float = 300.0, seed: int = 0, *, bin_s: float = 0.05
 ) -> Recording:
     """A simulated recording, the same as loading what `bmi synth` writes for these settings."""
-    raw = synthesize_raw(units, seconds, seed)
-    return assemble(
-        f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, Reading(bin_s=bin_s)
-    )
+    return _binned(synthesize_raw(units, seconds, seed), seed, bin_s)
 
 
 def record(population: Population, seconds: float, seed: int, bin_s: float = 0.05) -> Recording:
     """The same for neurons that are given."""
-    raw = synthesize_raw(len(population), seconds, seed, population)
-    return assemble(
-        f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, Reading(bin_s=bin_s)
-    )
+    return _binned(synthesize_raw(len(population), seconds, seed, population), seed, bin_s)
+
+
+def _binned(raw: RawRecording[SpikeTrains], seed: int, bin_s: float) -> Recording:
+    reading = Reading(bin_s=bin_s)
+    return assemble(f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, reading)
 
 
 def synthesize_raw(

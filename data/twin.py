@@ -36,10 +36,9 @@ def _kinematics(recording: Recording, lead_s: float) -> Floats:
 
 def _expected_counts(population: Population, recording: Recording) -> Floats:
     expected = np.empty((recording.bin_count, len(population)))
-    gains = np.hstack([population.position_gain_per_m, population.velocity_gain_s_per_m])
     for lead_s in np.unique(population.lead_s):
         units = population.lead_s == lead_s
-        drive = np.minimum(_kinematics(recording, lead_s) @ gains[units].T, 20.0)
+        drive = np.minimum(_kinematics(recording, lead_s) @ population.gains[units].T, 20.0)
         expected[:, units] = population.baseline_hz[units] * np.exp(drive)
     return np.asarray(np.minimum(expected, HIGHEST_RATE_HZ) * recording.bin_s)
 
@@ -69,13 +68,13 @@ def fit_twin(recording: Recording) -> Population:
     explained = [np.square(np.linalg.qr(each)[0].T @ counts).sum(axis=0) for each in centred]
     best, gains = np.argmax(explained, axis=0), np.zeros((counts.shape[1], 4))
     per_bin = counts.mean(axis=0)
-    for unit in np.flatnonzero(counts.sum(axis=0) >= _FEWEST_SPIKES):
+    enough = counts.sum(axis=0) >= _FEWEST_SPIKES
+    for unit in np.flatnonzero(enough):
         regression = PoissonRegressor(alpha=10 / len(counts), solver="newton-cholesky")
         regression.fit(by_lead[best[unit]] / scale, counts[:, unit])
         per_bin[unit], gains[unit] = np.exp(regression.intercept_), regression.coef_ / scale
     tuned = Population(per_bin / recording.bin_s, _LEADS_S[best], gains[:, :2], gains[:, 2:])
     residuals = counts - _expected_counts(tuned, recording)
-    enough = counts.sum(axis=0) >= _FEWEST_SPIKES
     relative = enough * residuals / np.where(enough, counts.mean(axis=0), 1)
     labels = np.asarray(recording.segment_labels)
     return replace(tuned, noise=_fit_noise(relative, counts.mean(axis=0), labels, recording.bin_s))

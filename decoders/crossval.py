@@ -50,7 +50,7 @@ def inner_folds(dataset: Dataset, without: Ints | None, count: int, most_rows: i
     """Folds of the rows outside `without`, which all of them withhold. Empty if rows are few."""
     outside = np.empty(0, dtype=np.int64) if without is None else without
     folds = []
-    for part in np.array_split(np.setdiff1d(dataset.rows, outside), count):
+    for part in np.array_split(dataset.rows_outside(without), count):
         if len(part) < _FEWEST_TEST_ROWS:
             return []
         spare = max(0, len(part) - most_rows) // 2

@@ -44,6 +44,9 @@ class Dataset:
         )
         return [advice] if share < 0.5 else []
 
+    def rows_outside(self, without: Ints | None) -> Ints:
+        return self.rows if without is None else np.setdiff1d(self.rows, without)
+
     def targets(self, rows: Ints) -> Floats:
         """(rows, leads, axes): the position at each lead."""
         return self.position[np.add.outer(rows, self.layout.lead_bins)]

@@ -100,7 +100,7 @@ class KalmanTrainer:
     def identify(self, without: Ints | None = None) -> tuple[StateSpace, Floats, Floats, Floats]:
         """For states that are standardised by the mean and scale that come last."""
         dataset = self._dataset
-        rows = dataset.rows if without is None else np.setdiff1d(dataset.rows, without)
+        rows = dataset.rows_outside(without)
         # A velocity needs the row before, and its change the one before that.
         rows = rows[2:][rows[2:] - rows[:-2] == 2]
         if len(rows) < 10 * dataset.position.shape[1]:

@@ -54,7 +54,7 @@ class MlpTrainer:
             )
         alpha, by_fold = self._validate_linear(folds)
         linear, checked = self._ridge.fit_with(alpha, without), np.hstack([f.test for f in folds])
-        rows = dataset.rows if without is None else np.setdiff1d(dataset.rows, without)
+        rows = dataset.rows_outside(without)
         rows = np.union1d(rows[:: -(-len(rows) // _MOST_ROWS)], checked)
         weights, biases, nonlinear = self._fit_networks(rows, folds)
         straight, spread = np.concatenate(by_fold), dataset.position[rows].std(axis=0)

@@ -31,7 +31,7 @@ def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) ->
         return Rehearsal(rows, previews[..., :2].astype(np.float32), dataset.position[rows, :2])
     outside = np.empty(0, dtype=np.int64) if without is None else without
     rows, previews_m = np.empty(0, dtype=np.int64), []
-    for test in np.array_split(np.setdiff1d(dataset.rows, outside), _FOLDS):
+    for test in np.array_split(dataset.rows_outside(without), _FOLDS):
         if len(test) < FEWEST_ROWS:
             return None
         withheld = np.union1d(outside, fold_around(dataset, test).withheld)

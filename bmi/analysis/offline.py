@@ -27,6 +27,8 @@ from decoders.rehearsal import rehearse
 
 Row = dict[str, Any]
 
+# Below this on-time FVAF, no lead is recommended.
+USEFUL_FVAF = 0.1
 _EXCERPT_S = 12.0
 _LAG_MARGIN_S = 0.7
 

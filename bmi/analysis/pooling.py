@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom
 
-Row = dict[str, Any]
+from bmi.analysis.offline import Row
+
 _NOT_A_CONDITION = ("recording", "fold", "fvaf", "mean_fvaf", "effective_delay_ms", "on_time_fvaf")
 
 

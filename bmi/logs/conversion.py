@@ -107,8 +107,7 @@ def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains:
         SpreadTrains(steps["counts"], ends_s - bin_s, bin_s),
         tuple(header["unit_ids"]),
         observed_s=np.array(observed_s).reshape(-1, 2),
-        population=tuning
-        and Population.from_arrays({name: np.array(v) for name, v in tuning.items()}),
+        population=tuning and Population.from_arrays(tuning),
         counted_in_s=bin_s,
     )
 

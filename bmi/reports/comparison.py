@@ -1,10 +1,12 @@
 """The part of `bmi evaluate`'s report that compares decoders, and pools recordings."""
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
 from bmi.analysis.evaluation import Evaluation
+from bmi.analysis.offline import USEFUL_FVAF
 from bmi.reports.page import Row, Section, Table, interval, number
 from bmi.reports.plotting import INK, band, picture
 
@@ -28,7 +30,7 @@ def _grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]
 
 
 def _best(rows: Sequence[Row]) -> Row | None:
-    scored = [row for row in rows if row["on_time_fvaf"] == row["on_time_fvaf"]]
+    scored = [row for row in rows if not math.isnan(row["on_time_fvaf"])]
     return max(scored, key=lambda row: row["on_time_fvaf"], default=None)
 
 
@@ -37,7 +39,7 @@ def comparison_headline(evaluation: Evaluation) -> str | None:
     rig, delay = evaluation.studies[0].rigs[0], _curves(evaluation)[1]
     by_decoder = _grouped([row for row in delay if row["rig"] == rig["rig"]], "decoder")
     found = sorted(filter(None, map(_best, by_decoder.values())), key=lambda r: -r["on_time_fvaf"])
-    if not found or found[0]["on_time_fvaf"] < 0.1:
+    if not found or found[0]["on_time_fvaf"] < USEFUL_FVAF:
         return None
     (best, *others), count = found, len(evaluation.recording_names)
     lead = f" at a lead of {best['lead_ms']:g} ms" if rig["takes_a_lead"] else ""

@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bmi.analysis.evaluation import Evaluation
-from bmi.analysis.offline import Excerpt, Study
+from bmi.analysis.offline import USEFUL_FVAF, Excerpt, Study
 from bmi.reports.comparison import comparison_headline, comparison_section
 from bmi.reports.page import Page, Picture, Row, Section, Table, interval, number
 from bmi.reports.plotting import COLOURS, INK, band, picture
 from bmi.reports.results import Results
 from bmi.rig import DIVERGED
 
-_USEFUL_FVAF = 0.1
 _MOST_DETAILED = 12
 _REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page hold them all."
 _METHOD = (
@@ -98,7 +97,7 @@ def advice(part: Study, rig: int) -> str:
             "outlasts the rig's delay. Shorten --history-ms or --leads-ms."
         )
     lead, best = f"{row['lead_ms']:g} ms", number(row["on_time_fvaf"], 2)
-    if row["on_time_fvaf"] < _USEFUL_FVAF:
+    if row["on_time_fvaf"] < USEFUL_FVAF:
         return (
             f"No lead can be recommended for {row['rig']}: the cursor hardly follows the movement "
             f"(on-time FVAF {best} at best). Check that spikes and position share a clock."
@@ -129,7 +128,7 @@ def advice(part: Study, rig: int) -> str:
 
 
 def _lead(row: Row) -> str:
-    if not row["on_time_fvaf"] >= _USEFUL_FVAF:
+    if not row["on_time_fvaf"] >= USEFUL_FVAF:
         return "diverged" if row["diverged"] else "none"
     return f"{row['lead_ms']:g}" if row["takes_a_lead"] else "all"
 
@@ -184,7 +183,7 @@ def _draw_curves(part: Study, accuracy: Axes, delay: Axes, on_time: Axes) -> Non
     for rig, rows in _by_rig(part):
         band(delay, rows, "lead_ms", "effective_delay_ms", rig["rig"])
         band(on_time, rows, "lead_ms", "on_time_fvaf", rig["rig"])
-        if rig["on_time_fvaf"] >= _USEFUL_FVAF and rig["takes_a_lead"]:
+        if rig["on_time_fvaf"] >= USEFUL_FVAF and rig["takes_a_lead"]:
             on_time.scatter(rig["lead_ms"], rig["on_time_fvaf"], 90, "none", edgecolors=INK)
     delay.axhline(0, color=INK, linewidth=0.6)
     accuracy.set(title="(a) Decoder accuracy", xlabel="Lead (ms)", ylabel="FVAF")
