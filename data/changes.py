@@ -24,7 +24,7 @@ class Changes:
         for flag, share in (("--retune", self.retune), ("--drop-out", self.drop_out)):
             if not 0 <= share <= 1:
                 raise InputError(f"{flag} is a share of the units, from 0 to 1; got {share:g}.")
-        if not (0 <= self.drift_deg < np.inf and self.at_s >= 0):
+        if not (0 <= self.drift_deg < np.inf and 0 <= self.at_s < np.inf):
             raise InputError("--drift-deg and --change-at-s must be numbers of 0 or more.")
 
     def __bool__(self) -> bool:

@@ -33,8 +33,6 @@ class Source:
 def read_source(file: Path, reading: Reading) -> Source:
     with ExitStack() as stack:
         contents = moving = stack.enter_context(open_contents(file, reading))
-        if reading.units_where and not contents.format.startswith("NWB"):
-            raise InputError("--units-where needs an NWB Units table. Use --unit-ids instead.")
         found_spikes = choose(contents.spikes, reading.spikes, "--spikes", file.name)
         if not found_spikes and any(candidate.rank for candidate in contents.positions):
             raise InputError(f"{file.name} has {contents.no_spikes}")
@@ -50,6 +48,9 @@ def read_source(file: Path, reading: Reading) -> Source:
         if lacks or not found_spikes:
             raise InputError(f"{file.name} has " + " It also has ".join(lacks))
         spikes = with_units(found_spikes.read(), reading.unit_ids, file.name)
+        from_table = contents.format.startswith("NWB") and isinstance(spikes, SpikeTrains)
+        if reading.units_where and not from_table:
+            raise InputError("--units-where needs an NWB Units table. Use --unit-ids instead.")
         position = found_position.read() if found_position else None
         targets = moving.read_targets()
     note = f"Spikes are read from {found_spikes.name}"

@@ -141,7 +141,9 @@ def test_counts_as_a_series(write, clean, name, per_count):
         plain("SpikingBandPower", clean.counts + 0.5, clean.ends_s),
         plain("cursor", clean.position_m, clean.ends_s),
     ]
-    clean.assert_same(load(write([], series, invalid=(10.0, 11.0))), 780)
+    clean.assert_same(load(path := write([], series, invalid=(10.0, 11.0))), 780)
+    with pytest.raises(InputError, match="needs an NWB Units table"):
+        load(path, units_where="quality=good")
 
 
 def test_padding_and_disorder_of_spike_times(write, clean):
