@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,31 +21,34 @@ def write(path: Path, seconds: int) -> None:
     write_nwb(path, RawRecording(SpikeTrains(trains_s, tuple(range(192))), hand))
 
 
-def ours(path: Path) -> tuple[float, int]:
-    import data.readers.nwb  # noqa: F401  Imports are not timed, for either side.
-
-    load, started_s = bmi.load, time.perf_counter()
-    recording = load(path)
-    return time.perf_counter() - started_s, int(recording.counts.sum())
+def ours(path: Path) -> int:
+    return int(bmi.load(path).counts.sum())
 
 
-def peer(path: Path) -> tuple[float, int]:
-    """Spikes alone, and after its code has been compiled."""
+def peer(path: Path) -> int:
+    """Spikes alone."""
     import pynapple
 
-    pynapple.TsGroup({0: pynapple.Ts(np.arange(9.0))}).count(0.05)
+    return int(pynapple.load_file(str(path))["units"].count(0.05).values.sum())
+
+
+def timed(job: Callable[[Path], int], short: Path, path: Path) -> tuple[float, int]:
+    """A short file comes first, so that neither side's imports or compiling are timed."""
+    job(short)
     started_s = time.perf_counter()
-    counts = pynapple.load_file(str(path))["units"].count(0.05)
-    return time.perf_counter() - started_s, int(counts.values.sum())
+    spikes = job(path)
+    return time.perf_counter() - started_s, spikes
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        short = Path(folder) / "short.nwb"
+        in_own_process(write, short, 10)
         for hours in (1, 10):
             path = Path(folder) / "long.nwb"
             in_own_process(write, path, 3600 * hours)
             for name, job in (("leadbmi", ours), ("pynapple", peer)):
-                (elapsed_s, spikes), peak_mb = in_own_process(job, path)
+                (elapsed_s, spikes), peak_mb = in_own_process(timed, job, short, path)
                 print(
                     f"{hours} h, {name}: {spikes:,} spikes in {elapsed_s:.2f} s, {peak_mb:.0f} MB"
                 )
