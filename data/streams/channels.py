@@ -36,7 +36,8 @@ class ChannelMap:
 
     def columns(self, events: Numbers) -> Ints:
         """The decoder's column for each event, or −1. Columns past the second are a waveform."""
-        numbers = events[:, : 2 if self.has_units else 1]
+        # Widened first: the mark of an unknown channel does not fit a narrow integer.
+        numbers = events[:, : 2 if self.has_units else 1].astype(float)
         valid = ((numbers >= 0) & (numbers < _MOST) & (numbers == np.floor(numbers))).all(axis=1)
         numbers = np.where(valid[:, None], numbers, _MOST).astype(np.int64)
         columns = self._find(_key(numbers[:, 0], -1))

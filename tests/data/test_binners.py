@@ -62,6 +62,13 @@ def test_a_map_picks_channels_and_sorted_units():
         ChannelMap([(7, 2), (7, None)])
 
 
+@pytest.mark.parametrize("dtype", ["int8", "int16", "int32", "int64", "float32", "float64"])
+def test_a_negative_channel_or_unit_is_unknown_in_every_stream_format(dtype):
+    events = np.array([[0, 0], [-1, 0], [2, -1], [100, 0]], dtype)
+    assert THREE.columns(events).tolist() == [0, -1, 2, -1]
+    assert ChannelMap([(0, 0), (2, 0)]).columns(events).tolist() == [0, -1, -1, -1]
+
+
 def test_counts_are_merged_and_gaps_and_stragglers_noticed():
     binner = CountBinner(THREE, 0.05, merged=2)
     binner.add(np.ones((7, 4)), np.array([0.025, 0.05, 0.075, 0.01, 0.1, 1.025, 1.05]), 1.05)
