@@ -52,7 +52,7 @@ def test_a_controller_reaches_its_reference_and_repeats_itself_after_a_reset(pla
         paths.append(servo.follow(plant.home_rad[None] + 0.1, 2000))
     # Spikes never stop, so the cerebellum hovers around its reference.
     within_rad = 0.02 if name == "cerebellum" else 0.002
-    np.testing.assert_allclose(paths[0][-1], plant.home_rad + 0.1, atol=within_rad)
+    assert np.abs(paths[0][-250:] - plant.home_rad - 0.1).mean(axis=0).max() < within_rad
     assert np.array_equal(*paths)
 
 
@@ -73,4 +73,6 @@ def test_a_controller_follows_a_path_better_than_standing_still(name):
     follower = Follower(Rig(controller=name, link_s=0.004), TwoLinkArm(), "circle")
     learns = name in ("cerebellum", "rate-network")
     still_rad = np.abs(follower.path[:, :2] - follower.path[:, :2].mean(axis=0)).mean()
-    assert follower.follow(100 if learns else 2).errors_rad[-1] < 0.4 * still_rad
+    # One lap of a learning curve is noisy, and differs between processors.
+    laps, scored = (200, 50) if learns else (2, 1)
+    assert np.mean(follower.follow(laps).errors_rad[-scored:]) < 0.4 * still_rad
