@@ -32,13 +32,13 @@ if TYPE_CHECKING:
     from bmi.loop.session import run as run
     from bmi.rig import Rig as Rig
     from bmi.weights import save_cerebellum as save_cerebellum
-    from data.changes import Changes as Changes
     from data.errors import InputError as InputError
-    from data.load import load as load
+    from data.loading.load import load as load
     from data.recording import Recording as Recording
     from data.streams.source import Bin as Bin
     from data.streams.source import SpikeSource as SpikeSource
-    from data.synthetic import synthesize as synthesize
+    from data.synthetic.changes import Changes as Changes
+    from data.synthetic.recordings import synthesize as synthesize
     from decoders.estimator import RidgeDecoder as RidgeDecoder
     from decoders.metrics import fvaf as fvaf
     from decoders.store import load_decoder as load_decoder
@@ -51,7 +51,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Bin": "data.streams.source",
     "Cerebellum": "arm.controllers.cerebellum.network",
-    "Changes": "data.changes",
+    "Changes": "data.synthetic.changes",
     "Circuit": "arm.controllers.circuits",
     "Decoder": "decoders.trained",
     "DelayCompensator": "arm.delays.compensator",
@@ -75,7 +75,7 @@ _HOMES = {
     "evaluate": "bmi.analysis.evaluation",
     "fusion_plan": "arm.controllers.fusion",
     "fvaf": "decoders.metrics",
-    "load": "data.load",
+    "load": "data.loading.load",
     "load_cerebellum": "arm.controllers.cerebellum.store",
     "load_decoder": "decoders.store",
     "neural_circuit": "arm.controllers.circuits",
@@ -83,7 +83,7 @@ _HOMES = {
     "save_cerebellum": "bmi.weights",
     "save_decoder": "decoders.store",
     "simulate": "bmi.analysis.simulation",
-    "synthesize": "data.synthetic",
+    "synthesize": "data.synthetic.recordings",
     "train": "decoders.trained",
 }
 __all__ = list(_HOMES)

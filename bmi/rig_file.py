@@ -10,8 +10,8 @@ from typing import Any
 
 from bmi.rig import Rig
 from data.errors import InputError
-from data.files import first_bytes
-from data.text import decode
+from data.readers.text import decode
+from data.storage.files import first_bytes
 
 FORMAT_VERSION = 1
 RigSettings = Mapping[str, Sequence[Any]]

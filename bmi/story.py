@@ -15,7 +15,7 @@ from bmi.reports.reaches import DEFINITIONS
 from bmi.reports.results import Results
 from bmi.rig import Rig
 from data.streams.pacing import Paced
-from data.synthetic import synthesize
+from data.synthetic.recordings import synthesize
 from decoders.trained import Decoder, train
 from task.metrics import Tally
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.cerebellum.store import write_cerebellum
-from data.files import PathLike, atomic_path
+from data.storage.files import PathLike, atomic_path
 
 
 def save_cerebellum(network: Cerebellum, path: PathLike) -> None:

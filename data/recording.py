@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from data.arrays import Counts, Floats, Numbers
 from data.errors import InputError
-from data.neurons import Population
+from data.population import Population
 
 MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
 

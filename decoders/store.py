@@ -10,8 +10,8 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.files import PathLike, atomic_path, first_bytes
-from data.neurons import Population
+from data.population import Population
+from data.storage.files import PathLike, atomic_path, first_bytes
 from decoders.correction import restore_model
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout

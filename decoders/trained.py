@@ -7,7 +7,7 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.neurons import Population
+from data.population import Population
 from data.recording import Recording
 from decoders.dataset import Dataset
 from decoders.interface import Model, Stream

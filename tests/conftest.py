@@ -68,8 +68,8 @@ def decoder(recording):
 
 @pytest.fixture(scope="session")
 def recording_file(tmp_path_factory):
-    from data.nwb_writer import write_nwb
-    from data.synthetic import synthesize_raw
+    from data.storage.nwb_writer import write_nwb
+    from data.synthetic.recordings import synthesize_raw
 
     path = tmp_path_factory.mktemp("recording") / "reaches.nwb"
     write_nwb(path, synthesize_raw(30, 120, 1))

@@ -15,9 +15,9 @@ from bmi.loop.runner import Runner
 from bmi.loop.subjects import SimulatedSubject
 from bmi.rig import Rig
 from bmi.units import milliseconds
-from data.changes import Changes
-from data.neurons import Population
-from data.synthetic import record, synthesize
+from data.population import Population
+from data.synthetic.changes import Changes
+from data.synthetic.recordings import record, synthesize
 from decoders.layout import DEFAULT_LEADS_S
 from decoders.trained import Decoder, train
 from task.metrics import Reach

@@ -17,11 +17,11 @@ from bmi.analysis.pooling import pool
 from bmi.analysis.progress import Progress, silent
 from bmi.rig import Rig
 from data.errors import InputError
-from data.files import PathLike
-from data.load import read_recording
-from data.reading import Reading
+from data.loading.choosing import position_tables
+from data.loading.load import read_recording
+from data.readers.options import Reading
 from data.recording import Recording
-from data.source import position_tables
+from data.storage.files import PathLike
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.ridge import check_alpha

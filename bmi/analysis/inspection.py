@@ -10,7 +10,7 @@ from bmi.units import milliseconds
 from data.errors import InputError
 from data.readers.contents import Candidate
 from data.readers.formats import open_contents
-from data.reading import Reading
+from data.readers.options import Reading
 from data.recording import Recording, label_runs
 from decoders.dataset import Dataset, usable_rows
 from decoders.layout import Layout

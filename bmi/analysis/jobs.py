@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from bmi.analysis.pieces import Pieces
 from bmi.analysis.progress import Progress
 from data.errors import InputError
-from data.files import PathLike
+from data.storage.files import PathLike
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

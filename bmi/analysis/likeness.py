@@ -8,10 +8,10 @@ import numpy as np
 from bmi.analysis.closed_loop import OBSERVATION_S
 from bmi.analysis.offline import Row, study
 from bmi.analysis.progress import Progress, part_of
-from data.neurons import Population
+from data.population import Population
 from data.recording import Recording
-from data.synthetic import record
-from data.twin import excerpt, fit_twin, twin_recording
+from data.synthetic.recordings import record
+from data.synthetic.twin import excerpt, fit_twin, twin_recording
 from decoders.layout import Layout
 
 TOLERANCE_FVAF, JUDGED_UP_TO_MS = 0.1, 300

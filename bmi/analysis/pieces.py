@@ -18,7 +18,7 @@ import numpy as np
 import bmi
 from bmi.analysis.closed_loop import Block
 from bmi.analysis.offline import Excerpt, Study
-from data.files import write_texts
+from data.storage.files import write_texts
 from task.metrics import Reach
 
 FOLDER = ".pieces"

@@ -16,10 +16,10 @@ from bmi.analysis.progress import Progress, part_of, silent
 from bmi.loop.games import task_rules
 from bmi.rig import Rig
 from data.arrays import Floats
-from data.changes import Changes
 from data.errors import InputError
-from data.files import PathLike
 from data.recording import Recording
+from data.storage.files import PathLike
+from data.synthetic.changes import Changes
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from task.metrics import Tally

@@ -7,7 +7,7 @@ from typer import Argument, Context, Option
 
 from bmi.cli import console, options, parsing
 from data.errors import InputError
-from data.files import check_output_file
+from data.storage.files import check_output_file
 
 
 @options.with_groups(options.READING)
@@ -26,7 +26,7 @@ def convert(
         raise InputError(f"{out} is the file being read, and would lose data. Name another.")
     check_output_file(out, force)
     with console.progress(f"Converting {file.name}"):
-        from data import convert
+        from data.loading import conversion as convert
 
         recording = convert.convert(file, out, parsing.reading(context.params, False))
     console.tell(recording.notes, recording.warnings)

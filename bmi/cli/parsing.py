@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bmi.cli import console
 from data.errors import InputError
-from data.reading import Reading
+from data.readers.options import Reading
 
 if TYPE_CHECKING:
     from bmi.rig import Rig
-    from data.changes import Changes
     from data.recording import Recording
+    from data.synthetic.changes import Changes
 
 Options = Mapping[str, Any]
 
@@ -91,7 +91,7 @@ def reading(options: Options, require_position: bool = True) -> Reading:
 def recording(
     path: Path, options: Options, require_position: bool = True, keep_spike_times: bool = False
 ) -> "Recording":
-    from data.load import read_recording
+    from data.loading.load import read_recording
 
     return read_recording(path, reading(options, require_position), keep_spike_times)
 
@@ -151,7 +151,7 @@ def load_lsl(options: Options) -> list[str]:
 
 
 def changes(options: Options) -> "Changes":
-    from data.changes import Changes
+    from data.synthetic.changes import Changes
 
     sudden = (options["retune"], options["drop_out"])
     return Changes(*sudden, options["drift_deg"], options.get("change_at_s", 0.0))

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from bmi.cli import console, options
 from data.errors import InputError
-from data.files import check_output_file
+from data.storage.files import check_output_file
 
 
 def report(
@@ -36,7 +36,7 @@ def recover(
 ) -> None:
     """Finish the log of a run that was killed or ran out of disk."""
     from bmi.logs.conversion import journal_of, journal_to_nwb
-    from data.journal import is_growing
+    from data.storage.journal import is_growing
 
     log = log.with_suffix("") if log.suffix == ".journal" else log
     check_output_file(out or log, force)

@@ -13,7 +13,7 @@ from bmi.loop.runner import Frame
 from bmi.loop.scenes import Look
 from bmi.loop.session import Plan, check_plan, conduct, require_display
 from data.errors import InputError
-from data.files import check_output_file
+from data.storage.files import check_output_file
 from decoders.store import load_decoder, save_decoder
 
 

@@ -11,7 +11,7 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.session import Feed
 from bmi.loop.subjects import MouseSubject, SimulatedSubject
 from data.errors import InputError
-from data.neurons import LONGEST_LEAD_S
+from data.population import LONGEST_LEAD_S
 from data.streams.channels import ChannelMap
 from data.streams.lsl.connection import Listening
 from data.streams.lsl.receiver import LiveSource

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bmi.cli import console, options
-from data.files import check_output_file
+from data.storage.files import check_output_file
 
 
 def synth(
@@ -17,11 +17,11 @@ def synth(
     force: options.Force = False,
 ) -> None:
     """Write a simulated recording of reaches as NWB."""
-    from data.synthetic import is_synthetic_file, synthesize_raw
+    from data.synthetic.recordings import is_synthetic_file, synthesize_raw
 
     check_output_file(out, force, is_synthetic_file)
     with console.progress("Simulating neurons"):
-        from data.nwb_writer import write_nwb
+        from data.storage.nwb_writer import write_nwb
 
         raw = synthesize_raw(units, seconds, seed)
         write_nwb(out, raw)

@@ -31,7 +31,7 @@ def track(
         from bmi.reports.results import to_json
         from bmi.rig import DIVERGED
         from bmi.weights import save_cerebellum
-        from data.files import check_folder
+        from data.storage.files import check_folder
 
         rig = parsing.one_rig(context.params)
         if rig.weights:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Context, Option
 
 from bmi.cli import console, options, parsing
-from data.files import check_output_file
+from data.storage.files import check_output_file
 
 
 @options.with_groups(options.TRAINING, options.READING)

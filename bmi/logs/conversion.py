@@ -10,10 +10,10 @@ import numpy as np
 from data.arrays import Floats, Numbers
 from data.binning import SpreadTrains
 from data.errors import InputError
-from data.journal import read_journal
-from data.neurons import Population
-from data.raw import RUN_DESCRIPTION, RawRecording, SpikeTrains
+from data.population import Population
 from data.recording import Targets, label_runs
+from data.series import RUN_DESCRIPTION, RawRecording, SpikeTrains
+from data.storage.journal import read_journal
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
 
@@ -51,7 +51,7 @@ def journal_of(log: Path) -> Path:
 
 def journal_to_nwb(journal: Path, log: Path) -> float:
     """Returns the seconds that the log holds."""
-    from data.nwb_writer import Extras, Series, write_nwb
+    from data.storage.nwb_writer import Extras, Series, write_nwb
 
     header, steps = read_journal(journal)
     if not len(steps):

@@ -11,8 +11,8 @@ import numpy as np
 from bmi.logs.conversion import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
 from data.arrays import Floats, Numbers
 from data.errors import InputError
-from data.files import first_bytes
 from data.readers.formats import damage
+from data.storage.files import first_bytes
 
 
 @dataclass(frozen=True, eq=False)

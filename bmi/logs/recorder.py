@@ -15,9 +15,9 @@ from bmi.logs.conversion import FORMAT_VERSION, journal_of, journal_to_nwb
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.errors import InputError
-from data.files import check_output_file
-from data.journal import Fields, Journal
-from data.neurons import Population
+from data.population import Population
+from data.storage.files import check_output_file
+from data.storage.journal import Fields, Journal
 
 _UNKNOWN_M = np.full(2, math.nan)
 

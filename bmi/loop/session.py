@@ -20,8 +20,8 @@ from bmi.loop.scenes import Look
 from bmi.rig import Rig
 from data.arrays import Floats
 from data.errors import InputError
-from data.files import PathLike
-from data.neurons import Population
+from data.population import Population
+from data.storage.files import PathLike
 from data.streams.pacing import Paced
 from data.streams.source import SpikeSource
 from decoders.trained import Decoder

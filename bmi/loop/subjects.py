@@ -5,10 +5,10 @@ import numpy as np
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats
-from data.driven import DrivenNeurons
 from data.errors import InputError
-from data.neurons import LONGEST_LEAD_S
+from data.population import LONGEST_LEAD_S
 from data.streams.source import Bin
+from data.synthetic.driven import DrivenNeurons
 from task.user import Habits, SimulatedUser
 
 _MOUSE_REACH_M = 0.12

@@ -12,7 +12,7 @@ from typing import Any
 from bmi import __version__
 from bmi.reports.page import Page, Row
 from data.errors import InputError
-from data.files import check_folder, write_texts
+from data.storage.files import check_folder, write_texts
 
 FORMAT_VERSION = 1
 

@@ -12,7 +12,7 @@ from bmi.reports.page import Row, Section, number
 from bmi.reports.plotting import INK, band, picture
 from bmi.reproduce.claims import Claim, Reproduction, Request
 from bmi.rig import Rig
-from data.synthetic import synthesize
+from data.synthetic.recordings import synthesize
 
 SOURCE = (
     "Willett, Suminski, Fagg and Hatsopoulos (2013), J. Neural Eng. 10:026011. As in the paper: 8 "

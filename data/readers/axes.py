@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from data.errors import InputError
-from data.position import Track
-from data.raw import PositionSeries
 from data.readers.contents import Candidate, choose, position_rank
+from data.readers.track import Track
+from data.series import PositionSeries
 
 Position = Candidate[PositionSeries]
 _AXIS = re.compile(

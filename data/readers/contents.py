@@ -9,8 +9,8 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
 from data.recording import Targets
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 T = TypeVar("T", covariant=True)
 

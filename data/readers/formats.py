@@ -11,12 +11,12 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.files import first_bytes
 from data.memory import require_memory
 from data.readers.contents import Contents
 from data.readers.matrices import survey_matrices
-from data.reading import Reading
-from data.text import decode
+from data.readers.options import Reading
+from data.readers.text import decode
+from data.storage.files import first_bytes
 
 _HDF5, _ZIP, _MATLAB = b"\x89HDF", b"PK\x03", b"MATLAB"
 _BINARY_SUFFIXES = (".nwb", ".mat", ".npz")

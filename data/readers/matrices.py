@@ -8,7 +8,6 @@ import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
 from data.readers.axes import with_joined_axes
 from data.readers.contents import (
     MOST_AXES,
@@ -21,6 +20,7 @@ from data.readers.contents import (
     position_rank,
 )
 from data.readers.spike_lists import from_cells, from_list
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _OWNERS = re.compile(r"spike(cluster|unit|id)s?|(unit|cluster)(ids?)?|clusters|units")
 _CLOCK = re.compile(r"(bin|spike)?(t|ts|time|times|timestamps?)s?|binends?s?")

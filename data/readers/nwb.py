@@ -7,7 +7,6 @@ import h5py
 import numpy as np
 
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
 from data.readers import nwb_series
 from data.readers.axes import with_joined_axes
 from data.readers.contents import (
@@ -21,8 +20,9 @@ from data.readers.contents import (
 )
 from data.readers.hdf5 import text
 from data.readers.nwb_units import is_units_table, read_units, spans_s
-from data.reading import Reading
+from data.readers.options import Reading
 from data.recording import Targets
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
 _NOT_COUNTS = re.compile(r"power|sbp|lfp|wave|snippet|emg")

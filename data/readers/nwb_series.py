@@ -8,10 +8,10 @@ import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.errors import InputError
-from data.raw import BINNED_DESCRIPTION, RUN_DESCRIPTION, BinnedSpikes, PositionSeries
 from data.readers.hdf5 import has, number, text, whole
 from data.readers.nwb_units import invalid_times_s
-from data.reading import Reading
+from data.readers.options import Reading
+from data.series import BINNED_DESCRIPTION, RUN_DESCRIPTION, BinnedSpikes, PositionSeries
 
 _CIRCULAR = (
     "This position is a decoder's own output in a logged run. It follows from the spikes whatever "

@@ -9,11 +9,10 @@ from data import intervals
 from data.arrays import Floats
 from data.errors import InputError
 from data.memory import check_size, require_memory
-from data.neurons import POPULATION_ARRAYS, Population
-from data.raw import SpikeTrains
+from data.population import POPULATION_ARRAYS, Population
 from data.readers.hdf5 import has, number, text
-from data.reading import Reading
-from data.selection import columns_of
+from data.readers.options import Reading, columns_of
+from data.series import SpikeTrains
 
 
 def is_units_table(group: h5py.Group) -> bool:

@@ -13,7 +13,7 @@ import pandas as pd
 from data.arrays import Floats
 from data.errors import InputError
 from data.memory import require_memory
-from data.text import decode
+from data.readers.text import decode
 
 _HEAD_LINES = 100
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "#num!"}

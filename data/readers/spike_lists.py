@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from data.arrays import Floats, Numbers
-from data.raw import SpikeTrains
+from data.series import SpikeTrains
 
 
 def from_cells(cells: Numbers) -> SpikeTrains:

@@ -9,7 +9,6 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
 from data.readers.axes import with_joined_axes
 from data.readers.contents import (
     TRIAL_NAME,
@@ -21,6 +20,7 @@ from data.readers.contents import (
 )
 from data.readers.sheet import Sheet
 from data.readers.spike_lists import from_list, ids_from_labels
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _TIME = re.compile(
     r"(spike|bin)?(t|ts|times?|timestamps?)|bin(end|start|cent(er|re))(time)?|seconds"

@@ -12,8 +12,8 @@ import bmi
 
 
 def write(path: Path, seconds: int) -> None:
-    from data.nwb_writer import write_nwb
-    from data.raw import PositionSeries, RawRecording, SpikeTrains
+    from data.series import PositionSeries, RawRecording, SpikeTrains
+    from data.storage.nwb_writer import write_nwb
 
     rng, times_s = np.random.default_rng(0), np.arange(1000 * seconds + 1) / 1000
     trains_s = [np.sort(rng.uniform(0, seconds, 15 * seconds)) for _ in range(192)]

@@ -9,10 +9,9 @@ import pytest
 import bmi
 from bmi.analysis.closed_loop import simulated_runner
 from bmi.loop import recalibration
-from data.neurons import Population
-from data.noise import SlowNoise
-from data.synthetic import record
-from data.twin import fit_twin
+from data.population import Population, SlowNoise
+from data.synthetic.recordings import record
+from data.synthetic.twin import fit_twin
 
 
 def test_recalibration_undoes_a_change_of_tuning_in_three_minutes():

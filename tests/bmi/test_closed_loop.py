@@ -7,8 +7,8 @@ import pytest
 from bmi import Pipeline, Rig, effective_delay, save_decoder, simulate, synthesize, train
 from bmi.analysis import statistics
 from bmi.analysis.closed_loop import collect, simulated_runner
-from data.driven import DrivenNeurons
-from data.neurons import Population
+from data.population import Population
+from data.synthetic.driven import DrivenNeurons
 from task.metrics import Tally
 from task.user import SimulatedUser
 

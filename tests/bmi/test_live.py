@@ -15,7 +15,7 @@ import pytest
 
 from bmi import load, load_decoder, save_decoder, train
 from bmi.logs.reading import read_log
-from data.journal import read_journal
+from data.storage.journal import read_journal
 from data.streams.lsl.library import lsl
 
 ISOLATED = [name for _, name in socket.if_nameindex()] == ["lo"]

@@ -6,8 +6,8 @@ from scipy.io import loadmat
 
 import bmi
 from data.binning import spread_spikes
-from data.nwb_writer import write_nwb
-from data.raw import PositionSeries, RawRecording, SpikeTrains
+from data.series import PositionSeries, RawRecording, SpikeTrains
+from data.storage.nwb_writer import write_nwb
 
 # From an independent dense solver and a linear arm, at leads of 0 to 500 ms.
 FVAF = [0.880, 0.875, 0.866, 0.847, 0.812, 0.763]

@@ -8,7 +8,7 @@ import pytest
 
 import bmi
 from bmi.logs.reading import read_log
-from data.journal import read_journal
+from data.storage.journal import read_journal
 
 
 def command(decoder_file, recording_file, *more):

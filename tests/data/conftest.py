@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from data.synthetic import synthesize_raw
+from data.synthetic.recordings import synthesize_raw
 
 
 @pytest.fixture(scope="session")

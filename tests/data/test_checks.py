@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import bmi
 from data import memory
-from data.assemble import assemble
-from data.raw import PositionSeries, SpikeTrains
-from data.reading import Reading
+from data.loading.assembly import assemble
+from data.readers.options import Reading
+from data.series import PositionSeries, SpikeTrains
 
 
 @pytest.fixture

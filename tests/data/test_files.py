@@ -1,7 +1,7 @@
 import pytest
 
 from data.errors import InputError
-from data.files import atomic_path, write_texts
+from data.storage.files import atomic_path, write_texts
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from data.assemble import assemble
-from data.files import PathLike
-from data.raw import SpikeTrains
-from data.reading import Reading
+from data.loading.assembly import assemble
+from data.loading.choosing import Chosen, read_chosen
+from data.loading.selection import with_units
+from data.readers.options import Reading
 from data.recording import Recording, SpikeList
-from data.selection import with_units
-from data.source import Source, read_source
+from data.series import SpikeTrains
+from data.storage.files import PathLike
 
 
 def load(
@@ -65,15 +65,15 @@ def load(
 
 
 def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False) -> Recording:
-    source = read_source(path, reading)
-    recording = recording_of(source, reading)
-    if keep_spike_times and isinstance(source.spikes, SpikeTrains):
-        kept = with_units(source.spikes, recording.unit_ids, source.name)
+    chosen = read_chosen(path, reading)
+    recording = recording_of(chosen, reading)
+    if keep_spike_times and isinstance(chosen.spikes, SpikeTrains):
+        kept = with_units(chosen.spikes, recording.unit_ids, chosen.name)
         assert isinstance(kept, SpikeTrains)
         return replace(recording, spikes=SpikeList.from_trains(kept.trains_s))
     return recording
 
 
-def recording_of(source: Source, reading: Reading) -> Recording:
-    recording = assemble(source.name, source.spikes, source.position, source.targets, reading)
-    return replace(recording, notes=(source.note, *recording.notes))
+def recording_of(chosen: Chosen, reading: Reading) -> Recording:
+    recording = assemble(chosen.name, chosen.spikes, chosen.position, chosen.targets, reading)
+    return replace(recording, notes=(chosen.note, *recording.notes))

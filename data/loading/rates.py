@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from data.errors import InputError
-from data.raw import BinnedSpikes
+from data.series import BinnedSpikes
 
 _SAMPLE_ROWS = 5000
 _HIGHEST_MEAN_RATE_HZ = 200.0

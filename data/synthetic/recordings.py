@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from data.arrays import Floats
-from data.assemble import assemble
 from data.errors import InputError
+from data.loading.assembly import assemble
 from data.memory import require_memory
-from data.neurons import LONGEST_LEAD_S, Population
-from data.noise import NoiseSource
-from data.raw import PositionSeries, RawRecording, SpikeTrains
-from data.reading import Reading
+from data.population import LONGEST_LEAD_S, Population
+from data.readers.options import Reading
 from data.recording import Recording, Targets
+from data.series import PositionSeries, RawRecording, SpikeTrains
+from data.synthetic.noise import NoiseSource
 
 SAMPLE_S = 0.01
 # The centres of the 15 mm targets of Willett et al.'s 3 × 3 grid in 14.2 × 13 cm.

@@ -9,10 +9,17 @@ from numpy.typing import ArrayLike
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
-from data.noise import SlowNoise
 
 LONGEST_LEAD_S = 0.2
 HIGHEST_RATE_HZ = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class SlowNoise:
+    """Log rates gain `loadings[k]`, (units, units), times noise with a memory of `times_s[k]`."""
+
+    loadings: Floats
+    times_s: Floats
 
 
 @dataclass(frozen=True, eq=False)

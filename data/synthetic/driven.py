@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from data.arrays import Floats, Ints
-from data.changes import Changes
-from data.neurons import LONGEST_LEAD_S, Population
-from data.noise import NoiseSource
+from data.population import LONGEST_LEAD_S, Population
+from data.synthetic.changes import Changes
+from data.synthetic.noise import NoiseSource
 
 _DRIFT_BINS = 20
 

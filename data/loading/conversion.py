@@ -6,24 +6,24 @@ from pathlib import Path
 import numpy as np
 
 from data.arrays import Floats
-from data.assemble import metric_track
-from data.load import recording_of
-from data.nwb_writer import write_nwb
-from data.raw import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains
-from data.reading import Reading
+from data.loading.assembly import metric_track
+from data.loading.choosing import read_chosen
+from data.loading.load import recording_of
+from data.loading.selection import with_units
+from data.readers.options import Reading
 from data.recording import Recording
-from data.selection import with_units
-from data.source import read_source
+from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains
+from data.storage.nwb_writer import write_nwb
 
 
 def convert(path: Path, out: Path, reading: Reading) -> Recording:
     """Spike times stay times, and counts stay counts. Returns the recording as it was read."""
-    source = read_source(path, reading)
-    recording = recording_of(source, replace(reading, keep_stored_bins=True))
-    spikes, position = with_units(source.spikes, recording.unit_ids, source.name), None
+    chosen = read_chosen(path, reading)
+    recording = recording_of(chosen, replace(reading, keep_stored_bins=True))
+    spikes, position = with_units(chosen.spikes, recording.unit_ids, chosen.name), None
     if isinstance(spikes, SpikeTrains):
-        if source.position:
-            track, _, _ = metric_track(source.position, None, reading, source.name, [])
+        if chosen.position:
+            track, _, _ = metric_track(chosen.position, None, reading, chosen.name, [])
             position = _series(track.times_s, track.values, track.origin_s)
         if reading.split_jumps:
             spans_s = [(p.start_s, p.bin_ends_s(recording.bin_s)[-1]) for p in recording.segments]
@@ -33,7 +33,7 @@ def convert(path: Path, out: Path, reading: Reading) -> Recording:
         labels = np.asarray(recording.segment_labels)
         spikes = BinnedSpikes(recording.counts, ends_s, recording.bin_s, labels, recording.unit_ids)
         position = PositionSeries(recording.position_m, ends_s) if recording.axis_names else None
-    description = " ".join([f"Converted from {source.name}.", *recording.notes])
+    description = " ".join([f"Converted from {chosen.name}.", *recording.notes])
     write_nwb(out, RawRecording(spikes, position, recording.targets, description))
     return recording
 

@@ -5,22 +5,22 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from data import clocks
 from data.errors import InputError
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
+from data.loading import clocks
+from data.loading.selection import with_units
 from data.readers.axes import choose_position
 from data.readers.contents import Contents, choose
 from data.readers.formats import open_contents
-from data.reading import Reading
+from data.readers.options import Reading
 from data.recording import Targets
-from data.selection import with_units
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _SPIKE_WORDS = r"spike[-_ ]?times|spikes?|units|counts|neural"
 _POSITION_WORDS = r"positions?|pos|kinematics|kin|behaviou?r|hand|cursor"
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Chosen:
     """With every clock in seconds. `note` says what was taken."""
 
     name: str
@@ -30,7 +30,7 @@ class Source:
     note: str
 
 
-def read_source(file: Path, reading: Reading) -> Source:
+def read_chosen(file: Path, reading: Reading) -> Chosen:
     with ExitStack() as stack:
         contents = moving = stack.enter_context(open_contents(file, reading))
         found_spikes = choose(contents.spikes, reading.spikes, "--spikes", file.name)
@@ -56,7 +56,7 @@ def read_source(file: Path, reading: Reading) -> Source:
     note = f"Spikes are read from {found_spikes.name}"
     if found_position:
         note += f", position from {found_position.name}" + (f" in {other.name}" if other else "")
-    return Source(
+    return Chosen(
         file.name,
         clocks.spikes_in_seconds(spikes, reading, file.name),
         position and clocks.position_in_seconds(position, reading),

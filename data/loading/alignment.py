@@ -9,9 +9,9 @@ from data.arrays import Floats
 from data.binning import BinGrid, count_spikes
 from data.errors import InputError
 from data.memory import check_size, require_memory
-from data.position import Track, check_forward
-from data.raw import BinnedSpikes, SpikeTrains
+from data.readers.track import Track, check_forward
 from data.recording import Segment, as_counts, check_bin_width, label_runs
+from data.series import BinnedSpikes, SpikeTrains
 
 DEFAULT_BIN_S = 0.05
 BINS_FROM_STAMP_TO_END = {"end": 0.0, "center": 0.5, "start": 1.0}

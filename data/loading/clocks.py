@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from data.align import spike_span_s
 from data.arrays import Floats
 from data.errors import InputError
-from data.position import Track
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
-from data.reading import Reading, ticks_per_second
+from data.loading.alignment import spike_span_s
+from data.readers.options import Reading, ticks_per_second
+from data.readers.track import Track
 from data.recording import Targets
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _SLOWEST_SAMPLING_S = 1.0
 _UNITS = "ms, us, or a sampling rate such as 30000hz"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from data.loading.seams import seam_warning
+from data.readers.options import list_ids
 from data.recording import Recording, label_runs
-from data.seams import seam_warning
-from data.selection import list_ids
 
 
 def content_warnings(recording: Recording) -> list[str]:

@@ -16,9 +16,9 @@ from pynwb.epoch import TimeIntervals
 from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
-from data.files import atomic_path, check_room
-from data.raw import BINNED_DESCRIPTION, BinnedSpikes, RawRecording, SpikeTrains
 from data.recording import Targets
+from data.series import BINNED_DESCRIPTION, BinnedSpikes, RawRecording, SpikeTrains
+from data.storage.files import atomic_path, check_room
 
 _OVERHEAD_BYTES = 1_000_000
 

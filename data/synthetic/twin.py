@@ -8,9 +8,9 @@ from sklearn.linear_model import PoissonRegressor
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
-from data.neurons import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
-from data.noise import NoiseSource, SlowNoise
+from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population, SlowNoise
 from data.recording import Recording
+from data.synthetic.noise import NoiseSource
 
 _LEADS_S = np.arange(-0.1, LONGEST_LEAD_S + 0.001, 0.025)
 _NOISE_TIMES_S = np.array([0.1, 0.5, 5.0])

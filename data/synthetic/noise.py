@@ -1,18 +1,9 @@
 """Slow, partly shared swings of firing rate that the movement does not explain."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from data.arrays import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class SlowNoise:
-    """Log rates gain `loadings[k]`, (units, units), times noise with a memory of `times_s[k]`."""
-
-    loadings: Floats
-    times_s: Floats
+from data.population import SlowNoise
 
 
 class NoiseSource:

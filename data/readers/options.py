@@ -54,3 +54,19 @@ def ticks_per_second(unit: str | None) -> float:
             f"A unit of time is s, ms, us, or a sampling rate such as 30000hz; got {unit!r}."
         )
     return float(rate[1]) * (1000 if rate[2] else 1)
+
+
+def columns_of(ids: Sequence[int], wanted: Sequence[int] | None, name: str) -> list[int]:
+    """In the file's order."""
+    chosen = set(ids if wanted is None else wanted)
+    if missing := sorted(chosen - set(ids)):
+        raise InputError(
+            f"{name} has no unit {missing[0]}. --unit-ids takes ids such as {list_ids(ids)}."
+        )
+    if not chosen:
+        raise InputError(f"No unit of {name} is chosen. Keep at least one.")
+    return [column for column, unit in enumerate(ids) if unit in chosen]
+
+
+def list_ids(ids: Sequence[int]) -> str:
+    return ", ".join(map(str, ids[:8])) + (", …" if ids[8:] else "")

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from data.arrays import Floats, Numbers
-from data.neurons import Population
+from data.population import Population
 from data.recording import Targets
 
 # How the description of a run's log starts.

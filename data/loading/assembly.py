@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from data import align, checks, clocks
 from data.arrays import Floats
 from data.errors import InputError
+from data.loading import alignment, checks, clocks
+from data.loading.lengths import METRES_PER_UNIT, choose_unit, place_targets
+from data.loading.rates import as_spike_counts
+from data.loading.seams import split_at_seams
+from data.loading.selection import without_slow_units
 from data.memory import check_size
-from data.position import METRES_PER_UNIT, Track, choose_unit, place_targets
-from data.rates import as_spike_counts
-from data.raw import BinnedSpikes, PositionSeries, SpikeTrains
-from data.reading import Reading
+from data.readers.options import Reading
+from data.readers.track import Track
 from data.recording import Recording, Targets, axis_names, check_bin_width
-from data.seams import split_at_seams
-from data.selection import without_slow_units
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 
 def assemble(
@@ -24,10 +25,10 @@ def assemble(
     targets: Targets | PositionSeries | None,
     reading: Reading,
 ) -> Recording:
-    """Bin and align. Without `position` the recording has no axes, which is enough to replay."""
+    """Bin and alignment. Without `position` the recording has no axes, which is enough to replay."""
     if reading.bin_s is not None:
         check_bin_width(reading.bin_s)
-    if reading.bin_stamp not in align.BINS_FROM_STAMP_TO_END:
+    if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:
         raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
     notes: list[str] = []
     stamps_s = None
@@ -74,7 +75,7 @@ def _clocked(
     """With both a width and stamps. Counts with no clock share that of a position row for row."""
     shared_s = position.times_s if position and len(position.values) == len(spikes.counts) else None
     spikes = replace(spikes, stamps_s=shared_s if spikes.stamps_s is None else spikes.stamps_s)
-    stored_s, stamps_s = align.stored_bin_s(spikes, asked_s, name), spikes.stamps_s
+    stored_s, stamps_s = alignment.stored_bin_s(spikes, asked_s, name), spikes.stamps_s
     check_size(name, spikes.counts.shape[1], seconds=len(spikes.counts) * stored_s)
     if stamps_s is None:
         stamps_s = stored_s * np.arange(1.0, len(spikes.counts) + 1)
@@ -87,14 +88,16 @@ def _from_counts(
 ) -> Recording:
     stored_s = spikes.bin_s
     assert stored_s is not None
-    spikes = as_spike_counts(align.without_repeats(spikes), stored_s, reading.spike_values, name)
+    spikes = as_spike_counts(
+        alignment.without_repeats(spikes), stored_s, reading.spike_values, name
+    )
     assert spikes.stamps_s is not None
     asked_s = reading.bin_s or (stored_s if reading.keep_stored_bins else None)
-    merged = align.bins_to_merge(stored_s, asked_s, name)
+    merged = alignment.bins_to_merge(stored_s, asked_s, name)
     if merged > 1:
         notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are summed.")
-    ends_s = spikes.stamps_s + stored_s * align.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
-    segments = align.align_binned(spikes, ends_s, track, stored_s, merged, name)
+    ends_s = spikes.stamps_s + stored_s * alignment.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
+    segments = alignment.align_binned(spikes, ends_s, track, stored_s, merged, name)
     if merged == 1 and (unused := len(ends_s) - sum(map(len, segments))):
         notes.append(f"{unused:,} of {len(ends_s):,} bins lack counts or position, and are gaps.")
     bin_s = round(stored_s * merged, 9)
@@ -106,11 +109,11 @@ def _from_trains(
 ) -> Recording:
     if spikes.counted_in_s and 0.002 < spikes.counted_in_s < 1:
         # Such times are counts in disguise, and other edges would cut through their bins.
-        merged = align.bins_to_merge(spikes.counted_in_s, bin_s, name)
+        merged = alignment.bins_to_merge(spikes.counted_in_s, bin_s, name)
         bin_s = round(spikes.counted_in_s * merged, 9)
-    bin_s = bin_s or align.DEFAULT_BIN_S
+    bin_s = bin_s or alignment.DEFAULT_BIN_S
     warnings = (*spikes.warnings, *clocks.check_spike_clock(spikes, track, name))
-    segments = tuple(align.align_trains(spikes, track, bin_s, name))
+    segments = tuple(alignment.align_trains(spikes, track, bin_s, name))
     return Recording(
         segments, bin_s, spikes.ids, (), name, population=spikes.population, warnings=warnings
     )

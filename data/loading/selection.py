@@ -6,24 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from data.errors import InputError
-from data.raw import BinnedSpikes, SpikeTrains
+from data.readers.options import columns_of
 from data.recording import Recording
-
-
-def columns_of(ids: Sequence[int], wanted: Sequence[int] | None, name: str) -> list[int]:
-    """In the file's order."""
-    chosen = set(ids if wanted is None else wanted)
-    if missing := sorted(chosen - set(ids)):
-        raise InputError(
-            f"{name} has no unit {missing[0]}. --unit-ids takes ids such as {list_ids(ids)}."
-        )
-    if not chosen:
-        raise InputError(f"No unit of {name} is chosen. Keep at least one.")
-    return [column for column, unit in enumerate(ids) if unit in chosen]
-
-
-def list_ids(ids: Sequence[int]) -> str:
-    return ", ".join(map(str, ids[:8])) + (", …" if ids[8:] else "")
+from data.series import BinnedSpikes, SpikeTrains
 
 
 def with_units(

@@ -12,7 +12,7 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.files import first_bytes
+from data.storage.files import first_bytes
 
 FORMAT_VERSION = 1
 Fields = list[tuple[str, str, tuple[int, ...]]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.neurons import Population
+from data.population import Population
 
 
 @dataclass(frozen=True)

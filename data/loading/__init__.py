@@ -1,0 +1,1 @@
+"""Named arrays to a Recording: choosing, clocks, units, seams and checks."""

@@ -1,0 +1,1 @@
+"""Simulated neurons, their movements, noise and changes, and twins of real ones."""
