@@ -39,8 +39,8 @@ if TYPE_CHECKING:
     from data.streams.source import SpikeSource as SpikeSource
     from data.synthetic.changes import Changes as Changes
     from data.synthetic.recordings import synthesize as synthesize
-    from decoders.estimator import RidgeDecoder as RidgeDecoder
     from decoders.metrics import fvaf as fvaf
+    from decoders.ridge.estimator import RidgeDecoder as RidgeDecoder
     from decoders.store import load_decoder as load_decoder
     from decoders.store import save_decoder as save_decoder
     from decoders.trained import Decoder as Decoder
@@ -66,7 +66,7 @@ _HOMES = {
     "PID": "arm.controllers.pid",
     "Pipeline": "bmi.loop.pipeline",
     "Recording": "data.recording",
-    "RidgeDecoder": "decoders.estimator",
+    "RidgeDecoder": "decoders.ridge.estimator",
     "Rig": "bmi.rig",
     "Simulation": "bmi.analysis.simulation",
     "SpikeSource": "data.streams.source",

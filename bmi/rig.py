@@ -10,11 +10,11 @@ from arm.controllers.cerebellum.network import STEP_S
 from arm.controllers.cerebellum.store import load_cerebellum
 from arm.controllers.interface import Setup
 from arm.controllers.kinds import controller_kind
+from arm.controllers.servo import Servo
 from arm.delays.butterworth import delay_of_cutoff_s
 from arm.delays.link import Link
 from arm.delays.playout import FEWEST_AHEAD
 from arm.plants.interface import Plant
-from arm.servo import Servo
 from bmi.units import milliseconds
 from bmi.weights import save_cerebellum
 from data.arrays import Floats

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from data.arrays import Floats
 from data.errors import InputError
 from decoders.dataset import Dataset
-from decoders.fir import FirModel
 from decoders.interface import Model, Trainer
-from decoders.kalman import KalmanModel, KalmanTrainer
-from decoders.mlp import MlpModel
-from decoders.mlp_training import MlpTrainer
-from decoders.ridge import RidgeTrainer, check_alpha
+from decoders.kalman.filter import KalmanModel, KalmanTrainer
+from decoders.mlp.model import MlpModel
+from decoders.mlp.training import MlpTrainer
+from decoders.ridge.fir import FirModel
+from decoders.ridge.training import RidgeTrainer, check_alpha
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from data.arrays import Numbers
 from data.errors import InputError
 from data.population import Population
 from data.storage.files import PathLike, atomic_path, first_bytes
-from decoders.correction import restore_model
+from decoders.adaptation.correction import restore_model
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 from arm.checks import Floats
-from arm.controllers.cerebellum.network import Cerebellum
 from arm.delays.link import Channel, Link
 
 PAPER_LAG_S = 0.1
@@ -25,7 +24,7 @@ class Setup:
     path: Floats | None = None
     playout_s: float = 0.05
     practice_s: float = 120.0
-    network: Cerebellum | None = None
+    network: object = None
 
     @property
     def motor_delay_s(self) -> float:

@@ -24,7 +24,7 @@ from data.recording import Recording
 from data.storage.files import PathLike
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
-from decoders.ridge import check_alpha
+from decoders.ridge.training import check_alpha
 
 PAPER_FILTERS_MS = (0, 100, 200)
 

@@ -13,10 +13,10 @@ from arm.controllers.cerebellum.control import PathCerebellum
 from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.interface import Controller
 from arm.controllers.kinds import controller_kind
+from arm.controllers.servo import Servo
 from arm.delays.link import Link
 from arm.paths import joint_path
 from arm.plants.interface import Plant
-from arm.servo import Servo
 from bmi.analysis.progress import Progress, silent
 from bmi.rig import Rig
 from data.arrays import Floats

@@ -14,7 +14,7 @@ from bmi.loop.placement import Placement, planar
 from bmi.rig import Rig
 from data.arrays import Floats
 from data.errors import InputError
-from decoders.correction import Corrected, CorrectedStream
+from decoders.adaptation.correction import Corrected, CorrectedStream
 from decoders.interface import Stream
 from decoders.trained import Decoder
 

@@ -14,9 +14,9 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats, Numbers
 from data.errors import InputError
-from decoders.correction import Corrected
-from decoders.fir import FirModel
-from decoders.refit import Batch, refit
+from decoders.adaptation.correction import Corrected
+from decoders.adaptation.refit import Batch, refit
+from decoders.ridge.fir import FirModel
 
 BATCH_S, WINDOW_S, HALF_LIFE_S = 15.0, 150.0, 20.0
 _BLEND_EVERY_S = 1.0

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from bmi import Decoder, save_decoder
-from decoders.fir import FirModel
 from decoders.layout import Layout
+from decoders.ridge.fir import FirModel
 
 UNITS, RATE_HZ, SECONDS = 1024, 50, 60
 

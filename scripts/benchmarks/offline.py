@@ -17,7 +17,7 @@ from bmi import load
 from decoders.crossval import cross_validate, split
 from decoders.dataset import Dataset
 from decoders.layout import Layout
-from decoders.ridge import RidgeTrainer
+from decoders.ridge.training import RidgeTrainer
 
 
 def bmi(*arguments: object) -> float:

@@ -8,9 +8,9 @@ from sklearn.linear_model import LinearRegression, Ridge
 import bmi
 from decoders.crossval import inner_folds, split
 from decoders.dataset import Dataset
-from decoders.kalman import KalmanTrainer
+from decoders.kalman.filter import KalmanTrainer
 from decoders.layout import Layout
-from decoders.ridge import RidgeTrainer
+from decoders.ridge.training import RidgeTrainer
 
 
 def mean_fvaf(recording, **settings):

@@ -10,7 +10,7 @@ from bmi import InputError, Recording, RidgeDecoder
 from decoders.crossval import cross_validate, split
 from decoders.dataset import Dataset
 from decoders.layout import Layout
-from decoders.ridge import RidgeTrainer
+from decoders.ridge.training import RidgeTrainer
 
 
 def dense(counts, position, labels, history, leads):

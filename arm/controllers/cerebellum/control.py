@@ -23,6 +23,7 @@ def kernel_peak_s(setup: Setup) -> float:
 
 def given_network(plant: Plant, setup: Setup, purpose: str) -> Cerebellum | None:
     network = setup.network
+    assert network is None or isinstance(network, Cerebellum)
     if network and (network.joints, network.purpose) != (len(plant.home_rad), purpose):
         raise SettingError(
             f"The weights were learnt for {network.joints} joints on {network.purpose}, and are "

@@ -15,8 +15,8 @@ from arm.checks import Floats
 from arm.controllers.cerebellum.control import PathCerebellum, given_network, kernel_peak_s
 from arm.controllers.cerebellum.network import FIBRES, STEP_S, Cerebellum
 from arm.controllers.interface import Controller, Setup
+from arm.controllers.servo import Servo
 from arm.plants.interface import Plant
-from arm.servo import Servo
 
 # With less, the arm follows the noise of a long lead, and fails to hold a target.
 _SMOOTHING_S = 0.25

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data.arrays import Floats, Ints, Numbers
-from decoders.fir import FirModel
+from decoders.ridge.fir import FirModel
 
 _CHUNK_ROWS = 1024
 
@@ -83,7 +83,7 @@ class MlpModel:
 
 class MlpStream:
     def __init__(self, model: MlpModel) -> None:
-        from decoders.products import rows_times
+        from decoders.mlp.products import rows_times
 
         self._rows_times = rows_times
         self._model, self._linear = model, model.linear.stream()

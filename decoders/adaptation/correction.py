@@ -7,10 +7,10 @@ import numpy as np
 
 from data.arrays import Floats, Ints, Numbers
 from decoders.dataset import Dataset
-from decoders.fir import FirModel, FirStream
 from decoders.interface import Model, Stream
 from decoders.layout import Layout
-from decoders.ridge import RidgeTrainer
+from decoders.ridge.fir import FirModel, FirStream
+from decoders.ridge.training import RidgeTrainer
 
 _PREFIX = "correction_"
 

@@ -11,8 +11,8 @@ from data.errors import InputError
 from data.memory import require_memory
 from decoders.crossval import Fold, inner_folds, previews_of
 from decoders.dataset import Dataset
-from decoders.mlp import MlpModel, filtered
-from decoders.ridge import RidgeTrainer
+from decoders.mlp.model import MlpModel, filtered
+from decoders.ridge.training import RidgeTrainer
 
 _TIME_CONSTANTS_S = (0.04, 0.15, 0.5, 1.5)
 _NETWORKS, _MOST_VALIDATION_ROWS = 4, 4000
@@ -81,7 +81,7 @@ class MlpTrainer:
         self, rows: Ints, folds: list[Fold]
     ) -> tuple[list[Floats], list[Floats], Floats]:
         """Stacked layers that take and give unscaled values, and the validation rows' previews."""
-        from decoders.networks import fit_network
+        from decoders.mlp.networks import fit_network
 
         features = filtered(self._dataset.counts, rows, self._filters, np.float32)
         features = features.reshape(len(rows), len(self._filters), -1)

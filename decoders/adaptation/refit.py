@@ -14,10 +14,10 @@ from scipy.signal import lfilter
 
 from data.arrays import Floats, Ints, Numbers
 from data.recording import label_runs
-from decoders.correction import Corrected, fit_correction
+from decoders.adaptation.correction import Corrected, fit_correction
 from decoders.dataset import FEWEST_ROWS, Dataset, usable_rows
-from decoders.fir import FirModel
 from decoders.layout import Layout
+from decoders.ridge.fir import FirModel
 
 _PACES_S = (0.1, 0.15, 0.2, 0.3, 0.45)
 _LONGEST_LATENCY_S = 1.0

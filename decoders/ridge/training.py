@@ -10,11 +10,11 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from data.arrays import Floats, Ints
 from data.errors import InputError
 from data.memory import require_memory
-from decoders import penalty
 from decoders.crossval import Fold, inner_folds, previews_of
 from decoders.dataset import Dataset
-from decoders.fir import FirModel
-from decoders.gram import Moments, moments, symmetric_update
+from decoders.ridge import penalty
+from decoders.ridge.fir import FirModel
+from decoders.ridge.gram import Moments, moments, symmetric_update
 
 _PAPER_ALPHA_FACTOR = 0.2
 _INNER_FOLDS, _MOST_VALIDATION_ROWS = 4, 4000

@@ -14,7 +14,7 @@ from decoders.dataset import Dataset, require_rows, usable_rows
 from decoders.interface import Stream
 from decoders.layout import Layout
 from decoders.metrics import fvaf
-from decoders.ridge import RidgeTrainer
+from decoders.ridge.training import RidgeTrainer
 
 
 class RidgeDecoder(RegressorMixin, BaseEstimator):  # type: ignore[misc]

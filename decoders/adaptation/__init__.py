@@ -1,0 +1,1 @@
+"""Changes a fitted decoder of any kind."""

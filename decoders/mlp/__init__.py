@@ -1,0 +1,1 @@
+"""The nonlinear decoder: small networks beside a ridge decoder."""
