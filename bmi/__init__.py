@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from arm.delays.predictor import StatePredictor as StatePredictor
     from arm.plants.linear import LinearSystem as LinearSystem
     from arm.plants.muscle import Muscle as Muscle
-    from bmi.analysis.effective_delay import effective_delay as effective_delay
-    from bmi.analysis.evaluation import Evaluation as Evaluation
-    from bmi.analysis.evaluation import evaluate as evaluate
-    from bmi.analysis.simulation import Simulation as Simulation
-    from bmi.analysis.simulation import simulate as simulate
+    from bmi.evaluation.evaluate import Evaluation as Evaluation
+    from bmi.evaluation.evaluate import evaluate as evaluate
     from bmi.loop.pipeline import Pipeline as Pipeline
-    from bmi.loop.session import run as run
-    from bmi.rig import Rig as Rig
-    from bmi.weights import save_cerebellum as save_cerebellum
+    from bmi.rig.settings import Rig as Rig
+    from bmi.rig.weights import save_cerebellum as save_cerebellum
+    from bmi.runs.session import run as run
+    from bmi.simulation.simulate import Simulation as Simulation
+    from bmi.simulation.simulate import simulate as simulate
+    from bmi.statistics.effective_delay import effective_delay as effective_delay
     from data.errors import InputError as InputError
     from data.loading.load import load as load
     from data.recording import Recording as Recording
@@ -58,7 +58,7 @@ _HOMES = {
     "DelayEstimator": "arm.delays.estimator",
     "DelayGraph": "arm.controllers.delay_graph",
     "DelayedLQR": "arm.controllers.delayed_lqr",
-    "Evaluation": "bmi.analysis.evaluation",
+    "Evaluation": "bmi.evaluation.evaluate",
     "FusionController": "arm.controllers.fusion",
     "InputError": "data.errors",
     "LinearSystem": "arm.plants.linear",
@@ -67,22 +67,22 @@ _HOMES = {
     "Pipeline": "bmi.loop.pipeline",
     "Recording": "data.recording",
     "RidgeDecoder": "decoders.ridge.estimator",
-    "Rig": "bmi.rig",
-    "Simulation": "bmi.analysis.simulation",
+    "Rig": "bmi.rig.settings",
+    "Simulation": "bmi.simulation.simulate",
     "SpikeSource": "data.streams.source",
     "StatePredictor": "arm.delays.predictor",
-    "effective_delay": "bmi.analysis.effective_delay",
-    "evaluate": "bmi.analysis.evaluation",
+    "effective_delay": "bmi.statistics.effective_delay",
+    "evaluate": "bmi.evaluation.evaluate",
     "fusion_plan": "arm.controllers.fusion",
     "fvaf": "decoders.metrics",
     "load": "data.loading.load",
     "load_cerebellum": "arm.controllers.cerebellum.store",
     "load_decoder": "decoders.store",
     "neural_circuit": "arm.controllers.circuits",
-    "run": "bmi.loop.session",
-    "save_cerebellum": "bmi.weights",
+    "run": "bmi.runs.session",
+    "save_cerebellum": "bmi.rig.weights",
     "save_decoder": "decoders.store",
-    "simulate": "bmi.analysis.simulation",
+    "simulate": "bmi.simulation.simulate",
     "synthesize": "data.synthetic.recordings",
     "train": "decoders.trained",
 }

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bmi import Rig
-from bmi.analysis.closed_loop import Condition, Subject, run_subject, subject_seed
-from bmi.analysis.jobs import Compute, run_jobs
-from bmi.analysis.progress import silent
+from bmi.batch.jobs import Compute, run_jobs
+from bmi.notices import silent
+from bmi.simulation.subjects import Condition, SubjectJob, run_subject, subject_seed
 from data.arrays import Floats
 from task.metrics import Tally
 from task.user import Habits
@@ -35,7 +35,7 @@ RIGS = [Rig(filter_s=0.1), *(Rig(buffer_s=delay_s) for delay_s in (0.0, 0.3))]
 def measure(habits: Habits) -> Floats:
     conditions = [Condition(replace(rig, electronics_s=0.055), 0.0) for rig in RIGS]
     subjects = [
-        Subject(subject_seed(SEED, n), conditions, "grid", 40, habits=habits) for n in range(8)
+        SubjectJob(subject_seed(SEED, n), conditions, "grid", 40, habits=habits) for n in range(8)
     ]
     by_condition = zip(*run_jobs(run_subject, subjects, Compute(), silent, ""), strict=True)
     tallies = [Tally(row for b in blocks for row in b.rows).summary() for blocks in by_condition]

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from bmi.analysis.progress import Progress
+from bmi.notices import Progress
 
 _PATIENCE_S = 2.0
 _LINE_EVERY_S = 10.0

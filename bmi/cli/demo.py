@@ -14,7 +14,7 @@ def demo(
 ) -> None:
     """The whole story on synthetic neurons, with no files needed."""
     with console.progress("Simulating neurons") as progress:
-        from bmi import story
+        from bmi import demonstration as story
         from bmi.reports.results import check_results_folder, write_results
 
         check_results_folder(out, "demo")

@@ -24,7 +24,7 @@ def evaluate(
     --filter-ms 0,100,200.
     """
     with console.progress("Reading") as progress:
-        from bmi.analysis import evaluation
+        from bmi.evaluation import evaluate as evaluation
         from bmi.reports.results import check_results_folder
 
         check_results_folder(out, "evaluate")
@@ -39,7 +39,7 @@ def evaluate(
         result = evaluation.evaluate(stored, rigs=rigs, folds=folds, progress=progress, **settings)
         progress("Writing the report", 0.99)
         result.write(out)
-    from bmi.reports.evaluation import advice, failure_warnings, headline, study_warnings
+    from bmi.evaluation.report import advice, failure_warnings, headline, study_warnings
 
     console.tell(
         dict.fromkeys(note for part in result.studies for note in part.about["notes"]),

@@ -18,7 +18,7 @@ def inspect(
 ) -> None:
     """Say what a file holds, what would be used and what looks wrong."""
     with console.progress(f"Reading {file.name}"):
-        from bmi.analysis.inspection import inspect_file
+        from bmi.recordings.inspection import inspect_file
         from bmi.reports.results import to_json
 
         found = inspect_file(

@@ -12,7 +12,7 @@ from data.errors import InputError
 from data.readers.options import Reading
 
 if TYPE_CHECKING:
-    from bmi.rig import Rig
+    from bmi.rig.settings import Rig
     from data.recording import Recording
     from data.synthetic.changes import Changes
 
@@ -98,7 +98,7 @@ def recording(
 
 def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":
     """Flags override the rig file, which overrides `defaults`."""
-    from bmi.rig_file import NUMBERS, read_rig_file, rig_grid
+    from bmi.rig.file import NUMBERS, read_rig_file, rig_grid
 
     flags: dict[str, Sequence[Any]] = {}
     if options["controller"] is not None:
@@ -159,7 +159,7 @@ def changes(options: Options) -> "Changes":
 
 def compute(options: Options) -> dict[str, Any]:
     """The keywords that `evaluate` and `simulate` share."""
-    from bmi.analysis.pieces import FOLDER
+    from bmi.batch.pieces import FOLDER
 
     keep = Path(options["out"]) / FOLDER
     return {"workers": options["workers"], "scheduler": options["scheduler"], "keep": keep}

@@ -16,9 +16,9 @@ def report(
 ) -> None:
     """Report the reach metrics and effective delay of a finished run."""
     with console.progress(f"Reading {log.name}"):
-        from bmi.logs.reading import read_log
         from bmi.reports.results import write_results
-        from bmi.reports.run import run_results
+        from bmi.runs.log import read_log
+        from bmi.runs.report import run_results
 
         results = run_results(read_log(log))
         write_results(out, results)
@@ -35,7 +35,7 @@ def recover(
     force: options.Force = False,
 ) -> None:
     """Finish the log of a run that was killed or ran out of disk."""
-    from bmi.logs.conversion import journal_of, journal_to_nwb
+    from bmi.runs.log_writing import journal_of, journal_to_nwb
     from data.storage.journal import is_growing
 
     log = log.with_suffix("") if log.suffix == ".journal" else log

@@ -23,8 +23,8 @@ def reproduce(
     """Check a paper's claims in simulation."""
     with console.progress("Starting") as progress:
         from bmi.reports.results import check_results_folder, write_results
-        from bmi.reproduce import catalogue
-        from bmi.reproduce.claims import Request
+        from bmi.reproductions import catalogue
+        from bmi.reproductions.claims import Request
 
         check_results_folder(out, "reproduce")
         results = catalogue.reproduce(name, Request(seed, workers, full), progress)

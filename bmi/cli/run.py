@@ -60,8 +60,8 @@ def run(
     ] = None,
 ) -> None:
     """Run the task on a spike stream, in real time."""
-    from bmi.cli.running import run_with
     from bmi.reports.results import to_json
+    from bmi.runs.run import run_with
 
     summary = run_with(context.params)
     if summary.get("recalibration_error"):

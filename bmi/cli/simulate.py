@@ -32,10 +32,10 @@ def simulate(
     Rig options take lists, and every combination is run. The default is --electronics-ms 55.
     """
     with console.progress("Starting") as progress:
-        from bmi.analysis import simulation
-        from bmi.reports.adaptation import recovery_sentence, twin_sentence
         from bmi.reports.results import check_results_folder
-        from bmi.reports.simulation import advice
+        from bmi.simulation import simulate as simulation
+        from bmi.simulation.adaptation_report import recovery_sentence, twin_sentence
+        from bmi.simulation.report import advice
 
         check_results_folder(out, "simulate")
         base = {"electronics_ms": [1000 * simulation.PAPER_ELECTRONICS_S]}

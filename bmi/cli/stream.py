@@ -18,8 +18,8 @@ def stream(
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Play a recording out as a live LSL stream, once a consumer connects."""
-    from bmi.loop.session import stop_on_interrupt
     from bmi.reports.results import to_json
+    from bmi.runs.session import stop_on_interrupt
     from data.streams.lsl.sender import Sender
 
     longest_s = parsing.duration_s(seconds)

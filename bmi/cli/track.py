@@ -27,10 +27,10 @@ def track(
     """Have one controller follow a path under delay."""
     with console.progress("Starting") as progress:
         from arm.plants.kinds import make_plant
-        from bmi.analysis.following import SCORED_TRIALS, Follower
         from bmi.reports.results import to_json
-        from bmi.rig import DIVERGED
-        from bmi.weights import save_cerebellum
+        from bmi.rig.settings import DIVERGED
+        from bmi.rig.weights import save_cerebellum
+        from bmi.tracking.follower import SCORED_TRIALS, Follower
         from data.storage.files import check_folder
 
         rig = parsing.one_rig(context.params)

@@ -12,7 +12,7 @@ from arm.delays.butterworth import Butterworth
 from arm.plants.two_link import TwoLinkArm, hand_position, joint_angles
 from bmi.loop.leads import lead_weights
 from bmi.loop.placement import Placement
-from bmi.rig import Rig
+from bmi.rig.settings import Rig
 from data.arrays import Floats
 
 # Far outside the arm's reach, yet small enough for the filter to forget within a few seconds.

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bmi.analysis.smoothness import with_weight
 from bmi.loop.chain import DelayChain
+from bmi.loop.fusion_weight import with_weight
 from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
 from bmi.loop.placement import Placement, planar
-from bmi.rig import Rig
+from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.errors import InputError
 from decoders.adaptation.correction import Corrected, CorrectedStream

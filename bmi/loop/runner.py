@@ -12,7 +12,7 @@ import numpy as np
 
 from bmi.loop.pipeline import Pipeline, Step
 from bmi.loop.timing import Health, Timing
-from bmi.rig import DIVERGED
+from bmi.rig.settings import DIVERGED
 from bmi.units import milliseconds
 from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource

@@ -5,7 +5,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 from bmi import Pipeline, Rig, synthesize, train
-from bmi.analysis.closed_loop import simulated_runner
+from bmi.simulation.subjects import simulated_runner
 
 SECONDS = 600
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from arm.delays.link import Link
 from bmi import PID, DelayCompensator, DelayEstimator, LinearSystem, StatePredictor
-from bmi.reproduce.vor import Trial, simulate_reflex
+from bmi.reproductions.vor import Trial, simulate_reflex
 
 
 @given(st.integers(0, 10_000), st.integers(0, 10))

@@ -7,7 +7,7 @@ from arm.controllers.kinds import CONTROLLERS
 from arm.plants.kinds import PLANTS
 from arm.plants.two_link import TwoLinkArm
 from bmi import Rig
-from bmi.analysis.following import Follower
+from bmi.tracking.follower import Follower
 
 
 @pytest.fixture(params=PLANTS)

@@ -15,8 +15,8 @@ from bmi import (
     fusion_plan,
     neural_circuit,
 )
-from bmi.reproduce import pursuit
-from bmi.reproduce.delayed_lqr import NERVES
+from bmi.reproductions import pursuit
+from bmi.reproductions.delayed_lqr import NERVES
 
 seeds, delays = st.integers(0, 10_000), st.integers(0, 5)
 

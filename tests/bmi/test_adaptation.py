@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bmi
-from bmi.analysis.closed_loop import simulated_runner
 from bmi.loop import recalibration
+from bmi.simulation.subjects import simulated_runner
 from data.population import Population, SlowNoise
 from data.synthetic.recordings import record
 from data.synthetic.twin import fit_twin

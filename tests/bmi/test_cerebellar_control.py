@@ -2,8 +2,8 @@
 
 import bmi
 from arm.delays.link import Link
-from bmi.reproduce import cerebellum_plots
-from bmi.reproduce.cerebellum_runs import Job, run
+from bmi.reproductions import cerebellum_plots
+from bmi.reproductions.cerebellum_runs import Job, run
 
 TRACK = ("track", "--controller", "cerebellum", "--json")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from bmi import Pipeline, Rig, effective_delay, save_decoder, simulate, synthesize, train
-from bmi.analysis import statistics
-from bmi.analysis.closed_loop import collect, simulated_runner
+from bmi.simulation.subjects import collect, simulated_runner
+from bmi.statistics import significance as statistics
 from data.population import Population
 from data.synthetic.driven import DrivenNeurons
 from task.metrics import Tally

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
 from bmi import Recording, Rig, effective_delay, evaluate
-from bmi.analysis.intervals import Estimate
-from bmi.reproduce.willett_offline import offline_claims
+from bmi.reproductions.willett_offline import offline_claims
+from bmi.statistics.intervals import Estimate
 
 
 def wander(seed, samples, smoothness=30):

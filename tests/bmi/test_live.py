@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from bmi import load, load_decoder, save_decoder, train
-from bmi.logs.reading import read_log
+from bmi.runs.log import read_log
 from data.storage.journal import read_journal
 from data.streams.lsl.library import lsl
 

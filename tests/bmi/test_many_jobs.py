@@ -12,8 +12,9 @@ import pytest
 from scipy.stats import quantile_test
 
 import bmi
-from bmi.analysis import cluster, evaluation
-from bmi.analysis.pooling import median_columns
+from bmi.batch import cluster
+from bmi.evaluation import evaluate as evaluation
+from bmi.evaluation.tables import median_columns
 from bmi.reports.results import to_json
 
 QUICK = {"rigs": bmi.Rig(), "leads_s": [0, 0.2], "folds": 4}

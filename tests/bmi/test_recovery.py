@@ -7,7 +7,7 @@ import pynwb
 import pytest
 
 import bmi
-from bmi.logs.reading import read_log
+from bmi.runs.log import read_log
 from data.storage.journal import read_journal
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bmi import InputError, Rig
-from bmi.rig_file import read_rig_file, rig_grid
+from bmi.rig.file import read_rig_file, rig_grid
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

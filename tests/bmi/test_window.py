@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from bmi import save_decoder, story, synthesize, train
+from bmi import demonstration as story
+from bmi import save_decoder, synthesize, train
 from task.view import style
 from task.view.window import Window, pygame
 

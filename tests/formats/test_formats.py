@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from bmi import InputError, Rig, load, load_cerebellum, load_decoder
-from bmi.rig_file import read_rig_file, rig_grid
+from bmi.rig.file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
 

@@ -1,1 +1,0 @@
-"""Analyses: each turns recordings or runs into rows of results."""

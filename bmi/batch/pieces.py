@@ -1,0 +1,82 @@
+"""Keeps the results of finished jobs as JSON, so that an interrupted command can go on.
+
+A piece is named by everything that decides it, this program's own code included. So it is a
+cache and not a stored format: one that does not fit is never found.
+"""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+import bmi
+from bmi.evaluation.study import Excerpt, Study
+from bmi.simulation.subjects import Block
+from data.storage.files import write_texts
+from task.metrics import Reach
+
+FOLDER = ".pieces"
+_PACKAGES = ("arm", "bmi", "data", "decoders", "task")
+_CLASSES = {each.__name__: each for each in (Block, Excerpt, Reach, Study)}
+
+
+@cache
+def _code_digest() -> str:
+    root, digest = Path(bmi.__file__).parent.parent, hashlib.sha256()
+    for path in sorted(path for name in _PACKAGES for path in (root / name).rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _stamp(path: Path) -> tuple[str, int, int] | None:
+    status = path.stat() if path.is_file() else None
+    return status and (str(path), status.st_size, status.st_mtime_ns)
+
+
+class Pieces:
+    """A job lists the files that it reads as its `inputs`."""
+
+    def __init__(self, folder: Path, jobs: Sequence[Any]) -> None:
+        self._folder = folder
+        self._names = [
+            f"{joblib.hash((_code_digest(), job, list(map(_stamp, job.inputs))))}.json"
+            for job in jobs
+        ]
+
+    def finished(self) -> dict[int, Any]:
+        found = {}
+        for index, name in enumerate(self._names):
+            try:
+                found[index] = json.loads((self._folder / name).read_bytes(), object_hook=_revive)
+            except (OSError, ValueError, LookupError, TypeError):
+                continue
+        return found
+
+    def keep(self, index: int, result: Any) -> None:
+        write_texts(self._folder, {self._names[index]: json.dumps(_plain(result))})
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        parts = [_plain(getattr(value, field.name)) for field in fields(value)]
+        return {"kind": type(value).__name__, "parts": parts}
+    if isinstance(value, np.ndarray):
+        return {"kind": "array", "parts": [value.ravel().tolist(), value.shape]}
+    if isinstance(value, dict):
+        return {"kind": "dict", "parts": [[_plain(k), _plain(v)] for k, v in value.items()]}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _revive(stored: dict[str, Any]) -> Any:
+    kind, parts = stored["kind"], stored["parts"]
+    if kind == "array":
+        return np.reshape(*parts)
+    return dict(parts) if kind == "dict" else _CLASSES[kind](*parts)

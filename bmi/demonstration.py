@@ -1,0 +1,97 @@
+"""The demo: what a lead does offline, and then in closed loop under the same delay."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from bmi.evaluation import report as offline
+from bmi.evaluation.evaluate import Evaluation, evaluate
+from bmi.loop.pipeline import Pipeline
+from bmi.notices import Progress, part_of
+from bmi.reports.page import Page, Picture, Section, Table
+from bmi.reports.reaches import DEFINITIONS
+from bmi.reports.results import Results
+from bmi.rig.settings import Rig
+from bmi.simulation import report as online
+from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
+from bmi.simulation.subjects import OBSERVATION_S, Condition, simulated_runner
+from data.streams.pacing import Paced
+from data.synthetic.recordings import synthesize
+from decoders.trained import Decoder, train
+from task.metrics import Tally
+
+RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
+TASK = "center-out"
+# Two arrays' worth. With 70 units, a lead's extra noise costs as much in the hold as it gains.
+UNITS = 192
+_SHOWN_S = 12.0
+_NOISE = (
+    "A longer lead is noisier. That matters little to on-time FVAF, but much when the cursor has "
+    "to stay on a target, so the best lead in this task can be shorter than the offline one."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Story:
+    decoder: Decoder
+    evaluation: Evaluation
+    simulation: Simulation
+
+
+def prepare(progress: Progress) -> Story:
+    recording = synthesize(UNITS, OBSERVATION_S)
+    evaluation = evaluate(recording, rigs=RIG, folds=5, progress=part_of(progress, 0, 2))
+    simulation = simulate(
+        rigs=RIG,
+        leads_s=[0.0, 0.1, 0.2],
+        task=TASK,
+        subjects=6,
+        reaches=24,
+        units=UNITS,
+        progress=part_of(progress, 1, 2),
+    )
+    return Story(train(recording, rehearsal=False), evaluation, simulation)
+
+
+def _pair(story: Story) -> list[Condition]:
+    """No lead, and the best of the others."""
+    return [story.simulation.grid[0], story.simulation.best(story.simulation.grid[1:])]
+
+
+def results(story: Story) -> Results:
+    simulation = story.simulation
+    closed_loop: list[Table | Picture] = [
+        online.conditions_table(simulation),
+        online.sample_paths(simulation, _pair(story)),
+    ]
+    sections = [
+        Section("The center-out task, without and with a lead", closed_loop),
+        Section("The same rig offline", [offline.advice(story.evaluation.studies[0], 0), _NOISE]),
+        *offline.study_sections(story.evaluation.studies[0], named=False),
+        Section("Settings", [online.describe(simulation.settings), DEFINITIONS, online.CAVEAT]),
+    ]
+    tables = {
+        "accuracy": story.evaluation.accuracy,
+        "delay": story.evaluation.delay,
+        "conditions": simulation.conditions,
+    }
+    page = Page("leadbmi demo (simulated)", online.advice(simulation, 0), [], sections)
+    return Results("demo", page, tables, {"settings": simulation.settings})
+
+
+def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
+    """The same user and rig in one window, first with no lead and then with the chosen one."""
+    from bmi.runs.scenes import Look
+    from bmi.runs.screen import Screen
+
+    pipeline = Pipeline(story.decoder, RIG, 0.0)
+    runner = simulated_runner(pipeline, TASK, seed=0)
+    subject, look = runner.source, Look("", "Intended position")
+    delay = f"{pipeline.delay_s * 1000:.0f} ms of delay"
+    with closing(Screen(runner, look)) as screen:
+        for part, condition in enumerate(_pair(story), 1):
+            pipeline.lead_s = condition.lead_s
+            runner.source, runner.tally = Paced(subject, story.decoder.bin_s), Tally()
+            lead = f"a lead of {condition.lead_s * 1000:g} ms" if condition.lead_s else "no lead"
+            caption = f"Part {part} of 2: a simulated user, {delay}, {lead}."
+            screen.look = replace(look, caption=caption)
+            screen.show(part * seconds_each)

@@ -1,0 +1,1 @@
+"""`bmi evaluate`: held-out accuracy, effective delay and the lead to use."""

@@ -1,0 +1,250 @@
+"""One recording and one decoder: held-out accuracy at each lead, and what each rig makes of it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bmi.loop.chain import DelayChain
+from bmi.loop.fusion_weight import needs_weight, with_weight
+from bmi.loop.placement import Placement, planar
+from bmi.loop.timeline import SAMPLE_S, Score, Timeline, error_sums, mean_fvaf
+from bmi.notices import Progress
+from bmi.rig.settings import Rig
+from bmi.statistics.intervals import Estimate
+from bmi.units import milliseconds
+from data.arrays import Floats
+from data.recording import Recording, label_runs
+from decoders.crossval import HeldOut, cross_validate, split
+from decoders.dataset import Dataset
+from decoders.kinds import decoder_kind
+from decoders.layout import Layout
+from decoders.metrics import fvaf
+from decoders.rehearsal import rehearse
+
+Row = dict[str, Any]
+
+# Below this on-time FVAF, no lead is recommended.
+USEFUL_FVAF = 0.1
+_EXCERPT_S = 12.0
+_LAG_MARGIN_S = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """A held-out stretch for plotting. Each series is (times in s, positions in m)."""
+
+    lead_ms: float
+    true: tuple[Floats, Floats]
+    decoded: tuple[Floats, Floats]
+    cursors: dict[float, tuple[Floats, Floats]]
+
+
+@dataclass(eq=False)
+class Study:
+    """Rows of results. `rigs` has one row for each rig, with its recommended lead."""
+
+    about: Row
+    accuracy: list[Row]
+    folds: list[Row]
+    delay: list[Row] = field(default_factory=list)
+    rigs: list[Row] = field(default_factory=list)
+    excerpt: Excerpt | None = None
+    delay_folds: list[Row] = field(default_factory=list)
+
+
+def study(
+    recording: Recording,
+    decoder: str,
+    layout: Layout,
+    alpha: float | str,
+    fold_count: int,
+    rigs: Sequence[Rig],
+    progress: Progress,
+    seed: int = 0,
+) -> Study:
+    dataset = Dataset.from_recording(recording, layout)
+    folds = split(dataset, fold_count, recording.name)
+    placement = Placement.around(dataset.position)
+    chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
+    trainer = decoder_kind(decoder).trainer(dataset, alpha, seed)
+    rehearsed = folds if any(map(needs_weight, rigs)) else []
+    done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1
+
+    def report(activity: str) -> None:
+        progress(f"{recording.name}: {activity}", next(done) / steps)
+
+    report("cross-validating")
+    held_out = cross_validate(dataset, trainer, folds, lambda: report("cross-validating"))
+    rehearsals = []
+    for fold in rehearsed:
+        rehearsals.append(rehearse(dataset, trainer, fold.withheld))
+        report("rehearsing on the training rows")
+    del trainer  # Its Gram matrix is the largest thing in memory.
+    key = {"recording": recording.name, "decoder": decoder}
+    about = key | _about(recording, dataset, held_out, placement)
+    result = Study(about, *_accuracy(key, dataset, held_out))
+    previews_m = planar(held_out.previews)
+    for chain in chains:
+        report(chain.rig.label(recording.bin_s))
+        longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
+        timeline = Timeline(recording, dataset.rows, held_out.fold_of_row, longest_lag_s)
+        if chain.rig.takes_a_lead:
+            outcome = _at_each_lead(timeline, chain, previews_m)
+        else:
+            by_fold = [with_weight(chain.rig, each, layout, placement) for each in rehearsals]
+            outcome = _on_whole_previews(
+                timeline, chain, by_fold or [chain.rig], previews_m, layout
+            )
+        rig_key = key | chain.rig.columns(recording.bin_s)
+        result.delay += [
+            rig_key | _delay_row(lead_s, score) | {"diverged": diverged}
+            for lead_s, score, diverged in zip(
+                layout.leads_s, outcome.scores, outcome.diverged, strict=True
+            )
+        ]
+        named = key | {"rig": chain.rig.label(recording.bin_s), "controller": chain.rig.controller}
+        result.delay_folds += [
+            named | {"lead_ms": milliseconds(lead_s), "fold": fold} | figures
+            for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
+            for fold, figures in enumerate(score.by_fold)
+        ]
+        result.rigs.append(rig_key | _recommendation(chain, layout, outcome))
+        if chain is chains[0]:
+            result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
+    return result
+
+
+@dataclass(eq=False)
+class _Outcome:
+    """One rig at every lead, with the cursors of the shortest lead and the best."""
+
+    scores: list[Score] = field(default_factory=list)
+    diverged: list[bool] = field(default_factory=list)
+    best: int = 0
+    cursors_m: dict[int, Floats] = field(default_factory=dict)
+    fusion_weights: list[float | None] | None = None
+
+
+def _at_each_lead(timeline: Timeline, chain: DelayChain, previews_m: Floats) -> _Outcome:
+    outcome = _Outcome()
+    for lead in range(previews_m.shape[1]):
+        cursor_m = timeline.drive(chain, previews_m[:, lead])
+        outcome.scores.append(timeline.score(cursor_m))
+        outcome.diverged.append(chain.servo.diverged)
+        values = [score.on_time_fvaf.value for score in outcome.scores]
+        if np.argmax(np.nan_to_num(values, nan=-np.inf)) == lead:
+            outcome.best = lead
+            outcome.cursors_m = {0: outcome.cursors_m.get(0, cursor_m), lead: cursor_m}
+    return outcome
+
+
+def _on_whole_previews(
+    timeline: Timeline, chain: DelayChain, by_fold: list[Rig], previews_m: Floats, layout: Layout
+) -> _Outcome:
+    """No lead is involved, so every lead's row gets the same figures."""
+    chains = {
+        rig: DelayChain(rig, layout.bin_s, chain.placement, layout.leads_s) for rig in set(by_fold)
+    }
+    cursors_m = {rig: timeline.drive(each, previews_m) for rig, each in chains.items()}
+    diverged = any(each.servo.diverged for each in chains.values())
+    cursor_m = timeline.splice([cursors_m[rig] for rig in by_fold]) + (np.nan if diverged else 0.0)
+    leads, weights = len(layout.leads_s), [rig.fusion_weight for rig in by_fold]
+    return _Outcome(
+        [timeline.score(cursor_m)] * leads, [diverged] * leads, 0, {0: cursor_m}, weights
+    )
+
+
+def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement: Placement) -> Row:
+    learnt = held_out.learnt_settings
+    return {
+        "simulated": recording.population is not None,
+        "units": len(recording.unit_ids),
+        "axes": list(recording.axis_names),
+        "duration_s": round(recording.duration_s, 6),
+        "segments": len(recording.segments),
+        "usable_rows": len(dataset.rows),
+        "usable_share": dataset.usable_share,
+        "bin_ms": milliseconds(recording.bin_s),
+        "history_ms": milliseconds(dataset.layout.history_s),
+        "workspace_scale": placement.scale,
+        "learnt": {name: [fold[name] for fold in learnt] for name in learnt[0]},
+        "notes": [*recording.notes, *dataset.layout.notes],
+        "warnings": [*recording.warnings, *dataset.warnings],
+    }
+
+
+def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Row], list[Row]]:
+    mean_m = dataset.position[dataset.rows].mean(axis=0)
+    true_m, decoded_m = dataset.targets(dataset.rows) - mean_m, held_out.previews - mean_m
+    folds = [slice(*run) for run in label_runs(held_out.fold_of_row, len(dataset.rows))]
+    pooled, by_fold = [], []
+    for lead, lead_s in enumerate(dataset.layout.leads_s):
+        true, decoded = true_m[:, lead], decoded_m[:, lead]
+        sums = np.array([error_sums(true[fold], decoded[fold]) for fold in folds])
+        row = key | {"lead_ms": milliseconds(lead_s)}
+        mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
+        pooled.append(row | {"fvaf": fvaf(true, decoded).tolist()} | mean)
+        for number, fold in enumerate(folds):
+            by_axis = fvaf(true[fold], decoded[fold])
+            figures = {"fvaf": by_axis.tolist(), "mean_fvaf": float(by_axis.mean())}
+            by_fold.append(row | {"fold": number} | figures)
+    return pooled, by_fold
+
+
+def _delay_row(lead_s: float, score: Score) -> Row:
+    return {
+        "lead_ms": milliseconds(lead_s),
+        **score.effective_delay_s.columns("effective_delay_ms", scale=1000),
+        **score.on_time_fvaf.columns("on_time_fvaf"),
+        "rms_acceleration": score.rms_acceleration,
+    }
+
+
+def _recommendation(chain: DelayChain, layout: Layout, outcome: _Outcome) -> Row:
+    """The best lead beside the shortest one, which is normally none."""
+    scores, best = outcome.scores, outcome.best
+    scored = math.isfinite(scores[best].on_time_fvaf.value)
+    return {
+        "rig": chain.rig.label(layout.bin_s),
+        "filter_order": chain.rig.filter_order,
+        "filter_hz": chain.filter.cutoff_hz if chain.filter.delay_s else None,
+        "rig_delay_ms": milliseconds(chain.delay_s) if chain.rig.takes_a_lead else None,
+        "takes_a_lead": chain.rig.takes_a_lead,
+        "fusion_weights": outcome.fusion_weights,
+        "diverged": all(outcome.diverged),
+        "rms_acceleration": scores[best].rms_acceleration,
+        "lead_ms": milliseconds(layout.leads_s[best]) if scored else None,
+        "on_time_fvaf": scores[best].on_time_fvaf.value,
+        "effective_delay_ms": scores[best].effective_delay_s.value * 1000,
+        "baseline_lead_ms": milliseconds(layout.leads_s[0]),
+        "baseline_on_time_fvaf": scores[0].on_time_fvaf.value,
+        "baseline_effective_delay_ms": scores[0].effective_delay_s.value * 1000,
+        **(scores[best].on_time_fvaf - scores[0].on_time_fvaf).columns("gain"),
+    }
+
+
+def _excerpt(
+    timeline: Timeline, dataset: Dataset, held_out: HeldOut, outcome: _Outcome
+) -> Excerpt | None:
+    """The middle of the longest scored stretch, so that it is not picked for its looks."""
+    leads_s, best, cursors_m = dataset.layout.leads_s, outcome.best, outcome.cursors_m
+    scored = np.isfinite(cursors_m[0][:, 0] + timeline.times_s)
+    runs = [run for run in label_runs(scored, len(scored)) if scored[run[0]]]
+    if not runs:
+        return None
+    first, stop = max(runs, key=lambda run: run[1] - run[0])
+    spare = max(0, stop - first - round(_EXCERPT_S / SAMPLE_S)) // 2
+    window = slice(first + spare, stop - spare)
+    times_s = timeline.times_s[window]
+    aimed_s = timeline.bin_ends_s[dataset.rows] + leads_s[best]
+    inside = (aimed_s >= times_s[0]) & (aimed_s <= times_s[-1])
+    return Excerpt(
+        milliseconds(leads_s[best]),
+        (times_s, timeline.true_m[window]),
+        (aimed_s[inside], held_out.previews[inside, best, :2]),
+        {milliseconds(leads_s[lead]): (times_s, m[window]) for lead, m in cursors_m.items()},
+    )

@@ -1,0 +1,1 @@
+"""`bmi inspect`, `convert`, `synth` and `stream`: work on one recording."""

@@ -1,0 +1,1 @@
+"""`bmi reproduce`: the papers' results beside ours."""

@@ -1,0 +1,69 @@
+"""The table of reproductions, and one report for any number of them."""
+
+from dataclasses import asdict
+from importlib import import_module
+from importlib.util import find_spec
+
+from bmi.notices import Progress, part_of
+from bmi.reports.page import Page, Section, Table
+from bmi.reports.results import Results
+from bmi.reproductions.claims import Reproduction, Request
+from data.errors import InputError
+
+# Each module has a function `reproduce(request, progress)`.
+REPRODUCTIONS = {
+    "willett-offline": "bmi.reproductions.willett_offline",
+    "willett-online": "bmi.reproductions.willett_online",
+    "vor": "bmi.reproductions.vor",
+    "pursuit": "bmi.reproductions.pursuit",
+    "delayed-lqr": "bmi.reproductions.delayed_lqr",
+    "cerebellum": "bmi.reproductions.cerebellum",
+}
+
+
+def reproduce(name: str, request: Request, progress: Progress) -> Results:
+    if name != "all" and name not in REPRODUCTIONS:
+        raise InputError(
+            f"There is no reproduction {name!r}. Choose from: {', '.join(REPRODUCTIONS)}, all."
+        )
+    names = list(REPRODUCTIONS) if name == "all" else [name]
+    skipped = name == "all" and not find_spec("mujoco")
+    if skipped:
+        names.remove("cerebellum")
+    done: dict[str, Reproduction] = {
+        each: import_module(REPRODUCTIONS[each]).reproduce(
+            request, part_of(progress, index, len(names))
+        )
+        for index, each in enumerate(names)
+    }
+    claims = [
+        {"reproduction": each, **asdict(claim), "holds": bool(claim.holds)}
+        for each, result in done.items()
+        for claim in result.claims
+    ]
+    failed = [claim["name"] for claim in claims if not claim["holds"]]
+    headline = f"{len(claims) - len(failed)} of {len(claims)} claims hold in simulation."
+    headline += f" These do not: {', '.join(failed)}." if failed else ""
+    headline += ' cerebellum is left out: it needs pip install "leadbmi[robot]".' * skipped
+    sections = []
+    for each, result in done.items():
+        rows = [
+            [
+                claim.name,
+                claim.paper,
+                claim.measured,
+                claim.criterion,
+                "yes" if claim.holds else "NO",
+            ]
+            for claim in result.claims
+        ]
+        table = Table(["Claim", "Paper", "Measured", "Criterion", "Holds"], rows)
+        sections += [Section(each, [result.source, table]), *result.sections]
+    tables = {key: rows for result in done.values() for key, rows in result.tables.items()}
+    page = Page(f"Reproduction: {name} (simulated)", headline, [], sections)
+    return Results(
+        "reproduce",
+        page,
+        {"claims": claims, **tables},
+        {"seed": request.seed, "full": request.full},
+    )

@@ -1,0 +1,155 @@
+"""A rig: everything between the decoder and the screen that adds delay."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from arm.checks import check_delay
+from arm.controllers.cerebellum.control import PathCerebellum
+from arm.controllers.cerebellum.network import STEP_S
+from arm.controllers.cerebellum.store import load_cerebellum
+from arm.controllers.interface import Setup
+from arm.controllers.kinds import controller_kind
+from arm.controllers.servo import Servo
+from arm.delays.butterworth import delay_of_cutoff_s
+from arm.delays.link import Link
+from arm.delays.playout import FEWEST_AHEAD
+from arm.plants.interface import Plant
+from bmi.rig.weights import save_cerebellum
+from bmi.units import milliseconds
+from data.arrays import Floats
+from data.errors import InputError
+
+DIVERGED = (
+    "The arm's control loop diverged, and the arm was stopped. Try --controller predictor, or a "
+    "shorter or steadier link."
+)
+_ALWAYS_SHOWN = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rig:
+    """`filter_s` is the smoothing filter's delay; `filter_hz` gives its cutoff instead.
+
+    `buffer_s` and `electronics_s` are both pure delays between the arm and the screen. `link_s`
+    is the mean round trip between controller and arm, `link_jitter_s` its standard deviation,
+    `link_swing_s` a slow swing, and `link_loss` the share of lost messages. `fusion_weight` is
+    the fusion controller's cost of acceleration; by default it is chosen from the training data.
+
+    The cerebellum allows `playout_s` for each direction of the link, and practises for
+    `practice_s` first. It is read from the file `weights` if that exists, and else saved there.
+    """
+
+    controller: str = "pd"
+    filter_s: float = 0.0
+    buffer_s: float = 0.0
+    link_s: float = 0.0
+    electronics_s: float = 0.0
+    filter_order: int = 6
+    filter_hz: float | None = None
+    link_jitter_s: float = 0.0
+    link_swing_s: float = 0.0
+    link_loss: float = 0.0
+    link_motor_share: float = 0.5
+    fusion_weight: float | None = None
+    playout_s: float = 0.05
+    practice_s: float = 120.0
+    weights: str | None = None
+
+    def __post_init__(self) -> None:
+        controller_kind(self.controller)
+        check_delay(self.filter_s, "filter delay")
+        check_delay(self.buffer_s, "buffer delay")
+        check_delay(self.electronics_s, "electronics delay")
+        check_delay(self.buffer_s + self.electronics_s, "sum of buffer and electronics delay")
+        self.link()
+        if not (0.01 <= self.playout_s <= 0.475 and 0 <= self.practice_s <= 3600):
+            raise InputError(
+                "--playout-ms must be from 10 to 475, and --practice-s from 0 to 3600."
+            )
+        if self.filter_hz is not None and self.filter_s:
+            raise InputError("The filter has both a delay and a cutoff. Give one of them.")
+
+    def link(self) -> Link:
+        return Link(
+            self.link_s,
+            self.link_jitter_s,
+            self.link_swing_s,
+            self.link_loss,
+            self.link_motor_share,
+        )
+
+    def setup(self, tick_s: float, seed: int = 0, path: Floats | None = None) -> Setup:
+        saved = self.controller == "cerebellum" and self.weights and Path(self.weights).exists()
+        network = load_cerebellum(self.weights, seed=seed) if self.weights and saved else None
+        return Setup(
+            tick_s,
+            self.link(),
+            self.fusion_weight,
+            seed,
+            path,
+            self.playout_s,
+            self.practice_s,
+            network,
+        )
+
+    def servo(self, plant: Plant, tick_s: float, seed: int = 0) -> Servo:
+        """For free reaches."""
+        setup = self.setup(tick_s, seed)
+        controller = controller_kind(self.controller).build(plant, setup)
+        if self.weights and setup.network is None and isinstance(controller, PathCerebellum):
+            save_cerebellum(controller.network, self.weights)
+        return Servo(plant, controller, setup)
+
+    @property
+    def warnings(self) -> list[str]:
+        longest_s = self.link_s + self.link_swing_s + 2 * self.link_jitter_s
+        needed_s = (
+            longest_s * max(self.link_motor_share, 1 - self.link_motor_share)
+            + FEWEST_AHEAD * STEP_S
+        )
+        warning = (
+            f"The link needs {1000 * needed_s:.0f} ms one way, and the cerebellum's buffer allows "
+            f"{1000 * self.playout_s:.0f} ms, so its torque may fade. Raise --playout-ms."
+        )
+        return (
+            [warning]
+            if self.controller == "cerebellum" and needed_s > self.playout_s + 1e-9
+            else []
+        )
+
+    @property
+    def takes_a_lead(self) -> bool:
+        """Fusion control follows the whole preview instead."""
+        return self.controller != "fusion"
+
+    def filter_delay_s(self, bin_s: float) -> float:
+        """The filter's real delay, whichever way it was given."""
+        if self.filter_hz is None:
+            return self.filter_s
+        return delay_of_cutoff_s(self.filter_hz, self.filter_order, bin_s)
+
+    def columns(self, bin_s: float) -> dict[str, Any]:
+        """The rig as it stands in a row of results. The rarer settings appear only if set."""
+        row = {}
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            practice = name == "practice_s" and self.controller == "cerebellum"
+            if name in _ALWAYS_SHOWN or practice or value != field.default:
+                value = self.filter_delay_s(bin_s) if name == "filter_s" else value
+                timed = name.endswith("_s") and name != "practice_s"
+                row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
+        return row
+
+    def label(self, bin_s: float) -> str:
+        """Such as "PD + 100 ms filter"."""
+        parts = [self.controller.upper() if self.controller in ("pd", "lqr") else self.controller]
+        for key, value in list(self.columns(bin_s).items())[1:]:
+            name = key.removesuffix("_ms").replace("_", " ")
+            if key.endswith("_ms"):
+                parts += [f"{value:.0f} ms {name}"] if value else []
+            elif key == "practice_s":
+                parts.append(f"{value:g} s practice")
+            elif key != "filter_hz":
+                parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
+        return " + ".join(parts)

@@ -1,0 +1,1 @@
+"""`bmi run`, `report` and `recover`: a run, its window, outlets and log."""

@@ -1,0 +1,62 @@
+"""Reads a run's NWB log back."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from bmi.runs.log_writing import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
+from data.arrays import Floats, Numbers
+from data.errors import InputError
+from data.readers.formats import damage
+from data.storage.files import first_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class RunLog:
+    """`steps` has a value for each of `ends_s`, and `cursor_m` one for each of `ticks_s`."""
+
+    name: str
+    settings: dict[str, Any]
+    ends_s: Floats
+    steps: dict[str, Numbers]
+    ticks_s: Floats
+    cursor_m: Floats
+    trials: list[dict[str, Any]]
+    spikes: int
+
+
+def read_log(path: Path) -> RunLog:
+    if not path.exists() and journal_of(path).exists():
+        raise InputError(f"{path} was not finished. Run `bmi recover {journal_of(path)}` first.")
+    other = f"{path.name} is not the log of a run. Make one with `bmi run ... --out RUN.nwb`."
+    if not first_bytes(path, 4).startswith(b"\x89HDF"):
+        raise InputError(other)
+    with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
+        try:
+            settings = json.loads(file["general/notes"][()])[SETTINGS_KEY]
+        except (KeyError, TypeError, ValueError):
+            raise InputError(other) from None
+        if settings["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path.name} was written by a later leadbmi. Upgrade leadbmi.")
+        behavior = file["processing/behavior"]
+        positions = behavior["Position"]
+        steps = {name: behavior[name]["data"][()] for name in STEP_SERIES}
+        steps |= {
+            n: positions[n]["data"][()] for n in ("decoded_pos", "hand_pos") if n in positions
+        }
+        columns = {name: values[()] for name, values in file.get("intervals/trials", {}).items()}
+        rows = zip(*(v.tolist() if v.ndim == 1 else v for v in columns.values()), strict=True)
+        return RunLog(
+            path.name,
+            settings,
+            np.asarray(positions["decoded_pos/timestamps"]),
+            steps,
+            np.asarray(positions["cursor_pos/timestamps"]),
+            np.asarray(positions["cursor_pos/data"]),
+            [dict(zip(columns, row, strict=True)) for row in rows],
+            len(file["units/spike_times"]),
+        )

@@ -1,0 +1,1 @@
+"""`bmi simulate`: closed-loop experiments with simulated subjects."""

@@ -1,0 +1,109 @@
+"""Plots like figures 5 to 7 of Willett et al. 2013, for any simulation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bmi.reports.page import Picture
+from bmi.reports.plotting import COLOURS, picture
+from bmi.reports.reaches import METRIC_NAMES
+from bmi.simulation.comparisons import delay_regressions, normalised
+from bmi.simulation.simulate import METRICS, Row, Simulation
+from bmi.simulation.subjects import BIN_S, Condition
+from bmi.statistics.significance import defined, median_interval, rank_sum
+from data.arrays import Floats
+
+_DOTS = "Dots are subjects' means less their own level, and bars are medians."
+
+
+def stars(p: float) -> str:
+    return "*" * sum(p < level for level in (0.05, 0.01, 0.001))
+
+
+def _dots(panel: Axes, places: Sequence[float], values: Floats, metric: str) -> None:
+    for place, column in zip(places, map(defined, values.T), strict=True):
+        panel.scatter([place] * len(column), column, 16, "none", edgecolors=COLOURS[0])
+        if len(column):
+            panel.scatter(place, np.median(column), 260, COLOURS[1], marker="_")
+    panel.set(ylabel=f"Δ {METRIC_NAMES[metric].lower()}")
+    panel.margins(0.08, 0.15)
+
+
+def _mark(panel: Axes, place: float, text: str) -> None:
+    panel.text(place, 0.95, text, ha="center", transform=panel.get_xaxis_transform())
+
+
+def lead_picture(
+    simulation: Simulation, conditions: Sequence[Condition], tests: Sequence[Row]
+) -> Picture:
+    leads_ms = [condition.columns()["lead_ms"] for condition in conditions]
+
+    def draw(*panels: Axes) -> None:
+        for panel, metric in zip(panels, METRICS, strict=True):
+            _dots(panel, leads_ms, normalised(simulation, metric, conditions), metric)
+            panel.set(xlabel="Lead (ms)")
+            for test in (test for test in tests if test["metric"] == metric):
+                if test["test"] == "kruskal-wallis" and np.isfinite(test["p"]):
+                    panel.set_title(f"Kruskal-Wallis p = {test['p']:.1g}")
+                elif test["test"] == "tukey-kramer" and test["lead_ms"] == leads_ms[0]:
+                    _mark(panel, test["other_lead_ms"], stars(test["p"]))
+
+    caption = (
+        f"{conditions[0].rig.label(BIN_S)}, by lead. {_DOTS} Stars mark a difference from the "
+        "shortest lead (Tukey-Kramer on ranks; p < 0.05, 0.01, 0.001)."
+    )
+    return picture(caption, draw, columns=3)
+
+
+def pairs_picture(
+    simulation: Simulation, pairs: Sequence[tuple[Condition, Condition]], by_subject: bool = False
+) -> Picture:
+    subjects = list(range(len(simulation.blocks))) if by_subject else [None]
+    groups = [(pair, subject) for pair in pairs for subject in subjects]
+
+    def draw(*panels: Axes) -> None:
+        for panel, metric in zip(panels, METRICS, strict=True):
+            for place, (pair, subject) in enumerate(groups):
+                values = [simulation.values(metric, condition, subject) for condition in pair]
+                for side, (median, low, high) in enumerate(map(median_interval, values)):
+                    x, error = place + 0.3 * side - 0.15, [[median - low], [high - median]]
+                    panel.errorbar(x, median, error, fmt="oD"[side], color=COLOURS[side])
+                _mark(panel, place, stars(rank_sum(*values)))
+            labels = [
+                f"{'ABCDEFGHIJKL'[pairs.index(pair)]}{'' if subject is None else subject + 1}"
+                for pair, subject in groups
+            ]
+            panel.set_xticks(range(len(groups)), labels)
+            panel.set(ylabel=METRIC_NAMES[metric], xlim=(-0.6, len(groups) - 0.4))
+            panel.margins(y=0.2)
+
+    key = " ".join(
+        f"{letter}: {after.label()} (diamonds) against {before.lead_s * 1000:g} ms (circles)."
+        for letter, (before, after) in zip("ABCDEFGHIJKL", pairs, strict=False)
+    )
+    whose = "Numbers are subjects." if by_subject else "Subjects are pooled."
+    caption = f"Medians over reaches with 95% intervals; stars are rank sum tests. {whose} {key}"
+    return picture(caption, draw, columns=3)
+
+
+def delay_picture(
+    simulation: Simulation, series: Sequence[Condition], with_lead: Sequence[Condition] = ()
+) -> Picture:
+    buffers_ms = [1000 * condition.rig.buffer_s for condition in series]
+    step_ms = (buffers_ms[-1] - buffers_ms[0]) / (len(series) - 1)
+    places = [*buffers_ms, *(buffers_ms[-1] + step_ms * (1.2 + i) for i in range(len(with_lead)))]
+    labels = [f"{buffer_ms:g}" for buffer_ms in buffers_ms]
+    labels += [f"{c.rig.buffer_s * 1000:g}\nlead\n{c.lead_s * 1000:g}" for c in with_lead]
+
+    def draw(*panels: Axes) -> None:
+        for panel, fit in zip(panels, delay_regressions(simulation, series), strict=True):
+            metric = fit["metric"]
+            _dots(panel, places, normalised(simulation, metric, [*series, *with_lead]), metric)
+            line = fit["intercept"] + fit["per_100_ms"] * np.array(buffers_ms) / 100
+            panel.plot(buffers_ms, line, color="grey")
+            panel.set_xticks(places, labels)
+            panel.set(xlabel="Pure delay (ms)", title=f"{fit['per_100_ms']:+.2f} per 100 ms")
+
+    caption = f"{series[0].label()}, by pure delay. {_DOTS} The line is the regression."
+    return picture(caption, draw, columns=3, height_in=3.5)

@@ -1,0 +1,126 @@
+"""The report of `bmi simulate`."""
+
+from collections.abc import Sequence
+
+from bmi.reports.page import Page, Picture, Section, Table, interval, number
+from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
+from bmi.reports.results import Results
+from bmi.rig.settings import DIVERGED
+from bmi.simulation import plots
+from bmi.simulation.adaptation_report import recovery_section, recovery_sentence, twin_section
+from bmi.simulation.comparisons import buffer_series, delay_regressions, lead_tests
+from bmi.simulation.simulate import METRICS, Row, Simulation
+from bmi.simulation.subjects import BIN_S, OBSERVATION_S, Condition
+from task.rules import TASKS
+
+_MOST_PICTURES = 8
+CAVEAT = (
+    "The user is a model, fitted to one monkey's performance with no lead. What a lead does is its "
+    "prediction, not a measurement. The best lead is chosen on the subjects that measure its gain, "
+    "which flatters it slightly."
+)
+
+
+def simulation_results(simulation: Simulation) -> Results:
+    by_rig, series = simulation.by_rig(), buffer_series(simulation)
+    tests = [lead_tests(simulation, conditions) for conditions in by_rig]
+    varied = [(c, t) for c, t in zip(by_rig, tests, strict=True) if t][:_MOST_PICTURES]
+    pairs = [(c[0], simulation.best(c[1:])) for c, _ in varied]
+    sections = [Section("", [changes_table(simulation)] if varied else [])]
+    sections += [recovery_section(simulation)] if simulation.recovery else []
+    sections += [twin_section(simulation.likeness)] if simulation.likeness else []
+    if varied:
+        pictures = [plots.lead_picture(simulation, *each) for each in varied]
+        sections.append(Section("Lead", [*pictures, plots.pairs_picture(simulation, pairs)]))
+    if series:
+        pictures = [plots.delay_picture(simulation, each) for each in series[:_MOST_PICTURES]]
+        sections.append(Section("Pure delay", pictures))
+    sections += [
+        Section("Sample paths", [sample_paths(simulation, pairs[0] if pairs else by_rig[0][:1])]),
+        Section("All conditions", [conditions_table(simulation), DEFINITIONS]),
+        Section("Settings", [describe(simulation.settings), CAVEAT]),
+    ]
+    title = f"Closed loop: the {simulation.settings['task']} task (simulated)"
+    tables = {
+        "conditions": simulation.conditions,
+        "recommendations": simulation.recommendations,
+        "subjects": simulation.subjects,
+        "reaches": simulation.reaches,
+        "tests": [row for rows in tests for row in rows],
+        "regressions": [row for each in series for row in delay_regressions(simulation, each)],
+    }
+    tables |= {"recovery": simulation.recovery, "twin": simulation.twin}
+    warnings = dict.fromkeys(
+        f"{condition.rig.label(BIN_S)}: {DIVERGED} The reaches after that count as time-outs."
+        for condition, row in zip(simulation.grid, simulation.conditions, strict=True)
+        if row["diverged"]
+    )
+    warnings |= dict.fromkeys(simulation.likeness.warnings if simulation.likeness else ())
+    headline = recovery_sentence(simulation) if simulation.recovery else advice(simulation, 0)
+    page = Page(title, headline, list(warnings), sections)
+    return Results("simulate", page, tables, {"settings": simulation.settings})
+
+
+def advice(simulation: Simulation, rig: int) -> str:
+    """What the best lead does for one rig, in a sentence."""
+    conditions, row = simulation.by_rig()[rig], simulation.recommendations[rig]
+    first, best = (
+        simulation.conditions[simulation.grid.index(condition)]
+        for condition in (conditions[0], simulation.best(conditions))
+    )
+    if best["diverged"]:
+        return f"{row['rig']}: {DIVERGED}"
+    leads = conditions[0].rig.takes_a_lead
+    start = f"With {row['rig']}, " + (
+        f"a lead of {row['lead_ms']:g} ms" if leads else "the whole preview"
+    )
+    if first is best:
+        rivals = "; no longer lead does better" if leads and len(conditions) > 1 else ""
+        return (
+            f"{start} gives a simulated time to target of {best[METRICS[0]]:.2f} s, with "
+            f"{best['success_rate']:.0%} of targets hit{rivals}."
+        )
+    gain, high, low = (-1000 * row[f"{METRICS[0]}_change{end}"] for end in ("", "_low", "_high"))
+    spread = (
+        f" (95% interval {number(low)} to {number(high)})" if len(simulation.blocks) > 1 else ""
+    )
+    doubt = "" if low > 0 else " That gain could be chance: simulate more subjects."
+    return (
+        f"{start} cuts the simulated time to target from {first[METRICS[0]]:.2f} to "
+        f"{best[METRICS[0]]:.2f} s, a gain of {gain:.0f} ms{spread}.{doubt}"
+    )
+
+
+def changes_table(simulation: Simulation) -> Table:
+    return Table(
+        ["Rig", "Best lead (ms)", *(f"Δ {name.lower()}" for name in METRIC_NAMES.values())],
+        [
+            [row["rig"], f"{row['lead_ms']:g}", *(interval(row, f"{m}_change", 2) for m in METRICS)]
+            for row in simulation.recommendations
+        ],
+    )
+
+
+def conditions_table(simulation: Simulation) -> Table:
+    return metrics_table(
+        [condition.label() for condition in simulation.grid], simulation.conditions
+    )
+
+
+def sample_paths(simulation: Simulation, conditions: Sequence[Condition]) -> Picture:
+    samples = {
+        f"{each.lead_s * 1000:g} ms lead": simulation.blocks[0][simulation.grid.index(each)].samples
+        for each in conditions
+    }
+    caption = f"The first subject's first reaches with {conditions[0].rig.label(BIN_S)}."
+    return paths_picture(samples, TASKS[simulation.settings["task"]], caption)
+
+
+def describe(settings: Row) -> str:
+    whose = f"fitted to {settings['like']}" if "like" in settings else "of its own"
+    return (
+        f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
+        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "
+        f"{whose} and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
+        "of observation. Intervals are 95%, over subjects."
+    )

@@ -1,0 +1,1 @@
+"""The spike sources that `--source` names."""

@@ -1,0 +1,1 @@
+"""Intervals, tests and the effective delay, on plain arrays."""

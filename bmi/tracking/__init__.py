@@ -1,0 +1,1 @@
+"""`bmi track`: one controller on a repeated path."""
