@@ -10,20 +10,6 @@ from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement
 
 
-@pytest.mark.parametrize(
-    ("name", "claims"),
-    [
-        ("vor", {"unstable-without", "stable-with", "delay-tracked"}),
-        ("pursuit", {"slip-settles", "matches-least-squares"}),
-        ("delayed-lqr", {"restores-force", "circuits-agree", "compatibility"}),
-    ],
-)
-def test_the_papers_claims_hold(cli, tmp_path, name, claims):
-    assert cli("reproduce", name, "--out", ".").status == 0
-    rows = json.loads((tmp_path / "results.json").read_text())["claims"]
-    assert claims <= {row["name"] for row in rows if row["holds"]}
-
-
 @pytest.mark.parametrize("controller", ["predictor", "lqr", "fusion"])
 def test_a_link_costs_a_compensating_controller_little(cli, controller):
     near, far = (

@@ -1,6 +1,6 @@
 """What programs and scripts were written against. `interface.json` is only ever added to.
 
-After a release, `python tests/released/test_interface.py` adds what that release offers.
+After a release, `python tests/formats/test_interface.py` adds what that release offers.
 """
 
 import dataclasses

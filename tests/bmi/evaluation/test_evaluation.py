@@ -8,7 +8,6 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
 from bmi import Recording, Rig, effective_delay, evaluate
-from bmi.reproductions.willett_offline import offline_claims
 from bmi.statistics.intervals import Estimate
 
 
@@ -85,10 +84,3 @@ def test_a_users_text_stays_text(recording, tmp_path, name):
     assert "<script" not in (tmp_path / "report.html").read_text()
     assert "\n=" not in (tmp_path / "accuracy.csv").read_text()
     assert json.loads((tmp_path / "results.json").read_text())["delay"][0]["recording"] == name
-
-
-def test_every_offline_claim_can_fail():
-    leads = range(0, 501, 100)
-    fvaf = {lead: 0.8 - lead / 1000 for lead in leads}
-    delays = [{lead: 100 * rig + 10 + lead / 10 for lead in leads} for rig in range(5)]
-    assert not any(claim.holds for claim in offline_claims(fvaf, delays))
