@@ -1,22 +1,26 @@
 """The demo: what a lead does offline, and then in closed loop under the same delay."""
 
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 from bmi.evaluation import report as offline
 from bmi.evaluation.evaluate import Evaluation, evaluate
 from bmi.loop.pipeline import Pipeline
-from bmi.notices import Progress, part_of
+from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.page import Page, Picture, Section, Table
 from bmi.reports.reaches import DEFINITIONS
-from bmi.reports.results import Results
+from bmi.reports.results import Report, check_results_folder
 from bmi.rig.settings import Rig
+from bmi.rows import Row
+from bmi.runs.scenes import Look
 from bmi.simulation import report as online
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
 from bmi.simulation.subjects import OBSERVATION_S, Condition, simulated_runner
+from data.storage.files import PathLike
 from data.streams.pacing import Paced
 from data.synthetic.recordings import synthesize
-from decoders.trained import Decoder, train
+from decoders.trained import Decoder, Training
 from task.metrics import Tally
 
 RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
@@ -37,6 +41,19 @@ class Story:
     simulation: Simulation
 
 
+def demo(
+    *, window: bool = False, out: PathLike | None = None, progress: Progress = silent
+) -> Report:
+    """The whole story on simulated neurons. With `window` it is then played too."""
+    check_results_folder(out, "demo")
+    story = prepare(progress)
+    report = results(story)._deliver(out, progress)
+    if window:
+        progress("", 1.0)
+        show(story)
+    return report
+
+
 def prepare(progress: Progress) -> Story:
     recording = synthesize(UNITS, OBSERVATION_S)
     evaluation = evaluate(recording, rigs=RIG, folds=5, progress=part_of(progress, 0, 2))
@@ -49,7 +66,7 @@ def prepare(progress: Progress) -> Story:
         units=UNITS,
         progress=part_of(progress, 1, 2),
     )
-    return Story(train(recording, rehearsal=False), evaluation, simulation)
+    return Story(Training().fit(recording, rehearsal=False), evaluation, simulation)
 
 
 def _pair(story: Story) -> list[Condition]:
@@ -57,7 +74,7 @@ def _pair(story: Story) -> list[Condition]:
     return [story.simulation.grid[0], story.simulation.best(story.simulation.grid[1:])]
 
 
-def results(story: Story) -> Results:
+def results(story: Story) -> Report:
     simulation = story.simulation
     closed_loop: list[Table | Picture] = [
         online.conditions_table(simulation),
@@ -69,20 +86,22 @@ def results(story: Story) -> Results:
         *offline.study_sections(story.evaluation.studies[0], named=False),
         Section("Settings", [online.describe(simulation.settings), DEFINITIONS, online.CAVEAT]),
     ]
-    tables = {
+    tables: dict[str, Sequence[Row]] = {
         "accuracy": story.evaluation.accuracy,
         "delay": story.evaluation.delay,
         "conditions": simulation.conditions,
     }
     page = Page("leadbmi demo (simulated)", online.advice(simulation, 0), [], sections)
-    return Results("demo", page, tables, {"settings": simulation.settings})
+    return Report("demo", page, tables, {"settings": simulation.settings})
 
 
 def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
     """The same user and rig in one window, first with no lead and then with the chosen one."""
-    from bmi.runs.scenes import Look
-    from bmi.runs.screen import Screen
+    from bmi.runs.screen import Screen, has_display
 
+    if not has_display():
+        tell(["There is no display, so the window is skipped."])
+        return
     pipeline = Pipeline(story.decoder, RIG, 0.0)
     runner = simulated_runner(pipeline, TASK, seed=0)
     subject, look = runner.source, Look("", "Intended position")

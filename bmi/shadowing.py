@@ -4,10 +4,12 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+PACKAGES = ("arm", "bmi", "data", "decoders", "task")
+
 
 def check_shadowing() -> None:
     home = Path(__file__).resolve().parent.parent
-    for name in ("data", "decoders", "arm", "task"):
+    for name in PACKAGES:
         if name in sys.modules:
             origin = getattr(sys.modules[name], "__file__", None)
         else:

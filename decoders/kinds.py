@@ -11,19 +11,15 @@ from decoders.kalman.filter import KalmanModel, KalmanTrainer
 from decoders.mlp.model import MlpModel
 from decoders.mlp.training import MlpTrainer
 from decoders.ridge.fir import FirModel
-from decoders.ridge.training import RidgeTrainer, check_alpha
+from decoders.ridge.training import RidgeTrainer
 
 
 @dataclass(frozen=True)
 class DecoderKind:
-    """`build` takes a dataset, α and a seed."""
+    """`trainer` takes a dataset, α and a seed."""
 
-    build: Callable[[Dataset, float | str, int], Trainer]
+    trainer: Callable[[Dataset, float | str, int], Trainer]
     restore: Callable[[Mapping[str, Floats]], Model]
-
-    def trainer(self, dataset: Dataset, alpha: float | str, seed: int = 0) -> Trainer:
-        check_alpha(alpha)
-        return self.build(dataset, alpha, seed)
 
 
 DECODERS = {

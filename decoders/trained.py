@@ -10,10 +10,11 @@ from data.errors import InputError
 from data.population import Population
 from data.recording import Recording
 from decoders.dataset import Dataset
-from decoders.interface import Model, Stream
+from decoders.interface import Model, Stream, Trainer
 from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal, rehearse
+from decoders.ridge.training import check_alpha
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,32 +83,37 @@ class Decoder:
         return replace(recording, segments=segments, unit_ids=self.unit_ids)
 
 
-def train(
-    recording: Recording,
-    *,
-    decoder: str = "ridge",
-    leads_s: Sequence[float] | None = None,
-    history_s: float | None = None,
-    alpha: float | str = "paper",
-    rehearsal: bool = True,
-    seed: int = 0,
-) -> Decoder:
-    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
+@dataclass(frozen=True)
+class Training:
+    """How a decoder is to be fitted. The fields are keywords of `train`."""
 
-    `decoder` is "ridge", "kalman" or "mlp", and only the last uses the `seed`.
-    The `rehearsal` takes up to four more fits. Fusion control chooses its weight on it.
-    """
-    layout = Layout.from_seconds(recording.bin_s, history_s, leads_s)
-    dataset = Dataset.from_recording(recording, layout)
-    trainer = decoder_kind(decoder).trainer(dataset, alpha, seed)
-    return Decoder(
-        kind=decoder,
-        model=trainer.fit(),
-        layout=layout,
-        unit_ids=recording.unit_ids,
-        axis_names=recording.axis_names,
-        workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
-        trained_on=recording.name,
-        population=recording.population,
-        rehearsal=rehearse(dataset, trainer) if rehearsal else None,
-    )
+    decoder: str = "ridge"
+    leads_s: Sequence[float] | None = None
+    history_s: float | None = None
+    alpha: float | str = "paper"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        decoder_kind(self.decoder)
+        check_alpha(self.alpha)
+
+    def dataset(self, recording: Recording) -> Dataset:
+        layout = Layout.from_seconds(recording.bin_s, self.history_s, self.leads_s)
+        return Dataset.from_recording(recording, layout)
+
+    def trainer(self, dataset: Dataset) -> Trainer:
+        return decoder_kind(self.decoder).trainer(dataset, self.alpha, self.seed)
+
+    def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
+        trainer = self.trainer(dataset := self.dataset(recording))
+        return Decoder(
+            kind=self.decoder,
+            model=trainer.fit(),
+            layout=dataset.layout,
+            unit_ids=recording.unit_ids,
+            axis_names=recording.axis_names,
+            workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
+            trained_on=recording.name,
+            population=recording.population,
+            rehearsal=rehearse(dataset, trainer) if rehearsal else None,
+        )

@@ -12,7 +12,9 @@ from scipy.optimize import minimize
 from bmi import Rig
 from bmi.batch.jobs import Compute, run_jobs
 from bmi.notices import silent
-from bmi.simulation.subjects import Condition, SubjectJob, run_subject, subject_seed
+from bmi.rows import Row
+from bmi.seeds import subject_seed
+from bmi.simulation.subjects import Condition, SubjectJob, run_subject
 from data.arrays import Floats
 from task.metrics import Tally
 from task.user import Habits
@@ -38,7 +40,9 @@ def measure(habits: Habits) -> Floats:
         SubjectJob(subject_seed(SEED, n), conditions, "grid", 40, habits=habits) for n in range(8)
     ]
     by_condition = zip(*run_jobs(run_subject, subjects, Compute(), silent, ""), strict=True)
-    tallies = [Tally(row for b in blocks for row in b.rows).summary() for blocks in by_condition]
+    tallies: list[Row] = [
+        Tally(row for b in blocks for row in b.rows).summary() for blocks in by_condition
+    ]
     means = np.array([[tally[name] for name in METRICS] for tally in tallies])
     return np.vstack([means[:2], (means[2] - means[1]) / 3])
 

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -56,21 +57,32 @@ class Reach:
         }
 
 
+class Scores(TypedDict):
+    reaches: float
+    hits: float
+    reaches_interrupted: float
+    success_rate: float
+    time_to_target_s: float
+    path_length: float
+    path_reversals: float
+    throughput_bits_per_s: float
+
+
 class Tally:
     """Running means over the rows of reaches."""
 
-    def __init__(self, rows: Iterable[dict[str, float]] = ()) -> None:
+    def __init__(self, rows: Iterable[Mapping[str, float]] = ()) -> None:
         self._sums: defaultdict[str, float] = defaultdict(int)
         for row in rows:
             self.add(row)
 
-    def add(self, row: dict[str, float]) -> None:
+    def add(self, row: Mapping[str, float]) -> None:
         self._sums["reaches"] += 1
         on_success = ("hit", "path_length", "path_reversals", "difficulty_bits")
         for name in ("time_to_target_s", "interrupted", *(on_success if row["hit"] else ())):
             self._sums[name] += row[name]
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> Scores:
         """Throughput is the difficulty of the hits over the time of all reaches."""
         sums = self._sums
 

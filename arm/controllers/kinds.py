@@ -15,17 +15,23 @@ from arm.plants.interface import Plant
 
 @dataclass(frozen=True)
 class ControllerKind:
+    """One that `reads_preview` takes no single lead. The last two name settings that it uses."""
+
     build: Callable[[Plant, Setup], Controller]
     longest_tick_s: float = 0.005
+    label: str = ""
     needs_path: bool = False
+    reads_preview: bool = False
+    has_fusion_weight: bool = False
+    practises: bool = False
 
 
 CONTROLLERS = {
-    "pd": ControllerKind(PDController),
+    "pd": ControllerKind(PDController, label="PD"),
     "predictor": ControllerKind(PredictorControl),
-    "lqr": ControllerKind(LQRControl),
-    "fusion": ControllerKind(FusionControl),
-    "cerebellum": ControllerKind(cerebellar_control, STEP_S),
+    "lqr": ControllerKind(LQRControl, label="LQR"),
+    "fusion": ControllerKind(FusionControl, reads_preview=True, has_fusion_weight=True),
+    "cerebellum": ControllerKind(cerebellar_control, STEP_S, practises=True),
     "pd-retuned": ControllerKind(RetunedPD),
     "rate-network": ControllerKind(RateBasedCerebellum, STEP_S, needs_path=True),
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from traceback import format_exception
@@ -13,6 +13,7 @@ from joblib import Parallel, cpu_count, delayed
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
+from bmi.batch.cluster import on_cluster
 from bmi.batch.pieces import Pieces
 from bmi.notices import Progress
 from data.errors import InputError
@@ -33,6 +34,10 @@ class Compute:
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"The number of workers must be at least 1; got {self.workers}.")
+
+    def beside(self, out: PathLike | None) -> "Compute":
+        """Keeps finished jobs in the folder of results, unless another is named."""
+        return self if self.keep or out is None else replace(self, keep=Path(out) / ".pieces")
 
 
 def _attempt(work: Callable[[Job], Result], index: int, job: Job) -> tuple[int, Result | Exception]:
@@ -74,8 +79,6 @@ def finish_jobs(
     if not waiting:
         return
     if compute.scheduler:
-        from bmi.batch.cluster import on_cluster
-
         outcomes = on_cluster(partial(_attempt, work), waiting, compute.scheduler)
     else:
         outcomes = _on_this_machine(partial(_attempt, work), waiting, compute.workers)

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,20 +16,14 @@ import joblib
 import numpy as np
 
 import bmi
-from bmi.evaluation.study import Excerpt, Study
-from bmi.simulation.subjects import Block
+from bmi.shadowing import PACKAGES
 from data.storage.files import write_texts
-from task.metrics import Reach
-
-FOLDER = ".pieces"
-_PACKAGES = ("arm", "bmi", "data", "decoders", "task")
-_CLASSES = {each.__name__: each for each in (Block, Excerpt, Reach, Study)}
 
 
 @cache
 def _code_digest() -> str:
     root, digest = Path(bmi.__file__).parent.parent, hashlib.sha256()
-    for path in sorted(path for name in _PACKAGES for path in (root / name).rglob("*.py")):
+    for path in sorted(path for name in PACKAGES for path in (root / name).rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
@@ -40,10 +34,11 @@ def _stamp(path: Path) -> tuple[str, int, int] | None:
 
 
 class Pieces:
-    """A job lists the files that it reads as its `inputs`."""
+    """A job lists the files that it reads as `inputs`, and its result's dataclasses as `GIVES`."""
 
     def __init__(self, folder: Path, jobs: Sequence[Any]) -> None:
         self._folder = folder
+        self._classes = {each.__name__: each for each in jobs[0].GIVES}
         self._names = [
             f"{joblib.hash((_code_digest(), job, list(map(_stamp, job.inputs))))}.json"
             for job in jobs
@@ -53,7 +48,8 @@ class Pieces:
         found = {}
         for index, name in enumerate(self._names):
             try:
-                found[index] = json.loads((self._folder / name).read_bytes(), object_hook=_revive)
+                stored = (self._folder / name).read_bytes()
+                found[index] = json.loads(stored, object_hook=partial(_revive, self._classes))
             except (OSError, ValueError, LookupError, TypeError):
                 continue
         return found
@@ -75,8 +71,8 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _revive(stored: dict[str, Any]) -> Any:
+def _revive(classes: dict[str, type], stored: dict[str, Any]) -> Any:
     kind, parts = stored["kind"], stored["parts"]
     if kind == "array":
         return np.reshape(*parts)
-    return dict(parts) if kind == "dict" else _CLASSES[kind](*parts)
+    return dict(parts) if kind == "dict" else classes[kind](*parts)

@@ -1,1 +1,1 @@
-"""The command line. Each command imports what it needs when it runs, so `--help` is quick."""
+"""The command line. Nothing heavy is imported until a command runs, so `--help` is quick."""

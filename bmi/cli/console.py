@@ -1,32 +1,61 @@
-"""What commands say while they work. All of it goes to stderr, which leaves stdout for results."""
+"""What commands say. Results go to stdout, and everything else to stderr."""
 
+import logging
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from bmi.notices import Progress
+from bmi.notices import LOG, InputWarning, Progress
+
+if TYPE_CHECKING:
+    from bmi.reports.results import Result, Summary
 
 _PATIENCE_S = 2.0
 _LINE_EVERY_S = 10.0
 
 
-def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
-    for line in (*notes, *(f"Warning: {warning}" for warning in warnings)):
-        print(line, file=sys.stderr)
+def show_summary(summary: "Summary", json: bool) -> None:
+    from bmi.reports.results import to_json
+
+    print(to_json(summary) if json else summary.text)
+
+
+def show_result(result: "Result", out: Path) -> None:
+    print(f"{result.text}\nReport: {out / 'report.html'}")
 
 
 @contextmanager
-def progress(activity: str, shown: bool = True) -> Iterator[Progress]:
+def notices() -> Iterator[None]:
+    """The library's notes and warnings become plain lines."""
+    handler = logging.Handler()
+    handler.emit = lambda record: print(record.getMessage(), file=sys.stderr)  # type: ignore[method-assign]
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = lambda text, *_, **__: print(f"Warning: {text}", file=sys.stderr)
+        try:
+            yield
+        finally:
+            LOG.removeHandler(handler)
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[Progress]:
     """Shows where the block is, once it has taken two seconds: a bar, or lines in a log."""
     latest, finished = (activity, 0.0), threading.Event()
 
     def update(activity: str, share: float) -> None:
         nonlocal latest
         latest = (activity, share)
+        if not activity:
+            finished.set()
 
     def show() -> None:
-        if not shown or finished.wait(_PATIENCE_S):
+        if finished.wait(_PATIENCE_S):
             return
         (_show_bar if sys.stderr.isatty() else _show_lines)(lambda: latest, finished)
 

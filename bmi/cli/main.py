@@ -6,6 +6,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from bmi import __version__
+from bmi.cli import console
+from bmi.cli.groups import GroupedHelp, with_groups
 from bmi.shadowing import check_shadowing
 
 
@@ -24,20 +26,7 @@ def _top(
 
 
 def build_app() -> typer.Typer:
-    from bmi.cli import (
-        convert,
-        demo,
-        evaluate,
-        inspect,
-        report,
-        reproduce,
-        run,
-        simulate,
-        stream,
-        synth,
-        track,
-        train,
-    )
+    from bmi.cli import analyses, files, runs
 
     app = typer.Typer(
         callback=_top,
@@ -48,21 +37,11 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for command in (
-        demo.demo,
-        synth.synth,
-        inspect.inspect,
-        convert.convert,
-        train.train,
-        evaluate.evaluate,
-        run.run,
-        stream.stream,
-        report.report,
-        report.recover,
-        simulate.simulate,
-        track.track,
-        reproduce.reproduce,
+        *(analyses.demo, files.synth, files.inspect, files.convert, files.train, analyses.evaluate),
+        *(runs.run, files.stream, runs.report, runs.recover),
+        *(analyses.simulate, analyses.track, analyses.reproduce),
     ):
-        app.command()(command)
+        app.command(cls=GroupedHelp)(with_groups(command))
     return app
 
 
@@ -71,10 +50,11 @@ def main(arguments: list[str] | None = None) -> None:
         check_shadowing()
     except ImportError as error:
         _refuse(str(error))
-    from data.errors import InputError
+    from data.errors import InputError  # Only now is it known to be ours.
 
     try:
-        build_app()(arguments, prog_name="bmi")
+        with console.notices():
+            build_app()(arguments, prog_name="bmi")
     except MemoryError:
         _refuse("There is not enough memory. Use fewer units, less data or a shorter --history-ms.")
     except ValueError as error:

@@ -1,13 +1,19 @@
-"""The options that several commands share."""
+"""The options that several commands share, and the settings that they stand for."""
 
-from collections.abc import Callable
-from functools import wraps
-from inspect import Parameter, Signature, signature
-from itertools import chain
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from typer import Argument, Option
+
+import bmi
+from bmi.cli import parsing
+from bmi.cli.groups import flag
+from data.errors import InputError
+
+if TYPE_CHECKING:
+    from bmi.rig.file import RigSettings
 
 File = Annotated[Path, Argument(metavar="FILE", help="A recording: NWB, .mat, .npz or CSV.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="Where the report and tables go.")]
@@ -24,87 +30,151 @@ LeadsMs = Annotated[
 ]
 
 
-def _option(name: str, kind: Any, metavar: str, text: str, default: Any = None) -> Parameter:
-    annotation = Annotated[
-        kind | None, Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
-    ]
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+@dataclass(frozen=True)
+class ReadingFlags:
+    """Reading the recording."""
+
+    spikes: str | None = flag("NAME", "The table or variable of spikes.")
+    position: str | None = flag("NAME", "The position: a series, x,y or a file.")
+    bin_ms: float | None = flag("N", "Bin width. [default: 50, or the file's]")
+    bin_stamp: str = flag("end|center|start", "What a stored bin's timestamp marks.", "end")
+    position_unit: str | None = flag("m|cm|mm", "Overrides the file's unit.")
+    position_columns: str | None = flag("LIST", "Columns of the position to use, from 0.")
+    position_rate_hz: float | None = flag("HZ", "Replaces the position's clock.")
+    time_unit: str | None = flag("s|ms|us|30000hz", "The unit of the file's clocks.")
+    spike_time_unit: str | None = flag("s|ms|us|30000hz", "That of the spikes, if it differs.")
+    spike_values: str | None = flag("counts|rates", "What a binned matrix holds.")
+    unit_ids: str | None = flag("LIST", "The units to use.")
+    units_where: str | None = flag("COLUMN=VALUE", "Only such units of an NWB table.")
+    min_rate_hz: float = flag("HZ", "Leave out units that fire less.", 0.0)
+    split_jumps: bool = flag("", "Cut trials apart where the position jumps.", False)
+
+    def settings(self) -> "bmi.Reading":
+        given = {**vars(self), "bin_s": parsing.seconds(self.bin_ms)}
+        for name in ("position_columns", "unit_ids"):
+            given[name] = parsing.whole_numbers(given[name], "--" + name.replace("_", "-"))
+        del given["bin_ms"]
+        return bmi.Reading(**given)
 
 
-READING = [
-    _option("spikes", str, "NAME", "The table or variable of spikes."),
-    _option("position", str, "NAME", "The position: a series, x,y or a file."),
-    _option("bin_ms", float, "N", "Bin width. [default: 50, or the file's]"),
-    _option("bin_stamp", str, "end|center|start", "What a stored bin's timestamp marks.", "end"),
-    _option("position_unit", str, "m|cm|mm", "Overrides the file's unit."),
-    _option("position_columns", str, "LIST", "Columns of the position to use, from 0."),
-    _option("position_rate_hz", float, "HZ", "Replaces the position's clock."),
-    _option("time_unit", str, "s|ms|us|30000hz", "The unit of the file's clocks."),
-    _option("spike_time_unit", str, "s|ms|us|30000hz", "That of the spikes, if it differs."),
-    _option("spike_values", str, "counts|rates", "What a binned matrix holds."),
-    _option("unit_ids", str, "LIST", "The units to use."),
-    _option("units_where", str, "COLUMN=VALUE", "Only such units of an NWB table."),
-    _option("min_rate_hz", float, "HZ", "Leave out units that fire less.", 0.0),
-    _option("split_jumps", bool, "", "Cut trials apart where the position jumps.", False),
-]
-TRAINING = [
-    _option("decoder", str, "ridge|kalman|mlp", "The kind of decoder.", "ridge"),
-    _option("history_ms", float, "N", "How far back the decoder looks. [default: 1000]"),
-    _option("alpha", str, "paper|auto|NUMBER", "The ridge penalty.", "paper"),
-]
-CONTROL = [
-    _option("rig", Path, "FILE.toml", "A rig file. Flags override it."),
-    _option(
-        "controller",
-        str,
-        "NAME",
-        "pd (default), predictor, lqr, fusion, cerebellum, pd-retuned, or for track rate-network.",
-    ),
-    _option("link_ms", str, "MS", "Mean round trip between controller and arm."),
-    _option("link_jitter_ms", str, "MS", "Its standard deviation, gamma distributed."),
-    _option("link_swing_ms", str, "MS", "How far it swings every 10 s."),
-    _option("link_loss", str, "SHARE", "The share of messages that is lost."),
-    _option("link_motor_share", str, "SHARE", "Its part on the way to the arm. [default: 0.5]"),
-    _option("fusion_weight", str, "W", "Larger is smoother. [default: from the training data]"),
-    _option("playout_ms", str, "MS", "The cerebellum's one-way allowance. [default: 50]"),
-    _option("weights", str, "FILE", "Where the cerebellum's learning is kept, and read from."),
-]
-RIG = [
-    *CONTROL,
-    _option("practice_s", str, "S", "The cerebellum's practice; 0 is no learning. [default: 120]"),
-    _option("filter_ms", str, "MS", "Delay of the smoothing filter."),
-    _option("filter_hz", str, "HZ", "Its cutoff, in place of its delay."),
-    _option("filter_order", int, "N", "Its order. [default: 6]"),
-    _option("buffer_ms", str, "MS", "Delay of the display buffer."),
-    _option("electronics_ms", str, "MS", "Fixed delay of the hardware."),
-]
+@dataclass(frozen=True)
+class DecoderFlags:
+    """The decoder."""
 
-CHANGES = [
-    _option("recalibrate", bool, "", "Keep refitting the decoder to the targets.", False),
-    _option("retune", float, "SHARE", "Simulated units that change their tuning.", 0.0),
-    _option("drop_out", float, "SHARE", "Simulated units that fall silent.", 0.0),
-    _option("drift_deg", float, "DEG", "How far their tuning drifts in a minute.", 0.0),
-]
-COMPUTE = [
-    _option("workers", int, "N", "Processes. [default: one per core]"),
-    _option("scheduler", str, "ADDRESS", "Run on this Dask cluster instead."),
-]
-Command = Callable[..., None]
+    decoder: str = flag("ridge|kalman|mlp", "The kind of decoder.", "ridge")
+    history_ms: float | None = flag("N", "How far back the decoder looks. [default: 1000]")
+    alpha: str = flag("paper|auto|NUMBER", "The ridge penalty.", "paper")
+
+    def keywords(self, leads_ms: str | None, seed: int) -> "TrainingKeywords":
+        history_s, alpha = parsing.seconds(self.history_ms), parsing.alpha(self.alpha)
+        return TrainingKeywords(
+            leads_s=parsing.leads_s(leads_ms), history_s=history_s, alpha=alpha, seed=seed
+        )
 
 
-def with_groups(*groups: list[Parameter]) -> Callable[[Command], Command]:
-    """Gives a command further options, which it finds in `context.params`."""
+class TrainingKeywords(TypedDict):
+    leads_s: list[float] | None
+    history_s: float | None
+    alpha: float | str
+    seed: int
 
-    def decorate(command: Command) -> Command:
-        own = signature(command).parameters
 
-        @wraps(command)
-        def extended(**values: Any) -> None:
-            command(**{name: values[name] for name in own})
+@dataclass(frozen=True)
+class ControlFlags:
+    """The controller and its link."""
 
-        parameters = [*own.values(), *chain(*groups)]
-        extended.__dict__["__signature__"] = Signature(parameters)
-        extended.__annotations__ = {each.name: each.annotation for each in parameters}
-        return extended
+    rig: Path | None = flag("FILE.toml", "A rig file. Flags override it.")
+    controller: str | None = flag(
+        "NAME", "Such as pd (default), predictor, lqr, fusion or cerebellum."
+    )
+    link_ms: str | None = flag("MS", "Mean round trip between controller and arm.")
+    link_jitter_ms: str | None = flag("MS", "Its standard deviation, gamma distributed.")
+    link_swing_ms: str | None = flag("MS", "How far it swings every 10 s.")
+    link_loss: str | None = flag("SHARE", "The share of messages that is lost.")
+    link_motor_share: str | None = flag("SHARE", "Its part on the way to the arm. [default: 0.5]")
+    fusion_weight: str | None = flag("W", "Larger is smoother. [default: from the training data]")
+    playout_ms: str | None = flag("MS", "The cerebellum's one-way allowance. [default: 50]")
+    weights: str | None = flag("FILE", "Where the cerebellum's learning is kept, and read from.")
 
-    return decorate
+    def grid(self, defaults: "RigSettings") -> "list[bmi.Rig]":
+        """Flags override the rig file, which overrides `defaults`."""
+        from bmi.rig.file import NUMBERS, read_rig_file, rig_grid
+
+        flags: dict[str, Sequence[Any]] = {}
+        if self.controller is not None:
+            flags["controller"] = self.controller.split(",")
+        for key in (*NUMBERS, "filter_order", "weights"):
+            if (given := getattr(self, key, None)) is not None:
+                name = "--" + key.replace("_", "-")
+                flags[key] = parsing.number_list(given, name) if key in NUMBERS else [given]
+        return rig_grid(defaults, read_rig_file(self.rig) if self.rig else {}, flags)
+
+    def one(self) -> "bmi.Rig":
+        first, *others = self.grid({})
+        if others:
+            raise InputError(
+                f"This command takes one rig, and the settings describe {len(others) + 1}. "
+                "Give each setting one value."
+            )
+        return first
+
+
+@dataclass(frozen=True)
+class RigFlags(ControlFlags):
+    """The rig."""
+
+    practice_s: str | None = flag(
+        "S", "The cerebellum's practice; 0 is no learning. [default: 120]"
+    )
+    filter_ms: str | None = flag("MS", "Delay of the smoothing filter.")
+    filter_hz: str | None = flag("HZ", "Its cutoff, in place of its delay.")
+    filter_order: int | None = flag("N", "Its order. [default: 6]")
+    buffer_ms: str | None = flag("MS", "Delay of the display buffer.")
+    electronics_ms: str | None = flag("MS", "Fixed delay of the hardware.")
+
+
+@dataclass(frozen=True)
+class ChangeFlags:
+    """Changing neurons, and recalibration."""
+
+    recalibrate: bool = flag("", "Keep refitting the decoder to the targets.", False)
+    retune: float = flag("SHARE", "Simulated units that change their tuning.", 0.0)
+    drop_out: float = flag("SHARE", "Simulated units that fall silent.", 0.0)
+    drift_deg: float = flag("DEG", "How far their tuning drifts in a minute.", 0.0)
+
+    def settings(self, at_s: float = 0.0) -> "bmi.Changes":
+        return bmi.Changes(self.retune, self.drop_out, self.drift_deg, at_s)
+
+
+@dataclass(frozen=True)
+class ComputeFlags:
+    """Where the work is done."""
+
+    workers: int | None = flag("N", "Processes. [default: one per core]")
+    scheduler: str | None = flag("ADDRESS", "Run on this Dask cluster instead.")
+
+
+@dataclass(frozen=True)
+class WindowFlags:
+    """The window."""
+
+    headless: bool = flag("", "Open no window.", False)
+    fast: bool = flag("", "Headless, and not held to real time.", False)
+    full_screen: bool = flag("", "Fill the screen.", False)
+    diagnostics: bool = flag("", "Show the arm, the raster and the readings.", True)
+
+
+@dataclass(frozen=True)
+class LiveFlags:
+    """Lab Streaming Layer."""
+
+    wait_s: float = flag("S", "How long to wait for a stream.", 20.0)
+    channels: str | None = flag("LIST", "The stream's channel for each unit: 0:95:1 or 3/1,3/2.")
+    allowance_ms: float = flag("N", "How long a bin waits for stragglers.", 10.0)
+    clock: str = flag("auto|sender|arrival", "Whose timestamps to bin by.", "auto")
+    outlet: str | None = flag("NAME", "Send NAME-decoded, -cursor and -markers over LSL.")
+    lsl_network: bool = flag("", "Let LSL reach other machines.", False)
+
+    def settings(self) -> "bmi.Listening":
+        channels = parsing.channels(self.channels) if self.channels else None
+        return bmi.Listening(self.wait_s, channels, self.allowance_ms / 1000, self.clock)

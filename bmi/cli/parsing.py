@@ -2,21 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Sequence
+from typing import Literal
 
-from bmi.cli import console
 from data.errors import InputError
-from data.readers.options import Reading
-
-if TYPE_CHECKING:
-    from bmi.rig.settings import Rig
-    from data.recording import Recording
-    from data.synthetic.changes import Changes
-
-Options = Mapping[str, Any]
 
 _LONGEST_LIST = 10_000
 
@@ -52,6 +41,13 @@ def seconds(value_ms: float | None) -> float | None:
     return None if value_ms is None else value_ms / 1000
 
 
+def alpha(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def lead_s(text: str | None) -> float | Literal["auto"] | None:
     try:
         return None if text is None else "auto" if text == "auto" else float(text) / 1000
@@ -63,73 +59,6 @@ def leads_s(text: str | None) -> list[float] | None:
     return None if text is None else [ms / 1000 for ms in number_list(text, "--leads-ms")]
 
 
-def training(options: Options) -> dict[str, Any]:
-    """The keywords that `train`, `evaluate` and `simulate` share."""
-    try:
-        alpha = float(options["alpha"])
-    except ValueError:
-        alpha = options["alpha"]
-    return {
-        "decoder": options["decoder"],
-        "leads_s": leads_s(options["leads_ms"]),
-        "history_s": seconds(options["history_ms"]),
-        "alpha": alpha,
-        "seed": options["seed"],
-    }
-
-
-def reading(options: Options, require_position: bool = True) -> Reading:
-    given = {field.name: options[field.name] for field in fields(Reading) if field.name in options}
-    given |= {
-        "bin_s": seconds(options["bin_ms"]),
-        "position_columns": whole_numbers(options["position_columns"], "--position-columns"),
-        "unit_ids": whole_numbers(options["unit_ids"], "--unit-ids"),
-    }
-    return Reading(**given, require_position=require_position)
-
-
-def recording(
-    path: Path, options: Options, require_position: bool = True, keep_spike_times: bool = False
-) -> "Recording":
-    from data.loading.load import read_recording
-
-    return read_recording(path, reading(options, require_position), keep_spike_times)
-
-
-def rigs(options: Options, defaults: Mapping[str, Sequence[Any]]) -> "list[Rig]":
-    """Flags override the rig file, which overrides `defaults`."""
-    from bmi.rig.file import NUMBERS, read_rig_file, rig_grid
-
-    flags: dict[str, Sequence[Any]] = {}
-    if options["controller"] is not None:
-        flags["controller"] = options["controller"].split(",")
-    for key in NUMBERS:
-        if options.get(key) is not None:
-            flags[key] = number_list(options[key], "--" + key.replace("_", "-"))
-    flags |= {
-        key: [options[key]] for key in ("filter_order", "weights") if options.get(key) is not None
-    }
-    grid = rig_grid(defaults, read_rig_file(Path(options["rig"])) if options["rig"] else {}, flags)
-    console.tell(warnings=dict.fromkeys(warning for rig in grid for warning in rig.warnings))
-    return grid
-
-
-def one_rig(options: Options) -> "Rig":
-    first, *others = rigs(options, {})
-    if others:
-        raise InputError(
-            f"This command takes one rig, and the settings describe {len(others) + 1}. "
-            "Give each setting one value."
-        )
-    return first
-
-
-def duration_s(seconds: float | None) -> float:
-    if seconds is not None and not seconds > 0:
-        raise InputError(f"--seconds must be above 0; got {seconds:g}.")
-    return math.inf if seconds is None else seconds
-
-
 def channels(text: str) -> list[tuple[int, int | None]]:
     """Channels as in any list, where `7/2` is sorted unit 2 of channel 7."""
     found: list[tuple[int, int | None]] = []
@@ -138,28 +67,3 @@ def channels(text: str) -> list[tuple[int, int | None]]:
         units: Sequence[int | None] = (whole_numbers(unit, "--channels") or []) if slash else [None]
         found += itertools.product(whole_numbers(channel, "--channels") or [], units)
     return found
-
-
-def load_lsl(options: Options) -> list[str]:
-    """Settle how far LSL reaches. Returns a note if that is beyond this machine."""
-    from data.streams.lsl.library import lsl, own_configuration
-
-    lsl(options["lsl_network"])
-    if path := own_configuration():
-        return [f"LSL follows your configuration in {path}."]
-    return ["LSL is open to the local network."] if options["lsl_network"] else []
-
-
-def changes(options: Options) -> "Changes":
-    from data.synthetic.changes import Changes
-
-    sudden = (options["retune"], options["drop_out"])
-    return Changes(*sudden, options["drift_deg"], options.get("change_at_s", 0.0))
-
-
-def compute(options: Options) -> dict[str, Any]:
-    """The keywords that `evaluate` and `simulate` share."""
-    from bmi.batch.pieces import FOLDER
-
-    keep = Path(options["out"]) / FOLDER
-    return {"workers": options["workers"], "scheduler": options["scheduler"], "keep": keep}

@@ -5,28 +5,22 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from bmi.evaluation.evaluate import Evaluation
 from bmi.evaluation.study import USEFUL_FVAF
-from bmi.reports.page import Row, Section, Table, interval, number
+from bmi.evaluation.tables import EvaluationTables
+from bmi.reports.page import Section, Table, interval, number
 from bmi.reports.plotting import INK, band, picture
+from bmi.rows import Row, grouped
 
 
-def _curves(evaluation: Evaluation) -> tuple[list[Row], list[Row]]:
+def _curves(evaluation: EvaluationTables) -> tuple[Sequence[Row], Sequence[Row]]:
     """Rows of accuracy and of delay, the latter with the name of their `rig`."""
     if len(evaluation.recording_names) > 1:
         return evaluation.pooled_accuracy, evaluation.pooled_delay
     return evaluation.accuracy, [
-        row | {"rig": part.rigs[index // len(part.accuracy)]["rig"]}
+        {**row, "rig": part.rigs[index // len(part.accuracy)]["rig"]}
         for part in evaluation.studies
         for index, row in enumerate(part.delay)
     ]
-
-
-def _grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:
-    groups: dict[tuple[str, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
-    return groups
 
 
 def _best(rows: Sequence[Row]) -> Row | None:
@@ -34,10 +28,10 @@ def _best(rows: Sequence[Row]) -> Row | None:
     return max(scored, key=lambda row: row["on_time_fvaf"], default=None)
 
 
-def comparison_headline(evaluation: Evaluation) -> str | None:
+def comparison_headline(evaluation: EvaluationTables) -> str | None:
     """For the first rig. None if nothing could be scored."""
     rig, delay = evaluation.studies[0].rigs[0], _curves(evaluation)[1]
-    by_decoder = _grouped([row for row in delay if row["rig"] == rig["rig"]], "decoder")
+    by_decoder = grouped([row for row in delay if row["rig"] == rig["rig"]], "decoder")
     found = sorted(filter(None, map(_best, by_decoder.values())), key=lambda r: -r["on_time_fvaf"])
     if not found or found[0]["on_time_fvaf"] < USEFUL_FVAF:
         return None
@@ -55,9 +49,9 @@ def comparison_headline(evaluation: Evaluation) -> str | None:
     )
 
 
-def comparison_section(evaluation: Evaluation) -> Section:
+def comparison_section(evaluation: EvaluationTables) -> Section:
     accuracy, delay = _curves(evaluation)
-    by_decoder, by_rig = _grouped(accuracy, "decoder"), _grouped(delay, "decoder", "rig")
+    by_decoder, by_rig = grouped(accuracy, "decoder"), grouped(delay, "decoder", "rig")
     first_rig, pooled = evaluation.studies[0].rigs[0]["rig"], len(evaluation.recording_names) > 1
     # Decoders are told apart by colour if there are several, and else rigs are.
     several = len(by_decoder) > 1
@@ -86,12 +80,13 @@ def comparison_section(evaluation: Evaluation) -> Section:
         if pooled
         else "Every decoder has the same folds and rows. Bands are 95% intervals."
     )
+    takes_a_lead = {row["rig"]: row["takes_a_lead"] for row in evaluation.recommendations}
     table = Table(
         ["Decoder", "Rig", "Best lead (ms)", "On-time FVAF", "Effective delay (ms)"],
         [
             [
                 *names,
-                f"{row['lead_ms']:g}" if "fusion" not in row["controller"] else "all",
+                f"{row['lead_ms']:g}" if takes_a_lead[row["rig"]] else "all",
                 interval(row, "on_time_fvaf", 3),
                 interval(row, "effective_delay_ms"),
             ]

@@ -1,78 +1,38 @@
 """How far ahead can a recording be decoded, which lead suits a rig, and what does it gain?"""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import cast
 
 from arm.checks import SettingError
 from bmi.batch.jobs import Compute, finish_jobs
-from bmi.evaluation.study import Row, Study, study
-from bmi.evaluation.tables import pool
-from bmi.notices import Progress, silent
+from bmi.evaluation.report import evaluation_report
+from bmi.evaluation.study import Excerpt, Study, study
+from bmi.evaluation.tables import EvaluationTables
+from bmi.notices import Progress, silent, tell
+from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig
+from bmi.rows import Row
 from data.errors import InputError
 from data.loading.choosing import position_tables
 from data.loading.load import read_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
-from decoders.kinds import decoder_kind
-from decoders.layout import Layout
-from decoders.ridge.training import check_alpha
+from decoders.trained import Training
 
 PAPER_FILTERS_MS = (0, 100, 200)
 
 
-class LeftOutWarning(UserWarning):
-    """One of several recordings could not be evaluated."""
+class Evaluation(EvaluationTables, Result):
+    """What `evaluate` found. Its tables are lists of dicts, with the keys of `results.json`."""
 
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """Its tables are lists of dicts, with the keys of `results.json`. NaN means undefined."""
-
-    studies: Sequence[Study]
-    settings: Row
-    failures: Sequence[Row] = ()
-
-    @property
-    def recording_names(self) -> list[str]:
-        return list(dict.fromkeys(part.about["recording"] for part in self.studies))
-
-    @cached_property
-    def pooled_accuracy(self) -> list[Row]:
-        """Medians over the folds of all recordings."""
-        return pool([row for part in self.studies for row in part.folds], ["mean_fvaf"])
-
-    @cached_property
-    def pooled_delay(self) -> list[Row]:
-        folds = [row for part in self.studies for row in part.delay_folds]
-        return pool(folds, ["effective_delay_ms", "on_time_fvaf"])
-
-    @property
-    def accuracy(self) -> list[Row]:
-        return [row for part in self.studies for row in part.accuracy]
-
-    @property
-    def delay(self) -> list[Row]:
-        return [row for part in self.studies for row in part.delay]
-
-    @property
-    def recommendations(self) -> list[Row]:
-        return [row for part in self.studies for row in part.rigs]
-
-    def write(self, folder: PathLike) -> None:
-        """Write `report.html`, `results.json` and the tables as CSV."""
-        from bmi.evaluation.report import evaluation_results
-        from bmi.reports.results import write_results
-
-        write_results(Path(folder), evaluation_results(self))
+    def report(self) -> Report:
+        return evaluation_report(self)
 
 
 @dataclass(frozen=True)
@@ -98,13 +58,10 @@ class StoredRecording:
 class _Job:
     recording: Recording | StoredRecording
     name: str
-    decoder: str
+    training: Training
     rigs: Sequence[Rig]
-    leads_s: Sequence[float] | None
-    history_s: float | None
-    alpha: float | str
     folds: int
-    seed: int
+    GIVES = (Study, Excerpt)
 
     @property
     def inputs(self) -> list[Path]:
@@ -116,12 +73,10 @@ def _run(job: _Job, progress: Progress = silent) -> Study:
     recording = job.recording
     if isinstance(recording, StoredRecording):
         recording = read_recording(recording.path, recording.reading)
-    layout = Layout.from_seconds(recording.bin_s, job.history_s, job.leads_s)
-    named = replace(recording, name=job.name)
-    return study(named, job.decoder, layout, job.alpha, job.folds, job.rigs, progress, job.seed)
+    return study(replace(recording, name=job.name), job.training, job.folds, job.rigs, progress)
 
 
-Source = Recording | StoredRecording | PathLike
+Source = Recording | PathLike
 
 
 def evaluate(
@@ -137,20 +92,24 @@ def evaluate(
     workers: int | None = None,
     scheduler: str | None = None,
     keep: PathLike | None = None,
+    reading: Reading | None = None,
+    out: PathLike | None = None,
     progress: Progress = silent,
 ) -> Evaluation:
     """Cross-validate decoders, and drive each rig with their held-out output at each lead.
 
-    `recordings` may be paths. The default rigs are PD with filters of 0, 100 and 200 ms. Several
-    recordings are shared among `workers` processes, or the Dask cluster at `scheduler`, and one
-    that cannot be used goes to `failures`. Finished pieces are kept in the folder `keep`.
+    `recordings` may be paths, read with `reading`. The default rigs are PD with filters of 0, 100
+    and 200 ms. Several recordings are shared among `workers` processes, or the Dask cluster at
+    `scheduler`, and one that cannot be used goes to `failures`. Finished pieces are kept in the
+    folder `keep`, or else in `out`, where the report is written.
     """
+    check_results_folder(out, "evaluate")
     if rigs is None:
         rigs = [Rig(filter_s=delay_ms / 1000) for delay_ms in PAPER_FILTERS_MS]
     rigs = [rigs] if isinstance(rigs, Rig) else list(rigs)
-    single = isinstance(recordings, Recording | StoredRecording | str | os.PathLike)
+    single = isinstance(recordings, Recording | str | os.PathLike)
     listed = [
-        StoredRecording(Path(each).absolute(), Reading())
+        StoredRecording(Path(each).absolute(), reading or Reading())
         if isinstance(each, str | os.PathLike)
         else each
         for each in cast(Iterable[Source], [recordings] if single else recordings)
@@ -158,34 +117,31 @@ def evaluate(
     decoders = list(dict.fromkeys([decoder] if isinstance(decoder, str) else decoder))
     if not (listed and rigs and decoders):
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
-    for kind in decoders:
-        decoder_kind(kind)
-    check_alpha(alpha)
     jobs = [
-        _Job(recording, name, kind, rigs, leads_s, history_s, alpha, folds, seed)
+        _Job(recording, name, Training(kind, leads_s, history_s, alpha, seed), rigs, folds)
         for recording, name in zip(listed, distinct_names([e.name for e in listed]), strict=True)
         for kind in decoders
     ]
-    compute, settings = (
-        Compute(workers, scheduler, keep),
-        {"folds": folds, "alpha": alpha, "seed": seed},
-    )
-    if len(jobs) == 1 and not scheduler:  # Here, where it may use every core and show its steps.
-        return Evaluation([_run(jobs[0], progress)], settings)
+    tell(doubts=(warning for rig in rigs for warning in rig.warnings))
+    studies, failures = _run_all(jobs, Compute(workers, scheduler, keep).beside(out), progress)
+    settings = {"folds": folds, "alpha": alpha, "seed": seed}
+    return Evaluation(studies, settings, failures)._deliver(out, progress)
+
+
+def _run_all(
+    jobs: list[_Job], compute: Compute, progress: Progress
+) -> tuple[list[Study], list[Row]]:
+    if len(jobs) == 1 and not compute.scheduler:  # Here, it may use every core and show its steps.
+        return [_run(jobs[0], progress)], []
     outcomes = sorted(finish_jobs(_run, jobs, compute, progress, "Evaluating"), key=itemgetter(0))
     studies = [outcome for _, outcome in outcomes if isinstance(outcome, Study)]
     errors = [(jobs[i], outcome) for i, outcome in outcomes if isinstance(outcome, Exception)]
     if not studies:
         raise errors[0][1]
-    failures = [
-        {"recording": job.name, "decoder": job.decoder, "error": _describe(error)}
+    return studies, [
+        {"recording": job.name, "decoder": job.training.decoder, "error": _describe(error)}
         for job, error in errors
     ]
-    for row in failures:
-        warnings.warn(
-            f"{row['recording']} is left out: {row['error']}", LeftOutWarning, stacklevel=2
-        )
-    return Evaluation(studies, settings, failures)
 
 
 def _describe(error: Exception) -> str:

@@ -7,12 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bmi.evaluation.comparison import comparison_headline, comparison_section
-from bmi.evaluation.evaluate import Evaluation
 from bmi.evaluation.study import USEFUL_FVAF, Excerpt, Study
-from bmi.reports.page import Page, Picture, Row, Section, Table, interval, number
+from bmi.evaluation.tables import EvaluationTables
+from bmi.reports.page import Page, Picture, Section, Table, interval, number
 from bmi.reports.plotting import COLOURS, INK, band, picture
-from bmi.reports.results import Results
+from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED
+from bmi.rows import Row
 
 _MOST_DETAILED = 12
 _REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page hold them all."
@@ -26,7 +27,7 @@ _METHOD = (
 )
 
 
-def evaluation_results(evaluation: Evaluation) -> Results:
+def evaluation_report(evaluation: EvaluationTables) -> Report:
     studies = evaluation.studies
     several = len(studies) > 1
     names, detailed = evaluation.recording_names, studies[:_MOST_DETAILED]
@@ -44,30 +45,38 @@ def evaluation_results(evaluation: Evaluation) -> Results:
             Section("Settings", [*(_settings(s, evaluation.settings) for s in detailed), _METHOD]),
         ],
     )
-    tables = {
+    tables: dict[str, Sequence[Row]] = {
         "accuracy": evaluation.accuracy,
         "delay": evaluation.delay,
         "recommendations": evaluation.recommendations,
         "folds": [row for part in studies for row in part.folds],
-    }
-    tables["delay_folds"] = [row for part in studies for row in part.delay_folds]
-    tables |= {
+        "delay_folds": [row for part in studies for row in part.delay_folds],
         "pooled_accuracy": evaluation.pooled_accuracy,
         "pooled_delay": evaluation.pooled_delay,
+        "failures": evaluation.failures,
     }
-    tables["failures"] = list(evaluation.failures)
     details = {"settings": evaluation.settings, "recordings": [part.about for part in studies]}
-    return Results("evaluate", page, tables, details)
+    lines = [line for part in studies for line in _lines(part)] + [page.headline] * several
+    notes = [note for part in studies for note in part.about["notes"]]
+    return Report("evaluate", page, tables, details, lines, notes)
 
 
-def headline(evaluation: Evaluation) -> str:
+def _lines(part: Study) -> list[str]:
+    last = len(part.accuracy) - 1
+    ends = (part.accuracy[index] for index in sorted({0, last // 2, last}))
+    accuracy = ", ".join(f"{row['mean_fvaf']:.3f} at {row['lead_ms']:g} ms" for row in ends)
+    advised = (f"  {advice(part, index)}" for index in range(len(part.rigs)))
+    return [f"{_name(part)}: held-out FVAF {accuracy}.", *advised]
+
+
+def headline(evaluation: EvaluationTables) -> str:
     first, *others = evaluation.studies
     if not others:
         return advice(first, 0)
     return comparison_headline(evaluation) or f"{_name(first)}: {advice(first, 0)}"
 
 
-def failure_warnings(evaluation: Evaluation) -> list[str]:
+def failure_warnings(evaluation: EvaluationTables) -> list[str]:
     decoders: dict[tuple[str, str], list[str]] = {}
     for row in evaluation.failures:
         decoders.setdefault((row["recording"], row["error"]), []).append(row["decoder"])
@@ -76,7 +85,7 @@ def failure_warnings(evaluation: Evaluation) -> list[str]:
     ]
 
 
-def study_warnings(evaluation: Evaluation) -> list[str]:
+def study_warnings(evaluation: EvaluationTables) -> list[str]:
     named = len(evaluation.recording_names) > 1
     warnings = (
         f"{part.about['recording']}: {warning}" if named else warning
@@ -169,7 +178,7 @@ def study_sections(part: Study, named: bool) -> list[Section]:
     return sections
 
 
-def _by_rig(part: Study) -> list[tuple[Row, list[Row]]]:
+def _by_rig(part: Study) -> list[tuple[Row, Sequence[Row]]]:
     leads = len(part.accuracy)
     return [(rig, part.delay[i * leads : (i + 1) * leads]) for i, rig in enumerate(part.rigs)]
 
@@ -271,7 +280,7 @@ def _settings(part: Study, settings: Row) -> Table:
         ],
         ["Workspace", f"Moved to the arm's, at {about['workspace_scale']:.0%} of its size"],
     ]
-    for rig in part.rigs:
+    for rig, _ in _by_rig(part):
         if weights := rig["fusion_weights"]:
             text = f"Control weight {min(weights):.2g} to {max(weights):.2g} s⁴ over the folds"
         else:

@@ -4,28 +4,26 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from bmi.evaluation.rows import AccuracyRow, DelayRow, RecommendationRow
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
 from bmi.loop.placement import Placement, planar
 from bmi.loop.timeline import SAMPLE_S, Score, Timeline, error_sums, mean_fvaf
 from bmi.notices import Progress
 from bmi.rig.settings import Rig
+from bmi.rows import Row, milliseconds, row_of
 from bmi.statistics.intervals import Estimate
-from bmi.units import milliseconds
 from data.arrays import Floats
 from data.recording import Recording, label_runs
 from decoders.crossval import HeldOut, cross_validate, split
 from decoders.dataset import Dataset
-from decoders.kinds import decoder_kind
 from decoders.layout import Layout
 from decoders.metrics import fvaf
 from decoders.rehearsal import rehearse
-
-Row = dict[str, Any]
+from decoders.trained import Training
 
 # Below this on-time FVAF, no lead is recommended.
 USEFUL_FVAF = 0.1
@@ -48,29 +46,26 @@ class Study:
     """Rows of results. `rigs` has one row for each rig, with its recommended lead."""
 
     about: Row
-    accuracy: list[Row]
+    accuracy: list[AccuracyRow]
     folds: list[Row]
-    delay: list[Row] = field(default_factory=list)
-    rigs: list[Row] = field(default_factory=list)
+    delay: list[DelayRow] = field(default_factory=list)
+    rigs: list[RecommendationRow] = field(default_factory=list)
     excerpt: Excerpt | None = None
     delay_folds: list[Row] = field(default_factory=list)
 
 
 def study(
     recording: Recording,
-    decoder: str,
-    layout: Layout,
-    alpha: float | str,
+    training: Training,
     fold_count: int,
     rigs: Sequence[Rig],
     progress: Progress,
-    seed: int = 0,
 ) -> Study:
-    dataset = Dataset.from_recording(recording, layout)
-    folds = split(dataset, fold_count, recording.name)
+    dataset = training.dataset(recording)
+    layout, folds = dataset.layout, split(dataset, fold_count, recording.name)
     placement = Placement.around(dataset.position)
     chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
-    trainer = decoder_kind(decoder).trainer(dataset, alpha, seed)
+    trainer = training.trainer(dataset)
     rehearsed = folds if any(map(needs_weight, rigs)) else []
     done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1
 
@@ -84,8 +79,8 @@ def study(
         rehearsals.append(rehearse(dataset, trainer, fold.withheld))
         report("rehearsing on the training rows")
     del trainer  # Its Gram matrix is the largest thing in memory.
-    key = {"recording": recording.name, "decoder": decoder}
-    about = key | _about(recording, dataset, held_out, placement)
+    key = {"recording": recording.name, "decoder": training.decoder}
+    about = {**key, **_about(recording, dataset, held_out, placement)}
     result = Study(about, *_accuracy(key, dataset, held_out))
     previews_m = planar(held_out.previews)
     for chain in chains:
@@ -99,9 +94,9 @@ def study(
             outcome = _on_whole_previews(
                 timeline, chain, by_fold or [chain.rig], previews_m, layout
             )
-        rig_key = key | chain.rig.columns(recording.bin_s)
+        rig_key = {**key, **chain.rig.columns(recording.bin_s)}
         result.delay += [
-            rig_key | _delay_row(lead_s, score) | {"diverged": diverged}
+            row_of(DelayRow, rig_key, _delay_row(lead_s, score), {"diverged": diverged})
             for lead_s, score, diverged in zip(
                 layout.leads_s, outcome.scores, outcome.diverged, strict=True
             )
@@ -112,7 +107,9 @@ def study(
             for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
             for fold, figures in enumerate(score.by_fold)
         ]
-        result.rigs.append(rig_key | _recommendation(chain, layout, outcome))
+        result.rigs.append(
+            row_of(RecommendationRow, rig_key, _recommendation(chain, layout, outcome))
+        )
         if chain is chains[0]:
             result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
     return result
@@ -177,17 +174,17 @@ def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement:
     }
 
 
-def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Row], list[Row]]:
+def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[AccuracyRow], list[Row]]:
     mean_m = dataset.position[dataset.rows].mean(axis=0)
     true_m, decoded_m = dataset.targets(dataset.rows) - mean_m, held_out.previews - mean_m
     folds = [slice(*run) for run in label_runs(held_out.fold_of_row, len(dataset.rows))]
-    pooled, by_fold = [], []
+    pooled, by_fold = [], list[Row]()
     for lead, lead_s in enumerate(dataset.layout.leads_s):
         true, decoded = true_m[:, lead], decoded_m[:, lead]
         sums = np.array([error_sums(true[fold], decoded[fold]) for fold in folds])
-        row = key | {"lead_ms": milliseconds(lead_s)}
+        row = {**key, "lead_ms": milliseconds(lead_s)}
         mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
-        pooled.append(row | {"fvaf": fvaf(true, decoded).tolist()} | mean)
+        pooled.append(row_of(AccuracyRow, row, {"fvaf": fvaf(true, decoded).tolist()}, mean))
         for number, fold in enumerate(folds):
             by_axis = fvaf(true[fold], decoded[fold])
             figures = {"fvaf": by_axis.tolist(), "mean_fvaf": float(by_axis.mean())}

@@ -1,34 +1,58 @@
-"""Pools the folds of several recordings, as Willett et al. 2013 do for their figure 4."""
+"""The tables of an evaluation, over all its recordings and decoders."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-from scipy.stats import binom
-
-from bmi.evaluation.study import Row
-
-_NOT_A_CONDITION = ("recording", "fold", "fvaf", "mean_fvaf", "effective_delay_ms", "on_time_fvaf")
-
-
-def median_columns(name: str, values: Iterable[float]) -> Row:
-    """With the 95% interval from order statistics, which needs six values or more."""
-    ordered = np.sort([value for value in values if np.isfinite(value)])
-    outside = int(binom.ppf(0.025, len(ordered), 0.5)) if len(ordered) else 0
-    low, high = ordered[[outside - 1, -outside]] if outside else (np.nan, np.nan)
-    median = np.median(ordered) if len(ordered) else np.nan
-    return {name: float(median), f"{name}_low": float(low), f"{name}_high": float(high)}
+from bmi.evaluation.rows import AccuracyRow, DelayRow, RecommendationRow
+from bmi.evaluation.study import Study
+from bmi.rows import Row, grouped
+from bmi.statistics.intervals import median_columns
 
 
-def pool(folds: Sequence[Row], figures: Sequence[str]) -> list[Row]:
-    """One row for each decoder, rig and lead, with the medians of `figures` over all folds."""
-    groups: dict[tuple[tuple[str, Any], ...], list[Row]] = defaultdict(list)
-    for row in folds:
-        groups[tuple((k, v) for k, v in row.items() if k not in _NOT_A_CONDITION)].append(row)
-    pooled = []
-    for condition, rows in groups.items():
-        row = dict(condition) | {"recordings": len({each["recording"] for each in rows})}
+@dataclass(frozen=True, eq=False)
+class EvaluationTables:
+    """Lists of dicts, with the keys of `results.json`. NaN means undefined."""
+
+    studies: Sequence[Study]
+    settings: Row
+    failures: Sequence[Row] = ()
+
+    @property
+    def recording_names(self) -> list[str]:
+        return list(dict.fromkeys(part.about["recording"] for part in self.studies))
+
+    @cached_property
+    def pooled_accuracy(self) -> list[Row]:
+        """Medians over the folds of all recordings."""
+        return pool(
+            [row for part in self.studies for row in part.folds], ["decoder"], ["mean_fvaf"]
+        )
+
+    @cached_property
+    def pooled_delay(self) -> list[Row]:
+        folds = [row for part in self.studies for row in part.delay_folds]
+        return pool(folds, ["decoder", "rig", "controller"], ["effective_delay_ms", "on_time_fvaf"])
+
+    @property
+    def accuracy(self) -> list[AccuracyRow]:
+        return [row for part in self.studies for row in part.accuracy]
+
+    @property
+    def delay(self) -> list[DelayRow]:
+        return [row for part in self.studies for row in part.delay]
+
+    @property
+    def recommendations(self) -> list[RecommendationRow]:
+        return [row for part in self.studies for row in part.rigs]
+
+
+def pool(folds: Iterable[Row], keys: Sequence[str], figures: Sequence[str]) -> list[Row]:
+    """Medians over the folds that share `keys` and a lead, as in Willett et al.'s figure 4."""
+    pooled, keys = list[Row](), [*keys, "lead_ms"]
+    for rows in grouped(folds, *keys).values():
+        row = {key: rows[0][key] for key in keys}
+        row["recordings"] = len({each["recording"] for each in rows})
         for name in figures:
             row |= median_columns(name, (each[name] for each in rows))
         pooled.append(row)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from arm.compiled import compiled
-from arm.controllers.kinds import controller_kind
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
 from arm.plants.two_link import TwoLinkArm, hand_position, joint_angles
@@ -43,9 +42,7 @@ class DelayChain:
         seed: int = 0,
     ) -> None:
         self.rig, self.bin_s, self.placement = rig, bin_s, placement
-        self.ticks_per_bin = math.ceil(
-            bin_s / controller_kind(rig.controller).longest_tick_s - 1e-9
-        )
+        self.ticks_per_bin = math.ceil(bin_s / rig.kind.longest_tick_s - 1e-9)
         self.tick_s = bin_s / self.ticks_per_bin
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
         self.servo = rig.servo(TwoLinkArm(), self.tick_s, seed)

@@ -23,7 +23,7 @@ AFFORDABLE_FVAF = 0.008
 
 
 def needs_weight(rig: Rig) -> bool:
-    return not rig.takes_a_lead and rig.fusion_weight is None
+    return rig.kind.has_fusion_weight and rig.fusion_weight is None
 
 
 def with_weight(rig: Rig, rehearsal: Rehearsal | None, layout: Layout, placement: Placement) -> Rig:

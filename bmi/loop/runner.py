@@ -13,7 +13,7 @@ import numpy as np
 from bmi.loop.pipeline import Pipeline, Step
 from bmi.loop.timing import Health, Timing
 from bmi.rig.settings import DIVERGED
-from bmi.units import milliseconds
+from bmi.rows import milliseconds
 from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
 from task.game import Game, Play

@@ -1,26 +1,36 @@
 """What a file holds, what would be used, and what looks wrong."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bmi.units import milliseconds
+from bmi.reports.results import Summary
+from bmi.rows import milliseconds
 from data.errors import InputError
+from data.loading.load import read_recording
 from data.readers.contents import Candidate
 from data.readers.formats import open_contents
 from data.readers.options import Reading
 from data.recording import Recording, label_runs
+from data.storage.files import PathLike
 from decoders.dataset import Dataset, usable_rows
 from decoders.layout import Layout
 from decoders.store import is_decoder_file, load_decoder
 
+_MOST_LISTED = 15
 
-def inspect_file(path: Path, read: Callable[[bool], Recording]) -> dict[str, Any]:
-    """`read` loads the recording, and is told whether position is required."""
-    if is_decoder_file(path):
-        return _inspect_decoder(path)
+
+def inspect(path: PathLike, *, reading: Reading | None = None) -> Summary:
+    """What a recording or a decoder file holds, what would be used, and what looks wrong."""
+    file = Path(path)
+    found = _inspect_decoder(file) if is_decoder_file(file) else _survey(file, reading or Reading())
+    return Summary(found, "\n".join(_lines(found)))
+
+
+def _survey(path: Path, reading: Reading) -> dict[str, Any]:
     with open_contents(path, Reading()) as contents:
         found: dict[str, Any] = {
             "file": path.name,
@@ -35,7 +45,7 @@ def inspect_file(path: Path, read: Callable[[bool], Recording]) -> dict[str, Any
         }
     for require_position in (True, False):
         try:
-            recording = read(require_position)
+            recording = read_recording(path, replace(reading, require_position=require_position))
             found |= {"recording": _describe(recording), "notes": list(recording.notes)}
             found["warnings"] = list(recording.warnings)
             if require_position:
@@ -90,3 +100,38 @@ def _inspect_decoder(path: Path) -> dict[str, Any]:
             **decoder.model.learnt_settings(),
         },
     }
+
+
+def _lines(found: dict[str, Any]) -> Iterator[str]:
+    yield f"{found['file']}: {found['format']}"
+    if "decoder" in found:
+        yield from (f"  {name}: {value}" for name, value in found["decoder"].items())
+        return
+    for title, key in (("Spikes", "spikes"), ("Possible positions", "positions")):
+        yield from _listed(title, [f"{item['name']} ({item['summary']})" for item in found[key]])
+    if found["others"]:
+        yield from _listed("Also", found["others"])
+    if used := found["recording"]:
+        yield "Would be used:"
+        yield (
+            f"  {used['units']} {'simulated ' * used['simulated']}units, "
+            f"{used['spikes']:,} spikes, {used['mean_rate_hz']:.1f} spikes/s each"
+        )
+        yield (
+            f"  {used['duration_s']:,.1f} s in {used['segments']:,} segment(s): {used['bins']:,} "
+            f"bins of {used['bin_ms']:g} ms, {used['usable_share']:.1%} usable by default"
+        )
+        if used["axes"]:
+            size = " × ".join(f"{100 * extent_m:.1f}" for extent_m in used["range_m"])
+            yield f"  Position in {', '.join(used['axes'])} over {size} cm"
+            yield f"  {used['targets'] or 'No'} targets"
+    yield from (f"  {note}" for note in found["notes"])
+    yield from (f"Warning: {warning}" for warning in found["warnings"])
+    yield from (f"Cannot be trained on: {problem}" for problem in found["problems"])
+
+
+def _listed(title: str, items: list[str]) -> Iterator[str]:
+    yield f"{title}:" if items else f"{title}: none"
+    yield from (f"  {item}" for item in items[:_MOST_LISTED])
+    if len(items) > _MOST_LISTED:
+        yield f"  and {len(items) - _MOST_LISTED} more, which --json lists"

@@ -1,20 +1,20 @@
 """The parts of a report, and their rendering as one HTML page."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bmi import __version__
-
-Row = dict[str, Any]
+from bmi.rows import Row
 
 
 @dataclass(frozen=True)
 class Picture:
-    svg_base64: str
+    """It is drawn only when the page is, so a report's words and tables are quick to get."""
+
+    svg_base64: Callable[[], str]
     caption: str
 
 

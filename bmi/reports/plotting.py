@@ -11,7 +11,8 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bmi.reports.page import Picture, Row
+from bmi.reports.page import Picture
+from bmi.rows import Row
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -33,12 +34,16 @@ def picture(
     caption: str, draw: Callable[..., None], rows: int = 1, columns: int = 1, height_in: float = 3.2
 ) -> Picture:
     """`draw` gets each panel of a grid as an argument."""
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(10, height_in), layout="constrained")
-        draw(*figure.subplots(rows, columns, squeeze=False).flat)
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(base64.b64encode(svg.getvalue()).decode(), caption)
+
+    def svg_base64() -> str:
+        with matplotlib.rc_context(_STYLE):
+            figure = Figure(figsize=(10, height_in), layout="constrained")
+            draw(*figure.subplots(rows, columns, squeeze=False).flat)
+            svg = io.BytesIO()
+            figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return base64.b64encode(svg.getvalue()).decode()
+
+    return Picture(svg_base64, caption)
 
 
 def band(axes: Axes, rows: Sequence[Row], x: str, y: str, label: str, **style: Any) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Rectangle
 
-from bmi.reports.page import Picture, Row, Table, interval, number
+from bmi.reports.page import Picture, Table, interval, number
 from bmi.reports.plotting import picture
+from bmi.rows import Row
 from task.metrics import Reach
 from task.rules import Rules
 

@@ -7,29 +7,72 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from bmi import __version__
-from bmi.reports.page import Page, Row
+from bmi.notices import Progress, silent, tell
+from bmi.reports.page import Page
+from bmi.rows import Row
 from data.errors import InputError
-from data.storage.files import check_folder, write_texts
+from data.storage.files import PathLike, check_folder, write_texts
 
 FORMAT_VERSION = 1
 
 
+class Result:
+    """What a call returns where its command writes a report."""
+
+    def report(self) -> "Report":
+        raise NotImplementedError
+
+    @property
+    def text(self) -> str:
+        """What the command prints."""
+        report = self.report()
+        return "\n".join(report.lines or [report.page.headline])
+
+    def write(self, folder: PathLike) -> None:
+        """Write `report.html`, `results.json` and the tables as CSV."""
+        _write(Path(folder), self.report())
+
+    def _deliver(self, out: PathLike | None, progress: Progress = silent) -> Self:
+        """Ends a command's call: writes to `out`, if given, and warns of what the page does."""
+        if out is not None:
+            progress("Writing the report", 0.99)
+            self.write(out)
+        report = self.report()
+        tell(report.notes, report.page.warnings)
+        return self
+
+
 @dataclass(frozen=True)
-class Results:
-    """`tables` go to CSV and JSON, `details` to JSON alone."""
+class Report(Result):
+    """`tables` go to CSV and JSON, `details` to JSON alone, and `lines` to the terminal."""
 
     command: str
     page: Page
     tables: Mapping[str, Sequence[Row]]
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Row = field(default_factory=dict)
+    lines: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def report(self) -> "Report":
+        return self
 
 
-def check_results_folder(folder: Path, command: str, names: Sequence[str] = ()) -> None:
+class Summary(dict[str, Any]):
+    """What a command's `--json` prints. Without that flag it prints `text`."""
+
+    def __init__(self, values: Row, text: str) -> None:
+        super().__init__(values)
+        self.text = text
+
+
+def check_results_folder(out: PathLike | None, command: str, names: Sequence[str] = ()) -> None:
     """A command replaces its own earlier results, and nothing else."""
-    check_folder(folder)
+    if out is None:
+        return
+    check_folder(folder := Path(out))
     taken = [name for name in ("results.json", "report.html", *names) if (folder / name).exists()]
     try:
         ours = json.loads((folder / "results.json").read_bytes())["command"] == command
@@ -42,7 +85,7 @@ def check_results_folder(folder: Path, command: str, names: Sequence[str] = ()) 
         )
 
 
-def write_results(folder: Path, results: Results) -> None:
+def _write(folder: Path, results: Report) -> None:
     document = {
         "format_version": FORMAT_VERSION,
         "leadbmi_version": __version__,
@@ -72,7 +115,7 @@ def _defined(value: Any) -> Any:
 
 def to_csv(rows: Sequence[Row]) -> str:
     """A list becomes numbered columns, such as `fvaf_0` and `fvaf_1`."""
-    flat: list[Row] = [{} for _ in rows]
+    flat: list[dict[str, Any]] = [{} for _ in rows]
     for cells, row in zip(flat, _defined(rows), strict=True):
         for key, value in row.items():
             if isinstance(value, list):

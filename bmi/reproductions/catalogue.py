@@ -4,11 +4,12 @@ from dataclasses import asdict
 from importlib import import_module
 from importlib.util import find_spec
 
-from bmi.notices import Progress, part_of
+from bmi.notices import Progress, part_of, silent
 from bmi.reports.page import Page, Section, Table
-from bmi.reports.results import Results
+from bmi.reports.results import Report, check_results_folder
 from bmi.reproductions.claims import Reproduction, Request
 from data.errors import InputError
+from data.storage.files import PathLike
 
 # Each module has a function `reproduce(request, progress)`.
 REPRODUCTIONS = {
@@ -21,7 +22,18 @@ REPRODUCTIONS = {
 }
 
 
-def reproduce(name: str, request: Request, progress: Progress) -> Results:
+def reproduce(
+    name: str,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    full: bool = False,
+    out: PathLike | None = None,
+    progress: Progress = silent,
+) -> Report:
+    """Check a paper's claims, or "all", in simulation. `full` is the long form of cerebellum."""
+    check_results_folder(out, "reproduce")
+    request = Request(seed, workers, full)
     if name != "all" and name not in REPRODUCTIONS:
         raise InputError(
             f"There is no reproduction {name!r}. Choose from: {', '.join(REPRODUCTIONS)}, all."
@@ -61,9 +73,6 @@ def reproduce(name: str, request: Request, progress: Progress) -> Results:
         sections += [Section(each, [result.source, table]), *result.sections]
     tables = {key: rows for result in done.values() for key, rows in result.tables.items()}
     page = Page(f"Reproduction: {name} (simulated)", headline, [], sections)
-    return Results(
-        "reproduce",
-        page,
-        {"claims": claims, **tables},
-        {"seed": request.seed, "full": request.full},
-    )
+    lines = [f"{'holds' if c['holds'] else 'FAILS'}  {c['name']}: {c['measured']}" for c in claims]
+    tables, details = {"claims": claims, **tables}, {"seed": seed, "full": full}
+    return Report("reproduce", page, tables, details, [*lines, headline])._deliver(out, progress)

@@ -23,6 +23,7 @@ from bmi.reproductions.cerebellum_runs import (
     steady,
 )
 from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.rows import Row
 from bmi.tracking.follower import SCORED_TRIALS
 
 SOURCE = (
@@ -181,7 +182,7 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
         plots.raster_picture(network),
     ]
     source = SOURCE + ("" if request.full else _QUICK)
-    tables = {
+    tables: dict[str, Sequence[Row]] = {
         "cerebellum_delays": [row for outcome in compared for row in outcome.rows],
         "cerebellum_kernels": [row for outcome in kernels for row in outcome.rows],
         "cerebellum_learning": [

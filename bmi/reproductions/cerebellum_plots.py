@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bmi.reports.page import Picture, Row
+from bmi.reports.page import Picture
 from bmi.reports.plotting import INK, picture
 from bmi.reproductions.cerebellum_runs import PATHS, Outcome
+from bmi.rows import Row
 
 _ERROR = "Mean absolute error (rad)"
 _FIRST_JOINT_CELLS = {"mossy": 40, "granule": 10_000}

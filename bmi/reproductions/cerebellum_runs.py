@@ -1,6 +1,7 @@
 """The simulations behind `bmi reproduce cerebellum`: Baxter, a controller, and many links."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,10 +11,9 @@ from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.cerebellum.rate_based import RateBasedCerebellum
 from arm.delays.link import Link
 from arm.plants.baxter import Baxter
-from bmi.reports.page import Row
 from bmi.rig.settings import Rig
+from bmi.rows import Row, milliseconds
 from bmi.tracking.follower import Follower, Following
-from bmi.units import milliseconds
 from data.arrays import Floats
 
 PATHS = ("circle", "inclined-circle", "circle-eight")
@@ -53,7 +53,7 @@ class Outcome:
 
     job: Job
     curve_rad: list[float]
-    rows: list[Row]
+    rows: Sequence[Row]
     hands_m: dict[str, Floats]
     raster: dict[str, list[tuple[int, int]]]
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from bmi.batch.jobs import Compute
-from bmi.reports.page import Row, Section
+from bmi.reports.page import Section
+from bmi.rows import Row
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from bmi.evaluation.evaluate import evaluate
 from bmi.notices import Progress
-from bmi.reports.page import Row, Section, number
+from bmi.reports.page import Section, number
 from bmi.reports.plotting import INK, band, picture
 from bmi.reproductions.claims import Claim, Reproduction, Request
 from bmi.rig.settings import Rig
+from bmi.rows import Row
 from bmi.statistics.intervals import mean_columns
 from data.synthetic.recordings import synthesize
 
@@ -51,7 +52,10 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
         {row["lead_ms"]: row["mean_fvaf"] for row in accuracy},
         [{row["lead_ms"]: row["effective_delay_ms"] for row in rows} for rows in delays.values()],
     )
-    tables = {"offline_accuracy": evaluation.accuracy, "offline_delay": evaluation.delay}
+    tables: dict[str, Sequence[Row]] = {
+        "offline_accuracy": evaluation.accuracy,
+        "offline_delay": evaluation.delay,
+    }
     return Reproduction(SOURCE, claims, [Section("", [picture(caption, draw, columns=2)])], tables)
 
 

@@ -8,11 +8,13 @@ from bmi.notices import Progress, part_of
 from bmi.reports.page import Section, interval, number
 from bmi.reproductions.claims import Claim, Reproduction, Request
 from bmi.rig.settings import Rig
+from bmi.rows import Row
 from bmi.simulation import plots
 from bmi.simulation.comparisons import delay_regressions, lead_tests, normalised
 from bmi.simulation.report import CAVEAT, conditions_table, sample_paths
-from bmi.simulation.simulate import METRICS, PAPER_ELECTRONICS_S, Row, Simulation, run_experiment
+from bmi.simulation.simulate import PAPER_ELECTRONICS_S, run_experiment
 from bmi.simulation.subjects import Condition, SubjectJob
+from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.significance import rank_sum
 
 SOURCE = (
@@ -70,16 +72,16 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
             [plots.delay_picture(third, BUFFERS, COMPENSATED), conditions_table(third)],
         ),
     ]
-    rows = [{"experiment": n} | row for n, e in enumerate(experiments, 1) for row in e.conditions]
+    rows = [{"experiment": n, **row} for n, e in enumerate(experiments, 1) for row in e.conditions]
     return Reproduction(
         SOURCE, claims, sections, {"online_conditions": rows, "online_tests": tests}
     )
 
 
-def calibration_claims(first: Simulation, third: Simulation) -> Iterator[Claim]:
+def calibration_claims(first: SimulationTables, third: SimulationTables) -> Iterator[Claim]:
     monkey = {"filter": (first, (1.47, 3.05, 5.36)), "pd": (third, (1.38, 3.14, 5.78))}
     for rig, (simulation, values) in monkey.items():
-        row = simulation.conditions[0]
+        row: Row = simulation.conditions[0]
         for metric, paper, share in zip(METRICS, values, (0.2, 0.3, 0.3), strict=True):
             name, near = (
                 f"calibration-{rig}-{_NAMES[metric]}",
@@ -96,7 +98,7 @@ def calibration_claims(first: Simulation, third: Simulation) -> Iterator[Claim]:
     )
 
 
-def lead_claims(first: Simulation, tests: Sequence[Row]) -> Iterator[Claim]:
+def lead_claims(first: SimulationTables, tests: Sequence[Row]) -> Iterator[Claim]:
     best_ms = first.recommendations[0]["lead_ms"]
     yield Claim("best-lead", "200 ms", f"{best_ms} ms", "From 100 to 300 ms", 100 <= best_ms <= 300)
     worst_p = float(np.max([test["p"] for test in tests if test["test"] == "kruskal-wallis"]))
@@ -142,7 +144,7 @@ def lead_claims(first: Simulation, tests: Sequence[Row]) -> Iterator[Claim]:
         )
 
 
-def small_delay_claims(second: Simulation) -> Iterator[Claim]:
+def small_delay_claims(second: SimulationTables) -> Iterator[Claim]:
     for metric, paper in zip(METRICS, ("−0.13 s", "−0.22", "−1"), strict=True):
         cases = [
             [second.values(metric, condition, day) for condition in pair]
@@ -160,7 +162,7 @@ def small_delay_claims(second: Simulation) -> Iterator[Claim]:
         )
 
 
-def pure_delay_claims(third: Simulation) -> Iterator[Claim]:
+def pure_delay_claims(third: SimulationTables) -> Iterator[Claim]:
     slopes = ("0.186 ± 0.035 s", "0.235 ± 0.103", "1.48 ± 0.24")
     for fit, paper in zip(delay_regressions(third, BUFFERS), slopes, strict=True):
         yield Claim(

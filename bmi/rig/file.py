@@ -11,7 +11,7 @@ from typing import Any
 from bmi.rig.settings import Rig
 from data.errors import InputError
 from data.readers.text import decode
-from data.storage.files import first_bytes
+from data.storage.files import PathLike, first_bytes
 
 FORMAT_VERSION = 1
 RigSettings = Mapping[str, Sequence[Any]]
@@ -63,6 +63,11 @@ def read_rig_file(path: Path) -> RigSettings:
             )
         settings[key] = values
     return settings
+
+
+def load_rigs(path: PathLike) -> list[Rig]:
+    """Every rig that a rig file describes."""
+    return rig_grid(read_rig_file(Path(path)))
 
 
 def _as_toml(text: str) -> str:

@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from arm.checks import check_delay
 from arm.controllers.cerebellum.control import PathCerebellum
 from arm.controllers.cerebellum.network import STEP_S
 from arm.controllers.cerebellum.store import load_cerebellum
 from arm.controllers.interface import Setup
-from arm.controllers.kinds import controller_kind
+from arm.controllers.kinds import ControllerKind, controller_kind
 from arm.controllers.servo import Servo
 from arm.delays.butterworth import delay_of_cutoff_s
 from arm.delays.link import Link
 from arm.delays.playout import FEWEST_AHEAD
 from arm.plants.interface import Plant
 from bmi.rig.weights import save_cerebellum
-from bmi.units import milliseconds
+from bmi.rows import milliseconds, row_of
 from data.arrays import Floats
 from data.errors import InputError
 
@@ -25,6 +25,24 @@ DIVERGED = (
     "shorter or steadier link."
 )
 _ALWAYS_SHOWN = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
+
+
+class RigColumns(TypedDict):
+    controller: str
+    filter_ms: float
+    buffer_ms: float
+    link_ms: float
+    electronics_ms: float
+    filter_order: NotRequired[int]
+    filter_hz: NotRequired[float | None]
+    link_jitter_ms: NotRequired[float]
+    link_swing_ms: NotRequired[float]
+    link_loss: NotRequired[float]
+    link_motor_share: NotRequired[float]
+    fusion_weight: NotRequired[float]
+    playout_ms: NotRequired[float]
+    practice_s: NotRequired[float]
+    weights: NotRequired[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +88,10 @@ class Rig:
         if self.filter_hz is not None and self.filter_s:
             raise InputError("The filter has both a delay and a cutoff. Give one of them.")
 
+    @property
+    def kind(self) -> ControllerKind:
+        return controller_kind(self.controller)
+
     def link(self) -> Link:
         return Link(
             self.link_s,
@@ -80,7 +102,7 @@ class Rig:
         )
 
     def setup(self, tick_s: float, seed: int = 0, path: Floats | None = None) -> Setup:
-        saved = self.controller == "cerebellum" and self.weights and Path(self.weights).exists()
+        saved = self.kind.practises and self.weights and Path(self.weights).exists()
         network = load_cerebellum(self.weights, seed=seed) if self.weights and saved else None
         return Setup(
             tick_s,
@@ -96,7 +118,7 @@ class Rig:
     def servo(self, plant: Plant, tick_s: float, seed: int = 0) -> Servo:
         """For free reaches."""
         setup = self.setup(tick_s, seed)
-        controller = controller_kind(self.controller).build(plant, setup)
+        controller = self.kind.build(plant, setup)
         if self.weights and setup.network is None and isinstance(controller, PathCerebellum):
             save_cerebellum(controller.network, self.weights)
         return Servo(plant, controller, setup)
@@ -112,16 +134,12 @@ class Rig:
             f"The link needs {1000 * needed_s:.0f} ms one way, and the cerebellum's buffer allows "
             f"{1000 * self.playout_s:.0f} ms, so its torque may fade. Raise --playout-ms."
         )
-        return (
-            [warning]
-            if self.controller == "cerebellum" and needed_s > self.playout_s + 1e-9
-            else []
-        )
+        return [warning] if self.kind.practises and needed_s > self.playout_s + 1e-9 else []
 
     @property
     def takes_a_lead(self) -> bool:
         """Fusion control follows the whole preview instead."""
-        return self.controller != "fusion"
+        return not self.kind.reads_preview
 
     def filter_delay_s(self, bin_s: float) -> float:
         """The filter's real delay, whichever way it was given."""
@@ -129,21 +147,21 @@ class Rig:
             return self.filter_s
         return delay_of_cutoff_s(self.filter_hz, self.filter_order, bin_s)
 
-    def columns(self, bin_s: float) -> dict[str, Any]:
+    def columns(self, bin_s: float) -> RigColumns:
         """The rig as it stands in a row of results. The rarer settings appear only if set."""
         row = {}
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
-            practice = name == "practice_s" and self.controller == "cerebellum"
+            practice = name == "practice_s" and self.kind.practises
             if name in _ALWAYS_SHOWN or practice or value != field.default:
                 value = self.filter_delay_s(bin_s) if name == "filter_s" else value
                 timed = name.endswith("_s") and name != "practice_s"
                 row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
-        return row
+        return row_of(RigColumns, row)
 
     def label(self, bin_s: float) -> str:
         """Such as "PD + 100 ms filter"."""
-        parts = [self.controller.upper() if self.controller in ("pd", "lqr") else self.controller]
+        parts = [self.kind.label or self.controller]
         for key, value in list(self.columns(bin_s).items())[1:]:
             name = key.removesuffix("_ms").replace("_", " ")
             if key.endswith("_ms"):

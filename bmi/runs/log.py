@@ -12,7 +12,7 @@ from bmi.runs.log_writing import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, jour
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.readers.formats import damage
-from data.storage.files import first_bytes
+from data.storage.files import PathLike, first_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,9 @@ class RunLog:
     spikes: int
 
 
-def read_log(path: Path) -> RunLog:
+def read_log(path: PathLike) -> RunLog:
+    """Read what `run` logged."""
+    path = Path(path)
     if not path.exists() and journal_of(path).exists():
         raise InputError(f"{path} was not finished. Run `bmi recover {journal_of(path)}` first.")
     other = f"{path.name} is not the log of a run. Make one with `bmi run ... --out RUN.nwb`."

@@ -13,7 +13,8 @@ from data.errors import InputError
 from data.population import Population
 from data.recording import Targets, label_runs
 from data.series import RUN_DESCRIPTION, RawRecording, SpikeTrains
-from data.storage.journal import read_journal
+from data.storage.files import PathLike, check_output_file
+from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
 
@@ -47,6 +48,17 @@ TRIAL_COLUMNS = {
 
 def journal_of(log: Path) -> Path:
     return log.with_name(log.name + ".journal")
+
+
+def recover(log: PathLike, *, out: PathLike | None = None, force: bool = False) -> float:
+    """Finish a log that was cut off, in its place or as `out`. Returns the seconds it holds."""
+    log = Path(str(log).removesuffix(".journal"))
+    check_output_file(Path(out or log), force)
+    if is_growing(journal_of(log)):
+        raise InputError(f"The run that writes {log} is still going. Stop it first.")
+    seconds = journal_to_nwb(journal_of(log), Path(out or log))
+    journal_of(log).unlink()
+    return seconds
 
 
 def journal_to_nwb(journal: Path, log: Path) -> float:

@@ -1,17 +1,20 @@
 """The report of `bmi report`."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bmi.reports.page import Page, Picture, Row, Section, Table, number
+from bmi.reports.page import Page, Picture, Section, Table, number
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
-from bmi.reports.results import Results
+from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED, Rig
-from bmi.runs.log import RunLog
+from bmi.rows import Row
+from bmi.runs.log import RunLog, read_log
 from bmi.runs.review import Spell, health, review
+from data.storage.files import PathLike
 from task.metrics import Tally
 from task.rules import TASKS
 
@@ -23,7 +26,12 @@ _DELAYS = (
 )
 
 
-def run_results(log: RunLog) -> Results:
+def report(log: PathLike, *, out: PathLike | None = None) -> Report:
+    """The reach metrics, effective delay and timing of a logged run."""
+    return run_report(read_log(log))._deliver(out)
+
+
+def run_report(log: RunLog) -> Report:
     settings, spells = log.settings, review(log)
     finished = [trial for trial in log.trials if trial["finished"]]
     summary: Row = {
@@ -64,8 +72,11 @@ def run_results(log: RunLog) -> Results:
     title = f"Run: {log.name}" + (" (simulated neurons)" if settings["simulated"] else "")
     page = Page(title, _headline(summary, spells), warnings, sections)
     reaches = [{k: np.asarray(v).tolist() for k, v in trial.items()} for trial in log.trials]
-    tables = {"conditions": [spell.row for spell in spells], "reaches": reaches}
-    return Results("report", page, tables, {"summary": summary, "settings": settings})
+    tables: dict[str, Sequence[Row]] = {
+        "conditions": [spell.row for spell in spells],
+        "reaches": reaches,
+    }
+    return Report("report", page, tables, {"summary": summary, "settings": settings})
 
 
 def _label(row: Row) -> str:

@@ -9,14 +9,12 @@ import numpy as np
 from bmi.loop.timeline import error_sums, interpolate, mean_fvaf
 from bmi.loop.timing import Health, Timing
 from bmi.rig.settings import Rig
+from bmi.rows import Row, milliseconds
 from bmi.runs.log import RunLog
 from bmi.runs.log_writing import unbroken_runs
 from bmi.statistics.effective_delay import effective_delay
-from bmi.units import milliseconds
 from data.arrays import Floats
 from task.metrics import Reach, Tally
-
-Row = dict[str, Any]
 
 _LONGEST_LAG_S = 1.0
 _SHORTEST_MEASURED_S = 5.0
@@ -44,7 +42,8 @@ def review(log: RunLog) -> list[Spell]:
     for lead_s, buffer_s in dict.fromkeys(map(tuple, in_use.tolist())):
         during = (in_use == (lead_s, buffer_s)).all(axis=1)
         trials = [trial for trial, step in zip(finished, last_steps, strict=True) if during[step]]
-        row = rig | {
+        row = {
+            **rig,
             "buffer_ms": milliseconds(buffer_s),
             "lead_ms": milliseconds(log.steps["lead_s"][during].mean()),
             "lead_is_automatic": lead_s < 0,
@@ -52,7 +51,7 @@ def review(log: RunLog) -> list[Spell]:
             "seconds": round(float(during.sum() * bin_s), 6),
             "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][during].mean()),
         }
-        row |= _delays(log, np.flatnonzero(during)) | Tally(trials).summary()
+        row |= {**_delays(log, np.flatnonzero(during)), **Tally(trials).summary()}
         spells.append(Spell(row, [_reach(log, trial) for trial in trials]))
     return spells
 

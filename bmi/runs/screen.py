@@ -15,7 +15,7 @@ from bmi.loop.runner import Runner
 from bmi.runs.scenes import Look, Scenes
 from data.arrays import Floats
 from data.streams.pacing import sleep_until
-from task.view.window import Window
+from task.view.window import NoDisplayError, Window, open_display
 
 _FRAME_S = 1 / 60
 _DELAY_STEP_S = 0.05
@@ -83,3 +83,11 @@ def adjust(pipeline: Pipeline, action: str) -> None:
     else:
         longest_s = LONGEST_DELAY_S - pipeline.chain.rig.electronics_s - 1e-9
         pipeline.buffer_s = np.clip(pipeline.buffer_s + direction * _DELAY_STEP_S, 0, longest_s)
+
+
+def has_display() -> bool:
+    try:
+        open_display()
+    except NoDisplayError:
+        return False
+    return True

@@ -6,8 +6,8 @@ from bmi.reports.page import Section
 from bmi.reports.plotting import INK, band, picture
 from bmi.reports.reaches import metrics_table
 from bmi.simulation.likeness import JUDGED_UP_TO_MS, Likeness, largest_gap
-from bmi.simulation.simulate import Simulation
 from bmi.simulation.subjects import AFTER, BEFORE, RECALIBRATED
+from bmi.simulation.tables import SimulationTables
 
 
 def twin_sentence(likeness: Likeness) -> str:
@@ -38,7 +38,7 @@ def twin_section(likeness: Likeness) -> Section:
     return Section("The twin", [text, picture(caption, draw, columns=2)])
 
 
-def recovery_sentence(simulation: Simulation) -> str:
+def recovery_sentence(simulation: SimulationTables) -> str:
     """For the first rig at its best lead."""
     best = simulation.best(simulation.by_rig()[0])
     times_s = {
@@ -56,7 +56,7 @@ def recovery_sentence(simulation: Simulation) -> str:
     return f"With {best.label()}, the simulated time to target is {stages}."
 
 
-def recovery_section(simulation: Simulation) -> Section:
+def recovery_section(simulation: SimulationTables) -> Section:
     rows, settings = simulation.recovery, simulation.settings
     changes = settings["changes"]
     text = (

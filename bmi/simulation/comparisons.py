@@ -4,19 +4,22 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bmi.simulation.simulate import METRICS, Row, Simulation
+from bmi.rows import Row
 from bmi.simulation.subjects import BIN_S, Condition
+from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.significance import kruskal_wallis, normalise, rank_sum, regression
 from data.arrays import Floats
 
 
-def normalised(simulation: Simulation, metric: str, conditions: Sequence[Condition]) -> Floats:
+def normalised(
+    simulation: SimulationTables, metric: str, conditions: Sequence[Condition]
+) -> Floats:
     """Each subject's means, less its level over the whole experiment."""
     everything = normalise(simulation.means(metric, simulation.grid))
     return everything[:, [simulation.grid.index(condition) for condition in conditions]]
 
 
-def lead_tests(simulation: Simulation, conditions: Sequence[Condition]) -> list[Row]:
+def lead_tests(simulation: SimulationTables, conditions: Sequence[Condition]) -> list[Row]:
     """Does the lead matter with this rig, and which leads differ?"""
     leads_ms = [condition.columns()["lead_ms"] for condition in conditions]
     rows: list[Row] = []
@@ -28,13 +31,13 @@ def lead_tests(simulation: Simulation, conditions: Sequence[Condition]) -> list[
             tests.append(("tukey-kramer", leads_ms[i], leads_ms[j], float(pairs[i, j])))
             if i == 0:
                 tests.append(("rank-sum", leads_ms[i], leads_ms[j], rank_sum(*values.T[[i, j]])))
-        key = conditions[0].rig.columns(BIN_S) | {"metric": metric}
+        key = {**conditions[0].rig.columns(BIN_S), "metric": metric}
         names = ("test", "lead_ms", "other_lead_ms", "p")
         rows += [key | dict(zip(names, test, strict=True)) for test in tests]
     return rows
 
 
-def buffer_series(simulation: Simulation) -> list[list[Condition]]:
+def buffer_series(simulation: SimulationTables) -> list[list[Condition]]:
     """Sets of conditions that differ in their pure delay alone, by rising delay."""
     series: dict[Condition, list[Condition]] = {}
     for condition in sorted(simulation.grid, key=lambda condition: condition.rig.buffer_s):
@@ -43,7 +46,7 @@ def buffer_series(simulation: Simulation) -> list[list[Condition]]:
     return [conditions for conditions in series.values() if len(conditions) > 1]
 
 
-def delay_regressions(simulation: Simulation, conditions: Sequence[Condition]) -> list[Row]:
+def delay_regressions(simulation: SimulationTables, conditions: Sequence[Condition]) -> list[Row]:
     """What each 100 ms of pure delay costs, one row for each metric."""
     key = {name: v for name, v in conditions[0].columns().items() if name != "buffer_ms"}
     delays_s = [condition.rig.buffer_s for condition in conditions]

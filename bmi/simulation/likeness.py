@@ -1,18 +1,20 @@
 """Fits a twin to a recording, and measures how alike the two are to a decoder."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bmi.evaluation.study import Row, study
+from bmi.evaluation.study import study
 from bmi.notices import Progress, part_of
+from bmi.rows import Row
 from bmi.simulation.subjects import OBSERVATION_S
 from data.population import Population
 from data.recording import Recording
 from data.synthetic.recordings import record
 from data.synthetic.twin import excerpt, fit_twin, twin_recording
 from decoders.layout import Layout
+from decoders.trained import Training
 
 TOLERANCE_FVAF, JUDGED_UP_TO_MS = 0.1, 300
 _TASK_WIDTH_M = 0.12
@@ -26,27 +28,24 @@ class Likeness:
 
     name: str
     twin: Population
-    rows: list[Row]
+    rows: Sequence[Row]
     warnings: list[str]
 
 
-def likeness(
-    recording: Recording, training: dict[str, Any], seed: int, progress: Progress
-) -> Likeness:
+def likeness(recording: Recording, training: Training, progress: Progress) -> Likeness:
     real = excerpt(recording)
     progress(f"Fitting a twin to {real.name}", 0.0)
-    twin, leads_s = fit_twin(real), Layout.from_seconds(real.bin_s).leads_s
+    twin, seed = fit_twin(real), training.seed
     versions = {
         "real_fvaf": real,
         "twin_fvaf": twin_recording(twin, real, seed),
         "twin_task_fvaf": record(twin, OBSERVATION_S, seed, real.bin_s),
     }
-    rows: list[Row] = [{} for _ in leads_s]
+    rows: list[dict[str, float]] = [{} for _ in Layout.from_seconds(real.bin_s).leads_s]
     for index, (name, each) in enumerate(versions.items()):
-        layout = Layout.from_seconds(real.bin_s, training["history_s"])
         share = part_of(progress, index, len(versions))
-        found = study(each, training["decoder"], layout, training["alpha"], 10, [], share, seed)
-        for row, result in zip(rows, found.accuracy, strict=True):
+        found: Sequence[Row] = study(each, replace(training, leads_s=None), 10, [], share).accuracy
+        for row, result in zip(rows, found, strict=True):
             row |= {"lead_ms": result["lead_ms"]}
             row |= {name + end: result[f"mean_fvaf{end}"] for end in ("", "_low", "_high")}
     warnings = list(real.warnings)
@@ -64,6 +63,6 @@ def likeness(
     return Likeness(real.name, twin, rows, warnings)
 
 
-def largest_gap(rows: list[Row]) -> float:
+def largest_gap(rows: Sequence[Row]) -> float:
     judged = [row for row in rows if row["lead_ms"] <= JUDGED_UP_TO_MS]
     return float(max(abs(row["twin_fvaf"] - row["real_fvaf"]) for row in judged))

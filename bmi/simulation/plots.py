@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from bmi.reports.page import Picture
 from bmi.reports.plotting import COLOURS, picture
 from bmi.reports.reaches import METRIC_NAMES
+from bmi.rows import Row
 from bmi.simulation.comparisons import delay_regressions, normalised
-from bmi.simulation.simulate import METRICS, Row, Simulation
 from bmi.simulation.subjects import BIN_S, Condition
-from bmi.statistics.significance import defined, median_interval, rank_sum
+from bmi.simulation.tables import METRICS, SimulationTables
+from bmi.statistics.intervals import median_columns
+from bmi.statistics.significance import defined, rank_sum
 from data.arrays import Floats
 
 _DOTS = "Dots are subjects' means less their own level, and bars are medians."
@@ -35,7 +37,7 @@ def _mark(panel: Axes, place: float, text: str) -> None:
 
 
 def lead_picture(
-    simulation: Simulation, conditions: Sequence[Condition], tests: Sequence[Row]
+    simulation: SimulationTables, conditions: Sequence[Condition], tests: Sequence[Row]
 ) -> Picture:
     leads_ms = [condition.columns()["lead_ms"] for condition in conditions]
 
@@ -57,7 +59,9 @@ def lead_picture(
 
 
 def pairs_picture(
-    simulation: Simulation, pairs: Sequence[tuple[Condition, Condition]], by_subject: bool = False
+    simulation: SimulationTables,
+    pairs: Sequence[tuple[Condition, Condition]],
+    by_subject: bool = False,
 ) -> Picture:
     subjects = list(range(len(simulation.blocks))) if by_subject else [None]
     groups = [(pair, subject) for pair in pairs for subject in subjects]
@@ -66,7 +70,8 @@ def pairs_picture(
         for panel, metric in zip(panels, METRICS, strict=True):
             for place, (pair, subject) in enumerate(groups):
                 values = [simulation.values(metric, condition, subject) for condition in pair]
-                for side, (median, low, high) in enumerate(map(median_interval, values)):
+                for side, reaches in enumerate(values):
+                    median, low, high = median_columns("", reaches).values()
                     x, error = place + 0.3 * side - 0.15, [[median - low], [high - median]]
                     panel.errorbar(x, median, error, fmt="oD"[side], color=COLOURS[side])
                 _mark(panel, place, stars(rank_sum(*values)))
@@ -88,7 +93,7 @@ def pairs_picture(
 
 
 def delay_picture(
-    simulation: Simulation, series: Sequence[Condition], with_lead: Sequence[Condition] = ()
+    simulation: SimulationTables, series: Sequence[Condition], with_lead: Sequence[Condition] = ()
 ) -> Picture:
     buffers_ms = [1000 * condition.rig.buffer_s for condition in series]
     step_ms = (buffers_ms[-1] - buffers_ms[0]) / (len(series) - 1)

@@ -4,13 +4,19 @@ from collections.abc import Sequence
 
 from bmi.reports.page import Page, Picture, Section, Table, interval, number
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
-from bmi.reports.results import Results
+from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED
+from bmi.rows import Row
 from bmi.simulation import plots
-from bmi.simulation.adaptation_report import recovery_section, recovery_sentence, twin_section
+from bmi.simulation.adaptation_report import (
+    recovery_section,
+    recovery_sentence,
+    twin_section,
+    twin_sentence,
+)
 from bmi.simulation.comparisons import buffer_series, delay_regressions, lead_tests
-from bmi.simulation.simulate import METRICS, Row, Simulation
 from bmi.simulation.subjects import BIN_S, OBSERVATION_S, Condition
+from bmi.simulation.tables import METRICS, SimulationTables
 from task.rules import TASKS
 
 _MOST_PICTURES = 8
@@ -21,7 +27,7 @@ CAVEAT = (
 )
 
 
-def simulation_results(simulation: Simulation) -> Results:
+def simulation_report(simulation: SimulationTables) -> Report:
     by_rig, series = simulation.by_rig(), buffer_series(simulation)
     tests = [lead_tests(simulation, conditions) for conditions in by_rig]
     varied = [(c, t) for c, t in zip(by_rig, tests, strict=True) if t][:_MOST_PICTURES]
@@ -41,7 +47,7 @@ def simulation_results(simulation: Simulation) -> Results:
         Section("Settings", [describe(simulation.settings), CAVEAT]),
     ]
     title = f"Closed loop: the {simulation.settings['task']} task (simulated)"
-    tables = {
+    tables: dict[str, Sequence[Row]] = {
         "conditions": simulation.conditions,
         "recommendations": simulation.recommendations,
         "subjects": simulation.subjects,
@@ -56,12 +62,14 @@ def simulation_results(simulation: Simulation) -> Results:
         if row["diverged"]
     )
     warnings |= dict.fromkeys(simulation.likeness.warnings if simulation.likeness else ())
-    headline = recovery_sentence(simulation) if simulation.recovery else advice(simulation, 0)
-    page = Page(title, headline, list(warnings), sections)
-    return Results("simulate", page, tables, {"settings": simulation.settings})
+    lines = [recovery_sentence(simulation)] if simulation.recovery else []
+    lines += [advice(simulation, rig) for rig in range(len(by_rig))]
+    page = Page(title, lines[0], list(warnings), sections)
+    lines[:0] = [twin_sentence(simulation.likeness)] if simulation.likeness else []
+    return Report("simulate", page, tables, {"settings": simulation.settings}, lines)
 
 
-def advice(simulation: Simulation, rig: int) -> str:
+def advice(simulation: SimulationTables, rig: int) -> str:
     """What the best lead does for one rig, in a sentence."""
     conditions, row = simulation.by_rig()[rig], simulation.recommendations[rig]
     first, best = (
@@ -77,7 +85,7 @@ def advice(simulation: Simulation, rig: int) -> str:
     if first is best:
         rivals = "; no longer lead does better" if leads and len(conditions) > 1 else ""
         return (
-            f"{start} gives a simulated time to target of {best[METRICS[0]]:.2f} s, with "
+            f"{start} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
             f"{best['success_rate']:.0%} of targets hit{rivals}."
         )
     gain, high, low = (-1000 * row[f"{METRICS[0]}_change{end}"] for end in ("", "_low", "_high"))
@@ -86,12 +94,12 @@ def advice(simulation: Simulation, rig: int) -> str:
     )
     doubt = "" if low > 0 else " That gain could be chance: simulate more subjects."
     return (
-        f"{start} cuts the simulated time to target from {first[METRICS[0]]:.2f} to "
-        f"{best[METRICS[0]]:.2f} s, a gain of {gain:.0f} ms{spread}.{doubt}"
+        f"{start} cuts the simulated time to target from {first['time_to_target_s']:.2f} to "
+        f"{best['time_to_target_s']:.2f} s, a gain of {gain:.0f} ms{spread}.{doubt}"
     )
 
 
-def changes_table(simulation: Simulation) -> Table:
+def changes_table(simulation: SimulationTables) -> Table:
     return Table(
         ["Rig", "Best lead (ms)", *(f"Δ {name.lower()}" for name in METRIC_NAMES.values())],
         [
@@ -101,13 +109,13 @@ def changes_table(simulation: Simulation) -> Table:
     )
 
 
-def conditions_table(simulation: Simulation) -> Table:
+def conditions_table(simulation: SimulationTables) -> Table:
     return metrics_table(
         [condition.label() for condition in simulation.grid], simulation.conditions
     )
 
 
-def sample_paths(simulation: Simulation, conditions: Sequence[Condition]) -> Picture:
+def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
     samples = {
         f"{each.lead_s * 1000:g} ms lead": simulation.blocks[0][simulation.grid.index(each)].samples
         for each in conditions

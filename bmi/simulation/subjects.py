@@ -5,21 +5,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bmi.loop.fusion_weight import needs_weight
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Runner
 from bmi.rig.settings import Rig
+from bmi.rows import milliseconds
+from bmi.seeds import streams
 from bmi.sources.simulated import SimulatedSubject
-from bmi.units import milliseconds
 from data.population import Population
 from data.synthetic.changes import Changes
 from data.synthetic.recordings import record, synthesize
 from decoders.layout import DEFAULT_LEADS_S
-from decoders.trained import Decoder, train
+from decoders.trained import Decoder, Training
 from task.metrics import Reach
 from task.user import Habits
 
@@ -35,10 +34,20 @@ class Condition:
     lead_s: float
 
     def columns(self) -> dict[str, Any]:
-        return self.rig.columns(BIN_S) | {"lead_ms": milliseconds(self.lead_s)}
+        return {**self.rig.columns(BIN_S), "lead_ms": milliseconds(self.lead_s)}
 
     def label(self) -> str:
         return self.rig.label(BIN_S) + f", {self.lead_s * 1000:g} ms lead" * self.rig.takes_a_lead
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A row for each reach, and the first few reaches whole. `earlier` has other stages' rows."""
+
+    rows: list[dict[str, float]]
+    samples: list[Reach]
+    diverged: bool
+    earlier: list[list[dict[str, float]]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,13 +62,13 @@ class SubjectJob:
     task: str
     reaches: int
     units: int = 70
-    training: dict[str, Any] = field(default_factory=dict)
+    training: Training = field(default_factory=Training)
     habits: Habits = field(default_factory=Habits)
     twin: Population | None = None
     changes: Changes = field(default_factory=Changes)
     recalibrate: bool = False
     adapt_s: float = 180.0
-    trained_leads_s: Sequence[float] = ()
+    GIVES = (Block, Reach)
 
     @property
     def inputs(self) -> list[Path]:
@@ -70,26 +79,11 @@ class SubjectJob:
         return [BEFORE, *[AFTER] * bool(self.changes), *[RECALIBRATED] * self.recalibrate]
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A row for each reach, and the first few reaches whole. `earlier` has other stages' rows."""
-
-    rows: list[dict[str, float]]
-    samples: list[Reach]
-    diverged: bool
-    earlier: list[list[dict[str, float]]] = field(default_factory=list)
-
-
-def subject_seed(seed: int, number: int) -> int:
-    return int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
-
-
 def simulated_runner(
     pipeline: Pipeline, task: str, seed: int, habits: Habits | None = None
 ) -> Runner:
-    subject_rng, task_rng = np.random.default_rng([seed, 1]).spawn(2)
-    subject = SimulatedSubject(pipeline, subject_rng, habits)
-    runner = Runner(pipeline, subject, game=new_game(task, pipeline, task_rng))
+    subject = SimulatedSubject(pipeline, streams(seed).subject, habits)
+    runner = Runner(pipeline, subject, game=new_game(task, pipeline, streams(seed).task))
     runner.watchers.append(subject.watch)
     return runner
 
@@ -108,7 +102,7 @@ def observe(subject: SubjectJob) -> Decoder:
     """The default leads are always trained, so that conditions do not change each other."""
     leads_s = [
         *DEFAULT_LEADS_S,
-        *subject.trained_leads_s,
+        *(subject.training.leads_s or ()),
         *(condition.lead_s for condition in subject.conditions),
     ]
     if subject.twin:
@@ -116,13 +110,7 @@ def observe(subject: SubjectJob) -> Decoder:
     else:
         recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
     needed = any(needs_weight(condition.rig) for condition in subject.conditions)
-    return train(
-        recording, leads_s=leads_s, rehearsal=needed, seed=subject.seed, **subject.training
-    )
-
-
-def change_rng(seed: int) -> np.random.Generator:
-    return np.random.default_rng([seed, 7])
+    return replace(subject.training, leads_s=leads_s, seed=subject.seed).fit(recording, needed)
 
 
 def _play(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
@@ -130,7 +118,7 @@ def _play(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: st
     runner = simulated_runner(pipeline, subject.task, subject.seed, subject.habits)
     if stage != BEFORE:
         assert isinstance(runner.source, SimulatedSubject)
-        runner.source.neurons.undergo(subject.changes, change_rng(subject.seed))
+        runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)
         if stage == RECALIBRATED:
             runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
         runner.run(subject.adapt_s)

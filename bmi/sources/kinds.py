@@ -1,29 +1,27 @@
 """The table of spike sources that `--source` names."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from bmi.cli import console, parsing
-from bmi.loop.pipeline import Pipeline
-from bmi.runs.session import Feed
-from bmi.simulation.subjects import change_rng
+from bmi.notices import tell
+from bmi.seeds import streams
+from bmi.sources.feed import Feed, Request
 from bmi.sources.simulated import MouseSubject, SimulatedSubject
 from data.errors import InputError
+from data.loading.load import read_recording
 from data.population import LONGEST_LEAD_S
 from data.streams.channels import ChannelMap
-from data.streams.lsl.connection import Listening
+from data.streams.lsl.connection import Subscription
 from data.streams.lsl.receiver import LiveSource
 from data.streams.replay import Replay
+from data.streams.source import SpikeSource
 
 
-def _replay(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
-    decoder = pipeline.decoder
-    reading = {**options, "bin_ms": options["bin_ms"] or decoder.bin_s * 1000}
-    with console.progress(f"Reading {name}"):
-        path = Path(name).expanduser()
-        recording = decoder.match(parsing.recording(path, reading, require_position=False))
+def _replay(name: str, request: Request) -> Feed:
+    decoder, reading = request.pipeline.decoder, request.reading
+    reading = replace(reading, bin_s=reading.bin_s or decoder.bin_s, require_position=False)
+    recording = decoder.match(read_recording(Path(name).expanduser(), reading))
     caption = f"Open loop: replay of {recording.name}."
     if recording.name == decoder.trained_on:
         caption += " The decoder was trained on it, so it looks better than on new data."
@@ -38,22 +36,18 @@ def _replay(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
     )
 
 
-def _subject_rng(options: parsing.Options) -> np.random.Generator:
-    return np.random.default_rng([options["seed"], 1]).spawn(2)[0]
-
-
-def _sim(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
-    subject = SimulatedSubject(pipeline, _subject_rng(options))
-    subject.neurons.undergo(parsing.changes(options), change_rng(options["seed"]))
+def _sim(name: str, request: Request) -> Feed:
+    subject = SimulatedSubject(request.pipeline, streams(request.seed).subject)
+    subject.neurons.undergo(request.changes, streams(request.seed).changes)
     caption = "Closed loop: a simulated user drives simulated neurons."
     return Feed(subject, "sim", caption, population=subject.neurons.population, watch=subject.watch)
 
 
-def _mouse(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
-    if options["headless"] or options["fast"]:
+def _mouse(name: str, request: Request) -> Feed:
+    if not request.windowed:
         raise InputError("--source mouse needs the window. Without one, use --source sim.")
-    subject = MouseSubject(pipeline, _subject_rng(options))
-    subject.neurons.undergo(parsing.changes(options), change_rng(options["seed"]))
+    subject = MouseSubject(request.pipeline, streams(request.seed).subject)
+    subject.neurons.undergo(request.changes, streams(request.seed).changes)
     caption = (
         "Closed loop: the mouse drives simulated neurons. The intended movement is the mouse's, "
         f"{LONGEST_LEAD_S * 1000:g} ms later."
@@ -63,23 +57,20 @@ def _mouse(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
     )
 
 
-def _lsl(name: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
-    decoder = pipeline.decoder
-    channels = options["channels"] and ChannelMap(parsing.channels(options["channels"]))
-    allowance_s, seconds = options["allowance_ms"] / 1000, parsing.duration_s(options["seconds"])
-    settings = Listening(
-        name, decoder.unit_ids, decoder.bin_s, channels, allowance_s, options["clock"]
+def _lsl(name: str, request: Request) -> Feed:
+    decoder, how = request.pipeline.decoder, request.listening
+    pairs = [each if isinstance(each, tuple) else (each, None) for each in how.channels or ()]
+    channels = ChannelMap(pairs) if pairs else None
+    wanted = Subscription(
+        name, decoder.unit_ids, decoder.bin_s, channels, how.allowance_s, how.clock
     )
-    with console.progress(f"Waiting for the stream {name!r}"):
-        source = LiveSource(
-            settings, options["wait_s"], seconds, lambda w: console.tell(warnings=[w])
-        )
+    source = LiveSource(wanted, how.wait_s, request.seconds, lambda doubt: tell(doubts=[doubt]))
     kind = "Open loop: a recording played" if source.is_playback else "Live spikes"
     caption = f"{kind} over LSL as {name!r}."
     return Feed(source, f"lsl:{name}", caption, closed_loop=not source.is_playback, live=True)
 
 
-SOURCES: dict[str, Callable[[str, Pipeline, parsing.Options], Feed]] = {
+SOURCES: dict[str, Callable[[str, Request], Feed]] = {
     "replay:FILE": _replay,
     "sim": _sim,
     "mouse": _mouse,
@@ -87,9 +78,13 @@ SOURCES: dict[str, Callable[[str, Pipeline, parsing.Options], Feed]] = {
 }
 
 
-def open_source(text: str, pipeline: Pipeline, options: parsing.Options) -> Feed:
+def open_source(text: str | SpikeSource, request: Request) -> Feed:
+    if request.changes and text not in ("sim", "mouse"):
+        raise InputError("Only simulated units can be made to change. Use --source sim or mouse.")
+    if not isinstance(text, str):
+        return Feed(text, type(text).__name__, f"Spikes from {type(text).__name__}.")
     kind, _, name = text.partition(":")
     for form, opener in SOURCES.items():
         if form.partition(":")[0] == kind and bool(name) == (":" in form):
-            return opener(name, pipeline, options)
+            return opener(name, request)
     raise InputError(f"--source must be one of {', '.join(SOURCES)}; got {text!r}.")

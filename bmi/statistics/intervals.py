@@ -1,11 +1,12 @@
 """95% confidence intervals, over folds or over independent values."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
+from scipy.stats import binom
 
 from data.arrays import Floats
 
@@ -45,3 +46,12 @@ def mean_columns(name: str, values: Sequence[float]) -> dict[str, float]:
     mean = float(defined.mean()) if len(defined) else math.nan
     error = math.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else math.nan
     return with_interval(name, mean, error, len(defined) - 1)
+
+
+def median_columns(name: str, values: Iterable[float]) -> dict[str, float]:
+    """With the 95% interval from order statistics, which needs six values or more."""
+    ordered = np.sort([value for value in values if np.isfinite(value)])
+    outside = int(binom.ppf(0.025, len(ordered), 0.5)) if len(ordered) else 0
+    low, high = ordered[[outside - 1, -outside]] if outside else (np.nan, np.nan)
+    median = np.median(ordered) if len(ordered) else np.nan
+    return {name: float(median), f"{name}_low": float(low), f"{name}_high": float(high)}

@@ -58,12 +58,3 @@ def regression(delays_s: Sequence[float], values: Floats) -> dict[str, float]:
     fit = stats.linregress(x, defined(values))
     slope = with_interval("per_100_ms", float(fit.slope), float(fit.stderr), len(x) - 2)
     return slope | {"intercept": float(fit.intercept), "p": float(fit.pvalue)}
-
-
-def median_interval(values: Floats) -> tuple[float, float, float]:
-    """The median, and the order statistics that bound it with 95% confidence."""
-    ordered = np.sort(defined(values))
-    if not len(ordered):
-        return math.nan, math.nan, math.nan
-    rank = max(0, int(stats.binom.ppf(0.025, len(ordered), 0.5)) - 1)
-    return float(np.median(ordered)), float(ordered[rank]), float(ordered[-1 - rank])

@@ -12,7 +12,6 @@ import numpy as np
 from arm.controllers.cerebellum.control import PathCerebellum
 from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.interface import Controller
-from arm.controllers.kinds import controller_kind
 from arm.controllers.servo import Servo
 from arm.delays.link import Link
 from arm.paths import joint_path
@@ -76,7 +75,7 @@ class Follower:
     def __init__(self, rig: Rig, plant: Plant, path: str, seed: int = 0) -> None:
         self.plant, self.path = plant, joint_path(plant, path, TICK_S)
         self._setup = rig.setup(TICK_S, seed, self.path)
-        self.controller = controller_kind(rig.controller).build(plant, self._setup)
+        self.controller = rig.kind.build(plant, self._setup)
 
     @property
     def network(self) -> Cerebellum | None:

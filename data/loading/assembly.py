@@ -25,7 +25,7 @@ def assemble(
     targets: Targets | PositionSeries | None,
     reading: Reading,
 ) -> Recording:
-    """Bin and alignment. Without `position` the recording has no axes, which is enough to replay."""
+    """Bin and align. Without `position` the recording has no axes, which is enough to replay."""
     if reading.bin_s is not None:
         check_bin_width(reading.bin_s)
     if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:

@@ -16,7 +16,7 @@ from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains
 from data.storage.nwb_writer import write_nwb
 
 
-def convert(path: Path, out: Path, reading: Reading) -> Recording:
+def convert_to_nwb(path: Path, out: Path, reading: Reading) -> Recording:
     """Spike times stay times, and counts stay counts. Returns the recording as it was read."""
     chosen = read_chosen(path, reading)
     recording = recording_of(chosen, replace(reading, keep_stored_bins=True))

@@ -1,7 +1,7 @@
 """Loads a recording from any supported file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 from data.loading.assembly import assemble
@@ -44,24 +44,17 @@ def load(
     where the position jumps. With `require_position` false, a file without position gives a
     recording with no axes. `keep_spike_times` fills `Recording.spikes`, if the file has them.
     """
-    reading = Reading(
-        spikes=spikes,
-        position=position,
-        bin_s=bin_s,
-        bin_stamp=bin_stamp,
-        position_unit=position_unit,
-        position_columns=position_columns,
-        position_rate_hz=position_rate_hz,
-        time_unit=time_unit,
-        spike_time_unit=spike_time_unit,
-        spike_values=spike_values,
-        unit_ids=unit_ids,
-        units_where=units_where,
-        min_rate_hz=min_rate_hz,
-        split_jumps=split_jumps,
-        require_position=require_position,
-    )
+    given = locals()
+    reading = Reading(**{each.name: given.get(each.name, each.default) for each in fields(Reading)})
     return read_recording(Path(path), reading, keep_spike_times)
+
+
+def as_recording(
+    given: Recording | PathLike, reading: Reading | None, keep_spike_times: bool = False
+) -> Recording:
+    if isinstance(given, Recording):
+        return given
+    return read_recording(Path(given), reading or Reading(), keep_spike_times)
 
 
 def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False) -> Recording:

@@ -21,7 +21,9 @@ def fitted(request, recording):
 def held_out_fvaf(kind, recording, position_m):
     moved = Recording.from_arrays(recording.counts, position_m, 0.05)
     dataset = Dataset.from_recording(moved, Layout(0.05, 20, (0, 4)))
-    held_out = cross_validate(dataset, DECODERS[kind].trainer(dataset, "paper"), split(dataset, 4))
+    held_out = cross_validate(
+        dataset, DECODERS[kind].trainer(dataset, "paper", 0), split(dataset, 4)
+    )
     return fvaf(dataset.targets(dataset.rows), held_out.previews)
 
 
@@ -70,7 +72,7 @@ def test_a_fold_learns_nothing_from_its_test_rows(kind, recording):
     position[fold.test] *= -3
     spoilt = replace(dataset, counts=counts, position=position)
     models = [
-        DECODERS[kind].trainer(each, "paper").fit(fold.withheld) for each in (dataset, spoilt)
+        DECODERS[kind].trainer(each, "paper", 0).fit(fold.withheld) for each in (dataset, spoilt)
     ]
     np.testing.assert_allclose(*(model.predict(counts[:200]) for model in models), atol=1e-8)
 

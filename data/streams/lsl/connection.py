@@ -23,7 +23,7 @@ _PATIENCE_S = 5.0
 
 
 @dataclass(frozen=True)
-class Listening:
+class Subscription:
     """What to listen to, and what the decoder needs of it."""
 
     name: str
@@ -75,7 +75,7 @@ def wait_for(name: str, wait_s: float) -> Any:
 class Connection:
     """Methods raise `ConnectionError` once the sender is gone."""
 
-    def __init__(self, info: Any, settings: Listening, warn: Callable[[str], None]) -> None:
+    def __init__(self, info: Any, settings: Subscription, warn: Callable[[str], None]) -> None:
         self._settings, self._warn, self.uid = settings, warn, str(info.uid())
         self._rate_hz = float(info.nominal_srate())
         if info.channel_format() == lsl().cf_string:

@@ -65,3 +65,11 @@ def lsl(network: bool = False) -> Any:
             pylsl.set_config_content(text)
         _loaded.append(pylsl)
     return _loaded[0]
+
+
+def settle_scope(network: bool) -> list[str]:
+    """Settle how far LSL reaches. Returns a note if that is beyond this machine."""
+    lsl(network)
+    if path := own_configuration():
+        return [f"LSL follows your configuration in {path}."]
+    return ["LSL is open to the local network."] if network else []

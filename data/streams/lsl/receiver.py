@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from data.errors import InputError
 from data.streams.binners import Closed
-from data.streams.lsl.connection import Connection, Listening, look, wait_for
+from data.streams.lsl.connection import Connection, Subscription, look, wait_for
 from data.streams.pacing import sleep_until
 from data.streams.source import Bin
 
@@ -23,7 +23,7 @@ class LiveSource:
     """Sets the loop's pace itself, and ends `seconds` after its first bin is asked for."""
 
     def __init__(
-        self, settings: Listening, wait_s: float, seconds: float, warn: Callable[[str], None]
+        self, settings: Subscription, wait_s: float, seconds: float, warn: Callable[[str], None]
     ):
         if not wait_s >= 0:
             raise InputError(f"--wait-s must be 0 or more; got {wait_s:g}.")

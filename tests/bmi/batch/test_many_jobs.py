@@ -14,8 +14,8 @@ from scipy.stats import quantile_test
 import bmi
 from bmi.batch import cluster
 from bmi.evaluation import evaluate as evaluation
-from bmi.evaluation.tables import median_columns
 from bmi.reports.results import to_json
+from bmi.statistics.intervals import median_columns
 
 QUICK = {"rigs": bmi.Rig(), "leads_s": [0, 0.2], "folds": 4}
 

@@ -7,6 +7,7 @@ import pytest
 from bmi import Pipeline, Rig, effective_delay, save_decoder, simulate, synthesize, train
 from bmi.simulation.subjects import collect, simulated_runner
 from bmi.statistics import significance as statistics
+from bmi.statistics.intervals import median_columns
 from data.population import Population
 from data.synthetic.driven import DrivenNeurons
 from task.metrics import Tally
@@ -98,4 +99,4 @@ def test_the_statistics_on_cases_worked_by_hand():
     fit = statistics.regression([0, 0.2, 0.4], apart)
     assert fit["per_100_ms"] == pytest.approx(1.5)
     assert fit["per_100_ms_high"] == pytest.approx(1.5 + 2.3646 * np.sqrt(6 / 7 / 24), abs=1e-4)
-    assert statistics.median_interval(np.arange(1.0, 101)) == (50.5, 40, 61)
+    assert [*median_columns("", np.arange(1.0, 101)).values()] == [50.5, 40, 61]

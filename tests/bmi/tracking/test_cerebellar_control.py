@@ -16,7 +16,7 @@ def test_baxter_learns_the_circle_over_an_80_ms_link():
     assert sum(outcome.curve_rad[-100:]) / 100 < min(0.03, pd["mae_rad"] / 2)
     assert min(outcome.curve_rad[0], beyond) > 0.08
     assert all(len(spikes) > 500 for spikes in outcome.raster.values())
-    assert cerebellum_plots.raster_picture(outcome).svg_base64
+    assert cerebellum_plots.raster_picture(outcome).svg_base64()
 
 
 def test_learning_is_kept_in_the_weights_file_and_nothing_else_is_replaced(cli, tmp_path):

@@ -1,0 +1,45 @@
+"""`bmi train`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bmi.notices import Progress, silent, tell
+from data.loading.load import as_recording
+from data.readers.options import Reading
+from data.recording import Recording
+from data.storage.files import PathLike, check_output_file
+from decoders.store import is_decoder_file, save_decoder
+from decoders.trained import Decoder, Training
+
+
+def train(
+    recording: Recording | PathLike,
+    *,
+    decoder: str = "ridge",
+    leads_s: Sequence[float] | None = None,
+    history_s: float | None = None,
+    alpha: float | str = "paper",
+    rehearsal: bool = True,
+    seed: int = 0,
+    reading: Reading | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Decoder:
+    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
+
+    `decoder` is "ridge", "kalman" or "mlp", and only the last uses the `seed`.
+    The `rehearsal` takes up to four more fits. Fusion control chooses its weight on it.
+    A path is read with `reading`. The decoder is saved as `out`, if that is given.
+    """
+    if out is not None:
+        check_output_file(Path(out), force, is_decoder_file)
+    training = Training(decoder, leads_s, history_s, alpha, seed)
+    recording = as_recording(recording, reading)
+    progress("Fitting", 0.3)
+    fitted, dataset = training.fit(recording, rehearsal), training.dataset(recording)
+    if out is not None:
+        save_decoder(fitted, out)
+    used = f"It was fitted on {len(dataset.rows):,} rows, {dataset.usable_share:.1%} of the bins."
+    tell([*recording.notes, *fitted.layout.notes, used], [*recording.warnings, *dataset.warnings])
+    return fitted
