@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from arm.checks import Floats, SettingError
+from arm.own import require
 from arm.plants.interface import Plant
 
 PERIOD_S = 2.0
@@ -34,6 +35,7 @@ def joint_path(plant: Plant, name: str, tick_s: float) -> Floats:
     """Angles and velocities at each tick of one period."""
     if name not in PATHS:
         raise SettingError(f"There is no path {name!r}. Choose from: {', '.join(PATHS)}.")
+    require(plant, type(plant).__name__, "Plant", ["angles_along"])
     ticks = round(PERIOD_S / tick_s)
     phases = 2 * np.pi * np.arange(ticks) / ticks
     angles_rad = plant.angles_along(

@@ -6,10 +6,14 @@ from arm.controllers.delay_graph import DelayGraph as DelayGraph
 from arm.controllers.delayed_lqr import DelayedLQR as DelayedLQR
 from arm.controllers.fusion import FusionController as FusionController
 from arm.controllers.fusion import fusion_plan as fusion_plan
+from arm.controllers.interface import Controller as Controller
+from arm.controllers.interface import Setup as Setup
 from arm.controllers.pid import PID as PID
 from arm.delays.compensator import DelayCompensator as DelayCompensator
 from arm.delays.estimator import DelayEstimator as DelayEstimator
 from arm.delays.predictor import StatePredictor as StatePredictor
+from arm.plants.interface import PlanarPlant as PlanarPlant
+from arm.plants.interface import Plant as Plant
 from arm.plants.linear import LinearSystem as LinearSystem
 from arm.plants.muscle import Muscle as Muscle
 from bmi.demonstration import demo as demo
@@ -44,7 +48,10 @@ from data.streams.source import Bin as Bin
 from data.streams.source import SpikeSource as SpikeSource
 from data.synthetic.changes import Changes as Changes
 from data.synthetic.recordings import synthesize as synthesize
+from decoders.dataset import Dataset as Dataset
 from decoders.metrics import fvaf as fvaf
+from decoders.own import Learner as Learner
+from decoders.regressor import Regressor as Regressor
 from decoders.ridge.estimator import RidgeDecoder as RidgeDecoder
 from decoders.store import load_decoder as load_decoder
 from decoders.store import save_decoder as save_decoder

@@ -8,14 +8,15 @@ from data.loading.load import as_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
-from decoders.store import is_decoder_file, save_decoder
+from decoders.own import Learner
+from decoders.store import check_storable, is_decoder_file, save_decoder
 from decoders.trained import Decoder, Training
 
 
 def train(
     recording: Recording | PathLike,
     *,
-    decoder: str = "ridge",
+    decoder: str | Learner = "ridge",
     leads_s: Sequence[float] | None = None,
     history_s: float | None = None,
     alpha: float | str = "paper",
@@ -28,13 +29,14 @@ def train(
 ) -> Decoder:
     """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
 
-    `decoder` is "ridge", "kalman" or "mlp", and only the last uses the `seed`.
+    `decoder` is "ridge", "kalman", "mlp" (which uses the `seed`), a regressor or a `Learner`.
     The `rehearsal` takes up to four more fits. Fusion control chooses its weight on it.
     A path is read with `reading`. The decoder is saved as `out`, if that is given.
     """
-    if out is not None:
-        check_output_file(Path(out), force, is_decoder_file)
     training = Training(decoder, leads_s, history_s, alpha, seed)
+    if out is not None:
+        check_storable(training.name)
+        check_output_file(Path(out), force, is_decoder_file)
     recording = as_recording(recording, reading)
     progress("Fitting", 0.3)
     fitted, dataset = training.fit(recording, rehearsal), training.dataset(recording)

@@ -14,7 +14,10 @@ FEWEST_ROWS = 100
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Segments laid end to end. `rows` are the usable bins, in order."""
+    """Segments laid end to end: (bins, units) `counts`, and (bins, axes) `position` in metres.
+
+    `rows` are the usable bins, in order: those whose history and leads cross no gap.
+    """
 
     counts: Numbers
     position: Floats
@@ -46,6 +49,18 @@ class Dataset:
 
     def rows_outside(self, without: Ints | None) -> Ints:
         return self.rows if without is None else np.setdiff1d(self.rows, without)
+
+    def only(self, rows: Ints) -> "Dataset":
+        """With these rows, and only the bins that they read or predict."""
+        before, after = self.layout.history_bins - 1, self.layout.lead_bins[-1]
+        spans = [np.arange(first - before, stop + after) for first, stop in consecutive_runs(rows)]
+        bins = np.unique(np.concatenate(spans))
+        kept = np.searchsorted(bins, rows)
+        return Dataset(self.counts[bins], self.position[bins], self.layout, kept)
+
+    def histories(self, rows: Ints) -> Numbers:
+        """(rows, history, units): the counts that each row reads, oldest first."""
+        return self.counts[np.add.outer(rows, np.arange(1 - self.layout.history_bins, 1))]
 
     def targets(self, rows: Ints) -> Floats:
         """(rows, leads, axes): the position at each lead."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import cast
 
 from data.arrays import Floats
 from data.errors import InputError
@@ -10,6 +11,8 @@ from decoders.interface import Model, Trainer
 from decoders.kalman.filter import KalmanModel, KalmanTrainer
 from decoders.mlp.model import MlpModel
 from decoders.mlp.training import MlpTrainer
+from decoders.own import Learner
+from decoders.regressor import Regressor
 from decoders.ridge.fir import FirModel
 from decoders.ridge.training import RidgeTrainer
 
@@ -33,3 +36,17 @@ def decoder_kind(name: str) -> DecoderKind:
     if name not in DECODERS:
         raise InputError(f"There is no decoder {name!r}. Choose from: {', '.join(DECODERS)}.")
     return DECODERS[name]
+
+
+def as_learner(given: object) -> Learner:
+    """A bare scikit-learn regressor is wrapped."""
+    if (
+        isinstance(given, type)
+        or not hasattr(given, "fit")
+        or type(given).__name__ == "RidgeDecoder"
+    ):
+        raise InputError(
+            f"A decoder is one of {', '.join(DECODERS)}, an unfitted scikit-learn regressor such "
+            f"as Ridge(), or an object with `fit(dataset)`; got {given!r}."
+        )
+    return Regressor(given) if hasattr(given, "get_params") else cast(Learner, given)

@@ -13,7 +13,7 @@ from data.errors import InputError
 from data.population import Population
 from data.storage.files import PathLike, atomic_path, first_bytes
 from decoders.adaptation.correction import restore_model
-from decoders.kinds import decoder_kind
+from decoders.kinds import DECODERS, decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal
 from decoders.trained import Decoder
@@ -24,6 +24,7 @@ _HEADER = "leadbmi_decoder"
 
 def save_decoder(decoder: Decoder, path: PathLike) -> None:
     """Write the file whole or not at all, under exactly this name."""
+    check_storable(decoder.kind)
     header = {
         "format_version": FORMAT_VERSION,
         "kind": decoder.kind,
@@ -43,6 +44,14 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
         arrays |= {f"rehearsal.{n}": value for n, value in vars(decoder.rehearsal).items()}
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def check_storable(kind: str) -> None:
+    if kind not in DECODERS:
+        raise InputError(
+            f"A {kind} decoder cannot be saved: it is your own, and decoder files hold only plain "
+            f"arrays for {', '.join(DECODERS)}. Train it again in the program that uses it."
+        )
 
 
 def is_decoder_file(path: Path) -> bool:

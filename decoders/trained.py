@@ -11,8 +11,9 @@ from data.population import Population
 from data.recording import Recording
 from decoders.dataset import Dataset
 from decoders.interface import Model, Stream, Trainer
-from decoders.kinds import decoder_kind
+from decoders.kinds import DECODERS, as_learner, decoder_kind
 from decoders.layout import Layout
+from decoders.own import Learner, OwnTrainer
 from decoders.rehearsal import Rehearsal, rehearse
 from decoders.ridge.training import check_alpha
 
@@ -87,27 +88,39 @@ class Decoder:
 class Training:
     """How a decoder is to be fitted. The fields are keywords of `train`."""
 
-    decoder: str = "ridge"
+    decoder: str | Learner = "ridge"
     leads_s: Sequence[float] | None = None
     history_s: float | None = None
     alpha: float | str = "paper"
     seed: int = 0
 
     def __post_init__(self) -> None:
-        decoder_kind(self.decoder)
+        if isinstance(self.decoder, str):
+            decoder_kind(self.decoder)
+        else:
+            object.__setattr__(self, "decoder", as_learner(self.decoder))
         check_alpha(self.alpha)
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.decoder, str):
+            return self.decoder
+        name = str(getattr(self.decoder, "name", type(self.decoder).__name__))
+        return f"own {name}" if name in DECODERS else name
 
     def dataset(self, recording: Recording) -> Dataset:
         layout = Layout.from_seconds(recording.bin_s, self.history_s, self.leads_s)
         return Dataset.from_recording(recording, layout)
 
     def trainer(self, dataset: Dataset) -> Trainer:
+        if not isinstance(self.decoder, str):
+            return OwnTrainer(self.decoder, self.name, dataset)
         return decoder_kind(self.decoder).trainer(dataset, self.alpha, self.seed)
 
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
         trainer = self.trainer(dataset := self.dataset(recording))
         return Decoder(
-            kind=self.decoder,
+            kind=self.name,
             model=trainer.fit(),
             layout=dataset.layout,
             unit_ids=recording.unit_ids,

@@ -2,8 +2,9 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
-from environment import PROGRAMS, ROOT, prepare
+from environment import ROOT, VENV, prepare, programs
 from isolate import isolated
 
 CHECKS = [
@@ -14,14 +15,20 @@ CHECKS = [
     ["pytest", "-q", "-rs", "-n", "2"],
 ]
 
-if __name__ == "__main__":
-    prepare("[dev]")
+
+def check(checks: list[list[str]], venv: Path = VENV) -> None:
+    """Runs them all, and exits."""
     failed = []
-    for program, *arguments in CHECKS:
+    for program, *arguments in checks:
         print("==", program, *arguments, flush=True)
-        command = [str(PROGRAMS / program), *arguments]
+        command = [str(programs(venv) / program), *arguments]
         if program == "pytest":
             command = isolated(command) or command
         if subprocess.call(command, cwd=ROOT):
             failed.append(" ".join([program, *arguments]))
     sys.exit(f"Failed: {'; '.join(failed)}" if failed else 0)
+
+
+if __name__ == "__main__":
+    prepare("[dev]")
+    check(CHECKS)

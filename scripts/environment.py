@@ -8,24 +8,27 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
-PROGRAMS = VENV / ("Scripts" if os.name == "nt" else "bin")
-PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
+PYTHON = "python.exe" if os.name == "nt" else "python"
 OLDEST_PYTHON = (3, 11)
 
 
-def prepare(extras: str = "") -> None:
-    """Install the project into `.venv`, unless this `pyproject.toml` is installed already."""
+def programs(venv: Path = VENV) -> Path:
+    return venv / ("Scripts" if os.name == "nt" else "bin")
+
+
+def prepare(extras: str = "", venv: Path = VENV, python: str = sys.executable) -> None:
+    """Install the project into `venv`, unless this `pyproject.toml` is installed already."""
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"leadbmi needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
     # The location is part of the stamp because an editable install breaks when it is moved.
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    stamp = VENV / f"installed{extras}.stamp"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    stamp, inside = venv / f"installed{extras}.stamp", programs(venv) / PYTHON
+    if inside.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
-    print(f"Setting up {VENV}. This takes a minute or two, once.", file=sys.stderr)
+    print(f"Setting up {venv}. This takes a minute or two, once.", file=sys.stderr)
     steps = [
-        [sys.executable, "-m", "venv", str(VENV)],
-        [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", f".{extras}"],
+        [python, "-m", "venv", str(venv)],
+        [str(inside), "-m", "pip", "install", "--quiet", "--editable", f".{extras}"],
     ]
     for step in steps:
         if subprocess.call(step, cwd=ROOT, stdout=sys.stderr):

@@ -36,7 +36,8 @@ class Controller(Protocol):
 
     `lag_s` is how far the plant trails a slow reference that has no velocity. If the path is
     known, its reference is the path `ahead_s` from now. With a `preview`, it is the sum of
-    `preview[i]` times the path i ticks after that, and has no velocity.
+    `preview[i]` times the path i ticks after that, and has no velocity. Those two are optional.
+    A class of your own is called with the plant and a `Setup`.
     """
 
     lag_s: float

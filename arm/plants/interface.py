@@ -9,7 +9,8 @@ from arm.checks import Floats
 class Plant(Protocol):
     """A jointed body. Its `state` is the joint angles followed by their velocities.
 
-    `published` has any gains that a paper gives for this very plant, as rows by joint.
+    `published` has any gains that a paper gives for this very plant, as rows by joint, and is
+    optional. `angles_along` is needed only by `track` and the cerebellum.
     """
 
     state: Floats
@@ -32,3 +33,13 @@ class Plant(Protocol):
 
     def angles_along(self, offsets: Floats) -> Floats:
         """Joint angles that put the hand on a path: (n, 3) offsets in units of its radius."""
+
+
+class PlanarPlant(Plant, Protocol):
+    """A plant that a decoder can drive. Its hand reaches 11 cm each way from its home."""
+
+    def angles_at(self, hand_m: Floats) -> Floats:
+        """(n, joints) angles for (n, 2) hand positions, which may lie out of reach."""
+
+    def hand_at(self, angles_rad: Floats) -> Floats:
+        """(n, 2) hand positions for (n, joints) angles."""

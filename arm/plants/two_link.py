@@ -51,6 +51,12 @@ class TwoLinkArm:
     def torque_for(self, state: Floats, acceleration: Floats) -> Floats:
         return np.array(inverse_dynamics(state, acceleration, self.friction_nms))
 
+    def angles_at(self, hand_m: Floats) -> Floats:
+        return joint_angles(hand_m)
+
+    def hand_at(self, angles_rad: Floats) -> Floats:
+        return hand_position(angles_rad)
+
     def angles_along(self, offsets: Floats) -> Floats:
         """The arm is planar, so it follows a tilted path's shadow."""
         return joint_angles(CENTRE_M + _PATH_RADIUS_M * offsets[:, :2])

@@ -34,19 +34,23 @@ def _stamp(path: Path) -> tuple[str, int, int] | None:
 
 
 class Pieces:
-    """A job lists the files that it reads as `inputs`, and its result's dataclasses as `GIVES`."""
+    """A job lists the files that it reads as `inputs`, and its result's dataclasses as `GIVES`.
+
+    One that runs a user's code has None for `inputs`, and is not kept: that code may change unseen.
+    """
 
     def __init__(self, folder: Path, jobs: Sequence[Any]) -> None:
         self._folder = folder
         self._classes = {each.__name__: each for each in jobs[0].GIVES}
-        self._names = [
-            f"{joblib.hash((_code_digest(), job, list(map(_stamp, job.inputs))))}.json"
-            for job in jobs
-        ]
+        self._names = {
+            index: f"{joblib.hash((_code_digest(), job, list(map(_stamp, job.inputs))))}.json"
+            for index, job in enumerate(jobs)
+            if job.inputs is not None
+        }
 
     def finished(self) -> dict[int, Any]:
         found = {}
-        for index, name in enumerate(self._names):
+        for index, name in self._names.items():
             try:
                 stored = (self._folder / name).read_bytes()
                 found[index] = json.loads(stored, object_hook=partial(_revive, self._classes))
@@ -55,7 +59,8 @@ class Pieces:
         return found
 
     def keep(self, index: int, result: Any) -> None:
-        write_texts(self._folder, {self._names[index]: json.dumps(_plain(result))})
+        if index in self._names:
+            write_texts(self._folder, {self._names[index]: json.dumps(_plain(result))})
 
 
 def _plain(value: Any) -> Any:

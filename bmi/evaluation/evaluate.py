@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from arm.checks import SettingError
 from bmi.batch.jobs import Compute, finish_jobs
@@ -15,7 +15,7 @@ from bmi.evaluation.study import Excerpt, Study, study
 from bmi.evaluation.tables import EvaluationTables
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
-from bmi.rig.settings import Rig
+from bmi.rig.settings import Rig, check_distinct
 from bmi.rows import Row
 from data.errors import InputError
 from data.loading.choosing import position_tables
@@ -23,6 +23,7 @@ from data.loading.load import read_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
+from decoders.own import Learner
 from decoders.trained import Training
 
 PAPER_FILTERS_MS = (0, 100, 200)
@@ -64,7 +65,9 @@ class _Job:
     GIVES = (Study, Excerpt)
 
     @property
-    def inputs(self) -> list[Path]:
+    def inputs(self) -> list[Path] | None:
+        if not isinstance(self.training.decoder, str) or any(r.has_own_parts for r in self.rigs):
+            return None
         read = self.recording.inputs if isinstance(self.recording, StoredRecording) else []
         return [*read, *(Path(rig.weights) for rig in self.rigs if rig.weights)]
 
@@ -83,7 +86,7 @@ def evaluate(
     recordings: Source | Iterable[Source],
     *,
     rigs: Rig | Sequence[Rig] | None = None,
-    decoder: str | Sequence[str] = "ridge",
+    decoder: str | Learner | Iterable[str | Learner] = "ridge",
     leads_s: Sequence[float] | None = None,
     history_s: float | None = None,
     alpha: float | str = "paper",
@@ -114,18 +117,31 @@ def evaluate(
         else each
         for each in cast(Iterable[Source], [recordings] if single else recordings)
     ]
-    decoders = list(dict.fromkeys([decoder] if isinstance(decoder, str) else decoder))
-    if not (listed and rigs and decoders):
+    check_distinct(rigs)
+    trainings = [Training(kind, leads_s, history_s, alpha, seed) for kind in _listed(decoder)]
+    if len({training.name for training in trainings}) < len(trainings):
+        raise InputError(
+            "Two decoders have the same name. Tell them apart with bmi.Regressor(estimator, name), "
+            "or a `name` attribute."
+        )
+    if not (listed and rigs and trainings):
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
     jobs = [
-        _Job(recording, name, Training(kind, leads_s, history_s, alpha, seed), rigs, folds)
+        _Job(recording, name, training, rigs, folds)
         for recording, name in zip(listed, distinct_names([e.name for e in listed]), strict=True)
-        for kind in decoders
+        for training in trainings
     ]
     tell(doubts=(warning for rig in rigs for warning in rig.warnings))
     studies, failures = _run_all(jobs, Compute(workers, scheduler, keep).beside(out), progress)
     settings = {"folds": folds, "alpha": alpha, "seed": seed}
     return Evaluation(studies, settings, failures)._deliver(out, progress)
+
+
+def _listed(decoders: Any) -> list[str | Learner]:
+    # A scikit-learn pipeline or ensemble can be iterated over too.
+    if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
+        return [decoders]
+    return list({each if isinstance(each, str) else id(each): each for each in decoders}.values())
 
 
 def _run_all(
@@ -139,7 +155,7 @@ def _run_all(
     if not studies:
         raise errors[0][1]
     return studies, [
-        {"recording": job.name, "decoder": job.training.decoder, "error": _describe(error)}
+        {"recording": job.name, "decoder": job.training.name, "error": _describe(error)}
         for job, error in errors
     ]
 

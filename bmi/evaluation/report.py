@@ -283,6 +283,8 @@ def _settings(part: Study, settings: Row) -> Table:
     for rig, _ in _by_rig(part):
         if weights := rig["fusion_weights"]:
             text = f"Control weight {min(weights):.2g} to {max(weights):.2g} s⁴ over the folds"
+        elif not rig["takes_a_lead"]:
+            text = "It follows the whole preview"
         else:
             text = f"{rig['rig_delay_ms']:.0f} ms from command to cursor, with the hold of one bin"
         if rig["filter_hz"]:

@@ -79,7 +79,7 @@ def study(
         rehearsals.append(rehearse(dataset, trainer, fold.withheld))
         report("rehearsing on the training rows")
     del trainer  # Its Gram matrix is the largest thing in memory.
-    key = {"recording": recording.name, "decoder": training.decoder}
+    key = {"recording": recording.name, "decoder": training.name}
     about = {**key, **_about(recording, dataset, held_out, placement)}
     result = Study(about, *_accuracy(key, dataset, held_out))
     previews_m = planar(held_out.previews)
@@ -101,7 +101,10 @@ def study(
                 layout.leads_s, outcome.scores, outcome.diverged, strict=True
             )
         ]
-        named = key | {"rig": chain.rig.label(recording.bin_s), "controller": chain.rig.controller}
+        named = key | {
+            "rig": chain.rig.label(recording.bin_s),
+            "controller": str(chain.rig.controller),
+        }
         result.delay_folds += [
             named | {"lead_ms": milliseconds(lead_s), "fold": fold} | figures
             for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
@@ -150,8 +153,13 @@ def _on_whole_previews(
     diverged = any(each.servo.diverged for each in chains.values())
     cursor_m = timeline.splice([cursors_m[rig] for rig in by_fold]) + (np.nan if diverged else 0.0)
     leads, weights = len(layout.leads_s), [rig.fusion_weight for rig in by_fold]
+    weighed = chain.rig.kind.has_fusion_weight
     return _Outcome(
-        [timeline.score(cursor_m)] * leads, [diverged] * leads, 0, {0: cursor_m}, weights
+        [timeline.score(cursor_m)] * leads,
+        [diverged] * leads,
+        0,
+        {0: cursor_m},
+        weights if weighed else None,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from arm.compiled import compiled
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
-from arm.plants.two_link import TwoLinkArm, hand_position, joint_angles
+from arm.plants.two_link import CENTRE_M, TwoLinkArm, skeleton
 from bmi.loop.leads import lead_weights
 from bmi.loop.placement import Placement
 from bmi.rig.settings import Rig
@@ -45,7 +45,10 @@ class DelayChain:
         self.ticks_per_bin = math.ceil(bin_s / rig.kind.longest_tick_s - 1e-9)
         self.tick_s = bin_s / self.ticks_per_bin
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
-        self.servo = rig.servo(TwoLinkArm(), self.tick_s, seed)
+        self.plant = rig.new_plant()
+        # Commands are placed around the two-link arm's home, and another plant's lies elsewhere.
+        self._shift_m = np.round(self.plant.hand_at(self.plant.home_rad[None])[0] - CENTRE_M, 12)
+        self.servo = rig.servo(self.plant, self.tick_s, seed)
         self.display = DelayBuffer(rig.buffer_s + rig.electronics_s, self.tick_s)
         self._leads_s = np.zeros(1) if rig.takes_a_lead or leads_s is None else leads_s
         self._blend: tuple[float, Floats] | None = None
@@ -68,10 +71,22 @@ class DelayChain:
             self._blend = (later_s, np.einsum("p,tpl->tl", controller.preview, weights))
         return self._blend[1]
 
+    def _angles(self, hand_m: Floats) -> Floats:
+        return self.plant.angles_at(hand_m + self._shift_m)
+
+    def _hand(self, angles_rad: Floats) -> Floats:
+        return np.asarray(self.plant.hand_at(angles_rad) - self._shift_m)
+
+    def skeleton_m(self, angles_rad: Floats) -> Floats:
+        """Shoulder, elbow and hand. Of another plant, only the hand is known."""
+        if isinstance(self.plant, TwoLinkArm):
+            return self.placement.from_arm(skeleton(angles_rad))
+        return self.placement.from_arm(self._hand(np.tile(angles_rad, (3, 1))))
+
     def reset(self, position_m: Floats) -> None:
         """At rest at this position, or as near to it as the arm reaches."""
-        angles_rad = joint_angles(self.placement.to_arm(position_m)[None])
-        self._last_command_m = np.tile(hand_position(angles_rad), (len(self._leads_s), 1))
+        angles_rad = self._angles(self.placement.to_arm(position_m)[None])
+        self._last_command_m = np.tile(self._hand(angles_rad), (len(self._leads_s), 1))
         self.filter.reset(self._last_command_m.ravel())
         self.servo.reset(angles_rad[0])
         self.display.reset(self.placement.from_arm(self._last_command_m[0]))
@@ -81,11 +96,11 @@ class DelayChain:
         placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
         smooth_m = self.filter.process(_tame(placed_m, self._last_command_m))
         if self.rig.takes_a_lead:
-            angles_rad = self.servo.follow(joint_angles(smooth_m), self.ticks_per_bin)
+            angles_rad = self.servo.follow(self._angles(smooth_m), self.ticks_per_bin)
         else:
             by_tick_m = self.blend() @ smooth_m.reshape(placed_m.shape)
-            angles_rad = self.servo.follow(joint_angles(by_tick_m.reshape(-1, 2)), 1)
-        arm_m = self.placement.from_arm(hand_position(angles_rad))
+            angles_rad = self.servo.follow(self._angles(by_tick_m.reshape(-1, 2)), 1)
+        arm_m = self.placement.from_arm(self._hand(angles_rad))
         return Motion(angles_rad, arm_m, self.display.process(arm_m))
 
 

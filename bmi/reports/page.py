@@ -41,13 +41,23 @@ class Page:
     sections: Sequence[Section]
 
     def html(self) -> str:
+        return self._render("report.html")
+
+    def glance(self) -> str:
+        """The headline, the warnings and the first picture, for a notebook."""
+        parts = (part for section in self.sections for part in section.parts)
+        return self._render(
+            "glance.html", picture=next((p for p in parts if isinstance(p, Picture)), None)
+        )
+
+    def _render(self, template: str, **more: object) -> str:
         environment = Environment(
             loader=PackageLoader("bmi.reports"),
             autoescape=True,
             undefined=StrictUndefined,
             trim_blocks=True,
         )
-        return environment.get_template("report.html").render(page=self, version=__version__)
+        return environment.get_template(template).render(page=self, version=__version__, **more)
 
 
 def number(value: float | None, digits: int = 0) -> str:

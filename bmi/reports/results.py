@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from bmi import __version__
 from bmi.notices import Progress, silent, tell
@@ -16,11 +16,14 @@ from bmi.rows import Row
 from data.errors import InputError
 from data.storage.files import PathLike, check_folder, write_texts
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FORMAT_VERSION = 1
 
 
 class Result:
-    """What a call returns where its command writes a report."""
+    """A headline, tables and a report. A notebook shows the headline and the first plot."""
 
     def report(self) -> "Report":
         raise NotImplementedError
@@ -30,6 +33,20 @@ class Result:
         """What the command prints."""
         report = self.report()
         return "\n".join(report.lines or [report.page.headline])
+
+    @property
+    def headline(self) -> str:
+        return self.report().page.headline
+
+    @property
+    def frames(self) -> "dict[str, pd.DataFrame]":
+        """Each table as a pandas frame, with the columns of its CSV file."""
+        import pandas as pd
+
+        return {name: pd.DataFrame(_flat(rows)) for name, rows in self.report().tables.items()}
+
+    def _repr_html_(self) -> str:
+        return self.report().page.glance()
 
     def write(self, folder: PathLike) -> None:
         """Write `report.html`, `results.json` and the tables as CSV."""
@@ -65,7 +82,11 @@ class Summary(dict[str, Any]):
 
     def __init__(self, values: Row, text: str) -> None:
         super().__init__(values)
-        self.text = text
+        self._text = text
+
+    @property
+    def text(self) -> str:
+        return self._text
 
 
 def check_results_folder(out: PathLike | None, command: str, names: Sequence[str] = ()) -> None:
@@ -113,15 +134,20 @@ def _defined(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def to_csv(rows: Sequence[Row]) -> str:
+def _flat(rows: Sequence[Row]) -> list[dict[str, Any]]:
     """A list becomes numbered columns, such as `fvaf_0` and `fvaf_1`."""
     flat: list[dict[str, Any]] = [{} for _ in rows]
-    for cells, row in zip(flat, _defined(rows), strict=True):
+    for cells, row in zip(flat, rows, strict=True):
         for key, value in row.items():
             if isinstance(value, list):
-                cells |= {f"{key}_{index}": _inert(item) for index, item in enumerate(value)}
+                cells |= {f"{key}_{index}": item for index, item in enumerate(value)}
             else:
-                cells[key] = _inert(value)
+                cells[key] = value
+    return flat
+
+
+def to_csv(rows: Sequence[Row]) -> str:
+    flat = [{key: _inert(value) for key, value in row.items()} for row in _flat(_defined(rows))]
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for cells in flat for key in cells)))
     writer.writeheader()

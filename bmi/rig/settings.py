@@ -1,22 +1,26 @@
 """A rig: everything between the decoder and the screen that adds delay."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from arm.checks import check_delay
 from arm.controllers.cerebellum.control import PathCerebellum
 from arm.controllers.cerebellum.network import STEP_S
 from arm.controllers.cerebellum.store import load_cerebellum
-from arm.controllers.interface import Setup
-from arm.controllers.kinds import ControllerKind, controller_kind
+from arm.controllers.interface import Controller, Setup
+from arm.controllers.kinds import CONTROLLERS, ControllerKind, controller_kind
 from arm.controllers.servo import Servo
 from arm.delays.butterworth import delay_of_cutoff_s
 from arm.delays.link import Link
 from arm.delays.playout import FEWEST_AHEAD
-from arm.plants.interface import Plant
+from arm.own import Own
+from arm.plants.interface import PlanarPlant, Plant
+from arm.plants.kinds import make_planar_plant
 from bmi.rig.weights import save_cerebellum
-from bmi.rows import milliseconds, row_of
+from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
 from data.errors import InputError
 
@@ -25,6 +29,9 @@ DIVERGED = (
     "shorter or steadier link."
 )
 _ALWAYS_SHOWN = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
+_PARTS = ("controller", "plant")
+OwnController = Controller | Callable[[Plant, Setup], Controller] | Own
+OwnPlant = Plant | Callable[[], Plant] | Own
 
 
 class RigColumns(TypedDict):
@@ -43,6 +50,7 @@ class RigColumns(TypedDict):
     playout_ms: NotRequired[float]
     practice_s: NotRequired[float]
     weights: NotRequired[str]
+    plant: NotRequired[str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +64,11 @@ class Rig:
 
     The cerebellum allows `playout_s` for each direction of the link, and practises for
     `practice_s` first. It is read from the file `weights` if that exists, and else saved there.
+
+    `controller` and `plant` may be your own: a class, a function that makes one, or an object.
     """
 
-    controller: str = "pd"
+    controller: OwnController | str = "pd"
     filter_s: float = 0.0
     buffer_s: float = 0.0
     link_s: float = 0.0
@@ -73,9 +83,12 @@ class Rig:
     playout_s: float = 0.05
     practice_s: float = 120.0
     weights: str | None = None
+    plant: OwnPlant | str = "two-link"
 
     def __post_init__(self) -> None:
-        controller_kind(self.controller)
+        for part in _PARTS:
+            object.__setattr__(self, part, Own.unless_named(getattr(self, part)))
+        controller_kind(Own.unless_named(self.controller))
         check_delay(self.filter_s, "filter delay")
         check_delay(self.buffer_s, "buffer delay")
         check_delay(self.electronics_s, "electronics delay")
@@ -90,7 +103,26 @@ class Rig:
 
     @property
     def kind(self) -> ControllerKind:
-        return controller_kind(self.controller)
+        return controller_kind(Own.unless_named(self.controller))
+
+    @property
+    def has_own_parts(self) -> bool:
+        return any(isinstance(getattr(self, part), Own) for part in _PARTS)
+
+    def stored(self) -> dict[str, Any]:
+        """Plain values, for a log. A user's own part is only named."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values |= {part: str(values[part]) for part in _PARTS}
+        return {k: v for k, v in values.items() if (k, v) != ("plant", "two-link")}
+
+    @classmethod
+    def from_stored(cls, values: Row) -> "Rig":
+        """Enough to describe a logged rig, whether or not it could be built again."""
+        name = values["controller"]
+        return cls(**{**values, "controller": name if name in CONTROLLERS else Own(None, name)})
+
+    def new_plant(self) -> PlanarPlant:
+        return make_planar_plant(Own.unless_named(self.plant))
 
     def link(self) -> Link:
         return Link(
@@ -138,8 +170,14 @@ class Rig:
 
     @property
     def takes_a_lead(self) -> bool:
-        """Fusion control follows the whole preview instead."""
-        return not self.kind.reads_preview
+        """Otherwise the controller follows the whole preview, as fusion control does."""
+        named = isinstance(self.controller, str)
+        return not (self.kind.reads_preview if named else self._own_reads_preview)
+
+    @cached_property
+    def _own_reads_preview(self) -> bool:
+        setup = self.setup(self.kind.longest_tick_s)
+        return self.kind.build(self.new_plant(), setup).preview is not None
 
     def filter_delay_s(self, bin_s: float) -> float:
         """The filter's real delay, whichever way it was given."""
@@ -149,9 +187,9 @@ class Rig:
 
     def columns(self, bin_s: float) -> RigColumns:
         """The rig as it stands in a row of results. The rarer settings appear only if set."""
-        row = {}
+        row, stored = {}, self.stored()
         for field in fields(self):
-            name, value = field.name, getattr(self, field.name)
+            name, value = field.name, stored.get(field.name, field.default)
             practice = name == "practice_s" and self.kind.practises
             if name in _ALWAYS_SHOWN or practice or value != field.default:
                 value = self.filter_delay_s(bin_s) if name == "filter_s" else value
@@ -161,7 +199,7 @@ class Rig:
 
     def label(self, bin_s: float) -> str:
         """Such as "PD + 100 ms filter"."""
-        parts = [self.kind.label or self.controller]
+        parts = [self.kind.label or str(self.controller)]
         for key, value in list(self.columns(bin_s).items())[1:]:
             name = key.removesuffix("_ms").replace("_", " ")
             if key.endswith("_ms"):
@@ -171,3 +209,14 @@ class Rig:
             elif key != "filter_hz":
                 parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
         return " + ".join(parts)
+
+
+def check_distinct(rigs: Iterable[Rig]) -> None:
+    """Results tell rigs apart by their columns alone."""
+    seen: dict[tuple[Any, ...], Rig] = {}
+    for rig in (rig for rig in rigs if rig.has_own_parts):
+        if seen.setdefault(tuple(rig.stored().values()), rig) is not rig:
+            raise InputError(
+                f"Two rigs with {rig.controller} and {rig.plant} would have the same rows. Give "
+                "each controller or plant of your own a different `name` attribute."
+            )

@@ -7,6 +7,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from bmi.runs.log_writing import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
 from data.arrays import Floats, Numbers
@@ -27,6 +28,17 @@ class RunLog:
     cursor_m: Floats
     trials: list[dict[str, Any]]
     spikes: int
+
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """`steps`, `cursor` and `trials` as pandas frames."""
+        steps = {"time_s": self.ends_s}
+        for name, values in self.steps.items():
+            axes = {f"{name}_x": values.T[0], f"{name}_y": values.T[-1]}
+            steps |= axes if values.ndim == 2 else {name: values}
+        cursor = {"time_s": self.ticks_s, "x_m": self.cursor_m[:, 0], "y_m": self.cursor_m[:, 1]}
+        tables = {"steps": steps, "cursor": cursor, "trials": self.trials}
+        return {name: pd.DataFrame(table) for name, table in tables.items()}
 
 
 def read_log(path: PathLike) -> RunLog:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,7 @@ class Recorder:
             "trained_on": decoder.trained_on,
             "bin_s": decoder.bin_s,
             "tick_s": pipeline.tick_s,
-            "rig": asdict(pipeline.chain.rig),
+            "rig": pipeline.chain.rig.stored(),
             "centre_m": pipeline.chain.placement.centre_m.tolist(),
         }
         header = {

@@ -143,7 +143,7 @@ def _settings(log: RunLog, summary: Row) -> Table:
         ["Source", settings["source"]],
         ["Task", settings["task"] or "none"],
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
-        ["Rig at the start", Rig(**settings["rig"]).label(settings["bin_s"])],
+        ["Rig at the start", Rig.from_stored(settings["rig"]).label(settings["bin_s"])],
         ["Steps", f"{summary['steps']:,}, of which the arm held in {summary['steps_held']:,}"],
         ["Missed deadlines", f"{summary['deadline_misses']:,}"],
         ["Step time at p99", f"{number(summary['step_ms_p99'], 2)} ms"],

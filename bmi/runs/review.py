@@ -35,7 +35,7 @@ def review(log: RunLog) -> list[Spell]:
     in_use = np.column_stack(
         [np.where(automatic, -1, log.steps["lead_s"]), log.steps["buffer_s"]]
     ).round(6)
-    rig = Rig(**settings["rig"]).columns(bin_s)
+    rig = Rig.from_stored(settings["rig"]).columns(bin_s)
     finished = [trial for trial in log.trials if trial["finished"]]
     last_steps = np.searchsorted(log.ends_s, [trial["stop_time"] - 1e-6 for trial in finished]) - 1
     spells = []

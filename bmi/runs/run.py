@@ -1,7 +1,6 @@
 """`bmi run`."""
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
@@ -10,12 +9,11 @@ from bmi.loop.games import fit_warnings, task_rules
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from bmi.notices import Progress, silent, tell
-from bmi.reports.results import Summary
 from bmi.rig.settings import Rig
-from bmi.rows import Row
 from bmi.runs.recorder import check_log
 from bmi.runs.scenes import Look
 from bmi.runs.session import Plan, check_plan, conduct, require_display
+from bmi.runs.summary import Run
 from bmi.sources.feed import Listening, Request
 from bmi.sources.kinds import open_source
 from data.errors import InputError, check_seconds
@@ -26,14 +24,7 @@ from data.streams.source import SpikeSource
 from data.synthetic.changes import Changes
 from decoders import store
 from decoders.trained import Decoder
-
-_SUMMARY = (
-    "{caption}\n{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay "
-    "of {rig_delay_ms:.0f} ms. The arm held in {steps_held:,}.\n{spikes_received:,} spikes: "
-    "{spikes_late:,} late, {spikes_unknown:,} unknown. {deadline_misses:,} deadlines missed."
-)
-_TIMES = "A step took {step_ms_p99:.2f} ms at p99."
-_SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
+from task.metrics import Reach
 
 
 class UnlessOpenLoop(str):
@@ -41,6 +32,7 @@ class UnlessOpenLoop(str):
 
 
 USUAL_TASK = UnlessOpenLoop("center-out")
+_SAMPLE_PATHS = 8
 
 
 def run(
@@ -66,7 +58,7 @@ def run(
     full_screen: bool = False,
     diagnostics: bool = True,
     progress: Progress = silent,
-) -> Summary:
+) -> Run:
     """Run the task, and return what `bmi run --json` prints.
 
     `source` is "sim", "mouse", "replay:FILE", "lsl:NAME" or your own. With `paced`, its
@@ -85,6 +77,8 @@ def run(
             task_rules(task)
         _check_outputs(log, save_decoder, recalibrate, force)
         decoder = decoder if isinstance(decoder, Decoder) else store.load_decoder(decoder)
+        if save_decoder:
+            store.check_storable(decoder.kind)
         pipeline = Pipeline(decoder, rig, lead_s, seed=seed)
         live = isinstance(source, str) and source.startswith("lsl:")
         if window and live:
@@ -106,14 +100,15 @@ def run(
         check_plan(plan, feed)
         doubts = [*pipeline.chain.rig.warnings, *feed.warnings]
         tell([*notes, *feed.notes], doubts + (fit_warnings(task, pipeline) if task else []))
+        commentary = _Commentary(progress, plan)
         try:
-            summary = conduct(pipeline, feed, plan, _commentary(progress, plan))
+            summary = conduct(pipeline, feed, plan, commentary.watch)
         finally:  # What was learnt is kept even if the log fails.
             if save_decoder and pipeline.decoder is not decoder:
                 store.save_decoder(pipeline.decoder, save_decoder)
     if summary.get("recalibration_error"):
         tell(doubts=[f"Recalibration stopped early: {summary['recalibration_error']}"])
-    return Summary(summary, _text(summary) + (f"\nLog: {log}" if log and summary["steps"] else ""))
+    return Run(summary, pipeline.decoder, path, commentary.samples)
 
 
 def _check_outputs(
@@ -127,22 +122,18 @@ def _check_outputs(
         check_output_file(Path(saved), force)
 
 
-def _commentary(progress: Progress, plan: Plan) -> Callable[[Frame], None]:
-    alert = ""
+class _Commentary:
+    """Reports progress and alerts, and keeps the first few reaches."""
 
-    def watch(frame: Frame) -> None:
-        nonlocal alert
-        activity = "" if plan.look else f"{frame.time_s:.0f} s; Ctrl-C stops"
-        progress(activity, frame.time_s / plan.seconds)
-        if frame.alert != alert:
-            alert = frame.alert
-            tell([f"At {frame.time_s:.1f} s: {alert or 'The stream is back.'}"])
+    def __init__(self, progress: Progress, plan: Plan) -> None:
+        self._progress, self._plan, self._alert = progress, plan, ""
+        self.samples: list[Reach] = []
 
-    return watch
-
-
-def _text(summary: Row) -> str:
-    lines = [_SUMMARY, *[_TIMES] * (summary["steps"] > summary["steps_held"])]
-    lines += [_SCORE] if summary.get("reaches") else []
-    lines += ["The decoder was refitted {refits} times."] if "refits" in summary else []
-    return "\n".join(lines).format_map(summary)
+    def watch(self, frame: Frame) -> None:
+        activity = "" if self._plan.look else f"{frame.time_s:.0f} s; Ctrl-C stops"
+        self._progress(activity, frame.time_s / self._plan.seconds)
+        if frame.alert != self._alert:
+            self._alert = frame.alert
+            tell([f"At {frame.time_s:.1f} s: {frame.alert or 'The stream is back.'}"])
+        if frame.play and len(self.samples) < _SAMPLE_PATHS:
+            self.samples += frame.play.finished

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arm.plants.two_link import skeleton
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats
@@ -53,7 +52,7 @@ class Scenes:
         tick = min(int((time.perf_counter() - received_s) / pipeline.tick_s), ticks - 1)
         return Scene(
             cursor_m=frame.step.cursor_m[tick],
-            skeleton_m=pipeline.chain.placement.from_arm(skeleton(frame.step.angles_rad[tick])),
+            skeleton_m=pipeline.chain.skeleton_m(frame.step.angles_rad[tick]),
             raster=np.array(self._raster.copy(), dtype=float),
             readings=self._readings(frame),
             ghost_m=None if intent_m is None else _along(planar(intent_m), (tick + 1) / ticks),

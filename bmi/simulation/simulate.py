@@ -7,7 +7,7 @@ from bmi.batch.jobs import Compute, run_jobs
 from bmi.loop.games import task_rules
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
-from bmi.rig.settings import Rig
+from bmi.rig.settings import Rig, check_distinct
 from bmi.seeds import subject_seed
 from bmi.simulation.likeness import likeness
 from bmi.simulation.report import simulation_report
@@ -20,6 +20,7 @@ from data.recording import Recording
 from data.storage.files import PathLike
 from data.synthetic.changes import Changes
 from decoders.layout import Layout
+from decoders.own import Learner
 from decoders.trained import Training
 
 PAPER_ELECTRONICS_S = 0.055
@@ -42,7 +43,7 @@ def simulate(
     reaches: int = 110,
     seed: int = 0,
     units: int = 70,
-    decoder: str = "ridge",
+    decoder: str | Learner = "ridge",
     history_s: float | None = None,
     alpha: float | str = "paper",
     like: Recording | PathLike | None = None,
@@ -68,6 +69,7 @@ def simulate(
         BIN_S, history_s, [i / 10 for i in range(6)] if leads_s is None else leads_s
     )
     listed = [rigs] if isinstance(rigs, Rig) else dict.fromkeys(rigs)
+    check_distinct(listed)
     grid = [Condition(rig, lead_s) for rig in listed for lead_s in layout.leads_s.tolist()]
     training = Training(decoder, None, history_s, alpha, seed)
     compute = Compute(workers, scheduler, keep).beside(out)
@@ -114,7 +116,7 @@ def run_experiment(
     done = iter(run_jobs(run_subject, jobs, compute, progress, "Simulating subjects"))
     blocks = [[block for _ in parts for block in next(done)] for _ in seeds]
     settings = {"task": template.task, "subjects": len(numbers), "reaches": template.reaches}
-    settings |= {"seed": template.seed, "units": template.units, "decoder": training.decoder}
+    settings |= {"seed": template.seed, "units": template.units, "decoder": training.name}
     settings |= {"history_s": training.history_s, "alpha": training.alpha}
     settings |= {"stages": template.stages, "changes": asdict(template.changes)}
     settings |= {"adapt_s": template.adapt_s}

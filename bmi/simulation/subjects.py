@@ -71,7 +71,10 @@ class SubjectJob:
     GIVES = (Block, Reach)
 
     @property
-    def inputs(self) -> list[Path]:
+    def inputs(self) -> list[Path] | None:
+        own_rig = any(each.rig.has_own_parts for each in self.conditions)
+        if own_rig or not isinstance(self.training.decoder, str):
+            return None
         return [Path(each.rig.weights) for each in self.conditions if each.rig.weights]
 
     @property
