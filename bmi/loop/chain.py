@@ -42,6 +42,7 @@ class DelayChain:
         seed: int = 0,
     ) -> None:
         self.rig, self.bin_s, self.placement = rig, bin_s, placement
+        self.takes_a_lead = rig.takes_a_lead
         self.ticks_per_bin = math.ceil(bin_s / rig.kind.longest_tick_s - 1e-9)
         self.tick_s = bin_s / self.ticks_per_bin
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
@@ -95,7 +96,7 @@ class DelayChain:
         """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
         placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
         smooth_m = self.filter.process(_tame(placed_m, self._last_command_m))
-        if self.rig.takes_a_lead:
+        if self.takes_a_lead:
             angles_rad = self.servo.follow(self._angles(smooth_m), self.ticks_per_bin)
         else:
             by_tick_m = self.blend() @ smooth_m.reshape(placed_m.shape)

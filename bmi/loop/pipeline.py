@@ -75,7 +75,7 @@ class Pipeline:
             self._auto = AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
 
     def _weights(self) -> Floats:
-        if not self.chain.rig.takes_a_lead:
+        if not self.chain.takes_a_lead:
             return np.asarray(self.chain.blend().mean(axis=0))
         return (
             lead_weights(self._leads_s, np.array(self._auto.lead_s)) if self._auto else self._fixed
@@ -158,6 +158,6 @@ class Pipeline:
                 command_m = self._extrapolator.step(command_m, self._auto.lead_s - self._leads_s[0])
                 preview_m = command_m[None]
             self._auto.update(command_m, self._cursor_m)
-        motion = self.chain.advance((command_m if self.chain.rig.takes_a_lead else preview_m)[None])
+        motion = self.chain.advance((command_m if self.chain.takes_a_lead else preview_m)[None])
         self._cursor_m = motion.cursor_m[-1]
         return Step(self._preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)
