@@ -113,5 +113,5 @@ def check_spike_clock(spikes: SpikeTrains, track: Track | None, name: str) -> li
 def _restarts(spikes: SpikeTrains) -> bool:
     """Trains that are in order but for a few long steps back. Shuffled ones are only unsorted."""
     busy = [np.diff(train) for train in spikes.trains_s if len(train) > 20]
-    restarted = [steps.min() < -1 and (steps < 0).mean() < 0.1 for steps in busy]
+    restarted = [bool(steps.min() < -1 and (steps < 0).mean() < 0.1) for steps in busy]
     return sum(restarted) > len(busy) / 2

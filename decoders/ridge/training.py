@@ -64,7 +64,8 @@ class RidgeTrainer:
 
     def validate(self, folds: list[Fold]) -> tuple[float, list[Floats]]:
         """The α with the best FVAF on these folds, and each fold's previews with it."""
-        dataset, alphas, parts, errors = self._dataset, np.empty(0), [], 0.0
+        dataset, alphas, parts = self._dataset, np.empty(0), []
+        errors: Floats = np.zeros(())
         for fold in folds:
             sums = self._sums(fold.withheld)
             if not len(alphas):
