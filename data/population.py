@@ -1,7 +1,7 @@
 """Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from data.errors import InputError
 
 LONGEST_LEAD_S = 0.2
 HIGHEST_RATE_HZ = 200.0
+POPULATION_ARRAYS = ("baseline_hz", "lead_s", "position_gain_per_m", "velocity_gain_s_per_m")
+PLAN_ARRAY = "plan_gain_per_m"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,9 @@ class SlowNoise:
 class Population:
     """Unit i fires at baseline·exp(position gain · p + velocity gain · v).
 
-    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre. Only the
-    twin of a recording has `noise`, which is never stored.
+    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre. A unit
+    that plans adds plan gain · (the way that is left to the goal) to the exponent, and so responds
+    to a target before the hand moves. Only a twin has `noise`, which is never stored.
     """
 
     baseline_hz: Floats
@@ -35,6 +38,7 @@ class Population:
     position_gain_per_m: Floats
     velocity_gain_s_per_m: Floats
     noise: SlowNoise | None = None
+    plan_gain_per_m: Floats | None = None
 
     @classmethod
     def draw(cls, unit_count: int, rng: np.random.Generator) -> "Population":
@@ -52,25 +56,28 @@ class Population:
             lead_s=np.clip(rng.normal(0.1, 0.07, unit_count), -0.1, LONGEST_LEAD_S),
             position_gain_per_m=gains(6.0),
             velocity_gain_s_per_m=gains(1.8),
+            plan_gain_per_m=gains(4.0),
         )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
         baseline_hz, lead_s, position, velocity = (np.asarray(arrays[n]) for n in POPULATION_ARRAYS)
-        return cls(baseline_hz, lead_s, position, velocity)
+        plan = np.asarray(arrays[PLAN_ARRAY]) if PLAN_ARRAY in arrays else None
+        return cls(baseline_hz, lead_s, position, velocity, plan_gain_per_m=plan)
 
     def __len__(self) -> int:
         return len(self.baseline_hz)
 
     def arrays(self) -> dict[str, Floats]:
-        return {name: getattr(self, name) for name in POPULATION_ARRAYS}
+        planning = [] if self.plan_gain_per_m is None else [PLAN_ARRAY]
+        return {name: getattr(self, name) for name in (*POPULATION_ARRAYS, *planning)}
 
     def subset(self, units: Sequence[int]) -> "Population":
         return self.from_arrays({name: array[list(units)] for name, array in self.arrays().items()})
 
     def same_as(self, other: "Population") -> bool:
-        theirs = other.arrays()
-        return all(np.array_equal(ours, theirs[name]) for name, ours in self.arrays().items())
+        """Planning is left out, so that a seed's units are the same as in version 1 files."""
+        return all(np.array_equal(getattr(self, n), getattr(other, n)) for n in POPULATION_ARRAYS)
 
     @cached_property
     def gains(self) -> Floats:
@@ -81,11 +88,13 @@ class Population:
         leads = np.rint(self.lead_s / sample_s).astype(np.int64)
         return np.asarray(np.maximum(np.add.outer(np.asarray(rows), leads), 0))
 
-    def rates_hz(self, kinematics: Floats, felt: Ints) -> Floats:
-        """(rows, units) rates. `kinematics` has the columns x, y, vx, vy."""
+    def rates_hz(self, kinematics: Floats, felt: Ints, plan_m: Floats) -> Floats:
+        """(rows, units) rates. `kinematics` has the columns x, y, vx, vy; `plan_m` is by row."""
         drive = np.einsum("tuk,uk->tu", kinematics.take(felt, axis=0), self.gains)
+        if self.plan_gain_per_m is not None:
+            drive += plan_m @ self.plan_gain_per_m.T
+        return self.rates_of(drive)
+
+    def rates_of(self, drive: Floats) -> Floats:
         rates: Floats = self.baseline_hz * np.exp(np.minimum(drive, 20.0))
         return np.minimum(rates, HIGHEST_RATE_HZ)
-
-
-POPULATION_ARRAYS = tuple(field.name for field in fields(Population) if field.name != "noise")

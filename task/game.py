@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -43,14 +44,14 @@ class Game:
     def __init__(self, rules: Rules, centre_m: Floats, tick_s: float, rng: np.random.Generator):
         self.rules, self.places_m = rules, rules.places_m + centre_m
         self._tick_s = tick_s
-        self._hold_ticks = math.ceil(rules.hold_s / tick_s - 1e-9)
-        self._timeout_ticks = math.ceil(rules.timeout_s / tick_s - 1e-9)
-        self._order = rules.order(rng)
+        self.hold_ticks = math.ceil(rules.hold_s / tick_s - 1e-9)
+        self.timeout_ticks = math.ceil(rules.timeout_s / tick_s - 1e-9)
+        self.order = rules.order(rng)
         self.target = 0
         self._begin(centre_m.tolist())
 
     def _begin(self, cursor_m: list[float]) -> None:
-        self._origin, self.target = self.target, next(self._order)
+        self._origin, self.target = self.target, next(self.order)
         self._place_m = self.places_m[self.target].tolist()
         self._path_m = [cursor_m]
         self._touching_ticks = 0
@@ -58,16 +59,23 @@ class Game:
 
     def advance(self, cursor_m: Floats, interrupted: bool = False) -> Play:
         """`interrupted` marks the reaches during which the cursor was not under control."""
-        play = Play([], [])
-        for point_m in cursor_m.tolist():
+        play, points_m = Play([], []), cursor_m.tolist()
+        in_time = len(self._path_m) + len(points_m) <= self.timeout_ticks
+        near_m = self.rules.width_m * (0.71 if self.rules.square else 0.51) + CURSOR_RADIUS_M
+        if in_time and min(map(math.dist, points_m, repeat(self._place_m)), default=0) > near_m:
+            # Most bins pass far from the target, and need no scoring tick by tick.
+            self._path_m += points_m
+            self._touching_ticks, self._interrupted = 0, self._interrupted or interrupted
+            return Play([Status(self.target, math.nan, UNDER_WAY)] * len(points_m), [])
+        for point_m in points_m:
             self._path_m.append(point_m)
             self._interrupted |= interrupted
             offset_m = (point_m[0] - self._place_m[0], point_m[1] - self._place_m[1])
             self._touching_ticks = self._touching_ticks + 1 if touches(self.rules, *offset_m) else 0
             held_ticks, ticks = self._touching_ticks - 1, len(self._path_m) - 1
-            late = MISSED if ticks >= self._timeout_ticks else UNDER_WAY
-            outcome = HIT if held_ticks >= self._hold_ticks else late
-            held = held_ticks / max(self._hold_ticks, 1) if self._touching_ticks else math.nan
+            late = MISSED if ticks >= self.timeout_ticks else UNDER_WAY
+            outcome = HIT if held_ticks >= self.hold_ticks else late
+            held = held_ticks / max(self.hold_ticks, 1) if self._touching_ticks else math.nan
             play.ticks.append(Status(self.target, held, outcome))
             if outcome != UNDER_WAY:
                 play.finished.append(self._reach(ticks * self._tick_s, outcome == HIT))

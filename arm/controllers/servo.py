@@ -23,6 +23,12 @@ class Servo:
 
     def __init__(self, plant: Plant, controller: Controller, setup: Setup) -> None:
         self.plant, self.controller, self._setup = plant, controller, setup
+        # The settings of `follow_directly`, where that can stand in for ticking.
+        self.direct_law: tuple[Floats, bool, Floats, Floats, float] | None = None
+        plain = setup.link.is_ideal and type(plant) is TwoLinkArm
+        if plain and isinstance(controller, PDController | ModelBased):
+            law = (controller.gains, isinstance(controller, ModelBased))
+            self.direct_law = (*law, plant.torque_limit_nm, plant.friction_nms, setup.tick_s)
         self.reset(plant.home_rad)
 
     def reset(self, angles_rad: Floats) -> None:
@@ -56,19 +62,10 @@ class Servo:
 
     def follow(self, references_rad: Floats, ticks_each: int) -> Floats:
         """Hold each reference for `ticks_each` ticks. Returns the angles after every tick."""
-        plant, controller = self.plant, self.controller
-        joints = len(plant.home_rad)
+        plant, joints = self.plant, len(self.plant.home_rad)
         angles_rad = np.empty((len(references_rad) * ticks_each, joints))
-        if (
-            self._setup.link.is_ideal
-            and type(plant) is TwoLinkArm
-            and isinstance(controller, PDController | ModelBased)
-        ):
-            law = (controller.gains, isinstance(controller, ModelBased))
-            body = (plant.torque_limit_nm, plant.friction_nms)
-            _follow_directly(
-                plant.state, references_rad, *law, *body, self._setup.tick_s, angles_rad
-            )
+        if self.direct_law:
+            follow_directly(plant.state, references_rad, *self.direct_law, angles_rad)
             return angles_rad
         references = np.hstack([references_rad, np.zeros_like(references_rad)])
         for row in range(len(angles_rad)):
@@ -90,7 +87,7 @@ def _strain(strain: float, torque: Floats, limit: Floats, state: Floats, tick_s:
 
 
 @compiled
-def _follow_directly(
+def follow_directly(
     state: Floats,
     references: Floats,
     gains: Floats,

@@ -26,17 +26,17 @@ class DelayBuffer:
 
     def reset(self, value: Floats) -> None:
         """As if the input had always been `value`."""
-        self._past = np.tile(value, (math.ceil(LONGEST_DELAY_S / self._sample_s) + 2, 1))
+        self.past = np.tile(value, (math.ceil(LONGEST_DELAY_S / self._sample_s) + 2, 1))
         self._written = 0
 
     def process(self, samples: Floats) -> Floats:
-        delayed = _delay(self._past, self._written, samples, self._delay_s / self._sample_s)
+        delayed = delay_through(self.past, self._written, samples, self._delay_s / self._sample_s)
         self._written += len(samples)
         return delayed
 
 
 @compiled
-def _delay(ring: Floats, written: int, samples: Floats, delay: float) -> Floats:
+def delay_through(ring: Floats, written: int, samples: Floats, delay: float) -> Floats:
     delayed, whole = np.empty_like(samples), int(delay)
     for row in range(len(samples)):
         now = written + row

@@ -41,23 +41,23 @@ class Butterworth:
         check_delay(delay_s, "filter delay")
         self.delay_s = delay_s
         self.cutoff_hz = cutoff_for_delay_hz(delay_s, order, sample_s)
+        self.sections, self._at_rest = np.empty((0, 6)), np.empty((0, 2))
         if delay_s:
             from scipy import signal
 
-            self._sections = signal.butter(order, self.cutoff_hz, fs=1 / sample_s, output="sos")
-            self._at_rest = signal.sosfilt_zi(self._sections)
+            self.sections = signal.butter(order, self.cutoff_hz, fs=1 / sample_s, output="sos")
+            self._at_rest = signal.sosfilt_zi(self.sections)
 
     def reset(self, value: Floats) -> None:
         """As if the input had always been `value`."""
-        if self.delay_s:
-            self._state = np.multiply.outer(self._at_rest, value)
+        self.state = np.multiply.outer(self._at_rest, value)
 
     def process(self, samples: Floats) -> Floats:
-        return _cascade(self._sections, self._state, samples) if self.delay_s else samples
+        return cascade(self.sections, self.state, samples) if self.delay_s else samples
 
 
 @compiled
-def _cascade(sections: Floats, state: Floats, samples: Floats) -> Floats:
+def cascade(sections: Floats, state: Floats, samples: Floats) -> Floats:
     """What SciPy's `sosfilt` computes. Its checks alone would take a third of a live step."""
     filtered = samples.copy()
     for row in range(len(filtered)):

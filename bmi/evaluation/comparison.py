@@ -75,8 +75,8 @@ def comparison_section(evaluation: EvaluationTables) -> Section:
 
     caption = f"(b) and (c) are for {first_rig}. " if several else ""
     caption += (
-        "Medians over the folds of all recordings, with 95% intervals of the median. Folds of one "
-        "recording are not independent, so the intervals say little about new recordings."
+        "Medians over the folds of the recordings that every decoder finished. Bands are 95% "
+        "intervals over recordings, and need six or more."
         if pooled
         else "Every decoder has the same folds and rows. Bands are 95% intervals."
     )

@@ -22,16 +22,23 @@ class EvaluationTables:
     def recording_names(self) -> list[str]:
         return list(dict.fromkeys(part.about["recording"] for part in self.studies))
 
+    @property
+    def compared(self) -> list[Study]:
+        """A decoder would gain by failing on the hard recordings, so those count for none."""
+        decoders = {part.about["decoder"] for part in self.studies}
+        unfinished = {row["recording"] for row in self.failures if row["decoder"] in decoders}
+        return [part for part in self.studies if part.about["recording"] not in unfinished]
+
     @cached_property
     def pooled_accuracy(self) -> list[Row]:
-        """Medians over the folds of all recordings."""
+        """Medians over the folds of the recordings that every decoder finished."""
         return pool(
-            [row for part in self.studies for row in part.folds], ["decoder"], ["mean_fvaf"]
+            [row for part in self.compared for row in part.folds], ["decoder"], ["mean_fvaf"]
         )
 
     @cached_property
     def pooled_delay(self) -> list[Row]:
-        folds = [row for part in self.studies for row in part.delay_folds]
+        folds = [row for part in self.compared for row in part.delay_folds]
         return pool(folds, ["decoder", "rig", "controller"], ["effective_delay_ms", "on_time_fvaf"])
 
     @property
@@ -48,12 +55,19 @@ class EvaluationTables:
 
 
 def pool(folds: Iterable[Row], keys: Sequence[str], figures: Sequence[str]) -> list[Row]:
-    """Medians over the folds that share `keys` and a lead, as in Willett et al.'s figure 4."""
+    """Medians over the folds that share `keys` and a lead, as in Willett et al.'s figure 4.
+
+    With several recordings, the interval is that of the median of their own medians.
+    """
     pooled, keys = list[Row](), [*keys, "lead_ms"]
     for rows in grouped(folds, *keys).values():
         row = {key: rows[0][key] for key in keys}
-        row["recordings"] = len({each["recording"] for each in rows})
+        recordings = grouped(rows, "recording").values()
+        row["recordings"] = len(recordings)
         for name in figures:
-            row |= median_columns(name, (each[name] for each in rows))
+            over_folds = median_columns(name, (each[name] for each in rows))
+            own = (median_columns(name, (each[name] for each in part))[name] for part in recordings)
+            row |= over_folds if len(recordings) == 1 else median_columns(name, own)
+            row[name] = over_folds[name]
         pooled.append(row)
     return sorted(pooled, key=lambda row: row["lead_ms"])

@@ -49,6 +49,7 @@ class DelayChain:
         self.plant = rig.new_plant()
         # Commands are placed around the two-link arm's home, and another plant's lies elsewhere.
         self._shift_m = np.round(self.plant.hand_at(self.plant.home_rad[None])[0] - CENTRE_M, 12)
+        self._shifted = bool(self._shift_m.any())
         self.servo = rig.servo(self.plant, self.tick_s, seed)
         self.display = DelayBuffer(rig.buffer_s + rig.electronics_s, self.tick_s)
         self._leads_s = np.zeros(1) if rig.takes_a_lead or leads_s is None else leads_s
@@ -73,10 +74,11 @@ class DelayChain:
         return self._blend[1]
 
     def _angles(self, hand_m: Floats) -> Floats:
-        return self.plant.angles_at(hand_m + self._shift_m)
+        return self.plant.angles_at(hand_m + self._shift_m if self._shifted else hand_m)
 
     def _hand(self, angles_rad: Floats) -> Floats:
-        return np.asarray(self.plant.hand_at(angles_rad) - self._shift_m)
+        hand_m = self.plant.hand_at(angles_rad)
+        return hand_m - self._shift_m if self._shifted else hand_m
 
     def skeleton_m(self, angles_rad: Floats) -> Floats:
         """Shoulder, elbow and hand. Of another plant, only the hand is known."""
@@ -87,15 +89,15 @@ class DelayChain:
     def reset(self, position_m: Floats) -> None:
         """At rest at this position, or as near to it as the arm reaches."""
         angles_rad = self._angles(self.placement.to_arm(position_m)[None])
-        self._last_command_m = np.tile(self._hand(angles_rad), (len(self._leads_s), 1))
-        self.filter.reset(self._last_command_m.ravel())
+        self.last_command_m = np.tile(self._hand(angles_rad), (len(self._leads_s), 1))
+        self.filter.reset(self.last_command_m.ravel())
         self.servo.reset(angles_rad[0])
-        self.display.reset(self.placement.from_arm(self._last_command_m[0]))
+        self.display.reset(self.placement.from_arm(self.last_command_m[0]))
 
     def advance(self, commands_m: Floats) -> Motion:
         """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
         placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
-        smooth_m = self.filter.process(_tame(placed_m, self._last_command_m))
+        smooth_m = self.filter.process(tame(placed_m, self.last_command_m))
         if self.takes_a_lead:
             angles_rad = self.servo.follow(self._angles(smooth_m), self.ticks_per_bin)
         else:
@@ -106,7 +108,7 @@ class DelayChain:
 
 
 @compiled
-def _tame(commands_m: Floats, last_m: Floats) -> Floats:
+def tame(commands_m: Floats, last_m: Floats) -> Floats:
     """A command that is not a number repeats the one before, so that the filter stays finite."""
     tamed_m = np.empty((len(commands_m), last_m.size))
     for row in range(len(commands_m)):

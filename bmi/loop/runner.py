@@ -82,12 +82,12 @@ class Runner:
         step = pipeline.hold() if found.counts is None else pipeline.step(found.counts)
         timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
         self.steps += 1
-        spikes = None if found.counts is None else int(np.sum(found.counts))
+        spikes = None if found.counts is None else int(np.add.reduce(found.counts))
         self.health.add(spikes, found.late, found.unknown, timing)
         play = targets_m = None
         if self.game:
             play = self.game.advance(step.cursor_m, interrupted=found.counts is None)
-            targets_m = self.game.places_m[[status.target for status in play.ticks]]
+            targets_m = self.game.places_m.take([status.target for status in play.ticks], axis=0)
             for reach in play.finished:
                 self.tally.add(reach.row())
         delays_s = (

@@ -73,3 +73,8 @@ def interval(row: Row, name: str, digits: int = 0) -> str:
         return number(value, digits)
     # Unbroken, so that a narrow table wraps between the figure and its interval.
     return f"{number(value, digits)} ({number(low, digits)}\u00a0to\u00a0{number(high, digits)})"
+
+
+def verdict(row: Row) -> str:
+    """A row's `reliable` and `reason`, for a table."""
+    return f"{'Yes' if row['reliable'] else 'No'}. {row['reason']}".strip()

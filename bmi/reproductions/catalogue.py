@@ -1,5 +1,6 @@
 """The table of reproductions, and one report for any number of them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 from importlib.util import find_spec
@@ -7,7 +8,8 @@ from importlib.util import find_spec
 from bmi.notices import Progress, part_of, silent
 from bmi.reports.page import Page, Section, Table
 from bmi.reports.results import Report, check_results_folder
-from bmi.reproductions.claims import Reproduction, Request
+from bmi.reproductions.claims import FITTED, PREDICTION, SETTING, Reproduction, Request
+from bmi.rows import Row
 from data.errors import InputError
 from data.storage.files import PathLike
 
@@ -53,15 +55,14 @@ def reproduce(
         for each, result in done.items()
         for claim in result.claims
     ]
-    failed = [claim["name"] for claim in claims if not claim["holds"]]
-    headline = f"{len(claims) - len(failed)} of {len(claims)} claims hold in simulation."
-    headline += f" These do not: {', '.join(failed)}." if failed else ""
+    headline = tally(claims)
     headline += ' cerebellum is left out: it needs pip install "leadbmi[robot]".' * skipped
     sections = []
     for each, result in done.items():
         rows = [
             [
                 claim.name,
+                claim.kind,
                 claim.paper,
                 claim.measured,
                 claim.criterion,
@@ -69,10 +70,24 @@ def reproduce(
             ]
             for claim in result.claims
         ]
-        table = Table(["Claim", "Paper", "Measured", "Criterion", "Holds"], rows)
+        table = Table(["Claim", "Kind", "Paper", "Measured", "Criterion", "Holds"], rows)
         sections += [Section(each, [result.source, table]), *result.sections]
     tables = {key: rows for result in done.values() for key, rows in result.tables.items()}
     page = Page(f"Reproduction: {name} (simulated)", headline, [], sections)
     lines = [f"{'holds' if c['holds'] else 'FAILS'}  {c['name']}: {c['measured']}" for c in claims]
     tables, details = {"claims": claims, **tables}, {"seed": seed, "full": full}
     return Report("reproduce", page, tables, details, [*lines, headline])._deliver(out, progress)
+
+
+def tally(claims: Sequence[Row]) -> str:
+    sentences = []
+    for kind, words in (
+        (PREDICTION, "{} of {} predictions hold in simulation."),
+        (FITTED, "Counted apart: {} of {} fitting targets are met."),
+        (SETTING, "Counted apart: {} of {} claims that follow from a setting hold."),
+    ):
+        if holding := [claim["holds"] for claim in claims if claim["kind"] == kind]:
+            sentences.append(words.format(sum(holding), len(holding)))
+    if failed := [claim["name"] for claim in claims if not claim["holds"]]:
+        sentences.append(f"These do not hold: {', '.join(failed)}.")
+    return " ".join(sentences)

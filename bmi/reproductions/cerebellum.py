@@ -22,7 +22,7 @@ from bmi.reproductions.cerebellum_runs import (
     run,
     steady,
 )
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
 from bmi.rows import Row
 from bmi.tracking.follower import SCORED_TRIALS
 
@@ -143,6 +143,7 @@ def _claims(
             "; ".join(f"{ms:g} ms at a peak of {peak}" for peak, ms in tolerated.items()),
             "Within 20 ms of that, where tolerated means at most 1.5 times the undelayed error",
             all(abs(peak - _COMPUTATION_MS - ms) <= 20 for peak, ms in tolerated.items()),
+            SETTING,
         ),
         Claim(
             "later-kernel-costs-accuracy",

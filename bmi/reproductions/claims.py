@@ -7,6 +7,9 @@ from bmi.batch.jobs import Compute
 from bmi.reports.page import Section
 from bmi.rows import Row
 
+# Only a prediction is evidence. The others were fitting targets, or follow from a setting of ours.
+PREDICTION, FITTED, SETTING = "prediction", "fitted", "setting"
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -17,6 +20,7 @@ class Claim:
     measured: str
     criterion: str
     holds: bool
+    kind: str = PREDICTION
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from arm.plants.muscle import Muscle
 from bmi.notices import Progress
 from bmi.reports.page import Section
 from bmi.reports.plotting import COLOURS, INK, picture
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
 from data.arrays import Floats
 
 SOURCE = (
@@ -70,7 +70,7 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
             f"Peak {force.max():.2f} N against {unaided.max():.2f} N unaided; "
             f"{abs(force[-1]):.1g} N is left after 0.2 s",
             "A lower peak than unaided, and under 0.001 N left",
-            force.max() < unaided.max() and abs(force[-1]) < 1e-3,
+            bool(force.max() < unaided.max() and abs(force[-1]) < 1e-3),
         ),
         Claim(
             "responds-after-delay",
@@ -78,6 +78,7 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
             f"{lateness} steps",
             "Exactly 2",
             lateness == 2,
+            SETTING,
         ),
         Claim(
             "circuits-agree",

@@ -9,7 +9,7 @@ from bmi.evaluation.evaluate import evaluate
 from bmi.notices import Progress
 from bmi.reports.page import Section, number
 from bmi.reports.plotting import INK, band, picture
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
 from bmi.rig.settings import Rig
 from bmi.rows import Row
 from bmi.statistics.intervals import mean_columns
@@ -81,6 +81,7 @@ def offline_claims(fvaf: dict[int, float], delays_ms: list[dict[int, float]]) ->
             f"FVAF {fvaf[0]:.3f} at 0 ms and {fvaf[200]:.3f} at 200 ms",
             "At most a tenth of the FVAF is lost",
             early_loss <= 0.1 * fvaf[0],
+            SETTING,
         ),
         Claim(
             "fvaf-falls-later",
@@ -88,6 +89,7 @@ def offline_claims(fvaf: dict[int, float], delays_ms: list[dict[int, float]]) ->
             f"{late_loss:.3f} lost from 300 to 500 ms, {early_loss:.3f} from 0 to 200 ms",
             "The later loss is over twice the earlier",
             late_loss > 2 * abs(early_loss),
+            SETTING,
         ),
         Claim(
             "delay-falls-with-lead",
@@ -107,8 +109,8 @@ def offline_claims(fvaf: dict[int, float], delays_ms: list[dict[int, float]]) ->
             "delay-levels-off",
             "The fall in effective delay flattens at long leads",
             f"Slope {number(late, 2)} from 300 to 500 ms",
-            "The slope is under three quarters of the early one",
-            abs(late) < 0.75 * abs(early),
+            "The early slope is a fall, and this one is under three quarters of it in size",
+            abs(late) < -0.75 * early,
         ),
         Claim(
             "buffer-matches-filter",

@@ -6,7 +6,8 @@ import numpy as np
 
 from bmi.notices import Progress, part_of
 from bmi.reports.page import Section, interval, number
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import FITTED, Claim, Reproduction, Request
+from bmi.reproductions.paper_tests import NOTE, pairs_picture, paper_lead_tests, rank_sum
 from bmi.rig.settings import Rig
 from bmi.rows import Row
 from bmi.simulation import plots
@@ -15,12 +16,10 @@ from bmi.simulation.report import CAVEAT, conditions_table, sample_paths
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, run_experiment
 from bmi.simulation.subjects import Condition, SubjectJob
 from bmi.simulation.tables import METRICS, SimulationTables
-from bmi.statistics.significance import rank_sum
 
 SOURCE = (
     "Willett, Suminski, Fagg and Hatsopoulos (2013), J. Neural Eng. 10:026011, on the grid task, "
-    'with a simulated subject for each of its days. Claims that start with "calibration" are what '
-    f"the user was fitted to, on other subjects. {CAVEAT}"
+    f"with a simulated subject for each of its days. {CAVEAT} {NOTE}"
 )
 _NAMES = dict(zip(METRICS, ("time", "path-length", "reversals"), strict=True))
 
@@ -51,21 +50,21 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
         )
         for i, (grid, reaches, days) in enumerate(designs)
     ]
-    tests = lead_tests(first, first.grid)
+    tests = paper_lead_tests(first, first.grid)
     claims = [*calibration_claims(first, third), *lead_claims(first, tests)]
     claims += [*small_delay_claims(second), *pure_delay_claims(third)]
     sections = [
         Section(
             "Experiment 1: lead (figure 5)",
             [
-                plots.lead_picture(first, first.grid, tests),
+                plots.lead_picture(first, first.grid, lead_tests(first, first.grid)),
                 conditions_table(first),
                 sample_paths(first, PAIRS[1]),
             ],
         ),
         Section(
             "Experiment 2: small delays (figure 6)",
-            [plots.pairs_picture(second, PAIRS, by_subject=True), conditions_table(second)],
+            [pairs_picture(second, PAIRS), conditions_table(second)],
         ),
         Section(
             "Experiment 3: pure delay (figure 7)",
@@ -73,8 +72,9 @@ def reproduce(request: Request, progress: Progress) -> Reproduction:
         ),
     ]
     rows = [{"experiment": n, **row} for n, e in enumerate(experiments, 1) for row in e.conditions]
+    labelled = [{**test, "method": "the paper's"} for test in tests]
     return Reproduction(
-        SOURCE, claims, sections, {"online_conditions": rows, "online_tests": tests}
+        SOURCE, claims, sections, {"online_conditions": rows, "online_tests": labelled}
     )
 
 
@@ -87,7 +87,9 @@ def calibration_claims(first: SimulationTables, third: SimulationTables) -> Iter
                 f"calibration-{rig}-{_NAMES[metric]}",
                 abs(row[metric] / paper - 1) <= share,
             )
-            yield Claim(name, f"{paper}", interval(row, metric, 2), f"Within {share:.0%}", near)
+            yield Claim(
+                name, f"{paper}", interval(row, metric, 2), f"Within {share:.0%}", near, FITTED
+            )
     fit = delay_regressions(third, BUFFERS)[0]
     yield Claim(
         "calibration-delay-cost",
@@ -95,6 +97,7 @@ def calibration_claims(first: SimulationTables, third: SimulationTables) -> Iter
         interval(fit, "per_100_ms", 3),
         "From 0.150 to 0.220 s",
         0.15 <= fit["per_100_ms"] <= 0.22,
+        FITTED,
     )
 
 
@@ -102,12 +105,13 @@ def lead_claims(first: SimulationTables, tests: Sequence[Row]) -> Iterator[Claim
     best_ms = first.recommendations[0]["lead_ms"]
     yield Claim("best-lead", "200 ms", f"{best_ms} ms", "From 100 to 300 ms", 100 <= best_ms <= 300)
     worst_p = float(np.max([test["p"] for test in tests if test["test"] == "kruskal-wallis"]))
+    improved = sum(first.recommendations[0][f"{metric}_change"] < 0 for metric in METRICS)
     yield Claim(
         "lead-matters",
-        "p < 0.0001 for all three metrics",
-        f"p = {worst_p:.1g} at most",
-        "Kruskal-Wallis p < 0.05 for all three",
-        worst_p < 0.05,
+        "Some lead improves all three metrics, with p < 0.0001",
+        f"p = {worst_p:.1g} at most; the best lead improves {improved} of the three",
+        "Kruskal-Wallis p < 0.05 for all three, and all three fall with the best lead",
+        worst_p < 0.05 and improved == len(METRICS),
     )
     gain, late = first.change(LEADS[0], LEADS[200]), first.change(LEADS[200], LEADS[500])
     for metric, paper in zip(METRICS, ("−0.372 s", "−0.56", "−1.45"), strict=True):
@@ -171,6 +175,7 @@ def pure_delay_claims(third: SimulationTables) -> Iterator[Claim]:
             interval(fit, "per_100_ms", 3),
             "The interval of the slope lies above 0",
             fit["per_100_ms_low"] > 0,
+            FITTED,
         )
     for before, after, metrics in zip(
         BUFFERS[1:3], COMPENSATED, (METRICS, METRICS[:1]), strict=True

@@ -1,13 +1,12 @@
-"""Applies the paper's tests to a simulation."""
+"""Compares a simulation's conditions, with the subject as the unit."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 from bmi.rows import Row
 from bmi.simulation.subjects import BIN_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
-from bmi.statistics.significance import kruskal_wallis, normalise, rank_sum, regression
+from bmi.statistics.significance import against_first, any_difference, normalise, regression
 from data.arrays import Floats
 
 
@@ -20,17 +19,14 @@ def normalised(
 
 
 def lead_tests(simulation: SimulationTables, conditions: Sequence[Condition]) -> list[Row]:
-    """Does the lead matter with this rig, and which leads differ?"""
-    leads_ms = [condition.columns()["lead_ms"] for condition in conditions]
+    """Does the lead matter with this rig, and which leads differ from the shortest?"""
+    first_ms, *others_ms = (condition.columns()["lead_ms"] for condition in conditions)
     rows: list[Row] = []
-    for metric in METRICS if len(conditions) > 1 else ():
-        values = normalised(simulation, metric, conditions)
-        overall, pairs = kruskal_wallis(values)
-        tests = [("kruskal-wallis", None, None, overall)]
-        for i, j in itertools.combinations(range(len(conditions)), 2):
-            tests.append(("tukey-kramer", leads_ms[i], leads_ms[j], float(pairs[i, j])))
-            if i == 0:
-                tests.append(("rank-sum", leads_ms[i], leads_ms[j], rank_sum(*values.T[[i, j]])))
+    for metric in METRICS if others_ms else ():
+        values = simulation.means(metric, conditions)
+        tests = [("permutation", None, None, any_difference(values))]
+        for lead_ms, p in zip(others_ms, against_first(values), strict=True):
+            tests.append(("paired-t", first_ms, lead_ms, p))
         key = {**conditions[0].rig.columns(BIN_S), "metric": metric}
         names = ("test", "lead_ms", "other_lead_ms", "p")
         rows += [key | dict(zip(names, test, strict=True)) for test in tests]

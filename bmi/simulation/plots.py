@@ -12,8 +12,7 @@ from bmi.rows import Row
 from bmi.simulation.comparisons import delay_regressions, normalised
 from bmi.simulation.subjects import BIN_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
-from bmi.statistics.intervals import median_columns
-from bmi.statistics.significance import defined, rank_sum
+from bmi.statistics.significance import defined
 from data.arrays import Floats
 
 _DOTS = "Dots are subjects' means less their own level, and bars are medians."
@@ -32,7 +31,7 @@ def _dots(panel: Axes, places: Sequence[float], values: Floats, metric: str) -> 
     panel.margins(0.08, 0.15)
 
 
-def _mark(panel: Axes, place: float, text: str) -> None:
+def mark(panel: Axes, place: float, text: str) -> None:
     panel.text(place, 0.95, text, ha="center", transform=panel.get_xaxis_transform())
 
 
@@ -46,49 +45,16 @@ def lead_picture(
             _dots(panel, leads_ms, normalised(simulation, metric, conditions), metric)
             panel.set(xlabel="Lead (ms)")
             for test in (test for test in tests if test["metric"] == metric):
-                if test["test"] == "kruskal-wallis" and np.isfinite(test["p"]):
-                    panel.set_title(f"Kruskal-Wallis p = {test['p']:.1g}")
-                elif test["test"] == "tukey-kramer" and test["lead_ms"] == leads_ms[0]:
-                    _mark(panel, test["other_lead_ms"], stars(test["p"]))
+                if test["test"] == "permutation" and np.isfinite(test["p"]):
+                    panel.set_title(f"Any difference: p = {test['p']:.1g}")
+                elif test["test"] == "paired-t":
+                    mark(panel, test["other_lead_ms"], stars(test["p"]))
 
     caption = (
         f"{conditions[0].rig.label(BIN_S)}, by lead. {_DOTS} Stars mark a difference from the "
-        "shortest lead (Tukey-Kramer on ranks; p < 0.05, 0.01, 0.001)."
+        "shortest lead (paired t tests over subjects, corrected for their number; p < 0.05, 0.01, "
+        "0.001). The titles give a permutation test within subjects."
     )
-    return picture(caption, draw, columns=3)
-
-
-def pairs_picture(
-    simulation: SimulationTables,
-    pairs: Sequence[tuple[Condition, Condition]],
-    by_subject: bool = False,
-) -> Picture:
-    subjects = list(range(len(simulation.blocks))) if by_subject else [None]
-    groups = [(pair, subject) for pair in pairs for subject in subjects]
-
-    def draw(*panels: Axes) -> None:
-        for panel, metric in zip(panels, METRICS, strict=True):
-            for place, (pair, subject) in enumerate(groups):
-                values = [simulation.values(metric, condition, subject) for condition in pair]
-                for side, reaches in enumerate(values):
-                    median, low, high = median_columns("", reaches).values()
-                    x, error = place + 0.3 * side - 0.15, [[median - low], [high - median]]
-                    panel.errorbar(x, median, error, fmt="oD"[side], color=COLOURS[side])
-                _mark(panel, place, stars(rank_sum(*values)))
-            labels = [
-                f"{'ABCDEFGHIJKL'[pairs.index(pair)]}{'' if subject is None else subject + 1}"
-                for pair, subject in groups
-            ]
-            panel.set_xticks(range(len(groups)), labels)
-            panel.set(ylabel=METRIC_NAMES[metric], xlim=(-0.6, len(groups) - 0.4))
-            panel.margins(y=0.2)
-
-    key = " ".join(
-        f"{letter}: {after.label()} (diamonds) against {before.lead_s * 1000:g} ms (circles)."
-        for letter, (before, after) in zip("ABCDEFGHIJKL", pairs, strict=False)
-    )
-    whose = "Numbers are subjects." if by_subject else "Subjects are pooled."
-    caption = f"Medians over reaches with 95% intervals; stars are rank sum tests. {whose} {key}"
     return picture(caption, draw, columns=3)
 
 
@@ -110,5 +76,5 @@ def delay_picture(
             panel.set_xticks(places, labels)
             panel.set(xlabel="Pure delay (ms)", title=f"{fit['per_100_ms']:+.2f} per 100 ms")
 
-    caption = f"{series[0].label()}, by pure delay. {_DOTS} The line is the regression."
+    caption = f"{series[0].label()}, by pure delay. {_DOTS} The line is the subjects' mean."
     return picture(caption, draw, columns=3, height_in=3.5)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bmi.reports.page import Page, Picture, Section, Table, interval, number
+from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED
@@ -22,8 +22,7 @@ from task.rules import TASKS
 _MOST_PICTURES = 8
 CAVEAT = (
     "The user is a model, fitted to one monkey's performance with no lead. What a lead does is its "
-    "prediction, not a measurement. The best lead is chosen on the subjects that measure its gain, "
-    "which flatters it slightly."
+    "prediction, not a measurement."
 )
 
 
@@ -31,18 +30,18 @@ def simulation_report(simulation: SimulationTables) -> Report:
     by_rig, series = simulation.by_rig(), buffer_series(simulation)
     tests = [lead_tests(simulation, conditions) for conditions in by_rig]
     varied = [(c, t) for c, t in zip(by_rig, tests, strict=True) if t][:_MOST_PICTURES]
-    pairs = [(c[0], simulation.best(c[1:])) for c, _ in varied]
-    sections = [Section("", [changes_table(simulation)] if varied else [])]
+    compared = [varied[0][0][0], simulation.best(varied[0][0][1:])] if varied else by_rig[0][:1]
+    sections = [Section("", [changes_table(simulation)])]
     sections += [recovery_section(simulation)] if simulation.recovery else []
     sections += [twin_section(simulation.likeness)] if simulation.likeness else []
     if varied:
         pictures = [plots.lead_picture(simulation, *each) for each in varied]
-        sections.append(Section("Lead", [*pictures, plots.pairs_picture(simulation, pairs)]))
+        sections.append(Section("Lead", pictures))
     if series:
         pictures = [plots.delay_picture(simulation, each) for each in series[:_MOST_PICTURES]]
         sections.append(Section("Pure delay", pictures))
     sections += [
-        Section("Sample paths", [sample_paths(simulation, pairs[0] if pairs else by_rig[0][:1])]),
+        Section("Sample paths", [sample_paths(simulation, compared)]),
         Section("All conditions", [conditions_table(simulation), DEFINITIONS]),
         Section("Settings", [describe(simulation.settings), CAVEAT]),
     ]
@@ -72,10 +71,8 @@ def simulation_report(simulation: SimulationTables) -> Report:
 def advice(simulation: SimulationTables, rig: int) -> str:
     """What the best lead does for one rig, in a sentence."""
     conditions, row = simulation.by_rig()[rig], simulation.recommendations[rig]
-    first, best = (
-        simulation.conditions[simulation.grid.index(condition)]
-        for condition in (conditions[0], simulation.best(conditions))
-    )
+    by_lead = {each.columns()["lead_ms"]: simulation.grid.index(each) for each in conditions}
+    first, best = (simulation.conditions[by_lead[row[k]]] for k in ("baseline_lead_ms", "lead_ms"))
     if best["diverged"]:
         return f"{row['rig']}: {DIVERGED}"
     leads = conditions[0].rig.takes_a_lead
@@ -83,27 +80,34 @@ def advice(simulation: SimulationTables, rig: int) -> str:
         f"a lead of {row['lead_ms']:g} ms" if leads else "the whole preview"
     )
     if first is best:
-        rivals = "; no longer lead does better" if leads and len(conditions) > 1 else ""
         return (
             f"{start} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
-            f"{best['success_rate']:.0%} of targets hit{rivals}."
+            f"{best['success_rate']:.0%} of targets hit. {row['reason']}"
         )
-    gain, high, low = (-1000 * row[f"{METRICS[0]}_change{end}"] for end in ("", "_low", "_high"))
-    spread = (
-        f" (95% interval {number(low)} to {number(high)})" if len(simulation.blocks) > 1 else ""
+    high, low = (-1000 * row[f"time_to_target_s_change_{end}"] for end in ("low", "high"))
+    picked = f", after allowing for picking the best of {len(conditions)}" * (len(conditions) > 2)
+    gain = (
+        f": a gain of {number(1000 * row['gain_s'])} ms{picked} (95% interval {number(low)} to "
+        f"{number(high)})"
     )
-    doubt = "" if low > 0 else " That gain could be chance: simulate more subjects."
     return (
         f"{start} cuts the simulated time to target from {first['time_to_target_s']:.2f} to "
-        f"{best['time_to_target_s']:.2f} s, a gain of {gain:.0f} ms{spread}.{doubt}"
+        f"{best['time_to_target_s']:.2f} s{gain * (len(simulation.blocks) > 1)}."
+        + ("" if row["reliable"] else f" {row['reason']}")
     )
 
 
 def changes_table(simulation: SimulationTables) -> Table:
+    changes = (f"Δ {name.lower()}" for name in METRIC_NAMES.values())
     return Table(
-        ["Rig", "Best lead (ms)", *(f"Δ {name.lower()}" for name in METRIC_NAMES.values())],
+        ["Rig", "Best lead (ms)", *changes, "Reliable"],
         [
-            [row["rig"], f"{row['lead_ms']:g}", *(interval(row, f"{m}_change", 2) for m in METRICS)]
+            [
+                row["rig"],
+                f"{row['lead_ms']:g}",
+                *(interval(row, f"{metric}_change", 2) for metric in METRICS),
+                verdict(row),
+            ]
             for row in simulation.recommendations
         ],
     )

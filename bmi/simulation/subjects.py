@@ -13,6 +13,7 @@ from bmi.loop.runner import Runner
 from bmi.rig.settings import Rig
 from bmi.rows import milliseconds
 from bmi.seeds import streams
+from bmi.simulation.shortcut import play_quickly
 from bmi.sources.simulated import SimulatedSubject
 from data.population import Population
 from data.synthetic.changes import Changes
@@ -91,14 +92,22 @@ def simulated_runner(
     return runner
 
 
-def collect(runner: Runner, count: int) -> Block:
-    """Run until `count` reaches have ended, in a hit or not."""
+def collect(runner: Runner, count: int, untouched: bool = False) -> Block:
+    """Run until `count` reaches have ended, in a hit or not.
+
+    A runner that is `untouched` is just as `simulated_runner` made it, and may take the shortcut.
+    """
+    reaches = (play_quickly(runner, count) if untouched else None) or step_through(runner, count)
+    rows = [reach.row() for reach in reaches[:count]]
+    return Block(rows, reaches[: min(count, _SAMPLE_PATHS)], runner.pipeline.diverged)
+
+
+def step_through(runner: Runner, count: int) -> list[Reach]:
     reaches: list[Reach] = []
     runner.watchers.append(lambda frame: reaches.extend(frame.play.finished if frame.play else ()))
     runner.watchers.append(lambda frame: runner.stop() if len(reaches) >= count else None)
     runner.run()
-    rows = [reach.row() for reach in reaches[:count]]
-    return Block(rows, reaches[: min(count, _SAMPLE_PATHS)], runner.pipeline.diverged)
+    return reaches
 
 
 def observe(subject: SubjectJob) -> Decoder:
@@ -125,7 +134,7 @@ def _play(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: st
         if stage == RECALIBRATED:
             runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
         runner.run(subject.adapt_s)
-    return collect(runner, subject.reaches)
+    return collect(runner, subject.reaches, untouched=stage == BEFORE)
 
 
 def run_subject(subject: SubjectJob) -> list[Block]:

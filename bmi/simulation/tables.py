@@ -12,10 +12,13 @@ from bmi.rows import Row, row_of
 from bmi.simulation.likeness import Likeness
 from bmi.simulation.subjects import BIN_S, Block, Condition
 from bmi.statistics.intervals import mean_columns
+from bmi.statistics.significance import gain_of_best
 from data.arrays import Floats
 from task.metrics import Scores, Tally
 
 METRICS = ("time_to_target_s", "path_length", "path_reversals")
+_FEWEST_HITS = 0.5
+_SMALL_GAIN = 0.05
 
 
 class ConditionRow(RigColumns, Scores):
@@ -114,21 +117,51 @@ class SimulationTables:
         """The one with the shortest time to target."""
         return conditions[int(self.means(METRICS[0], conditions).mean(axis=0).argmin())]
 
-    def change(self, before: Condition, after: Condition) -> dict[str, float]:
-        """Each metric's mean change within subjects, with its interval."""
+    def change(self, before: Condition, after: Condition, among: int = 1) -> dict[str, float]:
+        """Each metric's mean change within subjects, with its interval.
+
+        `among` is the number of conditions that `after` was picked from.
+        """
         row: dict[str, float] = {}
         for metric in METRICS:
             changes = np.diff(self.means(metric, [before, after]))[:, 0]
-            row |= mean_columns(f"{metric}_change", changes.tolist())
+            row |= mean_columns(f"{metric}_change", changes.tolist(), among)
         return row
 
-    @property
+    @cached_property
     def recommendations(self) -> list[Row]:
         """For each rig, the best lead against the shortest."""
-        return [
-            self.best(conditions).columns()
-            | {"rig": conditions[0].rig.label(BIN_S)}
-            | {"baseline_lead_ms": conditions[0].columns()["lead_ms"]}
-            | self.change(conditions[0], self.best(conditions))
-            for conditions in self.by_rig()
-        ]
+        return [self._recommendation(conditions) for conditions in self.by_rig()]
+
+    def _recommendation(self, conditions: Sequence[Condition]) -> Row:
+        first, best, among = conditions[0], self.best(conditions), max(len(conditions) - 1, 1)
+        times_s = self.means(METRICS[0], conditions)
+        hits = self.conditions[self.grid.index(best)]["success_rate"]
+        best = best if hits >= _FEWEST_HITS else first
+        change = self.change(first, best, among)
+        lows_s = [self.change(first, c, among)["time_to_target_s_change_low"] for c in conditions]
+        if hits < _FEWEST_HITS:
+            reliable, reason = False, f"At best {hits:.0%} of the targets are hit."
+        elif not first.rig.takes_a_lead:
+            reliable, reason = True, "The controller takes every lead at once."
+        elif len(conditions) == 1:
+            reliable, reason = False, "No other lead was tried."
+        elif best is not first and change["time_to_target_s_change_high"] < 0:
+            reliable, reason = True, "Its gain is beyond chance, allowing for the leads tried."
+        elif best is not first:
+            reliable, reason = False, "That gain could be chance: simulate more subjects."
+        elif np.min(lows_s) > -_SMALL_GAIN * times_s[:, 0].mean():
+            reliable, reason = True, f"No longer lead gains as much as {_SMALL_GAIN:.0%}."
+        else:
+            reliable, reason = False, "A longer lead could still be better: simulate more subjects."
+        # With one lead to try, nothing was picked.
+        gain_s = gain_of_best(times_s) if among > 1 else -change["time_to_target_s_change"]
+        return {
+            **best.columns(),
+            "rig": first.rig.label(BIN_S),
+            "baseline_lead_ms": first.columns()["lead_ms"],
+            **change,
+            "gain_s": 0.0 if best is first else gain_s,
+            "reliable": reliable,
+            "reason": reason,
+        }

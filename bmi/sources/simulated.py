@@ -30,8 +30,8 @@ class _Subject:
             decoder.population, self._centre_m, chain.tick_s, self._ticks, rng
         )
 
-    def _bin(self, command_m: Floats) -> Bin:
-        counts = self.neurons.fire(command_m)
+    def _bin(self, command_m: Floats, goal_m: Floats) -> Bin:
+        counts = self.neurons.fire(command_m, goal_m)
         return Bin(counts, intent_m=self.neurons.intent_m())
 
     def close(self) -> None:
@@ -51,7 +51,7 @@ class SimulatedSubject(_Subject):
         self.user.see(frame.step.cursor_m, frame.targets_m)
 
     def next_bin(self) -> Bin:
-        return self._bin(self.user.move(self._ticks))
+        return self._bin(*self.user.move(self._ticks))
 
 
 class MouseSubject(_Subject):
@@ -66,4 +66,5 @@ class MouseSubject(_Subject):
 
     def next_bin(self) -> Bin:
         start_m, self._last_m = self._last_m, self._pointer_m
-        return self._bin(np.linspace(start_m, self._last_m, self._ticks + 1)[1:])
+        command_m = np.linspace(start_m, self._last_m, self._ticks + 1)[1:]
+        return self._bin(command_m, command_m)

@@ -28,24 +28,27 @@ class Estimate:
         """A paired difference: what the two share from fold to fold cancels."""
         return Estimate(self.value - other.value, self.leave_one_out - other.leave_one_out)
 
-    def columns(self, name: str, scale: float = 1.0) -> dict[str, float]:
+    def columns(self, name: str, scale: float = 1.0, among: int = 1) -> dict[str, float]:
         """The figure with its jackknife interval, as `name`, `name_low` and `name_high`."""
         folds = len(self.leave_one_out)
         error = math.sqrt((folds - 1) * self.leave_one_out.var())
-        return with_interval(name, scale * self.value, scale * error, folds - 1)
+        return with_interval(name, scale * self.value, scale * error, folds - 1, among)
 
 
-def with_interval(name: str, value: float, error: float, freedom: int) -> dict[str, float]:
-    margin = float(stdtrit(freedom, 0.975)) * error
+def with_interval(
+    name: str, value: float, error: float, freedom: int, among: int = 1
+) -> dict[str, float]:
+    """It holds even for the one that was picked from `among` such figures (Bonferroni)."""
+    margin = float(stdtrit(freedom, 1 - 0.025 / among)) * error
     return {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
 
 
-def mean_columns(name: str, values: Sequence[float]) -> dict[str, float]:
+def mean_columns(name: str, values: Sequence[float], among: int = 1) -> dict[str, float]:
     """The mean of independent values with its t interval. Undefined values are left out."""
     defined = np.array([value for value in values if math.isfinite(value)])
     mean = float(defined.mean()) if len(defined) else math.nan
     error = math.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else math.nan
-    return with_interval(name, mean, error, len(defined) - 1)
+    return with_interval(name, mean, error, len(defined) - 1, among)
 
 
 def median_columns(name: str, values: Iterable[float]) -> dict[str, float]:

@@ -1,7 +1,7 @@
-"""The statistics of Willett et al. 2013, sections 2.6 and 3.2 to 3.4.
+"""Tests whose unit is the subject or the day, each of which meets every condition.
 
-Matrices are (subjects, conditions); a subject stands for one of the paper's days. NaN values are
-left out, and a test with too little to go on gives NaN.
+Matrices are (subjects, conditions). A subject with NaN is left out of the comparisons that need
+that value, and a test with too little to go on gives NaN.
 """
 
 import math
@@ -10,8 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from bmi.statistics.intervals import with_interval
+from bmi.statistics.intervals import mean_columns
 from data.arrays import Floats
+
+_SHUFFLES = 4999
 
 
 def defined(values: Floats) -> Floats:
@@ -26,35 +28,56 @@ def normalise(means: Floats) -> Floats:
     return np.asarray(means - means[:, shared].mean(axis=1, keepdims=True))
 
 
-def _testable(groups: Sequence[Floats]) -> bool:
-    return len(groups) > 1 and min(map(len, groups)) > 1 and any(map(np.ptp, groups))
+def any_difference(values: Floats) -> float:
+    """The p that the conditions are all alike, from shuffling them within each subject."""
+    complete = values[np.isfinite(values).all(axis=1)]
+    if len(complete) < 2:
+        return math.nan
 
+    def spread(*columns: Floats, axis: int) -> Floats:
+        return np.asarray(np.var([column.mean(axis=axis) for column in columns], axis=0))
 
-def kruskal_wallis(values: Floats) -> tuple[float, Floats]:
-    """The p of any difference, and of each pair by Tukey and Kramer's test on the ranks."""
-    groups = [defined(column) for column in values.T]
-    if not _testable(groups):
-        return math.nan, np.full((len(groups), len(groups)), np.nan)
-    ranks = np.split(
-        stats.rankdata(np.concatenate(groups)), np.cumsum([len(g) for g in groups])[:-1]
+    result = stats.permutation_test(
+        complete.T,
+        spread,
+        permutation_type="samples",
+        n_resamples=_SHUFFLES,
+        alternative="greater",
+        random_state=0,
     )
-    return float(stats.kruskal(*groups).pvalue), stats.tukey_hsd(*ranks).pvalue
+    return float(result.pvalue)
 
 
-def rank_sum(first: Floats, second: Floats) -> float:
-    """The two-sided p of Wilcoxon's rank sum test."""
-    groups = [defined(first), defined(second)]
-    return float(stats.mannwhitneyu(*groups).pvalue) if _testable(groups) else math.nan
+def _p_of_mean(values: Floats) -> float:
+    values = defined(values)
+    testable = len(values) > 1 and np.ptp(values) > 1e-9 * np.abs(values).max()
+    return float(stats.ttest_1samp(values, 0).pvalue) if testable else math.nan
+
+
+def against_first(values: Floats) -> list[float]:
+    """Paired t tests of each later condition against the first, with Bonferroni's correction."""
+    changes = values[:, 1:] - values[:, :1]
+    return [float(np.minimum(_p_of_mean(each) * changes.shape[1], 1)) for each in changes.T]
+
+
+def gain_of_best(values: Floats) -> float:
+    """How far the lowest condition lies below the first, free of the luck of having been picked.
+
+    Each subject is scored on the condition that the others would pick.
+    """
+    if len(values) < 2:
+        return math.nan
+    picked = (values.sum(axis=0) - values).argmin(axis=1)
+    return float(np.mean(values[:, 0] - values[np.arange(len(values)), picked]))
 
 
 def regression(delays_s: Sequence[float], values: Floats) -> dict[str, float]:
-    """The least-squares change for each 100 ms of delay, with its 95% interval."""
-    x = np.broadcast_to(np.array(delays_s) / 0.1, values.shape)[np.isfinite(values)]
-    if len(x) < 3 or not np.ptp(x):
-        return with_interval("per_100_ms", math.nan, math.nan, 0) | {
-            "intercept": math.nan,
-            "p": math.nan,
-        }
-    fit = stats.linregress(x, defined(values))
-    slope = with_interval("per_100_ms", float(fit.slope), float(fit.stderr), len(x) - 2)
-    return slope | {"intercept": float(fit.intercept), "p": float(fit.pvalue)}
+    """The mean of the subjects' own changes for each 100 ms of delay, with its 95% interval."""
+    x, lines = np.array(delays_s) / 0.1, [(math.nan, math.nan)]
+    for row in values:
+        if len(set(x[seen := np.isfinite(row)])) > 1:
+            lines.append(stats.linregress(x[seen], row[seen])[:2])
+    slopes, intercepts = np.array(lines).T
+    line = mean_columns("per_100_ms", slopes.tolist())
+    level = mean_columns("intercept", intercepts.tolist())["intercept"]
+    return line | {"intercept": level, "p": _p_of_mean(slopes)}

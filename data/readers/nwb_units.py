@@ -46,7 +46,7 @@ def read_units(table: h5py.Group, reading: Reading) -> SpikeTrains:
         trains_s[index] = train_s[np.isfinite(train_s)]
     population = None
     if all(has(table, f"synthetic_{array}") for array in POPULATION_ARRAYS):
-        arrays = {array: table[f"synthetic_{array}"] for array in POPULATION_ARRAYS}
+        arrays = {name.removeprefix("synthetic_"): column for name, column in table.items()}
         population = Population.from_arrays(arrays).subset(rows)
     return SpikeTrains(
         trains_s,

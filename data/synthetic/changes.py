@@ -47,8 +47,9 @@ class Changes:
 
 def turned(population: Population, angles_rad: Floats) -> Population:
     cos, sin = np.cos(angles_rad)[:, None], np.sin(angles_rad)[:, None]
-    position, velocity = (
-        cos * gains + sin * gains[:, ::-1] * [-1, 1]
-        for gains in (population.position_gain_per_m, population.velocity_gain_s_per_m)
-    )
-    return replace(population, position_gain_per_m=position, velocity_gain_s_per_m=velocity)
+    tuning = {
+        name: cos * gains + sin * gains[:, ::-1] * [-1, 1]
+        for name, gains in population.arrays().items()
+        if gains.ndim == 2
+    }
+    return replace(population, **tuning)  # type: ignore[arg-type]

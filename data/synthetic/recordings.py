@@ -10,13 +10,12 @@ from data.loading.assembly import assemble
 from data.memory import require_memory
 from data.population import LONGEST_LEAD_S, Population
 from data.readers.options import Reading
-from data.recording import Recording, Targets
+from data.recording import Recording
 from data.series import PositionSeries, RawRecording, SpikeTrains
+from data.synthetic.movements import reaches
 from data.synthetic.noise import NoiseSource
 
 SAMPLE_S = 0.01
-# The centres of the 15 mm targets of Willett et al.'s 3 × 3 grid in 14.2 × 13 cm.
-_GRID_M = np.array([(x, y) for x in (-0.0635, 0, 0.0635) for y in (-0.0575, 0, 0.0575)])
 _CHUNK_SAMPLES = 2000
 _DESCRIPTION = "Simulated Poisson neurons"
 
@@ -53,9 +52,9 @@ def synthesize_raw(
     population = population or Population.draw(units, neuron_rng)
     samples = round(seconds / SAMPLE_S)
     times_s = SAMPLE_S * np.arange(samples + round(LONGEST_LEAD_S / SAMPLE_S) + 2.0)
-    position_m, targets = _reaches(times_s, seconds, reach_rng)
+    position_m, goal_m, targets = reaches(times_s, seconds, reach_rng)
     spikes = SpikeTrains(
-        _fire(population, position_m, samples, spike_rng),
+        _fire(population, position_m, goal_m, samples, spike_rng),
         unit_ids=tuple(range(units)),
         observed_s=np.array([[0.0, samples * SAMPLE_S]]),
         population=population,
@@ -75,32 +74,12 @@ def is_synthetic_file(path: Path) -> bool:
         return False
 
 
-def _reaches(times_s: Floats, seconds: float, rng: np.random.Generator) -> tuple[Floats, Targets]:
-    """Minimum-jerk reaches. Each target appears as the hand nears the one before."""
-    position_m = np.zeros((len(times_s), 2))
-    shown: list[tuple[float, int]] = []
-    shown_s, target, hand_m = 0.0, len(_GRID_M) // 2, np.zeros(2)
-    while shown_s < seconds:
-        target = (target + int(rng.integers(1, len(_GRID_M)))) % len(_GRID_M)
-        shown.append((shown_s, target))
-        step_m = _GRID_M[target] + rng.normal(0, 0.003, 2) - hand_m
-        start_s = shown_s + rng.uniform(0.2, 0.35)
-        duration_s = (0.45 + 2.5 * float(np.hypot(*step_m))) * rng.uniform(0.85, 1.15)
-        moving = slice(*np.searchsorted(times_s, [start_s, start_s + duration_s]))
-        phase = ((times_s[moving] - start_s) / duration_s)[:, None]
-        # Increments, so that one cumulative sum overlays reaches that overlap.
-        travelled = np.vstack([phase**3 * (10 - 15 * phase + 6 * phase**2), [1.0]]) * step_m
-        increments = position_m[moving.start : moving.stop + 1]
-        increments += np.diff(travelled, axis=0, prepend=0.0)[: len(increments)]
-        hand_m = hand_m + step_m
-        shown_s = start_s + 0.8 * duration_s
-    starts_s = np.array([time_s for time_s, _ in shown])
-    places_m = _GRID_M[[index for _, index in shown]]
-    return position_m.cumsum(axis=0), Targets(starts_s, np.append(starts_s[1:], seconds), places_m)
-
-
 def _fire(
-    population: Population, position_m: Floats, samples: int, rng: np.random.Generator
+    population: Population,
+    position_m: Floats,
+    goal_m: Floats,
+    samples: int,
+    rng: np.random.Generator,
 ) -> list[Floats]:
     """Poisson spike times, with the rate of each sample period taken at its middle."""
     middle_m = (position_m[1:] + position_m[:-1]) / 2
@@ -109,7 +88,8 @@ def _fire(
     noise = population.noise and NoiseSource(population.noise, SAMPLE_S, rng)
     for first in range(0, samples, _CHUNK_SAMPLES):
         rows = range(first, min(first + _CHUNK_SAMPLES, samples))
-        rates_hz = population.rates_hz(kinematics, population.samples_felt(rows, SAMPLE_S))
+        felt = population.samples_felt(rows, SAMPLE_S)
+        rates_hz = population.rates_hz(kinematics, felt, goal_m[rows] - middle_m[rows])
         counts = rng.poisson(rates_hz * SAMPLE_S * (noise.draw(len(rows)) if noise else 1))
         indices = np.asarray(rows)
         for train, unit_counts in zip(pieces, counts.T, strict=True):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from bmi import Pipeline, Rig, effective_delay, save_decoder, simulate, synthesize, train
+from bmi.reproductions import paper_tests
 from bmi.simulation.subjects import collect, simulated_runner
 from bmi.statistics import significance as statistics
 from bmi.statistics.intervals import median_columns
@@ -39,7 +40,7 @@ def test_the_user_reacts_only_after_its_visual_delay(jumping):
         sights = {"cursor": np.zeros((100, 2)), "target": np.zeros((100, 2))}
         sights[jumping] += jump_m
         user.see(*sights.values())
-        paths.append(user.move(100))
+        paths.append(user.move(100)[0])
     assert np.flatnonzero((paths[0] != paths[1]).any(axis=1))[0] * 0.005 == 0.15
 
 
@@ -50,7 +51,7 @@ def test_a_driven_unit_leads_the_intended_movement_by_its_lead(lead_s):
     neurons = DrivenNeurons(units, np.zeros(2), 0.005, 10, np.random.default_rng(0))
     command_m = 0.05 * np.sin(np.outer(0.005 * np.arange(1, 8001), [2, 2])).reshape(-1, 10, 2)
     fired, intent_m = zip(
-        *((neurons.fire(c).sum(), neurons.intent_m()[0, 0]) for c in command_m), strict=True
+        *((neurons.fire(c, c).sum(), neurons.intent_m()[0, 0]) for c in command_m), strict=True
     )
     # A bin's spikes are on average half a bin older than its end.
     assert effective_delay(fired, intent_m, 0.05, longest_s=1) == pytest.approx(
@@ -70,11 +71,7 @@ def test_pure_delay_costs_time_and_the_report_says_how_much(cli, tmp_path):
     results = json.loads((tmp_path / "results.json").read_text())
     assert [(r["reaches"], r["electronics_ms"]) for r in results["conditions"]] == [(60, 55)] * 4
     assert results["regressions"][0]["per_100_ms_low"] > 0
-    assert {test["test"] for test in results["tests"]} == {
-        "kruskal-wallis",
-        "tukey-kramer",
-        "rank-sum",
-    }
+    assert {test["test"] for test in results["tests"]} == {"permutation", "paired-t"}
 
 
 def test_a_hopeless_rig_with_one_subject_still_gets_a_report(tmp_path):
@@ -91,12 +88,12 @@ def test_a_decoder_of_real_neurons_is_told_what_to_do(cli, decoder):
 
 def test_the_statistics_on_cases_worked_by_hand():
     apart = np.arange(9.0).reshape(3, 3).T
-    overall, pairs = statistics.kruskal_wallis(apart)
+    overall, pairs = paper_tests.kruskal_wallis(apart)
     assert overall == pytest.approx(np.exp(-7.2 / 2))
     assert pairs[0, 2] < 0.001 < 0.01 < pairs[0, 1] < 0.05
-    assert statistics.rank_sum(apart[:, 0], apart[:, 1]) == pytest.approx(2 / 20)
+    assert paper_tests.rank_sum(apart[:, 0], apart[:, 1]) == pytest.approx(2 / 20)
     assert statistics.normalise(apart).tolist() == [[-3, 0, 3]] * 3
-    fit = statistics.regression([0, 0.2, 0.4], apart)
-    assert fit["per_100_ms"] == pytest.approx(1.5)
-    assert fit["per_100_ms_high"] == pytest.approx(1.5 + 2.3646 * np.sqrt(6 / 7 / 24), abs=1e-4)
+    fit = statistics.regression([0, 0.2, 0.4], apart * [[1], [2], [3]])
+    assert fit["per_100_ms"] == pytest.approx(3)
+    assert fit["per_100_ms_high"] == pytest.approx(3 + 4.3027 * 1.5 / np.sqrt(3), abs=1e-4)
     assert [*median_columns("", np.arange(1.0, 101)).values()] == [50.5, 40, 61]
