@@ -56,7 +56,8 @@ class Population:
             lead_s=np.clip(rng.normal(0.1, 0.07, unit_count), -0.1, LONGEST_LEAD_S),
             position_gain_per_m=gains(6.0),
             velocity_gain_s_per_m=gains(1.8),
-            plan_gain_per_m=gains(4.0),
+            # As in macaque M1, seven eighths of the FVAF is then left at a lead of 500 ms.
+            plan_gain_per_m=gains(8.0),
         )
 
     @classmethod

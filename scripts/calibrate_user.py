@@ -61,6 +61,7 @@ def misfits(job: tuple[int, Floats]) -> Floats:
 
 if __name__ == "__main__":
     rng, centre = np.random.default_rng(SEED), np.log(list(START.values()))
+    visited = []
     for done in range(ROUNDS):
         steps = rng.normal(0, SPREAD, (SUBJECTS, TRIES, len(START)))
         steps -= steps.mean(axis=1, keepdims=True)  # So that no subject's level enters a slope.
@@ -70,5 +71,6 @@ if __name__ == "__main__":
         level, cost = found.mean(axis=0), STEP_COST * np.eye(len(START))
         wanted = np.append(-level, np.zeros(len(START)))
         centre += lsq_linear(np.vstack([slopes.T, cost]), wanted, (-np.inf, MOST - centre)).x
-        print((MONKEY * (1 + TOLERANCE * level.reshape(3, 3))).round(2).tolist())
-        print("Next:", habits_of(centre), flush=True)
+        print((MONKEY * (1 + TOLERANCE * level.reshape(3, 3))).round(2).tolist(), flush=True)
+        visited.append(centre.copy())
+    print("The mean of the last three rounds:", habits_of(np.mean(visited[-3:], axis=0)))

@@ -47,11 +47,11 @@ class Habits:
 
     visual_delay_s: float = 0.15
     planner_rate_per_s: float = 30.0
-    correction_gain: float = 0.637
-    correction_time_s: float = 0.767
-    noise_per_distance: float = 0.635
-    noise_time_s: float = 0.033
-    adaptation: float = 0.583
+    correction_gain: float = 0.621
+    correction_time_s: float = 0.471
+    noise_per_distance: float = 0.575
+    noise_time_s: float = 0.042
+    adaptation: float = 0.702
 
 
 class SimulatedUser:

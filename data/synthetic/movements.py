@@ -11,9 +11,9 @@ from data.recording import Targets
 # The centres of the 15 mm targets of Willett et al.'s 3 × 3 grid in 14.2 × 13 cm.
 _GRID_M = np.array([(x, y) for x in (-0.0635, 0, 0.0635) for y in (-0.0575, 0, 0.0575)])
 _SEEING_S, _PLANNING_S = 0.15, (0.15, 0.3)
-_PACE = (0.6, 1.2)
-# Most holds are as in a task. Some targets are only touched, and at some the hand rests.
-_HOLDS_S, _HOLD_SHARES = ((0.0, 0.0), (0.3, 1.2), (1.5, 3.0)), (0.3, 0.55, 0.15)
+_PACE = (0.4, 1.0)
+# Some targets are only touched, some are held as in a task, and at some the hand rests.
+_HOLDS_S, _HOLD_SHARES = ((0.0, 0.0), (0.3, 1.2), (1.5, 3.0)), (0.2, 0.4, 0.4)
 
 
 class Movement(NamedTuple):
