@@ -15,22 +15,21 @@ from bmi.rig.settings import Rig
 from bmi.rows import Row
 from bmi.runs.scenes import Look
 from bmi.simulation import report as online
+from bmi.simulation.plots import gain_picture
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
-from bmi.simulation.subjects import OBSERVATION_S, Condition, simulated_runner
+from bmi.simulation.subjects import simulated_runner
 from data.storage.files import PathLike
 from data.streams.pacing import Paced
 from data.synthetic.recordings import synthesize
 from decoders.trained import Decoder, Training
 from task.metrics import Tally
+from task.rules import DEFAULT_TASK
 
 RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
-TASK = "center-out"
-# Two arrays' worth. With 70 units, a lead's extra noise costs as much in the hold as it gains.
-UNITS = 192
 _SHOWN_S = 12.0
-_NOISE = (
-    "A longer lead is noisier. That matters little to on-time FVAF, but much when the cursor has "
-    "to stay on a target, so the best lead in this task can be shorter than the offline one."
+_WHY = (
+    "It is read from one recording, before any reach is tried. A longer lead would remove more "
+    "delay, but its bias and noise make it harder to stay on a target."
 )
 
 
@@ -55,40 +54,30 @@ def demo(
 
 
 def prepare(progress: Progress) -> Story:
-    recording = synthesize(UNITS, OBSERVATION_S)
-    evaluation = evaluate(recording, rigs=RIG, folds=5, progress=part_of(progress, 0, 2))
-    simulation = simulate(
-        rigs=RIG,
-        leads_s=[0.0, 0.1, 0.2],
-        task=TASK,
-        subjects=6,
-        reaches=24,
-        units=UNITS,
-        progress=part_of(progress, 1, 2),
-    )
-    return Story(Training().fit(recording, rehearsal=False), evaluation, simulation)
-
-
-def _pair(story: Story) -> list[Condition]:
-    """No lead, and the best of the others."""
-    return [story.simulation.grid[0], story.simulation.best(story.simulation.grid[1:])]
+    """Everything but the rig is as a user gets it with no flags."""
+    recording = synthesize()
+    evaluation = evaluate(recording, rigs=RIG, progress=part_of(progress, 0, 2))
+    advised_s = (evaluation.recommendations[0]["lead_ms"] or 0) / 1000
+    simulation = simulate(rigs=RIG, leads_s=[0.0, advised_s], progress=part_of(progress, 1, 2))
+    return Story(Training().fit(recording), evaluation, simulation)
 
 
 def results(story: Story) -> Report:
-    simulation = story.simulation
+    evaluation, simulation = story.evaluation, story.simulation
     closed_loop: list[Table | Picture] = [
+        gain_picture(simulation, simulation.grid),
         online.conditions_table(simulation),
-        online.sample_paths(simulation, _pair(story)),
     ]
     sections = [
-        Section("The center-out task, without and with a lead", closed_loop),
-        Section("The same rig offline", [offline.advice(story.evaluation.studies[0], 0), _NOISE]),
-        *offline.study_sections(story.evaluation.studies[0], named=False),
+        Section("The center-out task, without and with the advised lead", closed_loop),
+        Section("Where the advice comes from", [offline.advice(evaluation.studies[0], 0), _WHY]),
+        *offline.study_sections(evaluation.studies[0], named=False),
         Section("Settings", [online.describe(simulation.settings), DEFINITIONS, online.CAVEAT]),
     ]
     tables: dict[str, Sequence[Row]] = {
-        "accuracy": story.evaluation.accuracy,
-        "delay": story.evaluation.delay,
+        "accuracy": evaluation.accuracy,
+        "delay": evaluation.delay,
+        "recommendations": evaluation.recommendations,
         "conditions": simulation.conditions,
     }
     page = Page("leadbmi demo (simulated)", online.advice(simulation, 0), [], sections)
@@ -103,11 +92,11 @@ def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
         tell(["There is no display, so the window is skipped."])
         return
     pipeline = Pipeline(story.decoder, RIG, 0.0)
-    runner = simulated_runner(pipeline, TASK, seed=0)
+    runner = simulated_runner(pipeline, DEFAULT_TASK, seed=0)
     subject, look = runner.source, Look("", "Intended position")
     delay = f"{pipeline.delay_s * 1000:.0f} ms of delay"
     with closing(Screen(runner, look)) as screen:
-        for part, condition in enumerate(_pair(story), 1):
+        for part, condition in enumerate(story.simulation.grid, 1):
             pipeline.lead_s = condition.lead_s
             runner.source, runner.tally = Paced(subject, story.decoder.bin_s), Tally()
             lead = f"a lead of {condition.lead_s * 1000:g} ms" if condition.lead_s else "no lead"

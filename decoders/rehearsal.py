@@ -9,6 +9,7 @@ from data.arrays import Floats, Ints
 from decoders.crossval import fold_around, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
 from decoders.interface import SelfValidating, Trainer
+from decoders.stillness import Stillness, stillness
 
 _FOLDS = 4
 _ENOUGH_ROWS = 15_000
@@ -16,19 +17,33 @@ _ENOUGH_ROWS = 15_000
 
 @dataclass(frozen=True, eq=False)
 class Rehearsal:
-    """For each of the bins `rows`, the preview and the true position, in their first two axes."""
+    """For each of the bins `rows`, the preview and the true position, in their first two axes.
+
+    `path_m` is the position in every bin, through the last row's longest lead, and `resting` marks
+    the rows where the hand rests. Version 1 decoder files have neither.
+    """
 
     rows: Ints
     previews_m: NDArray[np.float32]
     position_m: Floats
+    path_m: Floats | None = None
+    resting: NDArray[np.bool_] | None = None
+
+    @classmethod
+    def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "Rehearsal":
+        path_m = dataset.position[: rows[-1] + dataset.layout.lead_bins[-1] + 1, :2]
+        return cls(rows, previews_m[..., :2].astype(np.float32), path_m[rows], path_m)
+
+    def stillness(self, bin_s: float) -> Stillness:
+        still = np.zeros(len(self.rows), bool) if self.resting is None else self.resting
+        return stillness(self.previews_m[still].astype(float), self.position_m[still], bin_s)
 
 
 def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) -> Rehearsal | None:
     """Cross-validates inside the rows outside `without`. None if there are too few of them."""
     if isinstance(trainer, SelfValidating):
         rows, previews = trainer.validation(without)
-        rows, previews = rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS]
-        return Rehearsal(rows, previews[..., :2].astype(np.float32), dataset.position[rows, :2])
+        return Rehearsal.of(dataset, rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS])
     outside = np.empty(0, dtype=np.int64) if without is None else without
     rows, previews_m = np.empty(0, dtype=np.int64), []
     for test in np.array_split(dataset.rows_outside(without), _FOLDS):
@@ -41,4 +56,4 @@ def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) ->
         previews_m.append(previews_of(trainer.fit(withheld), dataset, test)[..., :2])
         if len(rows := np.append(rows, test)) == _ENOUGH_ROWS:
             break
-    return Rehearsal(rows, np.concatenate(previews_m, dtype=np.float32), dataset.position[rows, :2])
+    return Rehearsal.of(dataset, rows, np.concatenate(previews_m))

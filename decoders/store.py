@@ -18,7 +18,7 @@ from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal
 from decoders.trained import Decoder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "leadbmi_decoder"
 
 
@@ -41,7 +41,7 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
     if decoder.population is not None:
         arrays |= {f"population.{n}": value for n, value in decoder.population.arrays().items()}
     if decoder.rehearsal is not None:
-        arrays |= {f"rehearsal.{n}": value for n, value in vars(decoder.rehearsal).items()}
+        arrays |= {f"rehearsal.{n}": v for n, v in vars(decoder.rehearsal).items() if v is not None}
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 

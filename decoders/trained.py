@@ -16,6 +16,7 @@ from decoders.layout import Layout
 from decoders.own import Learner, OwnTrainer
 from decoders.rehearsal import Rehearsal, rehearse
 from decoders.ridge.training import check_alpha
+from decoders.stillness import Stillness, resting
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,12 @@ class Decoder:
     @property
     def leads_s(self) -> Floats:
         return self.layout.leads_s
+
+    @property
+    def stillness(self) -> Stillness | None:
+        """Held-out `bias_m` and `jitter_m` at each lead while the hand rests, if it ever does."""
+        found = self.rehearsal and self.rehearsal.stillness(self.bin_s)
+        return found if found and np.isfinite(found.bias_m).all() else None
 
     def stream(self) -> Stream:
         """A new stream, whose `step(counts)` takes one bin and returns (leads, axes) in metres."""
@@ -119,6 +126,9 @@ class Training:
 
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
         trainer = self.trainer(dataset := self.dataset(recording))
+        held_out = rehearse(dataset, trainer) if rehearsal else None
+        if held_out:
+            held_out = replace(held_out, resting=resting(recording, dataset.layout)[held_out.rows])
         return Decoder(
             kind=self.name,
             model=trainer.fit(),
@@ -128,5 +138,5 @@ class Training:
             workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
             trained_on=recording.name,
             population=recording.population,
-            rehearsal=rehearse(dataset, trainer) if rehearsal else None,
+            rehearsal=held_out,
         )

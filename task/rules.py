@@ -55,4 +55,5 @@ class Grid:
             yield target
 
 
+DEFAULT_TASK = "center-out"
 TASKS: dict[str, Rules] = {"center-out": CenterOut(), "grid": Grid()}

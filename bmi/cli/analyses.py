@@ -28,6 +28,9 @@ def evaluate(
     compute: options.ComputeFlags,
     leads_ms: options.LeadsMs = None,
     folds: Annotated[int, Option(metavar="N", help="Contiguous cross-validation folds.")] = 10,
+    task: Annotated[
+        str, Option(metavar="center-out|grid", help="The task that the lead is for.")
+    ] = "center-out",
     seed: options.Seed = 0,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
@@ -43,6 +46,7 @@ def evaluate(
             rigs=rig.grid({} if rig.rig else {"filter_ms": PAPER_FILTERS_MS}),
             decoder=[kind.strip() for kind in model.decoder.split(",")],
             folds=folds,
+            task=task,
             reading=reading.settings(),
             out=out,
             progress=progress,

@@ -59,6 +59,8 @@ def train(
 ) -> None:
     """Fit a decoder to a recording, and save it."""
     with console.progress(f"Reading {file.name}") as progress:
+        from bmi.training import describe
+
         fitted = bmi.train(
             file,
             decoder=model.decoder,
@@ -68,11 +70,7 @@ def train(
             progress=progress,
             **model.keywords(leads_ms, seed),
         )
-    print(
-        f"Wrote {out}: a {fitted.kind} decoder for {len(fitted.unit_ids)} units in "
-        f"{fitted.bin_s * 1000:g} ms bins, with leads of {fitted.layout.describe_leads()}.\n"
-        "`bmi evaluate` gives its held-out accuracy."
-    )
+    print(f"Wrote {out}: {describe(fitted)}")
 
 
 def stream(

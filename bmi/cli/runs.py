@@ -21,7 +21,7 @@ def run(
     changes: options.ChangeFlags,
     reading: options.ReadingFlags,
     lead_ms: Annotated[
-        str | None, Option(metavar="N|auto", help="[default: the nearest to the rig's delay]")
+        str | None, Option(metavar="N|auto", help="[default: as advised for the rig and task]")
     ] = None,
     task: Annotated[
         str | None,

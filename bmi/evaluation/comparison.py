@@ -1,12 +1,13 @@
 """The part of `bmi evaluate`'s report that compares decoders, and pools recordings."""
 
 import math
+import statistics
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from bmi.evaluation.study import USEFUL_FVAF
 from bmi.evaluation.tables import EvaluationTables
+from bmi.loop.lead_rule import USEFUL_FVAF
 from bmi.reports.page import Section, Table, interval, number
 from bmi.reports.plotting import INK, band, picture
 from bmi.rows import Row, grouped
@@ -23,19 +24,30 @@ def _curves(evaluation: EvaluationTables) -> tuple[Sequence[Row], Sequence[Row]]
     ]
 
 
-def _best(rows: Sequence[Row]) -> Row | None:
+def _advised(evaluation: EvaluationTables, rows: Sequence[Row]) -> Row | None:
+    """Of one decoder's and rig's rows, the one at the median of its recommended leads."""
+    leads_ms = [
+        row["lead_ms"]
+        for part in evaluation.compared
+        for row in part.rigs
+        if (row["decoder"], row["rig"]) == (rows[0]["decoder"], rows[0]["rig"])
+        and row["lead_ms"] is not None
+    ]
     scored = [row for row in rows if not math.isnan(row["on_time_fvaf"])]
-    return max(scored, key=lambda row: row["on_time_fvaf"], default=None)
+    if not (leads_ms and scored):
+        return None
+    return min(scored, key=lambda row: abs(row["lead_ms"] - statistics.median_low(leads_ms)))
 
 
 def comparison_headline(evaluation: EvaluationTables) -> str | None:
     """For the first rig. None if nothing could be scored."""
     rig, delay = evaluation.studies[0].rigs[0], _curves(evaluation)[1]
     by_decoder = grouped([row for row in delay if row["rig"] == rig["rig"]], "decoder")
-    found = sorted(filter(None, map(_best, by_decoder.values())), key=lambda r: -r["on_time_fvaf"])
+    advised = (_advised(evaluation, rows) for rows in by_decoder.values())
+    found = sorted(filter(None, advised), key=lambda row: -row["on_time_fvaf"])
     if not found or found[0]["on_time_fvaf"] < USEFUL_FVAF:
         return None
-    (best, *others), count = found, len(evaluation.recording_names)
+    (best, *others), count = found, found[0].get("recordings", 1)
     lead = f" at a lead of {best['lead_ms']:g} ms" if rig["takes_a_lead"] else ""
     rivals = " and ".join(
         f"{number(row['on_time_fvaf'], 2)} for {row['decoder']}" for row in others
@@ -51,6 +63,8 @@ def comparison_headline(evaluation: EvaluationTables) -> str | None:
 
 def comparison_section(evaluation: EvaluationTables) -> Section:
     accuracy, delay = _curves(evaluation)
+    if not accuracy:
+        return Section("", ["No recording was finished by every decoder, so none is compared."])
     by_decoder, by_rig = grouped(accuracy, "decoder"), grouped(delay, "decoder", "rig")
     first_rig, pooled = evaluation.studies[0].rigs[0]["rig"], len(evaluation.recording_names) > 1
     # Decoders are told apart by colour if there are several, and else rigs are.
@@ -82,7 +96,7 @@ def comparison_section(evaluation: EvaluationTables) -> Section:
     )
     takes_a_lead = {row["rig"]: row["takes_a_lead"] for row in evaluation.recommendations}
     table = Table(
-        ["Decoder", "Rig", "Best lead (ms)", "On-time FVAF", "Effective delay (ms)"],
+        ["Decoder", "Rig", "Recommended lead (ms)", "On-time FVAF", "Effective delay (ms)"],
         [
             [
                 *names,
@@ -91,7 +105,7 @@ def comparison_section(evaluation: EvaluationTables) -> Section:
                 interval(row, "effective_delay_ms"),
             ]
             for names, rows in by_rig.items()
-            if (row := _best(rows))
+            if (row := _advised(evaluation, rows))
         ],
     )
     heading = "All recordings" if pooled else "Decoders compared"

@@ -13,6 +13,7 @@ from bmi.batch.jobs import Compute, finish_jobs
 from bmi.evaluation.report import evaluation_report
 from bmi.evaluation.study import Excerpt, Study, study
 from bmi.evaluation.tables import EvaluationTables
+from bmi.loop.tasks import task_rules
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct
@@ -25,6 +26,7 @@ from data.recording import Recording
 from data.storage.files import PathLike
 from decoders.own import Learner
 from decoders.trained import Training
+from task.rules import DEFAULT_TASK
 
 PAPER_FILTERS_MS = (0, 100, 200)
 
@@ -62,6 +64,7 @@ class _Job:
     training: Training
     rigs: Sequence[Rig]
     folds: int
+    task: str
     GIVES = (Study, Excerpt)
 
     @property
@@ -76,7 +79,8 @@ def _run(job: _Job, progress: Progress = silent) -> Study:
     recording = job.recording
     if isinstance(recording, StoredRecording):
         recording = read_recording(recording.path, recording.reading)
-    return study(replace(recording, name=job.name), job.training, job.folds, job.rigs, progress)
+    named = replace(recording, name=job.name)
+    return study(named, job.training, job.folds, job.rigs, progress, job.task)
 
 
 Source = Recording | PathLike
@@ -91,6 +95,7 @@ def evaluate(
     history_s: float | None = None,
     alpha: float | str = "paper",
     folds: int = 10,
+    task: str = DEFAULT_TASK,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -101,12 +106,14 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate decoders, and drive each rig with their held-out output at each lead.
 
+    The lead is recommended for `task`.
     `recordings` may be paths, read with `reading`. The default rigs are PD with filters of 0, 100
     and 200 ms. Several recordings are shared among `workers` processes, or the Dask cluster at
     `scheduler`, and one that cannot be used goes to `failures`. Finished pieces are kept in the
     folder `keep`, or else in `out`, where the report is written.
     """
     check_results_folder(out, "evaluate")
+    task_rules(task)
     if rigs is None:
         rigs = [Rig(filter_s=delay_ms / 1000) for delay_ms in PAPER_FILTERS_MS]
     rigs = [rigs] if isinstance(rigs, Rig) else list(rigs)
@@ -127,13 +134,13 @@ def evaluate(
     if not (listed and rigs and trainings):
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
     jobs = [
-        _Job(recording, name, training, rigs, folds)
+        _Job(recording, name, training, rigs, folds, task)
         for recording, name in zip(listed, distinct_names([e.name for e in listed]), strict=True)
         for training in trainings
     ]
     tell(doubts=(warning for rig in rigs for warning in rig.warnings))
     studies, failures = _run_all(jobs, Compute(workers, scheduler, keep).beside(out), progress)
-    settings = {"folds": folds, "alpha": alpha, "seed": seed}
+    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task}
     return Evaluation(studies, settings, failures)._deliver(out, progress)
 
 

@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bmi.evaluation.comparison import comparison_headline, comparison_section
-from bmi.evaluation.study import USEFUL_FVAF, Excerpt, Study
+from bmi.evaluation.study import Excerpt, Study
 from bmi.evaluation.tables import EvaluationTables
-from bmi.reports.page import Page, Picture, Section, Table, interval, number
+from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.plotting import COLOURS, INK, band, picture
 from bmi.reports.results import Report
-from bmi.rig.settings import DIVERGED
 from bmi.rows import Row
 
 _MOST_DETAILED = 12
@@ -20,10 +19,11 @@ _REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page
 _METHOD = (
     "FVAF is 1 − SSE/SST over all held-out rows of contiguous folds. Effective delay is the lag "
     "at which the displayed cursor best correlates with the true position; positive means late. "
-    "On-time FVAF is the FVAF of that cursor against the true position at the same instant, and "
-    "the recommended lead is the one where it is highest. Intervals are 95%, from leaving out "
-    "one fold at a time. The rig is simulated and open loop: recorded spikes do not react to it. "
-    "In a task with a hold, a shorter lead may do better: `bmi simulate` tries that."
+    "On-time FVAF is the FVAF of that cursor against the true position at the same instant. "
+    "The recommended lead is often shorter than the peak of that curve, because it also weighs "
+    "the bias and noise that a lead adds, as they slow simulated users in the task. Intervals are "
+    "95%, from leaving out one fold at a time. The rig is simulated and open loop: recorded "
+    "spikes do not react to it. `bmi simulate --like` tries a lead in closed loop."
 )
 
 
@@ -98,46 +98,40 @@ def study_warnings(evaluation: EvaluationTables) -> list[str]:
 def advice(part: Study, rig: int) -> str:
     """The recommended lead for one rig and what it gains, in a sentence."""
     row = part.rigs[rig]
-    if row["diverged"]:
-        return f"{row['rig']}: {DIVERGED}"
-    if row["lead_ms"] is None:
-        return (
-            f"No lead can be recommended for {row['rig']}: no held-out stretch of movement "
-            "outlasts the rig's delay. Shorten --history-ms or --leads-ms."
-        )
+    if _withheld(part, row):
+        return f"No lead can be recommended for {row['rig']}. {row['reason']}"
     lead, best = f"{row['lead_ms']:g} ms", number(row["on_time_fvaf"], 2)
-    if row["on_time_fvaf"] < USEFUL_FVAF:
-        return (
-            f"No lead can be recommended for {row['rig']}: the cursor hardly follows the movement "
-            f"(on-time FVAF {best} at best). Check that spikes and position share a clock."
-        )
     delay = number(row["effective_delay_ms"])
+    doubt = "" if row["reliable"] else f" This is not reliable. {row['reason']}"
     if not row["takes_a_lead"]:
         return (
             f"With {row['rig']}, which takes every lead at once, on-time FVAF is {best}, effective "
             f"delay {delay} ms and RMS acceleration {number(row['rms_acceleration'], 2)} m/s²."
+            + doubt
         )
+    start = f"For {row['task']} with {row['rig']}, use"
     if row["lead_ms"] == row["baseline_lead_ms"]:
-        rivals = "no longer lead does better" if len(part.accuracy) > 1 else "no other was tried"
         return (
-            f"With {row['rig']}, a lead of {lead} gives an on-time FVAF of {best} and an "
-            f"effective delay of {delay} ms; {rivals}."
+            f"{start} {f'a lead of {lead}' if row['lead_ms'] else 'no lead'}: on-time FVAF is "
+            f"{best} and effective delay {delay} ms." + (doubt or f" {row['reason']}")
         )
     baseline = f"at {row['baseline_lead_ms']:g} ms" if row["baseline_lead_ms"] else "with no lead"
     sentence = (
-        f"Use a lead of {lead} with {row['rig']}: on-time FVAF rises from "
+        f"{start} a lead of {lead}: on-time FVAF goes from "
         f"{number(row['baseline_on_time_fvaf'], 2)} {baseline} to {best}, and effective delay "
-        f"goes from {number(row['baseline_effective_delay_ms'])} to {delay} ms."
+        f"from {number(row['baseline_effective_delay_ms'])} to {delay} ms.{doubt}"
     )
-    if not row["gain_low"] > 0:
-        sentence += " The gain is within the spread between folds."
     if row["lead_ms"] == part.accuracy[-1]["lead_ms"]:
         sentence += " This is the longest lead tried; a longer one may do better."
     return sentence
 
 
+def _withheld(part: Study, row: Row) -> bool:
+    return row["lead_ms"] is None or part.about["knows_nothing"]
+
+
 def _lead(row: Row) -> str:
-    if not row["on_time_fvaf"] >= USEFUL_FVAF:
+    if row["lead_ms"] is None:
         return "diverged" if row["diverged"] else "none"
     return f"{row['lead_ms']:g}" if row["takes_a_lead"] else "all"
 
@@ -149,6 +143,7 @@ def _name(part: Study) -> str:
 def _recommendations(studies: Sequence[Study]) -> Table:
     several = len(studies) > 1
     header = ["Rig", "Lead (ms)", "On-time FVAF", "Gain (95% interval)", "Effective delay (ms)"]
+    header.append("Reliable")
     rows = [
         [
             *([_name(part)] if several else []),
@@ -157,6 +152,7 @@ def _recommendations(studies: Sequence[Study]) -> Table:
             f"{number(row['baseline_on_time_fvaf'], 3)} → {number(row['on_time_fvaf'], 3)}",
             interval(row, "gain", 3),
             f"{number(row['baseline_effective_delay_ms'])} → {number(row['effective_delay_ms'])}",
+            verdict(row),
         ]
         for part in studies
         for row in part.rigs
@@ -167,8 +163,8 @@ def _recommendations(studies: Sequence[Study]) -> Table:
 def study_sections(part: Study, named: bool) -> list[Section]:
     suffix = f": {_name(part)}" if named else ""
     curves = picture(
-        "(a) Held-out accuracy against lead. (b) Effective delay of the displayed cursor. (c) The "
-        "curve that the recommended lead, ringed, is read from. Bands are 95% intervals.",
+        "(a) Held-out accuracy against lead. (b) Effective delay of the displayed cursor. (c) Both "
+        "in one figure, with the recommended lead ringed. Bands are 95% intervals.",
         partial(_draw_curves, part),
         columns=3,
     )
@@ -192,7 +188,7 @@ def _draw_curves(part: Study, accuracy: Axes, delay: Axes, on_time: Axes) -> Non
     for rig, rows in _by_rig(part):
         band(delay, rows, "lead_ms", "effective_delay_ms", rig["rig"])
         band(on_time, rows, "lead_ms", "on_time_fvaf", rig["rig"])
-        if rig["on_time_fvaf"] >= USEFUL_FVAF and rig["takes_a_lead"]:
+        if not _withheld(part, rig) and rig["takes_a_lead"]:
             on_time.scatter(rig["lead_ms"], rig["on_time_fvaf"], 90, "none", edgecolors=INK)
     delay.axhline(0, color=INK, linewidth=0.6)
     accuracy.set(title="(a) Decoder accuracy", xlabel="Lead (ms)", ylabel="FVAF")
@@ -230,15 +226,28 @@ def _traces(part: Study, excerpt: Excerpt) -> Picture:
 
 def _tables(part: Study) -> list[Table]:
     accuracy = Table(
-        ["Lead (ms)", "Mean FVAF", *part.about["axes"]],
+        ["Lead (ms)", "Mean FVAF", *part.about["axes"], "Bias at rest (mm)", "Jitter at rest (mm)"],
         [
-            [f"{r['lead_ms']:g}", interval(r, "mean_fvaf", 3), *(number(v, 3) for v in r["fvaf"])]
+            [
+                f"{r['lead_ms']:g}",
+                interval(r, "mean_fvaf", 3),
+                *(number(v, 3) for v in r["fvaf"]),
+                number(r["rest_bias_mm"], 1),
+                number(r["rest_jitter_mm"], 1),
+            ]
             for r in part.accuracy
         ],
-        "Accuracy at each lead",
+        "Accuracy, and error while the hand rests, at each lead",
     )
     delay = Table(
-        ["Rig", "Lead (ms)", "Effective delay (ms)", "On-time FVAF", "RMS acceleration (m/s²)"],
+        [
+            "Rig",
+            "Lead (ms)",
+            "Effective delay (ms)",
+            "On-time FVAF",
+            "RMS acceleration (m/s²)",
+            "Reliable",
+        ],
         [
             [
                 rig["rig"],
@@ -246,6 +255,7 @@ def _tables(part: Study) -> list[Table]:
                 interval(row, "effective_delay_ms"),
                 interval(row, "on_time_fvaf", 3),
                 number(row["rms_acceleration"], 2),
+                verdict(row),
             ]
             for rig, rows in _by_rig(part)
             for row in rows

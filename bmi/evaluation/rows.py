@@ -16,6 +16,8 @@ class AccuracyRow(_Study):
     mean_fvaf: float
     mean_fvaf_low: float
     mean_fvaf_high: float
+    rest_bias_mm: float
+    rest_jitter_mm: float
 
 
 class _Cursor(_Study, RigColumns):
@@ -23,6 +25,8 @@ class _Cursor(_Study, RigColumns):
     on_time_fvaf: float
     rms_acceleration: float
     diverged: bool
+    reliable: bool
+    reason: str
 
 
 class DelayRow(_Cursor):
@@ -35,6 +39,7 @@ class DelayRow(_Cursor):
 
 class RecommendationRow(_Cursor):
     rig: str
+    task: str
     rig_delay_ms: float | None
     takes_a_lead: bool
     fusion_weights: list[float | None] | None

@@ -10,10 +10,12 @@ import numpy as np
 from bmi.evaluation.rows import AccuracyRow, DelayRow, RecommendationRow
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
+from bmi.loop.lead_rule import LeadRule
 from bmi.loop.placement import Placement, planar
+from bmi.loop.tasks import task_rules
 from bmi.loop.timeline import SAMPLE_S, Score, Timeline, error_sums, mean_fvaf
 from bmi.notices import Progress
-from bmi.rig.settings import Rig
+from bmi.rig.settings import DIVERGED, Rig
 from bmi.rows import Row, milliseconds, row_of
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats
@@ -22,11 +24,14 @@ from decoders.crossval import HeldOut, cross_validate, split
 from decoders.dataset import Dataset
 from decoders.layout import Layout
 from decoders.metrics import fvaf
-from decoders.rehearsal import rehearse
+from decoders.rehearsal import Rehearsal, rehearse
+from decoders.stillness import NO_RESTS, Stillness, resting, stillness
 from decoders.trained import Training
+from task.rules import DEFAULT_TASK
 
-# Below this on-time FVAF, no lead is recommended.
-USEFUL_FVAF = 0.1
+_TOO_SHORT = (
+    "No held-out stretch of movement outlasts the rig's delay. Shorten --history-ms or --leads-ms."
+)
 _EXCERPT_S = 12.0
 _LAG_MARGIN_S = 0.7
 
@@ -60,6 +65,7 @@ def study(
     fold_count: int,
     rigs: Sequence[Rig],
     progress: Progress,
+    task: str = DEFAULT_TASK,
 ) -> Study:
     dataset = training.dataset(recording)
     layout, folds = dataset.layout, split(dataset, fold_count, recording.name)
@@ -81,14 +87,24 @@ def study(
     del trainer  # Its Gram matrix is the largest thing in memory.
     key = {"recording": recording.name, "decoder": training.name}
     about = {**key, **_about(recording, dataset, held_out, placement)}
-    result = Study(about, *_accuracy(key, dataset, held_out))
+    rests = resting(recording, layout)
+    about["warnings"] += [] if rests.any() else [NO_RESTS]
+    at_rest_m = held_out.previews[rests[dataset.rows], :, :2]
+    still = stillness(
+        at_rest_m, dataset.position[dataset.rows[rests[dataset.rows]], :2], layout.bin_s
+    )
+    rule = LeadRule(
+        Rehearsal.of(dataset, dataset.rows, held_out.previews), layout, task_rules(task)
+    )
+    about["knows_nothing"] = rule.knows_nothing
+    result = Study(about, *_accuracy(key, dataset, held_out, still))
     previews_m = planar(held_out.previews)
     for chain in chains:
         report(chain.rig.label(recording.bin_s))
         longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
         timeline = Timeline(recording, dataset.rows, held_out.fold_of_row, longest_lag_s)
         if chain.rig.takes_a_lead:
-            outcome = _at_each_lead(timeline, chain, previews_m)
+            outcome = _at_each_lead(timeline, chain, previews_m, rule.index(chain.delay_s))
         else:
             by_fold = [with_weight(chain.rig, each, layout, placement) for each in rehearsals]
             outcome = _on_whole_previews(
@@ -96,7 +112,7 @@ def study(
             )
         rig_key = {**key, **chain.rig.columns(recording.bin_s)}
         result.delay += [
-            row_of(DelayRow, rig_key, _delay_row(lead_s, score), {"diverged": diverged})
+            row_of(DelayRow, rig_key, _delay_row(lead_s, score, diverged))
             for lead_s, score, diverged in zip(
                 layout.leads_s, outcome.scores, outcome.diverged, strict=True
             )
@@ -110,9 +126,8 @@ def study(
             for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
             for fold, figures in enumerate(score.by_fold)
         ]
-        result.rigs.append(
-            row_of(RecommendationRow, rig_key, _recommendation(chain, layout, outcome))
-        )
+        advised = _recommendation(chain, layout, outcome), _verdict(chain, layout, rule, outcome)
+        result.rigs.append(row_of(RecommendationRow, rig_key, {"task": task}, *advised))
         if chain is chains[0]:
             result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
     return result
@@ -120,7 +135,7 @@ def study(
 
 @dataclass(eq=False)
 class _Outcome:
-    """One rig at every lead, with the cursors of the shortest lead and the best."""
+    """One rig at every lead, with the cursors of the shortest lead and the advised one."""
 
     scores: list[Score] = field(default_factory=list)
     diverged: list[bool] = field(default_factory=list)
@@ -129,16 +144,14 @@ class _Outcome:
     fusion_weights: list[float | None] | None = None
 
 
-def _at_each_lead(timeline: Timeline, chain: DelayChain, previews_m: Floats) -> _Outcome:
-    outcome = _Outcome()
+def _at_each_lead(timeline: Timeline, chain: DelayChain, previews_m: Floats, best: int) -> _Outcome:
+    outcome = _Outcome(best=best)
     for lead in range(previews_m.shape[1]):
         cursor_m = timeline.drive(chain, previews_m[:, lead])
         outcome.scores.append(timeline.score(cursor_m))
         outcome.diverged.append(chain.servo.diverged)
-        values = [score.on_time_fvaf.value for score in outcome.scores]
-        if np.argmax(np.nan_to_num(values, nan=-np.inf)) == lead:
-            outcome.best = lead
-            outcome.cursors_m = {0: outcome.cursors_m.get(0, cursor_m), lead: cursor_m}
+        if lead in (0, best):
+            outcome.cursors_m[lead] = cursor_m
     return outcome
 
 
@@ -182,7 +195,9 @@ def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement:
     }
 
 
-def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[AccuracyRow], list[Row]]:
+def _accuracy(
+    key: Row, dataset: Dataset, held_out: HeldOut, still: Stillness
+) -> tuple[list[AccuracyRow], list[Row]]:
     mean_m = dataset.position[dataset.rows].mean(axis=0)
     true_m, decoded_m = dataset.targets(dataset.rows) - mean_m, held_out.previews - mean_m
     folds = [slice(*run) for run in label_runs(held_out.fold_of_row, len(dataset.rows))]
@@ -192,7 +207,13 @@ def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Accur
         sums = np.array([error_sums(true[fold], decoded[fold]) for fold in folds])
         row = {**key, "lead_ms": milliseconds(lead_s)}
         mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
-        pooled.append(row_of(AccuracyRow, row, {"fvaf": fvaf(true, decoded).tolist()}, mean))
+        at_rest = {
+            "rest_bias_mm": 1000 * float(still.bias_m[lead]),
+            "rest_jitter_mm": 1000 * float(still.jitter_m[lead]),
+        }
+        pooled.append(
+            row_of(AccuracyRow, row, {"fvaf": fvaf(true, decoded).tolist()}, mean, at_rest)
+        )
         for number, fold in enumerate(folds):
             by_axis = fvaf(true[fold], decoded[fold])
             figures = {"fvaf": by_axis.tolist(), "mean_fvaf": float(by_axis.mean())}
@@ -200,19 +221,37 @@ def _accuracy(key: Row, dataset: Dataset, held_out: HeldOut) -> tuple[list[Accur
     return pooled, by_fold
 
 
-def _delay_row(lead_s: float, score: Score) -> Row:
+def _delay_row(lead_s: float, score: Score, diverged: bool) -> Row:
     return {
         "lead_ms": milliseconds(lead_s),
         **score.effective_delay_s.columns("effective_delay_ms", scale=1000),
         **score.on_time_fvaf.columns("on_time_fvaf"),
         "rms_acceleration": score.rms_acceleration,
+        "diverged": diverged,
+        "reliable": score.trust.reliable,
+        "reason": DIVERGED if diverged else score.trust.reason,
     }
 
 
+def _verdict(chain: DelayChain, layout: Layout, rule: LeadRule, outcome: _Outcome) -> Row:
+    advice, score = rule.advice(chain.delay_s), outcome.scores[outcome.best]
+    lead_ms: float | None = milliseconds(advice.lead_s)
+    reliable, reason = advice.reliable, advice.reason
+    if rule.knows_nothing:
+        reliable = False
+    elif outcome.diverged[outcome.best]:
+        lead_ms, reliable, reason = None, False, DIVERGED
+    elif math.isnan(score.on_time_fvaf.value):
+        lead_ms, reliable, reason = None, False, _TOO_SHORT
+    elif not chain.takes_a_lead:
+        lead_ms, reliable = milliseconds(layout.leads_s[0]), score.trust.reliable
+        reason = f"The controller takes every lead at once. {score.trust.reason}"
+    return {"lead_ms": lead_ms, "reliable": reliable, "reason": reason}
+
+
 def _recommendation(chain: DelayChain, layout: Layout, outcome: _Outcome) -> Row:
-    """The best lead beside the shortest one, which is normally none."""
+    """The advised lead beside the shortest one, which is normally none."""
     scores, best = outcome.scores, outcome.best
-    scored = math.isfinite(scores[best].on_time_fvaf.value)
     return {
         "rig": chain.rig.label(layout.bin_s),
         "filter_order": chain.rig.filter_order,
@@ -220,15 +259,16 @@ def _recommendation(chain: DelayChain, layout: Layout, outcome: _Outcome) -> Row
         "rig_delay_ms": milliseconds(chain.delay_s) if chain.rig.takes_a_lead else None,
         "takes_a_lead": chain.rig.takes_a_lead,
         "fusion_weights": outcome.fusion_weights,
-        "diverged": all(outcome.diverged),
+        "diverged": outcome.diverged[best],
         "rms_acceleration": scores[best].rms_acceleration,
-        "lead_ms": milliseconds(layout.leads_s[best]) if scored else None,
         "on_time_fvaf": scores[best].on_time_fvaf.value,
         "effective_delay_ms": scores[best].effective_delay_s.value * 1000,
         "baseline_lead_ms": milliseconds(layout.leads_s[0]),
         "baseline_on_time_fvaf": scores[0].on_time_fvaf.value,
         "baseline_effective_delay_ms": scores[0].effective_delay_s.value * 1000,
-        **(scores[best].on_time_fvaf - scores[0].on_time_fvaf).columns("gain"),
+        **(scores[best].on_time_fvaf - scores[0].on_time_fvaf).columns(
+            "gain", among=max(len(scores) - 1, 1)
+        ),
     }
 
 

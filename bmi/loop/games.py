@@ -3,15 +3,9 @@
 import numpy as np
 
 from bmi.loop.pipeline import Pipeline
+from bmi.loop.tasks import task_rules
 from data.errors import InputError
 from task.game import Game
-from task.rules import TASKS, Rules
-
-
-def task_rules(name: str) -> Rules:
-    if name not in TASKS:
-        raise InputError(f"There is no task {name!r}. Choose from: {', '.join(TASKS)}.")
-    return TASKS[name]
 
 
 def new_game(name: str, pipeline: Pipeline, rng: np.random.Generator) -> Game:

@@ -1,6 +1,7 @@
 """Takes any lead from a preview, and finds the lead that a rig needs while it runs."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,9 +25,15 @@ def lead_weights(leads_s: Floats, wanted_s: Floats) -> Floats:
 
 
 class AutoLead:
-    """Measures the delay from command to displayed cursor. `lead_s` follows it smoothly."""
+    """Measures the delay from command to displayed cursor. `lead_s` follows its lead smoothly."""
 
-    def __init__(self, bin_s: float, initial_s: float, position_m: Floats) -> None:
+    def __init__(
+        self,
+        bin_s: float,
+        initial_s: float,
+        position_m: Floats,
+        lead_for: Callable[[float], float],
+    ) -> None:
         self._estimator = DelayEstimator(
             bin_s, 3 * LONGEST_DELAY_S, rate=_ESTIMATOR_RATE_PER_S, initial_s=initial_s
         )
@@ -34,7 +41,7 @@ class AutoLead:
             -math.expm1(-bin_s / s) for s in (_SMOOTHING_S, _FOLLOWING_S)
         )
         self._stages = np.tile(position_m, (2, 2, 1))
-        self.lead_s = initial_s
+        self._lead_for, self.lead_s = lead_for, lead_for(initial_s)
 
     @property
     def delay_s(self) -> float:
@@ -45,7 +52,8 @@ class AutoLead:
         first, second = self._stages
         first += self._smoothing * (np.array([command_m, cursor_m]) - first)
         second += self._smoothing * (first - second)
-        self.lead_s += self._following * (self._estimator.update(*second) - self.lead_s)
+        wanted_s = self._lead_for(self._estimator.update(*second))
+        self.lead_s += self._following * (wanted_s - self.lead_s)
 
 
 class Extrapolator:

@@ -9,14 +9,17 @@ from numpy.typing import ArrayLike
 
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import with_weight
+from bmi.loop.lead_rule import Advice, LeadRule
 from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
 from bmi.loop.placement import Placement, planar
+from bmi.loop.tasks import task_rules
 from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.errors import InputError
 from decoders.adaptation.correction import Corrected, CorrectedStream
 from decoders.interface import Stream
 from decoders.trained import Decoder
+from task.rules import DEFAULT_TASK
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,8 @@ class Step:
 class Pipeline:
     """A decoder driving a rig, one bin at a time. `lead_s` and `buffer_s` may be changed.
 
-    By default the lead is the decoder's nearest to the rig's delay. With "auto" it follows the
-    delay that is measured from command to cursor. `seed` is for a link's jitter and loss.
+    By default the lead is the one that `advice` gives for the `task`. With "auto", the same rule
+    follows the delay measured from command to cursor. `seed` is for a link's jitter and loss.
     """
 
     def __init__(
@@ -48,16 +51,27 @@ class Pipeline:
         lead_s: float | Literal["auto"] | None = None,
         *,
         seed: int = 0,
+        task: str = DEFAULT_TASK,
     ) -> None:
         self.decoder, self._leads_s = decoder, decoder.leads_s
         placement = Placement.around(decoder.workspace_m)
         rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
         self.chain = DelayChain(rig, decoder.bin_s, placement, self._leads_s, seed)
+        self._rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
         self._auto: AutoLead | None = None
         self._stream: Stream
         self.reset()
-        nearest_s = self._leads_s[np.abs(self._leads_s - self.delay_s).argmin()]
-        self.lead_s = nearest_s if lead_s is None else lead_s
+        self.lead_s = self._rule.lead_s(self.delay_s) if lead_s is None else lead_s
+
+    @property
+    def advice(self) -> Advice:
+        """The `lead_s` for the rig as it is now, whether that is `reliable`, and the `reason`."""
+        return self._rule.advice(self.delay_s)
+
+    def _new_auto(self) -> AutoLead:
+        # A single lead leaves the rule no choice, and is extrapolated over the whole delay.
+        lead_for = self._rule.lead_s if len(self._leads_s) > 1 else float
+        return AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m, lead_for)
 
     @property
     def lead_s(self) -> float:
@@ -72,7 +86,7 @@ class Pipeline:
             index = self.decoder.layout.lead_index(lead_s)
             self._auto, self._fixed = None, np.eye(len(self._leads_s))[index]
         elif self._auto is None:
-            self._auto = AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
+            self._auto = self._new_auto()
 
     def _weights(self) -> Floats:
         if not self.chain.takes_a_lead:
@@ -118,7 +132,7 @@ class Pipeline:
         )
         self._cursor_m = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
-        self._auto = self._auto and AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m)
+        self._auto = self._auto and self._new_auto()
 
     def correct(self, model: Corrected) -> None:
         """Go on with a recalibrated decoder, and the same recent spikes."""

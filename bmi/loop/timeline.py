@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmi.loop.chain import DelayChain
-from bmi.statistics.effective_delay import lag_sums, peak_lag
+from bmi.statistics.effective_delay import Trust, lag_sums, peak_lag, trust_in
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats, Ints
 from data.recording import Recording
@@ -45,6 +45,7 @@ class Score:
     on_time_fvaf: Estimate
     rms_acceleration: float
     by_fold: list[dict[str, float]]
+    trust: Trust
 
 
 class Timeline:
@@ -107,17 +108,22 @@ class Timeline:
             errors.append(error_sums(true_m[first:stop], cursor_m[first:stop]))
             shown_m = np.pad(cursor_m[first:stop], [(lags, lags), (0, 0)], constant_values=np.nan)
             correlations.append(lag_sums(true_m[first - lags : stop + lags], shown_m, lags))
+        delay_s = Estimate.from_sums(lambda sums: peak_lag(sums) * SAMPLE_S, np.array(correlations))
+        trust = trust_in(true_m, cursor_m, delay_s.value, SAMPLE_S)
         return Score(
-            Estimate.from_sums(lambda sums: peak_lag(sums) * SAMPLE_S, np.array(correlations)),
+            delay_s if trust.follows else Estimate(math.nan, math.nan * delay_s.leave_one_out),
             Estimate.from_sums(mean_fvaf, np.array(errors)),
             rms_acceleration(cursor_m),
             [
                 {
-                    "effective_delay_ms": 1000 * peak_lag(lagged) * SAMPLE_S,
+                    "effective_delay_ms": 1000 * peak_lag(lagged) * SAMPLE_S
+                    if trust.follows
+                    else math.nan,
                     "on_time_fvaf": mean_fvaf(sums),
                 }
                 for lagged, sums in zip(correlations, errors, strict=True)
             ],
+            trust,
         )
 
 

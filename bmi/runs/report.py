@@ -1,12 +1,11 @@
 """The report of `bmi report`."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bmi.reports.page import Page, Picture, Section, Table, number
+from bmi.reports.page import Page, Picture, Section, Table, number, verdict
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
@@ -93,7 +92,7 @@ def _headline(summary: Row, spells: list[Spell]) -> str:
             f"{summary['time_to_target_s']:.2f} s."
         )
     main = max(spells, key=lambda spell: spell.row["seconds"]).row
-    if math.isfinite(main["effective_delay_ms"]):
+    if main["reliable"]:
         text += (
             f" With a lead of {main['lead_ms']:.0f} ms, the effective delay was "
             f"{number(main['effective_delay_ms'])} ms."
@@ -110,10 +109,14 @@ def _delay_table(labels: list[str], spells: list[Spell]) -> Table:
         "on_time_fvaf": ("On-time FVAF", 3),
     }
     rows = [
-        [label, *(number(spell.row[key], digits) for key, (_, digits) in columns.items())]
+        [
+            label,
+            *(number(spell.row[key], digits) for key, (_, digits) in columns.items()),
+            verdict(spell.row),
+        ]
         for label, spell in zip(labels, spells, strict=True)
     ]
-    return Table(["Condition", *(title for title, _ in columns.values())], rows)
+    return Table(["Condition", *(title for title, _ in columns.values()), "Reliable"], rows)
 
 
 def _traces(log: RunLog) -> Picture:

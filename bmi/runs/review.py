@@ -12,7 +12,7 @@ from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
 from bmi.runs.log import RunLog
 from bmi.runs.log_writing import unbroken_runs
-from bmi.statistics.effective_delay import effective_delay
+from bmi.statistics.effective_delay import effective_delay, trust_in
 from data.arrays import Floats
 from task.metrics import Reach, Tally
 
@@ -76,15 +76,20 @@ def _reach(log: RunLog, trial: Row) -> Reach:
 
 def _delays(log: RunLog, steps: Any) -> Row:
     """The cursor against the intended position where that is known, and against its command."""
-    row = dict.fromkeys(("effective_delay_ms", "on_time_fvaf", "command_to_cursor_ms"), math.nan)
+    names = ("effective_delay_ms", "on_time_fvaf", "command_to_cursor_ms")
+    row: dict[str, Any] = dict.fromkeys(names, math.nan)
+    row |= {"reliable": False, "reason": "The log has no recorded or intended position."}
     if len(steps) * log.settings["bin_s"] < _SHORTEST_MEASURED_S:
-        return row
+        return row | {"reason": f"The condition lasted under {_SHORTEST_MEASURED_S:g} s."}
     tick_s, lag_s = log.settings["tick_s"], _LONGEST_LAG_S + log.steps["rig_delay_s"][steps].max()
     for name, key in (("hand_pos", "effective_delay_ms"), ("decoded_pos", "command_to_cursor_ms")):
         if name in log.steps:
             true_m, cursor_m = _side_by_side(log, steps, log.steps[name], math.ceil(lag_s / tick_s))
-            row[key] = 1000 * effective_delay(true_m, cursor_m, tick_s, longest_s=lag_s)
+            delay_s = effective_delay(true_m, cursor_m, tick_s, longest_s=lag_s)
+            trust = trust_in(true_m, cursor_m, delay_s, tick_s)
+            row[key] = 1000 * delay_s if trust.follows else math.nan
             if name == "hand_pos":
+                row |= {"reliable": trust.reliable, "reason": trust.reason}
                 moving = np.nanmax(log.steps[name], axis=0) > np.nanmin(log.steps[name], axis=0)
                 row["on_time_fvaf"] = mean_fvaf(error_sums(true_m[:, moving], cursor_m[:, moving]))
     return row

@@ -5,9 +5,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
 
-from bmi.loop.games import fit_warnings, task_rules
+from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
+from bmi.loop.tasks import task_rules
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
 from bmi.runs.recorder import check_log
@@ -25,13 +26,14 @@ from data.synthetic.changes import Changes
 from decoders import store
 from decoders.trained import Decoder
 from task.metrics import Reach
+from task.rules import DEFAULT_TASK
 
 
 class UnlessOpenLoop(str):
     """A task that is played only if the spikes can react to it."""
 
 
-USUAL_TASK = UnlessOpenLoop("center-out")
+USUAL_TASK = UnlessOpenLoop(DEFAULT_TASK)
 _SAMPLE_PATHS = 8
 
 
@@ -73,13 +75,12 @@ def run(
             check_seconds(seconds)
         if source == "sim" and not paced and seconds == math.inf:
             raise InputError("A simulated user never stops. With --fast, give --seconds.")
-        if task:
-            task_rules(task)
+        task_rules(task or DEFAULT_TASK)
         _check_outputs(log, save_decoder, recalibrate, force)
         decoder = decoder if isinstance(decoder, Decoder) else store.load_decoder(decoder)
         if save_decoder:
             store.check_storable(decoder.kind)
-        pipeline = Pipeline(decoder, rig, lead_s, seed=seed)
+        pipeline = Pipeline(decoder, rig, lead_s, seed=seed, task=task or DEFAULT_TASK)
         live = isinstance(source, str) and source.startswith("lsl:")
         if window and live:
             require_display()  # Now, rather than after waiting for the stream.
@@ -98,7 +99,8 @@ def run(
         path, may_wait = None if log is None else Path(log), named and not paced
         plan = Plan(task, seconds, seed, path, outlet, paced, look, recalibrate, may_wait)
         check_plan(plan, feed)
-        doubts = [*pipeline.chain.rig.warnings, *feed.warnings]
+        advised, lead_doubts = _advised(pipeline, lead_s)
+        doubts = [*pipeline.chain.rig.warnings, *feed.warnings, *lead_doubts]
         tell([*notes, *feed.notes], doubts + (fit_warnings(task, pipeline) if task else []))
         commentary = _Commentary(progress, plan)
         try:
@@ -108,7 +110,22 @@ def run(
                 store.save_decoder(pipeline.decoder, save_decoder)
     if summary.get("recalibration_error"):
         tell(doubts=[f"Recalibration stopped early: {summary['recalibration_error']}"])
-    return Run(summary, pipeline.decoder, path, commentary.samples)
+    return Run(summary | advised, pipeline.decoder, path, commentary.samples)
+
+
+def _advised(pipeline: Pipeline, asked: float | str | None) -> tuple[dict[str, object], list[str]]:
+    """Keys for the summary and warnings, where the lead is ours to choose."""
+    if asked not in (None, "auto") or not pipeline.chain.takes_a_lead:
+        return {}, []
+    advice, doubts = pipeline.advice, []
+    if len(pipeline.decoder.leads_s) > 1 and not advice.reliable:
+        doubts.append(f"The lead of {1000 * pipeline.lead_s:g} ms is unsure. {advice.reason}")
+    elif len(pipeline.decoder.leads_s) == 1 and asked == "auto":
+        doubts.append(
+            "The decoder has one lead, so it is extrapolated, and the noise that this adds is not "
+            "weighed. Train it with the default --leads-ms."
+        )
+    return {"lead_reliable": advice.reliable, "lead_reason": advice.reason}, doubts
 
 
 def _check_outputs(

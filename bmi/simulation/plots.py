@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bmi.reports.page import Picture
-from bmi.reports.plotting import COLOURS, picture
+from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import METRIC_NAMES
 from bmi.rows import Row
 from bmi.simulation.comparisons import delay_regressions, normalised
@@ -14,7 +14,11 @@ from bmi.simulation.subjects import BIN_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.significance import defined
 from data.arrays import Floats
+from task.metrics import Reach
+from task.rules import TASKS
 
+_SHOWN_S = 2.5
+_SINCE = "Time since the target appeared (s)"
 _DOTS = "Dots are subjects' means less their own level, and bars are medians."
 
 
@@ -78,3 +82,49 @@ def delay_picture(
 
     caption = f"{series[0].label()}, by pure delay. {_DOTS} The line is the subjects' mean."
     return picture(caption, draw, columns=3, height_in=3.5)
+
+
+def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
+    """Single paths are too noisy to show a gain, so this lays many over each other."""
+    rules = TASKS[simulation.settings["task"]]
+    times_s = np.arange(0, _SHOWN_S, 0.01)
+
+    def draw(way: Axes, hits: Axes) -> None:
+        for condition, colour in zip(conditions, (COLOURS[1], COLOURS[0]), strict=False):
+            column = simulation.grid.index(condition)
+            reaches = [reach for blocks in simulation.blocks for reach in blocks[column].samples]
+            shares = 100 * np.array([_share_of_the_way(reach, times_s) for reach in reaches])
+            name = f"{condition.lead_s * 1000:g} ms lead" if condition.lead_s else "no lead"
+            way.fill_between(
+                times_s, *np.percentile(shares, [25, 75], axis=0), color=colour, alpha=0.2, lw=0
+            )
+            way.plot(times_s, np.median(shares, axis=0), color=colour, linewidth=2.5, label=name)
+            took_s = simulation.values(METRICS[0], condition)
+            hit_s = np.sort(took_s[simulation.values("hit", condition) > 0])
+            hits.step(
+                [0, *hit_s],
+                100 * np.arange(len(hit_s) + 1) / len(took_s),
+                where="post",
+                color=colour,
+                linewidth=2.5,
+                label=f"{name}: {took_s.mean():.2f} s on average",
+            )
+        way.axhline(100, color=INK, linewidth=0.8, linestyle="--", label="target")
+        way.set(title="The cursor's path", ylabel="Share of the way (%)", xlabel=_SINCE)
+        hits.set(title="Targets hit", ylabel="Hit by then (%)", xlabel=_SINCE)
+        hits.set(xlim=(0, rules.timeout_s), ylim=(0, 100))
+        way.legend(loc="lower right")
+        hits.legend(loc="upper left")
+
+    caption = (
+        f"{conditions[0].rig.label(BIN_S)}. Left: the median and the middle half of every "
+        "subject's first reaches, along the line to the target. Right: all reaches."
+    )
+    return picture(caption, draw, columns=2, height_in=3.8)
+
+
+def _share_of_the_way(reach: Reach, times_s: Floats) -> Floats:
+    """After its end, a reach stays where it was."""
+    line_m = reach.target_m - reach.origin_m
+    share = (reach.path_m - reach.origin_m) @ line_m / (line_m @ line_m)
+    return np.interp(times_s, np.linspace(0, reach.duration_s, len(share)), share)

@@ -41,7 +41,9 @@ def simulation_report(simulation: SimulationTables) -> Report:
         pictures = [plots.delay_picture(simulation, each) for each in series[:_MOST_PICTURES]]
         sections.append(Section("Pure delay", pictures))
     sections += [
-        Section("Sample paths", [sample_paths(simulation, compared)]),
+        Section(
+            "Paths", [plots.gain_picture(simulation, compared), sample_paths(simulation, compared)]
+        ),
         Section("All conditions", [conditions_table(simulation), DEFINITIONS]),
         Section("Settings", [describe(simulation.settings), CAVEAT]),
     ]
@@ -121,7 +123,9 @@ def conditions_table(simulation: SimulationTables) -> Table:
 
 def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
     samples = {
-        f"{each.lead_s * 1000:g} ms lead": simulation.blocks[0][simulation.grid.index(each)].samples
+        f"{each.lead_s * 1000:g} ms lead": simulation.blocks[0][
+            simulation.grid.index(each)
+        ].samples[:8]
         for each in conditions
     }
     caption = f"The first subject's first reaches with {conditions[0].rig.label(BIN_S)}."

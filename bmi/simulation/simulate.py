@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from bmi.batch.jobs import Compute, run_jobs
-from bmi.loop.games import task_rules
+from bmi.loop.tasks import task_rules
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct

@@ -25,7 +25,7 @@ from task.user import Habits
 
 BIN_S = 0.05
 OBSERVATION_S = 250.0
-_SAMPLE_PATHS = 8
+_SAMPLE_PATHS = 32
 BEFORE, AFTER, RECALIBRATED = "at first", "changed", "recalibrated"
 
 

@@ -5,6 +5,7 @@ normalisation for all lags would pull the peak towards zero on short stretches.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,11 @@ from scipy import fft
 
 from data.arrays import Floats
 from data.errors import InputError
+
+# The cursor then explains a tenth of the variance.
+_WEAKEST_CORRELATION = 0.32
+_CHANCE_MARGIN = 4.0
+_ENOUGH_SAMPLE_S = 0.05
 
 
 def effective_delay(
@@ -77,3 +83,31 @@ def peak_lag(sums: Floats) -> float:
         return math.nan
     before, top, after = correlation[peak - 1 : peak + 2]
     return float(peak - len(correlation) // 2 + (before - after) / (2 * (before - 2 * top + after)))
+
+
+class Trust(NamedTuple):
+    """Whether there is a delay to report at all, and whether to believe it."""
+
+    follows: bool
+    reliable: bool
+    reason: str
+
+
+def trust_in(true: Floats, cursor: Floats, delay_s: float, sample_s: float) -> Trust:
+    """Judges a measured delay by the correlation at that lag."""
+    if math.isnan(delay_s):
+        return Trust(False, False, "The cursor's correlation with the movement has no peak.")
+    stride = max(1, round(_ENOUGH_SAMPLE_S / sample_s))
+    pair = np.stack([np.roll(true, round(delay_s / sample_s), axis=0), cursor])[:, ::stride]
+    pair = pair[:, np.isfinite(pair).all(axis=(0, 2))]
+    x, y = pair - pair.sum(axis=1, keepdims=True) / max(pair.shape[1], 1)
+    scale = math.sqrt(np.square(x).sum() * np.square(y).sum())
+    correlation = float((x * y).sum() / scale) if scale else 0.0
+    found = f"correlation {correlation:.2f}"
+    if correlation < _WEAKEST_CORRELATION:
+        return Trust(False, False, f"The cursor does not follow the movement ({found}).")
+    # Smooth signals correlate by chance, by as much as they do over all circular shifts.
+    shifted = fft.irfft((fft.rfft(x.T).conj() * fft.rfft(y.T)).sum(axis=0), len(x)) / scale
+    if correlation < math.tanh(_CHANCE_MARGIN * shifted.std()):
+        return Trust(True, False, f"There is too little movement to rule out chance ({found}).")
+    return Trust(True, True, f"The cursor follows the movement ({found}).")
