@@ -18,7 +18,7 @@ from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SETTINGS_KEY = "leadbmi_run"
 STEP_SERIES = {
     "lead_s": ("The decoder's lead", "seconds"),

@@ -3,6 +3,7 @@
 A cell array of numeric vectors, or such a field of a struct array, is an array of objects.
 """
 
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ _UNREAD = np.array(None)
 
 
 def read_version_5(path: Path) -> dict[str, Numbers]:
-    stored = loadmat(str(path), simplify_cells=True)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Sparse types.
+        stored = loadmat(str(path), simplify_cells=True)
     return dict(_flatten({n: v for n, v in stored.items() if not n.startswith("__")}, ""))
 
 

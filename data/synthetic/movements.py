@@ -10,7 +10,7 @@ from data.recording import Targets
 
 # The centres of the 15 mm targets of Willett et al.'s 3 × 3 grid in 14.2 × 13 cm.
 _GRID_M = np.array([(x, y) for x in (-0.0635, 0, 0.0635) for y in (-0.0575, 0, 0.0575)])
-_SEEING_S, _PLANNING_S = 0.15, (0.15, 0.3)
+SEEING_S, _PLANNING_S = 0.15, (0.15, 0.3)
 _PACE = (0.4, 1.0)
 # Some targets are only touched, some are held as in a task, and at some the hand rests.
 _HOLDS_S, _HOLD_SHARES = ((0.0, 0.0), (0.3, 1.2), (1.5, 3.0)), (0.2, 0.4, 0.4)
@@ -46,10 +46,10 @@ def reaches(
             break
         shown.append((shown_s, place_m))
         step_m = place_m + rng.normal(0, 0.003, 2) - hand_m
-        start_s = shown_s + _SEEING_S + rng.uniform(*_PLANNING_S)
+        start_s = shown_s + SEEING_S + rng.uniform(*_PLANNING_S)
         duration_s = (0.45 + 2.5 * float(np.hypot(*step_m))) * rng.uniform(*_PACE)
         seen, first, stop = np.searchsorted(
-            times_s, [shown_s + _SEEING_S, start_s, start_s + duration_s]
+            times_s, [shown_s + SEEING_S, start_s, start_s + duration_s]
         )
         phase = ((times_s[first:stop] - start_s) / duration_s)[:, None]
         # Increments, so that one cumulative sum overlays reaches that overlap.

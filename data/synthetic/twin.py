@@ -10,9 +10,11 @@ from data.arrays import Floats, Ints
 from data.errors import InputError
 from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population, SlowNoise
 from data.recording import Recording
+from data.synthetic.movements import SEEING_S
 from data.synthetic.noise import NoiseSource
 
 _LEADS_S = np.arange(-0.1, LONGEST_LEAD_S + 0.001, 0.025)
+_GOAL_AHEAD_S = 0.6
 _NOISE_TIMES_S = np.array([0.1, 0.5, 5.0])
 _NOISE_LAGS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0, 3.0, 5.0)
 _MOST_ROWS, _FEWEST_ROWS, _FEWEST_SPIKES = 40_000, 500, 50
@@ -34,12 +36,26 @@ def _kinematics(recording: Recording, lead_s: float) -> Floats:
     return np.concatenate(parts)
 
 
+def _way_to_go_m(recording: Recording) -> Floats:
+    """To the target once it has been seen, or else to where the hand will soon be."""
+    now_m, goal_m = (_kinematics(recording, lead_s)[:, :2] for lead_s in (0.0, _GOAL_AHEAD_S))
+    if targets := recording.targets:
+        ends_s = np.concatenate([part.bin_ends_s(recording.bin_s) for part in recording.segments])
+        seen_s = ends_s - recording.bin_s / 2 - SEEING_S
+        index = np.searchsorted(targets.start_s, seen_s, side="right") - 1
+        shown, position_m = (index >= 0) & (seen_s < targets.stop_s[index]), recording.position_m
+        centre_m = (position_m.min(axis=0) + position_m.max(axis=0)) / 2
+        goal_m[shown] = targets.position_m[index[shown], :2] - centre_m[:2]
+    return np.asarray(goal_m - now_m)
+
+
 def _expected_counts(population: Population, recording: Recording) -> Floats:
-    expected = np.empty((recording.bin_count, len(population)))
+    expected, plans = np.zeros((recording.bin_count, len(population))), population.plan_gain_per_m
+    planning = 0 * expected if plans is None else _way_to_go_m(recording) @ plans.T
     for lead_s in np.unique(population.lead_s):
         units = population.lead_s == lead_s
-        drive = np.minimum(_kinematics(recording, lead_s) @ population.gains[units].T, 20.0)
-        expected[:, units] = population.baseline_hz[units] * np.exp(drive)
+        drive = _kinematics(recording, lead_s) @ population.gains[units].T + planning[:, units]
+        expected[:, units] = population.baseline_hz[units] * np.exp(np.minimum(drive, 20.0))
     return np.asarray(np.minimum(expected, HIGHEST_RATE_HZ) * recording.bin_s)
 
 
@@ -63,17 +79,19 @@ def excerpt(recording: Recording) -> Recording:
 def fit_twin(recording: Recording) -> Population:
     """A Poisson regression for each unit, at the lead where a linear one explains most."""
     counts = recording.counts.astype(float)
-    by_lead = np.array([_kinematics(recording, lead_s) for lead_s in _LEADS_S])
+    plan_m = _way_to_go_m(recording)
+    by_lead = np.array([np.hstack([_kinematics(recording, s), plan_m]) for s in _LEADS_S])
     scale, centred = by_lead[0].std(axis=0), by_lead - by_lead.mean(axis=1, keepdims=True)
     explained = [np.square(np.linalg.qr(each)[0].T @ counts).sum(axis=0) for each in centred]
-    best, gains = np.argmax(explained, axis=0), np.zeros((counts.shape[1], 4))
+    best, gains = np.argmax(explained, axis=0), np.zeros((counts.shape[1], 6))
     per_bin = counts.mean(axis=0)
     enough = counts.sum(axis=0) >= _FEWEST_SPIKES
     for unit in np.flatnonzero(enough):
         regression = PoissonRegressor(alpha=10 / len(counts), solver="newton-cholesky")
         regression.fit(by_lead[best[unit]] / scale, counts[:, unit])
         per_bin[unit], gains[unit] = np.exp(regression.intercept_), regression.coef_ / scale
-    tuned = Population(per_bin / recording.bin_s, _LEADS_S[best], gains[:, :2], gains[:, 2:])
+    position, velocity, plan = np.hsplit(gains, 3)
+    tuned = Population(per_bin / recording.bin_s, _LEADS_S[best], position, velocity, None, plan)
     residuals = counts - _expected_counts(tuned, recording)
     relative = enough * residuals / np.where(enough, counts.mean(axis=0), 1)
     labels = np.asarray(recording.segment_labels)

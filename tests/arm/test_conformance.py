@@ -44,6 +44,7 @@ def servo_of(plant, **rig):
 
 
 @pytest.mark.parametrize("name", [n for n, kind in CONTROLLERS.items() if not kind.needs_path])
+@pytest.mark.slow
 def test_a_controller_reaches_its_reference_and_repeats_itself_after_a_reset(plant, name):
     servo = servo_of(plant, controller=name, link_s=0.005, link_loss=0.01)
     paths = []
@@ -69,6 +70,7 @@ def test_the_compiled_shortcut_equals_ticking(name):
 
 
 @pytest.mark.parametrize("name", CONTROLLERS)
+@pytest.mark.slow
 def test_a_controller_follows_a_path_better_than_standing_still(name):
     follower = Follower(Rig(controller=name, link_s=0.004), TwoLinkArm(), "circle")
     learns = name in ("cerebellum", "rate-network")

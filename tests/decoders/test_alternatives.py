@@ -76,6 +76,7 @@ def test_the_kalman_filter_agrees_with_python_control_and_the_textbook_recursion
     np.testing.assert_allclose(model.predict(dataset.counts[:300])[-1], expected, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_mlp_finds_what_no_linear_decoder_can():
     """Half of the units code each axis up to a sign, which the other half carry."""
     rng, times_s = np.random.default_rng(0), np.arange(3000) / 20
@@ -88,6 +89,7 @@ def test_the_mlp_finds_what_no_linear_decoder_can():
     assert ridge < 0.2 < 0.7 < mlp
 
 
+@pytest.mark.slow
 def test_auto_and_mlp_are_safe_on_a_short_recording(recording):
     settings = {"leads_s": [0, 0.2, 0.5], "folds": 4}
     paper = mean_fvaf(recording, **settings)

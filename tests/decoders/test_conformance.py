@@ -58,6 +58,7 @@ def test_a_saved_decoder_predicts_the_same(fitted, recording, tmp_path):
 
 
 @pytest.mark.parametrize("kind", DECODERS)
+@pytest.mark.slow
 def test_only_aligned_position_can_be_decoded(kind, recording):
     assert held_out_fvaf(kind, recording, recording.position_m).min() > 0.3
     assert held_out_fvaf(kind, recording, np.roll(recording.position_m, 1200, axis=0)).max() < 0.03

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmi import InputError, Rig, load, load_cerebellum, load_decoder
+from bmi import InputError, Pipeline, Rig, load, load_cerebellum, load_decoder
 from bmi.rig.file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
@@ -47,10 +47,13 @@ def test_results_still_have_every_key_of_version_1(cli, recording_file, tmp_path
         assert old[table][0].keys() <= new[table][0].keys()
 
 
-def test_run_log_and_journal_version_1(cli, tmp_path):
-    shutil.copy(HERE / "v1.run.journal", "run.nwb.journal")
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_run_log_and_journal(cli, tmp_path, version):
+    shutil.copy(HERE / f"{version}.run.journal", "run.nwb.journal")
     assert cli("recover", "run.nwb").status == 0
-    (tmp_path / "old.nwb").write_bytes(gzip.decompress((HERE / "v1.run.nwb.gz").read_bytes()))
+    (tmp_path / "old.nwb").write_bytes(
+        gzip.decompress((HERE / f"{version}.run.nwb.gz").read_bytes())
+    )
     summaries = []
     for log in ("old.nwb", "run.nwb"):
         assert load(log).bin_count == 110
@@ -83,3 +86,10 @@ def test_converted_counts_version_1(tmp_path):
     loaded = load(tmp_path / "a.nwb")
     assert (loaded.unit_ids, [len(part) for part in loaded.segments]) == ((0, 2), [8, 4])
     assert loaded.counts[:, 1].tolist() == [0, 1, 2, 3] * 3
+
+
+def test_decoder_version_2():
+    decoder = load_decoder(HERE / "v2.decoder")
+    assert decoder.population.plan_gain_per_m.shape == (3, 2)
+    assert decoder.stillness.jitter_m.shape == (2,)
+    assert "cautious" not in Pipeline(decoder).advice.reason

@@ -35,6 +35,7 @@ def test_the_medians_interval_is_scipys():
     assert np.isnan(median_columns("m", values[:5])["m_low"])
 
 
+@pytest.mark.slow
 def test_a_bad_file_is_reported_and_the_rest_are_compared_and_pooled(cli, files, tmp_path):
     files[1].write_bytes(files[1].read_bytes()[:500])
     flags = ("--decoder", "ridge,kalman", "--leads-ms", "0,200", "--folds", 4, "--out", "o")
@@ -53,6 +54,7 @@ def test_a_bad_file_is_reported_and_the_rest_are_compared_and_pooled(cli, files,
     cli("evaluate", files[1], "missing.nwb", "--out", "p").assert_refused("1.npz", "damaged")
 
 
+@pytest.mark.slow
 def test_an_interrupted_job_resumes_and_redoes_only_what_has_changed(files, tmp_path, monkeypatch):
     whole, done, study = bmi.evaluate(files, workers=1, **QUICK), [], evaluation.study
 
@@ -104,6 +106,7 @@ def dask_cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_what_one_process_does_even_if_a_worker_is_killed(dask_cluster, files):
     address, workers = dask_cluster
     there, here = (

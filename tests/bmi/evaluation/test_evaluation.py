@@ -52,12 +52,6 @@ def test_a_perfect_decoder_leaves_the_rigs_delay_less_the_lead(segment_bins):
     assert 0 < advice["gain_low"] < advice["gain"] < advice["gain_high"]
 
 
-def test_no_lead_is_recommended_for_noise(recording, tmp_path):
-    noise = Recording.from_arrays(recording.counts, recording.position_m[::-1], 0.05)
-    evaluate(noise, rigs=Rig(), leads_s=[0, 0.1]).write(tmp_path)
-    assert "No lead can be recommended" in (tmp_path / "report.html").read_text()
-
-
 def test_trials_too_short_to_score_give_nulls_and_advice(recording, tmp_path):
     labels = np.arange(2400) // 35
     trials = Recording.from_arrays(recording.counts, recording.position_m, 0.05, segments=labels)

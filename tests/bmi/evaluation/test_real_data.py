@@ -18,6 +18,7 @@ DELAYS_MS = [
 ]
 
 
+@pytest.mark.slow
 def test_m1_matches_the_reference_as_a_matrix_and_as_spike_times(cli, real_data, tmp_path):
     source = real_data / "m1_stevenson_2011.mat"
     stored = loadmat(source)
@@ -59,6 +60,7 @@ def test_the_seams_that_are_found_are_the_real_ones(real_data):
     assert len(found & real) > 0.98 * max(len(found), len(real))
 
 
+@pytest.mark.slow
 def test_the_better_decoders_are_no_worse_on_a_short_cut_of_m1(real_data):
     whole = bmi.load(real_data / "m1_stevenson_2011.mat")
     cut = bmi.Recording.from_arrays(whole.counts[:4000, :40], whole.position_m[:4000], 0.05)
@@ -70,3 +72,11 @@ def test_the_better_decoders_are_no_worse_on_a_short_cut_of_m1(real_data):
     )
     assert (auto > paper - 0.005).all()
     assert (mlp > paper + 0.02).all()
+
+
+def test_m1_gets_a_reliable_lead_and_no_warning(real_data):
+    result = bmi.evaluate(real_data / "m1_stevenson_2011.mat", rigs=bmi.Rig(filter_s=0.1))
+    (row,) = result.recommendations
+    assert row["reliable"]
+    assert 100 <= row["lead_ms"] <= 250
+    assert not result.report().page.warnings

@@ -93,7 +93,7 @@ def test_a_folds_fusion_weight_ignores_its_test_rows(recording):
 
 
 def test_the_automatic_lead_follows_a_jump_of_the_buffer(decoder, recording):
-    pipeline, leads_s, estimates_s = Pipeline(decoder, lead_s="auto"), [], []
+    pipeline, leads_s, estimates_s = Pipeline(decoder, lead_s="auto", task="grid"), [], []
     for buffer_s, counts in zip((0.0, 0.2, 0.6), np.split(recording.counts[:600], 3), strict=True):
         pipeline.buffer_s = buffer_s
         for row in counts:
@@ -101,7 +101,9 @@ def test_the_automatic_lead_follows_a_jump_of_the_buffer(decoder, recording):
             leads_s.append(pipeline.lead_s)
         estimates_s.append(pipeline.estimated_delay_s)
     assert np.diff(estimates_s) == pytest.approx([0.2, 0.4], abs=0.025)
-    assert (leads_s[399], leads_s[-1]) == (pytest.approx(0.325, abs=0.025), 0.5)
+    advised_s = [Pipeline(decoder, Rig(buffer_s=s), task="grid").lead_s for s in (0, 0.2, 0.6)]
+    assert leads_s[199::200] == pytest.approx(advised_s, abs=0.051)
+    assert leads_s[399] > leads_s[199] + 0.1
     assert np.abs(np.diff(leads_s)).max() < 0.025
 
 

@@ -60,6 +60,7 @@ def test_a_killed_run_is_recovered(cli, tmp_path, decoder_file, recording_file, 
 
 
 @pytest.mark.parametrize(("seconds", "steps"), [("100", 100), ("2", 40)])
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing_that_was_written(
     cli, decoder_file, recording_file, recording, seconds, steps
 ):

@@ -80,7 +80,7 @@ def test_the_demo_writes_its_report_and_shows_both_parts(cli, on_draw, monkeypat
     monkeypatch.setattr(story.show, "__defaults__", (1.0,))
     assert cli("demo").status == 0
     assert [caption[:6] for caption in captions] == ["Part 1", "Part 2"]
-    without, with_lead, _ = json.loads((tmp_path / "bmi-demo/results.json").read_text())[
-        "conditions"
-    ]
-    assert without["lead_ms"] == 0 < with_lead["lead_ms"]
+    results = json.loads((tmp_path / "bmi-demo/results.json").read_text())
+    (without, with_lead), (advice,) = results["conditions"], results["recommendations"]
+    assert without["lead_ms"] == 0 < with_lead["lead_ms"] == advice["lead_ms"]
+    assert with_lead["time_to_target_s"] < without["time_to_target_s"]

@@ -14,6 +14,7 @@ from data.synthetic.recordings import record
 from data.synthetic.twin import fit_twin
 
 
+@pytest.mark.slow
 def test_recalibration_undoes_a_change_of_tuning_in_three_minutes():
     changes = bmi.Changes(retune=0.3)
     settings = {"leads_s": [0], "task": "grid", "subjects": 4, "reaches": 50, "workers": 1}
@@ -51,6 +52,7 @@ def test_changes_have_the_size_asked_for():
 
 
 @pytest.mark.parametrize("kind", ["ridge", "kalman", "mlp"])
+@pytest.mark.slow
 def test_every_decoder_runs_recalibrates_and_is_saved(cli, recording_file, recording, kind):
     assert cli("train", recording_file, "-o", "d", "--decoder", kind).status == 0
     flags = ("--source", "sim", "--fast", "--seconds", 40, "--json", "--controller", "fusion")
@@ -84,13 +86,14 @@ def test_a_twin_recovers_known_tuning_leads_and_shared_noise():
     loadings = np.zeros((1, 30, 30))
     loadings[0, :, 0] = 0.3
     twin = fit_twin(record(replace(known, noise=SlowNoise(loadings, np.array([0.5]))), 600, 0))
-    for name in ("position_gain_per_m", "velocity_gain_s_per_m", "baseline_hz"):
+    for name in ("position_gain_per_m", "velocity_gain_s_per_m", "plan_gain_per_m", "baseline_hz"):
         assert np.corrcoef(getattr(twin, name).ravel(), getattr(known, name).ravel())[0, 1] > 0.95
     assert np.median(np.abs(twin.lead_s - known.lead_s)) < 0.02
     shared = np.einsum("kuf,kvf->uv", twin.noise.loadings, twin.noise.loadings)
     assert shared[np.triu_indices(30, 1)].mean() == pytest.approx(0.09, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_twin_of_m1_decodes_like_it(cli, real_data, tmp_path):
     flags = ("--subjects", 1, "--reaches", 4, "--leads-ms", 0, "--out", "o")
     assert cli("simulate", "--like", real_data / "m1_stevenson_2011.mat", *flags).status == 0

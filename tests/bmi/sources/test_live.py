@@ -111,6 +111,7 @@ def test_live_equals_offline(start, tmp_path, name, kind):
     assert_live_equals_offline(start, tmp_path, name, tmp_path / "d", tmp_path / "a.nwb", kind)
 
 
+@pytest.mark.slow
 def test_live_equals_offline_on_m1(start, tmp_path, name, real_data):
     file = real_data / "m1_stevenson_2011.mat"
     save_decoder(train(load(file)), tmp_path / "d")
@@ -118,6 +119,7 @@ def test_live_equals_offline_on_m1(start, tmp_path, name, real_data):
 
 
 @pytest.mark.parametrize("fault", ["killed", "frozen"])
+@pytest.mark.slow
 def test_the_arm_holds_while_the_sender_is_away_and_resumes(
     start, cli, tmp_path, name, decoder_file, recording_file, fault
 ):
@@ -217,6 +219,7 @@ def test_a_missing_stream_lists_those_that_exist(cli, sender, decoder_file, name
     outcome.assert_refused("it's absent", name)
 
 
+@pytest.mark.slow
 def test_outlets_carry_what_the_log_holds(start, tmp_path, decoder_file, name):
     running = start(
         "run", decoder_file, "--source", "sim", "--outlet", name, "--out", "run.nwb", *PATIENT

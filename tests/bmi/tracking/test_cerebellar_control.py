@@ -1,5 +1,7 @@
 """The cerebellum as users meet it: on a path, and in the BMI loop."""
 
+import pytest
+
 import bmi
 from arm.delays.link import Link
 from bmi.reproductions import cerebellum_plots
@@ -8,6 +10,7 @@ from bmi.reproductions.cerebellum_runs import Job, run
 TRACK = ("track", "--controller", "cerebellum", "--json")
 
 
+@pytest.mark.slow
 def test_baxter_learns_the_circle_over_an_80_ms_link():
     links = {"steady 80 ms": Link(0.08), "steady 120 ms": Link(0.12)}
     outcome = run(Job("cerebellum", "circle", links, 500, 10, 0, learning_link=Link(0.08)))
@@ -41,6 +44,7 @@ def test_a_link_past_the_allowance_names_the_setting(cli):
     assert "Warning" not in cli(*TRACK, "--trials", 1, "--link-ms", 120, "--playout-ms", 70).err
 
 
+@pytest.mark.slow
 def test_center_out_over_an_80_ms_link_is_quicker_after_practice(tmp_path):
     common = {"controller": "cerebellum", "link_s": 0.08, "electronics_s": 0.055}
     rigs = [bmi.Rig(**common, practice_s=0), bmi.Rig(**common, weights=str(tmp_path / "w"))]
