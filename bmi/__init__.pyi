@@ -34,6 +34,7 @@ from bmi.runs.log import read_log as read_log
 from bmi.runs.log_writing import recover as recover
 from bmi.runs.report import report as report
 from bmi.runs.run import run as run
+from bmi.runs.subject import Subject as Subject
 from bmi.simulation.simulate import Simulation as Simulation
 from bmi.simulation.simulate import simulate as simulate
 from bmi.sources.feed import Listening as Listening

@@ -58,7 +58,7 @@ def describe(decoder: Decoder) -> str:
         f"a {decoder.kind} decoder for {len(decoder.unit_ids)} units in "
         f"{decoder.bin_s * 1000:g} ms bins, with leads of {decoder.layout.describe_leads()}."
     ]
-    if still := decoder.stillness:
+    if (still := decoder.stillness) and not decoder.lacks_a_scale:
         lines.append("Held-out error while the hand rests:")
         for name, values, digits in (
             ("Lead (ms)", decoder.leads_s, 0),

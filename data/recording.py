@@ -1,7 +1,7 @@
 """A recording: binned spikes and position, as a list of continuous segments."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,7 +61,8 @@ class Recording:
     """Binned spikes and position in metres.
 
     `notes` say what the reader chose, and `warnings` what may make results misleading.
-    `population` is set for synthetic neurons only, and `spikes` only on request.
+    `population` is set for synthetic neurons only, and `spikes` only on request. `unit_names` has
+    the file's name for each unit id, if any. A position `in_pixels` has not been given a scale.
     """
 
     segments: tuple[Segment, ...]
@@ -74,6 +75,8 @@ class Recording:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     spikes: SpikeList | None = None
+    unit_names: Mapping[int, str] = field(default_factory=dict)
+    in_pixels: bool = False
 
     @classmethod
     def from_arrays(

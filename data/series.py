@@ -1,8 +1,9 @@
 """Spikes and position as a file holds them, before they are put on one grid of bins."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from datetime import datetime
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from data.recording import Targets
 
 # How the description of a run's log starts.
 RUN_DESCRIPTION = "leadbmi run."
+SUBJECT_DETAILS = (
+    "subject_id",
+    "species",
+    "sex",
+    "age",
+    "date_of_birth",
+    "description",
+    "genotype",
+    "strain",
+    "weight",
+)
 BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
 
 
@@ -31,6 +43,8 @@ class SpikeTrains:
     warnings: tuple[str, ...] = ()
     counted_in_s: float | None = None
     clock_is_certain: bool = False
+    unit_names: Mapping[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def ids(self) -> tuple[int, ...]:
@@ -49,6 +63,9 @@ class BinnedSpikes:
     invalid_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
     warnings: tuple[str, ...] = ()
     clock_is_certain: bool = False
+    unit_names: Mapping[int, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    from_rate: bool = False
 
     @property
     def ids(self) -> tuple[int, ...]:
@@ -57,13 +74,50 @@ class BinnedSpikes:
 
 @dataclass(frozen=True, eq=False)
 class PositionSeries:
-    """(samples, axes) values in `unit`. With no times of its own, it has one row for each bin."""
+    """(samples, axes) values in `unit`. With no times of its own, it has one row for each bin.
+
+    Times that come `from_rate` were not stored. A tracker gives `frames` and a `confidence`.
+    """
 
     values: Floats
     times_s: Floats | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
     clock_is_certain: bool = False
+    from_rate: bool = False
+    frames: Floats | None = None
+    confidence: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Spikes or position, with a matrix for each trial, either way round, or one array of them all.
+
+    If they `are_times`, each trial has a list of spike trains instead. `fields` has a value for
+    each trial, and `name_lists` whatever may name the units.
+    """
+
+    parts: Any
+    clocks: Sequence[Floats] | None = None
+    bin_s: float | None = None
+    unit: str | None = None
+    are_times: bool = False
+    fields: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    name_lists: Sequence[Sequence[str]] = ()
+    warnings: tuple[str, ...] = ()
+
+
+AnySpikes = SpikeTrains | BinnedSpikes | Trials
+AnyPosition = PositionSeries | Trials
+
+
+@dataclass(frozen=True)
+class Session:
+    """When a recording started, and NWB's details of its subject."""
+
+    started: datetime | None = None
+    subject: Mapping[str, str] = field(default_factory=dict)
+    clock_zero: datetime | None = None
 
 
 Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes, covariant=True)
@@ -77,3 +131,4 @@ class RawRecording(Generic[Spikes]):
     position: PositionSeries | None
     targets: Targets | None = None
     description: str = "Spikes and position"
+    session: Session = field(default_factory=Session)

@@ -1,6 +1,6 @@
 """The rows that a decoder learns from: bins with a whole history and every lead in one segment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Dataset:
     position: Floats
     layout: Layout
     rows: Ints
+    remedy: str = field(default="", kw_only=True)
 
     @classmethod
     def from_recording(cls, recording: Recording, layout: Layout) -> "Dataset":
@@ -31,7 +32,9 @@ class Dataset:
         bounds = label_runs(recording.segment_labels, recording.bin_count)
         rows = usable_rows(bounds, layout)
         require_rows(bounds, layout, FEWEST_ROWS, recording.name)
-        return cls(recording.counts, recording.position_m, layout, rows)
+        return cls(
+            recording.counts, recording.position_m, layout, rows, shorter_layout(bounds, layout)
+        )
 
     @property
     def usable_share(self) -> float:
@@ -42,8 +45,7 @@ class Dataset:
         share = self.usable_share
         advice = (
             f"Only {share:.0%} of the bins are usable, because each row needs "
-            f"{self.layout.span_bins * self.layout.bin_s:g} s without a gap. A shorter "
-            "--history-ms or --leads-ms would use more."
+            f"{self.layout.span_bins * self.layout.bin_s:g} s without a gap. {self.remedy}"
         )
         return [advice] if share < 0.5 else []
 
@@ -80,8 +82,21 @@ def require_rows(bounds: list[tuple[int, int]], layout: Layout, fewest: int, nam
         raise InputError(
             f"{name} has too little data: {found} usable rows, where {fewest} are needed. Each "
             f"row needs {layout.span_bins * layout.bin_s:g} s without a gap, and the longest "
-            f"segment lasts {longest_s:g} s. Use more data, or shorten --history-ms or --leads-ms."
+            f"segment lasts {longest_s:g} s. {shorter_layout(bounds, layout)}"
         )
+
+
+def shorter_layout(bounds: list[tuple[int, int]], layout: Layout) -> str:
+    """Advice that leaves half of a typical segment usable."""
+    room = int(np.median([stop - start for start, stop in bounds])) // 2
+    if not 2 <= room < layout.span_bins or len(bounds) < 2:
+        return "Use more data, or shorten --history-ms or --leads-ms."
+    lead, bin_ms = min(layout.lead_bins[-1], room // 2), 1000 * layout.bin_s
+    step = max(1, round(50 / bin_ms))
+    return (
+        f"For segments this short, use --history-ms {(room - lead) * bin_ms:g} "
+        f"--leads-ms 0:{lead // step * step * bin_ms:g}:{step * bin_ms:g}"
+    )
 
 
 def consecutive_runs(rows: Ints) -> list[tuple[int, int]]:

@@ -18,6 +18,8 @@ from decoders.rehearsal import Rehearsal, rehearse
 from decoders.ridge.training import check_alpha
 from decoders.stillness import Stillness, resting
 
+_WIDEST_M = 5.0
+
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
@@ -40,6 +42,11 @@ class Decoder:
     @property
     def leads_s(self) -> Floats:
         return self.layout.leads_s
+
+    @property
+    def lacks_a_scale(self) -> bool:
+        """Its workspace is too wide to be in metres, as when it was trained on pixels."""
+        return bool(np.ptp(self.workspace_m, axis=0).max() > _WIDEST_M)
 
     @property
     def stillness(self) -> Stillness | None:

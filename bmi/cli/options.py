@@ -35,10 +35,10 @@ class ReadingFlags:
     """Reading the recording."""
 
     spikes: str | None = flag("NAME", "The table or variable of spikes.")
-    position: str | None = flag("NAME", "The position: a series, x,y or a file.")
+    position: str | None = flag("NAME", "The position: a series, x,y, FILE or FILE:NAME.")
     bin_ms: float | None = flag("N", "Bin width. [default: 50, or the file's]")
     bin_stamp: str = flag("end|center|start", "What a stored bin's timestamp marks.", "end")
-    position_unit: str | None = flag("m|cm|mm", "Overrides the file's unit.")
+    position_unit: str | None = flag("m|cm|mm|px", "Overrides the file's unit.")
     position_columns: str | None = flag("LIST", "Columns of the position to use, from 0.")
     position_rate_hz: float | None = flag("HZ", "Replaces the position's clock.")
     time_unit: str | None = flag("s|ms|us|30000hz", "The unit of the file's clocks.")
@@ -48,6 +48,11 @@ class ReadingFlags:
     units_where: str | None = flag("COLUMN=VALUE", "Only such units of an NWB table.")
     min_rate_hz: float = flag("HZ", "Leave out units that fire less.", 0.0)
     split_jumps: bool = flag("", "Cut trials apart where the position jumps.", False)
+    trials_where: str | None = flag("FIELD=VALUE", "Only such trials.")
+    spike_clock: str | None = flag("NAME", "The variable with the time of each bin.")
+    position_clock: str | None = flag("NAME", "That with the time of each position.")
+    pixels_per_cm: float | None = flag("N", "The scale of a position in pixels.")
+    min_confidence: float = flag("P", "A tracker's points below this are missing.", 0.5)
 
     def settings(self) -> "bmi.Reading":
         given = {**vars(self), "bin_s": parsing.seconds(self.bin_ms)}
@@ -178,3 +183,16 @@ class LiveFlags:
     def settings(self) -> "bmi.Listening":
         channels = parsing.channels(self.channels) if self.channels else None
         return bmi.Listening(self.wait_s, channels, self.allowance_ms / 1000, self.clock)
+
+
+@dataclass(frozen=True)
+class SubjectFlags:
+    """The subject, for the log."""
+
+    subject_id: str | None = flag("NAME", "Who was recorded.")
+    species: str | None = flag("NAME", 'Such as "Macaca mulatta".')
+    sex: str | None = flag("M|F|O|U", "Male, female, other or unknown.")
+    age: str | None = flag("P7Y", "An ISO duration.")
+
+    def settings(self) -> "bmi.Subject":
+        return bmi.Subject(**vars(self))

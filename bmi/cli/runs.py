@@ -20,6 +20,7 @@ def run(
     live: options.LiveFlags,
     changes: options.ChangeFlags,
     reading: options.ReadingFlags,
+    subject: options.SubjectFlags,
     lead_ms: Annotated[
         str | None, Option(metavar="N|auto", help="[default: as advised for the rig and task]")
     ] = None,
@@ -62,6 +63,7 @@ def run(
             lsl_network=live.lsl_network,
             full_screen=window.full_screen,
             diagnostics=window.diagnostics,
+            subject=subject.settings(),
             progress=progress,
         )
     console.show_summary(summary, json)

@@ -52,7 +52,8 @@ class StoredRecording:
     @property
     def inputs(self) -> list[Path]:
         """With every file that its position might come from."""
-        named = [Path(self.reading.position)] if self.reading.position else []
+        wanted = self.reading.position or ""
+        named = [Path(text) for text in (wanted, wanted.rpartition(":")[0]) if text]
         tables = position_tables(self.path) if self.path.is_file() else []
         return [self.path, *tables, *named, *(self.path.parent / path for path in named)]
 

@@ -200,19 +200,22 @@ def _draw_curves(part: Study, accuracy: Axes, delay: Axes, on_time: Axes) -> Non
 
 def _traces(part: Study, excerpt: Excerpt) -> Picture:
     names = part.about["axes"][:2]
+    scale, unit = (1, "pixels") if part.about["in_pixels"] else (100, "cm")
 
     def draw(*panels: Axes) -> None:
         for axis, name in enumerate(names):
             decoded, shown = panels[2 * axis : 2 * axis + 2]
             for panel in (decoded, shown):
-                panel.plot(excerpt.true[0], 100 * excerpt.true[1][:, axis], color=INK, label="true")
-                panel.set(ylabel=f"{name} (cm)", xlabel="Time (s)" if name == names[-1] else "")
+                panel.plot(
+                    excerpt.true[0], scale * excerpt.true[1][:, axis], color=INK, label="true"
+                )
+                panel.set(ylabel=f"{name} ({unit})", xlabel="Time (s)" if name == names[-1] else "")
             times_s, position_m = excerpt.decoded
-            decoded.plot(times_s, 100 * position_m[:, axis], color=COLOURS[0], label="decoded")
+            decoded.plot(times_s, scale * position_m[:, axis], color=COLOURS[0], label="decoded")
             for lead_ms, (times_s, position_m) in excerpt.cursors.items():
                 colour = COLOURS[0 if lead_ms == excerpt.lead_ms else 1]
                 label = f"cursor, {lead_ms:g} ms lead" if part.rigs[0]["takes_a_lead"] else "cursor"
-                shown.plot(times_s, 100 * position_m[:, axis], color=colour, label=label)
+                shown.plot(times_s, scale * position_m[:, axis], color=colour, label=label)
         for panel in panels[:2]:
             panel.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
 

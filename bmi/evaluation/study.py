@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bmi.evaluation.alignment import collapse_warning, shift_warning
 from bmi.evaluation.rows import AccuracyRow, DelayRow, RecommendationRow
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
@@ -87,6 +88,8 @@ def study(
     del trainer  # Its Gram matrix is the largest thing in memory.
     key = {"recording": recording.name, "decoder": training.name}
     about = {**key, **_about(recording, dataset, held_out, placement)}
+    out_of_step = shift_warning(recording), collapse_warning(recording, dataset, held_out)
+    about["warnings"] += filter(None, out_of_step)
     rests = resting(recording, layout)
     about["warnings"] += [] if rests.any() else [NO_RESTS]
     at_rest_m = held_out.previews[rests[dataset.rows], :, :2]
@@ -99,6 +102,7 @@ def study(
     about["knows_nothing"] = rule.knows_nothing
     result = Study(about, *_accuracy(key, dataset, held_out, still))
     previews_m = planar(held_out.previews)
+    doubted = {"reliable": False, "reason": out_of_step[0]} if out_of_step[0] else {}
     for chain in chains:
         report(chain.rig.label(recording.bin_s))
         longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
@@ -127,10 +131,19 @@ def study(
             for fold, figures in enumerate(score.by_fold)
         ]
         advised = _recommendation(chain, layout, outcome), _verdict(chain, layout, rule, outcome)
-        result.rigs.append(row_of(RecommendationRow, rig_key, {"task": task}, *advised))
+        result.rigs.append(row_of(RecommendationRow, rig_key, {"task": task}, *advised, doubted))
         if chain is chains[0]:
             result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
+    if recording.in_pixels:
+        _forget_lengths(result)
     return result
+
+
+def _forget_lengths(result: Study) -> None:
+    for row in result.accuracy:
+        row["rest_bias_mm"] = row["rest_jitter_mm"] = math.nan
+    for cursor in (*result.delay, *result.rigs):
+        cursor["rms_acceleration"] = math.nan
 
 
 @dataclass(eq=False)
@@ -180,6 +193,7 @@ def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement:
     learnt = held_out.learnt_settings
     return {
         "simulated": recording.population is not None,
+        "in_pixels": recording.in_pixels,
         "units": len(recording.unit_ids),
         "axes": list(recording.axis_names),
         "duration_s": round(recording.duration_s, 6),

@@ -12,6 +12,11 @@ def new_game(name: str, pipeline: Pipeline, rng: np.random.Generator) -> Game:
     rules = task_rules(name)
     if len(pipeline.decoder.axis_names) < 2:
         raise InputError(f"The {name} task needs two axes, and the decoder has one. Train on two.")
+    if pipeline.decoder.lacks_a_scale:
+        raise InputError(
+            f"The {name} task is laid out in centimetres, and the decoder's position has no such "
+            "scale. Train it again with --pixels-per-cm or --position-unit."
+        )
     return Game(rules, pipeline.chain.placement.centre_m, pipeline.tick_s, rng)
 
 

@@ -83,7 +83,7 @@ class Runner:
         timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
         self.steps += 1
         spikes = None if found.counts is None else int(np.add.reduce(found.counts))
-        self.health.add(spikes, found.late, found.unknown, timing)
+        self.health.add(spikes, found.late, found.unknown, timing, found.lost)
         play = targets_m = None
         if self.game:
             play = self.game.advance(step.cursor_m, interrupted=found.counts is None)

@@ -57,14 +57,16 @@ class Health:
     def __init__(self) -> None:
         self.times = {name: Histogram() for name in ("step", "latency", "data_age")}
         names = ("steps", "steps_held", "spikes_received", "spikes_late", "spikes_unknown")
-        self.totals = dict.fromkeys((*names, "deadline_misses"), 0)
+        self.totals = dict.fromkeys((*names, "deadline_misses", "samples_lost"), 0)
 
-    def add(self, spikes: int | None, late: int, unknown: int, timing: Timing) -> None:
+    def add(
+        self, spikes: int | None, late: int, unknown: int, timing: Timing, lost: int = 0
+    ) -> None:
         """`spikes` is None for a step in which the arm held."""
         for histogram, duration_s in zip(self.times.values(), timing, strict=False):
             histogram.add(duration_s)
         received = (spikes or 0) + late + unknown
-        counts = (1, spikes is None, received, late, unknown, timing.deadline_missed)
+        counts = (1, spikes is None, received, late, unknown, timing.deadline_missed, lost)
         for name, count in zip(self.totals, counts, strict=True):
             self.totals[name] += int(count)
 

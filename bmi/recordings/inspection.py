@@ -76,7 +76,12 @@ def _describe(recording: Recording) -> dict[str, Any]:
         "segments": len(recording.segments),
         "usable_share": len(rows) / recording.bin_count,
         "axes": list(recording.axis_names),
-        "range_m": np.ptp(recording.position_m, axis=0).tolist(),
+        "range_px" if recording.in_pixels else "range_m": np.ptp(
+            recording.position_m, axis=0
+        ).tolist(),
+        "unit_names": [
+            recording.unit_names[unit] for unit in recording.unit_ids if recording.unit_names
+        ],
         "targets": len(recording.targets.start_s) if recording.targets else 0,
         "simulated": recording.population is not None,
     }
@@ -121,9 +126,13 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             f"  {used['duration_s']:,.1f} s in {used['segments']:,} segment(s): {used['bins']:,} "
             f"bins of {used['bin_ms']:g} ms, {used['usable_share']:.1%} usable by default"
         )
+        if names := used["unit_names"]:
+            yield f"  Units are named {', '.join(names[:4])}{', …' * bool(names[4:])}"
         if used["axes"]:
-            size = " × ".join(f"{100 * extent_m:.1f}" for extent_m in used["range_m"])
-            yield f"  Position in {', '.join(used['axes'])} over {size} cm"
+            spans = used.get("range_px") or [100 * extent_m for extent_m in used["range_m"]]
+            size = " × ".join(f"{span:.1f}" for span in spans)
+            unit = "cm" if "range_m" in used else "pixels"
+            yield f"  Position in {', '.join(used['axes'])} over {size} {unit}"
             yield f"  {used['targets'] or 'No'} targets"
     yield from (f"  {note}" for note in found["notes"])
     yield from (f"Warning: {warning}" for warning in found["warnings"])

@@ -58,7 +58,8 @@ def read_log(path: PathLike) -> RunLog:
             raise InputError(f"{path.name} was written by a later leadbmi. Upgrade leadbmi.")
         behavior = file["processing/behavior"]
         positions = behavior["Position"]
-        steps = {name: behavior[name]["data"][()] for name in STEP_SERIES}
+        steps = {name: behavior[name]["data"][()] for name in STEP_SERIES if name in behavior}
+        steps.setdefault("lost", 0 * steps["late"])  # Version 1 did not count them.
         steps |= {
             n: positions[n]["data"][()] for n in ("decoded_pos", "hand_pos") if n in positions
         }

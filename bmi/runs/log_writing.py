@@ -12,7 +12,7 @@ from data.binning import SpreadTrains
 from data.errors import InputError
 from data.population import Population
 from data.recording import Targets, label_runs
-from data.series import RUN_DESCRIPTION, RawRecording, SpikeTrains
+from data.series import RUN_DESCRIPTION, RawRecording, Session, SpikeTrains
 from data.storage.files import PathLike, check_output_file
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
@@ -33,6 +33,7 @@ STEP_SERIES = {
     "held": ("1 if there were no spikes to decode, and the arm held", "flag"),
     "late": ("Spikes left out because their bin was closed", "spikes"),
     "unknown": ("Spikes left out because the decoder has no such unit", "spikes"),
+    "lost": ("Samples of a count stream that never came", "samples"),
 }
 TRIAL_COLUMNS = {
     "origin_pos": "The target before, in metres",
@@ -85,6 +86,7 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
         **{
             n: Series(text, np.array(steps[n]), ends_s, unit)
             for n, (text, unit) in STEP_SERIES.items()
+            if n in (steps.dtype.names or ())
         },
     }
     for name, field, text in (
@@ -97,10 +99,14 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
         _trials(header, steps, ticks_s, cursor_m) if header["places_m"] else (None, {})
     )
     raw = RawRecording(
-        _spikes(header, steps), None, targets, f"{RUN_DESCRIPTION} {settings['caption']}"
+        _spikes(header, steps),
+        None,
+        targets,
+        f"{RUN_DESCRIPTION} {settings['caption']}",
+        Session(datetime.fromisoformat(header["started"]), settings.get("subject", {})),
     )
     notes = json.dumps({SETTINGS_KEY: settings})
-    write_nwb(log, raw, Extras(series, columns, notes, datetime.fromisoformat(header["started"])))
+    write_nwb(log, raw, Extras(series, columns, notes))
     return float(len(steps) * settings["bin_s"])
 
 

@@ -65,7 +65,7 @@ class Recorder:
             *((name, "i1", (ticks,)) for name in ("target", "outcome")),
             *(
                 (name, "<i4", ())
-                for name in ("deadline_missed", "held", "diverged", "late", "unknown")
+                for name in ("deadline_missed", "held", "diverged", "late", "unknown", "lost")
             ),
             ("counts", "<i2", (len(decoder.unit_ids),)),
         ]
@@ -94,6 +94,7 @@ class Recorder:
             "estimated_delay_s": frame.estimated_delay_s,
             "late": found.late,
             "unknown": found.unknown,
+            "lost": found.lost,
             "decoded_m": _UNKNOWN_M if held else frame.step.command_m,
             "intent_m": _UNKNOWN_M if found.intent_m is None else planar(found.intent_m)[0],
             "recorded_target_m": _UNKNOWN_M if found.target_m is None else planar(found.target_m),

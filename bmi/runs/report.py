@@ -148,6 +148,7 @@ def _settings(log: RunLog, summary: Row) -> Table:
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
         ["Rig at the start", Rig.from_stored(settings["rig"]).label(settings["bin_s"])],
         ["Steps", f"{summary['steps']:,}, of which the arm held in {summary['steps_held']:,}"],
+        ["Samples lost", f"{summary['samples_lost']:,}"],
         ["Missed deadlines", f"{summary['deadline_misses']:,}"],
         ["Step time at p99", f"{number(summary['step_ms_p99'], 2)} ms"],
         ["Bin closed to command at p99", f"{number(summary['latency_ms_p99'], 2)} ms"],

@@ -62,6 +62,7 @@ def health(log: RunLog) -> Row:
     columns = [steps[name].tolist() for name in ("held", "late", "unknown", *Timing._fields)]
     for held, late, unknown, *timing in zip(*columns, strict=True):
         totals.add(None if held else 0, late, unknown, Timing(*timing))
+    totals.totals["samples_lost"] = int(steps["lost"].sum())
     totals.totals["spikes_received"] += log.spikes
     return totals.summary()
 

@@ -14,6 +14,7 @@ from bmi.rig.settings import Rig
 from bmi.runs.recorder import check_log
 from bmi.runs.scenes import Look
 from bmi.runs.session import Plan, check_plan, conduct, require_display
+from bmi.runs.subject import Subject
 from bmi.runs.summary import Run
 from bmi.sources.feed import Listening, Request
 from bmi.sources.kinds import open_source
@@ -59,6 +60,7 @@ def run(
     lsl_network: bool = False,
     full_screen: bool = False,
     diagnostics: bool = True,
+    subject: Subject | None = None,
     progress: Progress = silent,
 ) -> Run:
     """Run the task, and return what `bmi run --json` prints.
@@ -97,7 +99,18 @@ def run(
         ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
         look = Look(feed.caption, ghost_name, full_screen, diagnostics) if window else None
         path, may_wait = None if log is None else Path(log), named and not paced
-        plan = Plan(task, seconds, seed, path, outlet, paced, look, recalibrate, may_wait)
+        plan = Plan(
+            task,
+            seconds,
+            seed,
+            path,
+            outlet,
+            paced,
+            look,
+            recalibrate,
+            may_wait,
+            subject or Subject(),
+        )
         check_plan(plan, feed)
         advised, lead_doubts = _advised(pipeline, lead_s)
         doubts = [*pipeline.chain.rig.warnings, *feed.warnings, *lead_doubts]

@@ -113,6 +113,7 @@ class Scenes:
             ("Data age", age),
             ("Missed deadlines", f"{totals['deadline_misses']:,}"),
             ("Late / unknown spikes", f"{totals['spikes_late']:,} / {totals['spikes_unknown']:,}"),
+            *[("Samples lost", f"{totals['samples_lost']:,}")] * bool(totals["samples_lost"]),
         ]
 
 

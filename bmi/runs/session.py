@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bmi.loop.runner import Frame, Runner
 from bmi.runs.broadcast import Broadcast
 from bmi.runs.recorder import logging_to
 from bmi.runs.scenes import Look
+from bmi.runs.subject import Subject
 from bmi.seeds import streams
 from bmi.sources.feed import Feed
 from data.errors import InputError
@@ -34,6 +35,7 @@ class Plan:
     look: Look | None = None
     recalibrate: bool = False
     may_wait: bool = False
+    subject: Subject = field(default_factory=Subject)
 
 
 def check_plan(plan: Plan, feed: Feed) -> None:
@@ -56,7 +58,7 @@ def conduct(
     )
     about = {"caption": feed.caption, "closed_loop": feed.closed_loop, "task": plan.task}
     about |= {"source": feed.name, "simulated": feed.population is not None, "seed": plan.seed}
-    about |= {"recalibrate": plan.recalibrate}
+    about |= {"recalibrate": plan.recalibrate, "subject": plan.subject.details()}
     recalibrator = None
     seconds = math.inf if feed.live else plan.seconds
     with ExitStack() as stack:

@@ -44,6 +44,7 @@ class Run(Summary, Result):
 
 def _text(summary: Row) -> str:
     lines = [_SUMMARY, *[_TIMES] * (summary["steps"] > summary["steps_held"])]
+    lines += ["{samples_lost:,} samples of the stream never came."] * bool(summary["samples_lost"])
     lines += [_SCORE] if summary.get("reaches") else []
     lines += ["The decoder was refitted {refits} times."] if "refits" in summary else []
     return "\n".join(lines).format_map(summary)

@@ -1,13 +1,15 @@
 """Turns what a reader found into a recording, noting every choice that it makes."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.loading import alignment, checks, clocks
-from data.loading.lengths import METRES_PER_UNIT, choose_unit, place_targets
+from data.loading import alignment, checks, clock_faults, clocks
+from data.loading.lengths import place_targets
+from data.loading.position import metric_track
 from data.loading.rates import as_spike_counts
 from data.loading.seams import split_at_seams
 from data.loading.selection import without_slow_units
@@ -30,14 +32,17 @@ def assemble(
         check_bin_width(reading.bin_s)
     if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:
         raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
-    notes: list[str] = []
+    notes, doubts = list(spikes.notes), list[str]()
     stamps_s = None
     if isinstance(spikes, BinnedSpikes):
         spikes = _clocked(spikes, position, reading.bin_s, name, notes)
         stamps_s = spikes.stamps_s
-    track, axes, metres_per_unit = None, list[int](), 1.0
+    track, axes, metres_per_unit = None, list[int](), cast(float | None, 1.0)
     if position is not None:
-        track, axes, metres_per_unit = metric_track(position, stamps_s, reading, name, notes)
+        track, axes, metres_per_unit = metric_track(
+            position, stamps_s, reading, name, notes, doubts
+        )
+        doubts += clock_faults.disagreements(spikes, position, track, reading)
     if isinstance(spikes, BinnedSpikes):
         recording = _from_counts(spikes, track, reading, name, notes)
     else:
@@ -46,13 +51,20 @@ def assemble(
     if isinstance(targets, PositionSeries):
         targets = _target_intervals(targets, stamps_s)
     if targets is not None and track is not None:
-        placed = place_targets(targets, axes, track.bounds, metres_per_unit)
+        placed = place_targets(targets, axes, track.bounds, metres_per_unit or 1.0)
         notes += [] if placed else ["The targets lie away from the position and are left out."]
     all_names = axis_names(position.values.shape[1]) if position else ()
     names = (
         axis_names(len(axes)) if len(all_names) > 3 >= len(axes) else [all_names[a] for a in axes]
     )
-    recording = replace(recording, axis_names=tuple(names), targets=placed, notes=tuple(notes))
+    recording = replace(
+        recording,
+        axis_names=tuple(names),
+        targets=placed,
+        notes=tuple(notes),
+        unit_names=spikes.unit_names,
+        in_pixels=metres_per_unit is None,
+    )
     if reading.min_rate_hz:
         recording = without_slow_units(recording, reading.min_rate_hz)
     if reading.split_jumps:
@@ -60,6 +72,7 @@ def assemble(
     warnings = (
         *recording.warnings,
         *(position.warnings if position else ()),
+        *doubts,
         *checks.content_warnings(recording),
     )
     return replace(recording, warnings=tuple(dict.fromkeys(warnings)))
@@ -100,6 +113,10 @@ def _from_counts(
     segments = alignment.align_binned(spikes, ends_s, track, stored_s, merged, name)
     if merged == 1 and (unused := len(ends_s) - sum(map(len, segments))):
         notes.append(f"{unused:,} of {len(ends_s):,} bins lack counts or position, and are gaps.")
+        if missed := np.nansum(spikes.counts, dtype=float) - sum(
+            int(s.counts.sum()) for s in segments
+        ):
+            notes.append(f"They hold {missed:,.0f} spikes.")
     bin_s = round(stored_s * merged, 9)
     return Recording(tuple(segments), bin_s, spikes.ids, (), name, warnings=spikes.warnings)
 
@@ -112,46 +129,15 @@ def _from_trains(
         merged = alignment.bins_to_merge(spikes.counted_in_s, bin_s, name)
         bin_s = round(spikes.counted_in_s * merged, 9)
     bin_s = bin_s or alignment.DEFAULT_BIN_S
-    warnings = (*spikes.warnings, *clocks.check_spike_clock(spikes, track, name))
+    warnings = (
+        *spikes.warnings,
+        *clocks.check_spike_clock(spikes, track, name),
+        *clock_faults.spike_time_warnings(spikes, bin_s),
+    )
     segments = tuple(alignment.align_trains(spikes, track, bin_s, name))
     return Recording(
         segments, bin_s, spikes.ids, (), name, population=spikes.population, warnings=warnings
     )
-
-
-def metric_track(
-    position: PositionSeries, stamps_s: Floats | None, reading: Reading, name: str, notes: list[str]
-) -> tuple[Track, list[int], float]:
-    """The chosen columns that move, in metres; their indices; and the metres in the file's unit."""
-    width, columns = position.values.shape[1], reading.position_columns
-    chosen = list(range(width) if columns is None else columns)
-    if not chosen or len(set(chosen)) < len(chosen) or not all(0 <= c < width for c in chosen):
-        raise InputError(
-            f"Position columns must be distinct numbers from 0 to {width - 1}; got {chosen}."
-        )
-    times_s = stamps_s if position.times_s is None else position.times_s
-    if times_s is None or len(times_s) != len(position.values):
-        raise InputError(
-            f"The position in {name} has {len(position.values)} samples, and no clock of that "
-            "length. Store one timestamp for each sample, or give --position-rate-hz."
-        )
-    empty = [column for column in chosen if np.isnan(position.values[:, column]).all()]
-    notes += [f"Position column {column} is NaN throughout and is dropped." for column in empty]
-    chosen = [column for column in chosen if column not in empty] or chosen
-    values = position.values if chosen == list(range(width)) else position.values[:, chosen]
-    track = Track.from_samples(times_s, values, name)
-    clocks.check_sampling(track, name)
-    extent = np.ptp(track.bounds, axis=0)
-    moves = extent > 1e-9 * max(extent.max(), np.abs(track.bounds).max())
-    if not moves.any():
-        raise InputError(f"The position in {name} never moves. Choose another with --position.")
-    axes = np.array(chosen)[moves].tolist()
-    notes += [f"Position column {c} never moves and is dropped." for c in chosen if c not in axes]
-    unit, guess = choose_unit(position, float(extent.max()), reading.position_unit)
-    notes += [guess] if guess else []
-    values = track.values if moves.all() else track.values[:, moves]
-    scale = METRES_PER_UNIT[unit]
-    return replace(track, values=values if scale == 1 else values * scale), axes, scale
 
 
 def _target_intervals(series: PositionSeries, stamps_s: Floats | None) -> Targets | None:

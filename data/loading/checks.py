@@ -8,7 +8,12 @@ from data.recording import Recording, label_runs
 
 
 def content_warnings(recording: Recording) -> list[str]:
-    found = (_silent_units(recording), _silent_stretch(recording), seam_warning(recording))
+    found = (
+        _silent_units(recording),
+        _silent_stretch(recording),
+        _bursts(recording),
+        seam_warning(recording),
+    )
     warnings = [warning for warning in found if warning]
     if len(recording.axis_names) > 3:
         warnings.append(
@@ -46,3 +51,17 @@ def _silent_stretch(recording: Recording) -> str:
         f"No unit fires for {longest * recording.bin_s:.3g} s on end, which is read as silence. "
         "If nothing was recorded then, mark it: obs_intervals in NWB, NaN rows in a matrix."
     )
+
+
+def _bursts(recording: Recording) -> str:
+    totals = np.concatenate([segment.counts.sum(axis=1) for segment in recording.segments])
+    active = np.concatenate([np.count_nonzero(s.counts, axis=1) for s in recording.segments])
+    usual = max(float(np.median(totals)), 1.0)
+    # Far beyond both modulation and chance, and on most of the array.
+    wild = (totals > 4 * usual + 8 * usual**0.5) & (active >= max(4, len(recording.unit_ids) / 2))
+    warning = (
+        f"{wild.sum():,} bins hold bursts across the array, of up to {totals.max() / usual:.0f} "
+        "times the usual count. They are likely artifacts, such as electrical noise, and throw a "
+        "decoder off. Mark them as gaps: invalid_times in NWB, NaN rows in a matrix."
+    )
+    return warning if wild.any() else ""

@@ -1,20 +1,36 @@
 """Chooses and reads a file's spikes and position, and mends what the user has explained."""
 
 import re
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data.errors import InputError
 from data.loading import clocks
 from data.loading.selection import with_units
-from data.readers.axes import choose_position
-from data.readers.contents import Contents, choose
+from data.loading.trials import join_trials, unbroken_position
+from data.readers.axes import Position, choose_position
+from data.readers.contents import Candidate, Contents, choose
 from data.readers.formats import open_contents
+from data.readers.names import is_velocity
 from data.readers.options import Reading
+from data.readers.zarr_store import is_zarr
 from data.recording import Targets
-from data.series import BinnedSpikes, PositionSeries, SpikeTrains
+from data.series import (
+    AnyPosition,
+    AnySpikes,
+    BinnedSpikes,
+    PositionSeries,
+    Session,
+    SpikeTrains,
+    Trials,
+)
 
+_VELOCITY = (
+    "{} is a velocity or an acceleration by its name or unit, and is read as a position. Lengths, "
+    "delays and the advised lead then mean little. Name a position with --position."
+)
 _SPIKE_WORDS = r"spike[-_ ]?times|spikes?|units|counts|neural"
 _POSITION_WORDS = r"positions?|pos|kinematics|kin|behaviou?r|hand|cursor"
 
@@ -28,6 +44,7 @@ class Chosen:
     position: PositionSeries | None
     targets: Targets | PositionSeries | None
     note: str
+    session: Session
 
 
 def read_chosen(file: Path, reading: Reading) -> Chosen:
@@ -35,42 +52,96 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         contents = moving = stack.enter_context(open_contents(file, reading))
         found_spikes = choose(contents.spikes, reading.spikes, "--spikes", file.name)
         if not found_spikes and any(candidate.rank for candidate in contents.positions):
-            raise InputError(f"{file.name} has {contents.no_spikes}")
-        other = position_file(file, contents, reading.position) if found_spikes else None
+            raise InputError(
+                " ".join([f"{file.name} has {contents.no_spikes}", *contents.warnings])
+            )
+        other, wanted, prefix = None, reading.position, ""
+        if found_spikes:
+            other, wanted = position_file(file, contents, wanted)
         if other:
-            moving = stack.enter_context(open_contents(other, reading))
-        wanted = None if other else reading.position
-        found_position = choose_position(moving.positions, wanted, (other or file).name)
+            moving, prefix = stack.enter_context(open_contents(other, reading)), f"{other}:"
+        offered = _beside(found_spikes, moving.positions) if not other else moving.positions
+        found_position = choose_position(offered, wanted, (other or file).name, prefix)
         if other and not found_position:
-            raise InputError(f"{other.name} has {moving.no_position}")
+            lack = moving.no_position.replace("with --position:", f"with --position {prefix}NAME:")
+            raise InputError(f"{other.name} has {lack}")
         lacks = [] if found_spikes else [contents.no_spikes]
         lacks += [contents.no_position] if reading.require_position and not found_position else []
         if lacks or not found_spikes:
-            raise InputError(f"{file.name} has " + " It also has ".join(lacks))
-        spikes = with_units(found_spikes.read(), reading.unit_ids, file.name)
-        from_table = contents.format.startswith("NWB") and isinstance(spikes, SpikeTrains)
-        if reading.units_where and not from_table:
-            raise InputError("--units-where needs an NWB Units table. Use --unit-ids instead.")
-        position = found_position.read() if found_position else None
+            problem = f"{file.name} has " + " It also has ".join(lacks)
+            raise InputError(" ".join([problem, *contents.warnings]))
+        stored, moved = found_spikes.read(), found_position.read() if found_position else None
+        _check_choices(stored, contents, reading)
         targets = moving.read_targets()
+    spikes, position = _in_seconds(stored, moved, reading, file.name)
     note = f"Spikes are read from {found_spikes.name}"
-    if found_position:
+    doubts = contents.warnings
+    if found_position and position:
         note += f", position from {found_position.name}" + (f" in {other.name}" if other else "")
+        if is_velocity(found_position.name.split(",")[0], position.unit):
+            doubts += (_VELOCITY.format(found_position.name),)
     return Chosen(
         file.name,
-        clocks.spikes_in_seconds(spikes, reading, file.name),
-        position and clocks.position_in_seconds(position, reading),
+        with_units(
+            replace(spikes, warnings=(*spikes.warnings, *doubts)), reading.unit_ids, file.name
+        ),
+        position,
         clocks.targets_in_seconds(targets, reading),
         note + ".",
+        contents.session,
     )
 
 
-def position_file(file: Path, contents: Contents, wanted: str | None) -> Path | None:
-    """The file that `--position` names, or the one table beside this whose name pairs with it."""
-    if wanted is not None:
-        inside = any(f"/{each.name}".endswith(f"/{wanted}") for each in contents.positions)
-        named = (path for path in (Path(wanted), file.parent / wanted) if path.is_file())
-        return None if inside else next(named, None)
+def _beside(spikes: Candidate[object] | None, positions: Sequence[Position]) -> list[Position]:
+    """Of equally likely positions, the one in the spikes' own struct comes first."""
+    name = spikes.name if spikes else ""
+    inside = f"{name.rpartition('/')[0]}/"
+    return [
+        replace(each, rank=2 * each.rank + bool(each.rank and each.name.startswith(inside)))
+        for each in positions
+        if each.name != name
+    ]
+
+
+def _check_choices(spikes: AnySpikes, contents: Contents, reading: Reading) -> None:
+    is_nwb = contents.format.startswith("NWB")
+    if reading.units_where and not (is_nwb and isinstance(spikes, SpikeTrains)):
+        raise InputError("--units-where needs an NWB Units table. Use --unit-ids instead.")
+    if reading.trials_where and not (is_nwb or isinstance(spikes, Trials)):
+        raise InputError(
+            "--trials-where needs a recording that is stored by trial, or an NWB table of trials. "
+            "Leave it out."
+        )
+
+
+def _in_seconds(
+    spikes: AnySpikes, position: AnyPosition | None, reading: Reading, name: str
+) -> tuple[SpikeTrains | BinnedSpikes, PositionSeries | None]:
+    if isinstance(spikes, Trials):
+        return join_trials(spikes, position, reading, name)
+    if isinstance(position, Trials):
+        position = unbroken_position(position, name)
+    return (
+        clocks.spikes_in_seconds(spikes, reading, name),
+        position and clocks.position_in_seconds(position, reading),
+    )
+
+
+def position_file(
+    file: Path, contents: Contents, wanted: str | None
+) -> tuple[Path | None, str | None]:
+    """The other file that holds the position, if any, and the name to look for."""
+    if wanted is None:
+        return _paired_table(file, contents), None
+    if not any(f"/{each.name}".endswith(f"/{wanted}") for each in contents.positions):
+        for text, name in ((wanted, None), wanted.rpartition(":")[::2]):
+            for path in (Path(text), file.parent / text):
+                if text and (path.is_file() or is_zarr(path)):
+                    return path, name
+    return None, wanted
+
+
+def _paired_table(file: Path, contents: Contents) -> Path | None:
     if contents.format != "text table" or any(each.rank for each in contents.positions):
         return None
     paired = position_tables(file)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from data import intervals
 from data.arrays import Floats
 from data.errors import InputError
 from data.loading.alignment import spike_span_s
@@ -13,20 +14,21 @@ from data.recording import Targets
 from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 _SLOWEST_SAMPLING_S = 1.0
+_SHORTEST_RESTART_S = 0.25
 _UNITS = "ms, us, or a sampling rate such as 30000hz"
 
 
 def position_in_seconds(series: PositionSeries, reading: Reading) -> PositionSeries:
-    if series.times_s is None:
-        if reading.position_rate_hz is None:
-            return series
-        return replace(series, times_s=np.arange(len(series.values)) / reading.position_rate_hz)
-    times_s = _seconds(
-        series.times_s, 1 if series.clock_is_certain else ticks_per_second(reading.time_unit)
-    )
-    if reading.position_rate_hz and len(times_s):
-        times_s = times_s[0] + np.arange(len(times_s)) / reading.position_rate_hz
-    return replace(series, times_s=times_s)
+    times_s, rate_hz = series.times_s, reading.position_rate_hz
+    if times_s is not None:
+        times_s = _seconds(
+            times_s, 1 if series.clock_is_certain else ticks_per_second(reading.time_unit)
+        )
+    if not rate_hz or not len(series.values):
+        return replace(series, times_s=times_s)
+    frames = np.arange(len(series.values)) if series.frames is None else series.frames
+    start_s = 0.0 if times_s is None else times_s[0] - frames[0] / rate_hz
+    return replace(series, times_s=start_s + frames / rate_hz, from_rate=True)
 
 
 def targets_in_seconds(
@@ -97,10 +99,11 @@ def check_spike_clock(spikes: SpikeTrains, track: Track | None, name: str) -> li
             f"such as --spike-time-unit {guess}."
         )
     shared_s = min(last_s, stop_s) - max(first_s, start_s)
-    if shared_s < 0.9 * (stop_s - start_s) and _restarts(spikes):
+    if restarts := _restarts(spikes, shared_s < 0.9 * (stop_s - start_s)):
+        cause = " Spike times seem to be counted from each trial." * (restarts > 3)
         raise InputError(
             f"The spike clock of {name} runs backwards in most units, and the position's does "
-            "not. Sorting would mix blocks, so save each block as a file, or put them on one clock."
+            f"not.{cause} Sorting would mix blocks, so put them on one clock or in separate files."
         )
     doubt = (
         f"{spans}, so only {shared_s:.4g} s are used. Check that they share a clock; "
@@ -110,8 +113,14 @@ def check_spike_clock(spikes: SpikeTrains, track: Track | None, name: str) -> li
     return [doubt] if shared_s < max(0.5 * shorter_s, 0.05 * longer_s) else []
 
 
-def _restarts(spikes: SpikeTrains) -> bool:
-    """Trains that are in order but for a few long steps back. Shuffled ones are only unsorted."""
-    busy = [np.diff(train) for train in spikes.trains_s if len(train) > 20]
-    restarted = [bool(steps.min() < -1 and (steps < 0).mean() < 0.1) for steps in busy]
-    return sum(restarted) > len(busy) / 2
+def _restarts(spikes: SpikeTrains, fall_short: bool) -> int:
+    """How often most trains go back over time that they have covered, unless shuffled."""
+    counts = []
+    for train in (train for train in spikes.trains_s if len(train) > 20):
+        back = np.flatnonzero(train[1:] < train[:-1])
+        runs = np.column_stack([train[np.append(0, back + 1)], train[np.append(back, -1)]])
+        in_order = len(back) < 0.3 * len(train)
+        twice_s = np.diff(runs).sum() - intervals.total_s(runs) if in_order else 0.0
+        long_steps = int((train[back] - train[back + 1] > _SHORTEST_RESTART_S).sum())
+        counts.append(long_steps if in_order and (fall_short or twice_s > 1) else 0)
+    return int(np.percentile(counts, 50, method="lower")) if counts else 0

@@ -4,35 +4,55 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
+from data.readers.options import Reading
 from data.recording import Targets
-from data.series import PositionSeries
 
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_SPELLINGS = {"meter": "m", "centimeter": "cm", "millimeter": "mm"}
+_SPELLINGS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "pixel": "px", "pix": "px"}
+# A tracker's table with a smaller range has been calibrated.
+_FEWEST_PIXELS = 5
 _TYPICAL_RANGE_M = 0.18
 _PLAUSIBLE_RANGE_M = (0.005, 2.0)
 
 
-def choose_unit(series: PositionSeries, extent: float, override: str | None) -> tuple[str, str]:
-    """The unit of length for values that span `extent`, and a note if it is a guess."""
-    if override is not None:
-        if override not in METRES_PER_UNIT:
-            raise InputError(f"The position unit must be m, cm or mm; got {override!r}.")
-        return override, ""
-    spelt = (series.unit or "").strip().lower().replace("metre", "meter").removesuffix("s")
-    stated = _SPELLINGS.get(spelt, spelt)
+def choose_scale(
+    unit: str | None, extent: float, reading: Reading, notes: list[str], warnings: list[str]
+) -> float | None:
+    """Metres for each unit of values that span `extent`. None for pixels with no scale."""
+    if reading.position_unit not in (None, "px", *METRES_PER_UNIT):
+        raise InputError(
+            f"The position unit must be m, cm, mm or px; got {reading.position_unit!r}."
+        )
+    spelt = (unit or "").strip().lower().replace("metre", "meter").removesuffix("s")
+    stated = reading.position_unit or _SPELLINGS.get(spelt, spelt)
     low_m, high_m = _PLAUSIBLE_RANGE_M
-    if stated in METRES_PER_UNIT and low_m <= extent * METRES_PER_UNIT[stated] <= high_m:
-        return stated, ""
-    guess = min(
-        METRES_PER_UNIT,
-        key=lambda unit: abs(np.log(extent * METRES_PER_UNIT[unit] / _TYPICAL_RANGE_M)),
-    )
-    cause = f"is said to be in {series.unit!r}" if series.unit else "has no unit"
-    return guess, (
-        f"Position {cause} and spans {extent:.3g}, so it is read as {guess}. "
-        "--position-unit overrides this."
-    )
+    if reading.pixels_per_cm:
+        scale = 0.01 / reading.pixels_per_cm
+    elif stated == "px" and (extent > _FEWEST_PIXELS or reading.position_unit):
+        warnings.append(
+            f"Position is in pixels, and spans {extent:.0f}. FVAF and delays hold, but lengths and "
+            "tasks need a scale: give --pixels-per-cm."
+        )
+        return None
+    elif reading.position_unit or low_m <= extent * METRES_PER_UNIT.get(stated, 0) <= high_m:
+        scale = METRES_PER_UNIT[stated]
+    else:
+        guess = min(
+            METRES_PER_UNIT,
+            key=lambda each: abs(np.log(extent * METRES_PER_UNIT[each] / _TYPICAL_RANGE_M)),
+        )
+        cause = f"is said to be in {unit!r}" if unit else "has no unit"
+        notes.append(
+            f"Position {cause} and spans {extent:.3g}, so it is read as {guess}. "
+            "--position-unit overrides this."
+        )
+        scale = METRES_PER_UNIT[guess]
+    if not low_m / 2 <= extent * scale <= high_m:
+        warnings.append(
+            f"The position spans {extent * scale:.3g} m, which is no hand's reach. If it is in "
+            "pixels or a converter's counts, give their number in a centimetre as --pixels-per-cm."
+        )
+    return scale
 
 
 def place_targets(

@@ -32,6 +32,11 @@ def load(
     split_jumps: bool = False,
     require_position: bool = True,
     keep_spike_times: bool = False,
+    trials_where: str | None = None,
+    spike_clock: str | None = None,
+    position_clock: str | None = None,
+    pixels_per_cm: float | None = None,
+    min_confidence: float = 0.5,
 ) -> Recording:
     """Read an NWB, .mat, .npz, CSV or TSV file. Keywords are needed only where it is ambiguous.
 
@@ -43,6 +48,10 @@ def load(
     `units_where` ("quality=good") and `min_rate_hz` choose units. `split_jumps` cuts trials apart
     where the position jumps. With `require_position` false, a file without position gives a
     recording with no axes. `keep_spike_times` fills `Recording.spikes`, if the file has them.
+
+    `trials_where` ("result=R") chooses trials. `spike_clock` and `position_clock` name a variable
+    of times. `pixels_per_cm` scales a tracker's position, and points below `min_confidence` are
+    missing. "FILE:NAME" as the `position` names a series in another file.
     """
     given = locals()
     reading = Reading(**{each.name: given.get(each.name, each.default) for each in fields(Reading)})

@@ -9,30 +9,33 @@ from functools import partial
 import numpy as np
 
 from data.errors import InputError
-from data.readers.contents import Candidate, choose, position_rank
+from data.readers.contents import Candidate, choose
+from data.readers.names import position_rank
 from data.readers.track import Track
-from data.series import PositionSeries
+from data.series import AnyPosition, PositionSeries, Trials
 
-Position = Candidate[PositionSeries]
+Position = Candidate[AnyPosition]
 _AXIS = re.compile(
     r"(?<![a-zA-Z])[xyzXYZ](?![a-zA-Z])|(?<=[a-z])[XYZ](?![a-z])|^[xyzXYZ](?=(?i:pos))"
     r"|(?i:(?<=pos)|(?<=position)|(?<=hand)|(?<=cursor))[xyzXYZ]$"
 )
 
 
-def with_joined_axes(positions: Sequence[Position], single: Sequence[str]) -> list[Position]:
+def with_joined_axes(
+    positions: Sequence[Position], single: Sequence[str], any_name: bool = False
+) -> list[Position]:
     """Adds a candidate for each family of the `single` columns, such as hand_x and hand_y.
 
     Names that differ in an axis letter are a family. So are equally likely ones side by side.
+    With `any_name`, a family is likely unless its name says otherwise.
     """
     families: dict[tuple[str, str, int], list[tuple[str, Position]]] = defaultdict(list)
     for candidate in positions:
         parent, _, own = candidate.name.rpartition("/")
         if candidate.name in single and (axis := _AXIS.search(own)):
             stem = _AXIS.sub("", own, count=1).lower()
-            plain = int(
-                not re.search(r"[^\W_]", stem) and bool(position_rank(parent.rpartition("/")[2], 1))
-            )
+            likely = position_rank(own, 1) if any_name else not re.search(r"[^\W_]", stem)
+            plain = int(bool(likely and position_rank(parent.rpartition("/")[2], 1)))
             families[parent, stem, candidate.rank or plain].append((axis[0].lower(), candidate))
         elif candidate.name in single and candidate.rank:
             families[parent, "/", candidate.rank].append(("", candidate))
@@ -51,16 +54,22 @@ def join(axes: Sequence[Position]) -> Position:
 
 
 def choose_position(
-    positions: Sequence[Position], wanted: str | None, name: str
+    positions: Sequence[Position], wanted: str | None, name: str, prefix: str = ""
 ) -> Position | None:
     if wanted and "," in wanted and all(candidate.name != wanted for candidate in positions):
-        parts = [choose(positions, part.strip(), "--position", name) for part in wanted.split(",")]
+        parts = [
+            choose(positions, part.strip(), "--position", name, prefix)
+            for part in wanted.split(",")
+        ]
         return join([part for part in parts if part])
-    return choose(positions, wanted, "--position", name)
+    return choose(positions, wanted, "--position", name, prefix)
 
 
-def _read(axes: Sequence[Position]) -> PositionSeries:
-    first, *others = series = [axis.read() for axis in axes]
+def _read(axes: Sequence[Position]) -> AnyPosition:
+    found = [axis.read() for axis in axes]
+    if trials := [each for each in found if isinstance(each, Trials)]:
+        return _side_by_side(trials, axes)
+    first, *others = series = [each for each in found if isinstance(each, PositionSeries)]
     if len({each.unit for each in series if each.unit}) > 1:
         raise InputError(
             f"The axes {join(axes).name} are in different units. Choose others with --position."
@@ -82,3 +91,13 @@ def _read(axes: Sequence[Position]) -> PositionSeries:
             columns.append(np.where(covered[:, None], track.at(first.times_s), np.nan))
     warnings = tuple(dict.fromkeys(warning for each in series for warning in each.warnings))
     return replace(first, values=np.hstack(columns), warnings=warnings)
+
+
+def _side_by_side(trials: Sequence[Trials], axes: Sequence[Position]) -> Trials:
+    sizes = {tuple(np.size(part) for part in each.parts) for each in trials}
+    if len(trials) < len(axes) or len(sizes) > 1:
+        raise InputError(
+            f"The axes {join(axes).name} differ in their trials. Choose others with --position."
+        )
+    by_trial = zip(*(each.parts for each in trials), strict=True)
+    return replace(trials[0], parts=[np.column_stack([*map(np.ravel, each)]) for each in by_trial])

@@ -1,8 +1,9 @@
 """What a file holds, and the choice between its candidates for spikes and position."""
 
 import re
+import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,15 +11,11 @@ import numpy as np
 from data.arrays import Numbers
 from data.errors import InputError
 from data.recording import Targets
-from data.series import BinnedSpikes, PositionSeries, SpikeTrains
+from data.series import AnyPosition, AnySpikes, PositionSeries, Session
 
 T = TypeVar("T", covariant=True)
 
 MOST_AXES = 64
-SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit|crossing|tcfr|firing|raster")
-TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|labels?)?")
-_NOT_POSITION = re.compile(r"vel|acc|speed|force|torque|eye|gaze|pupil|target|angle|direction")
-_POSITION_WORDS = ("hand", "cursor", "pos", "finger", "kin")
 
 
 @dataclass(frozen=True)
@@ -36,21 +33,14 @@ class Contents:
     """`no_spikes` and `no_position` finish the sentence "FILE has ...", with a remedy."""
 
     format: str
-    spikes: Sequence[Candidate[SpikeTrains | BinnedSpikes]]
-    positions: Sequence[Candidate[PositionSeries]]
+    spikes: Sequence[Candidate[AnySpikes]]
+    positions: Sequence[Candidate[AnyPosition]]
     others: Sequence[str]
     read_targets: Callable[[], Targets | PositionSeries | None]
     no_spikes: str
     no_position: str
-
-
-def position_rank(name: str, fallback: int) -> int:
-    """How surely a name means the effector's position: the hand first, then the cursor."""
-    lowered = name.lower()
-    if _NOT_POSITION.search(lowered):
-        return 0
-    ranks = [len(_POSITION_WORDS) + 1 - i for i, w in enumerate(_POSITION_WORDS) if w in lowered]
-    return max(ranks, default=fallback)
+    session: Session = field(default_factory=Session)
+    warnings: tuple[str, ...] = ()
 
 
 def looks_like_counts(matrix: Numbers) -> bool:
@@ -60,13 +50,18 @@ def looks_like_counts(matrix: Numbers) -> bool:
 
 
 def choose(
-    candidates: Sequence[Candidate[T]], wanted: str | None, flag: str, file_name: str
+    candidates: Sequence[Candidate[T]],
+    wanted: str | None,
+    flag: str,
+    file_name: str,
+    prefix: str = "",
 ) -> Candidate[T] | None:
-    """The candidate that was named, or else the clear best. None if there is no likely one."""
+    """The candidate that was named, or else the clear best. None if there is no likely one.
+
+    A user has to put `prefix` before the name.
+    """
     if wanted is None:
-        top = max((candidate.rank for candidate in candidates), default=0)
-        matches = [candidate for candidate in candidates if candidate.rank == top > 0]
-        if not matches:
+        if not (matches := _best(candidates)):
             return None
     else:
         name = wanted.strip("/")
@@ -75,6 +70,7 @@ def choose(
             [c for c in candidates if c.name == name]
             or [c for c in alone if c.name.endswith(f"/{name}")]
             or [c for c in alone if f"/{c.name}".lower().endswith(f"/{name.lower()}")]
+            or _best([c for c in candidates if _mentions(c.name, name)])
         )
         if not matches:
             choices = f"Choose from: {list_names(candidates)}." if candidates else ""
@@ -83,9 +79,23 @@ def choose(
     if len(matches) > 1:
         raise InputError(
             f"{file_name} has several equally likely choices: {list_names(matches)}. "
-            f"Name one with {flag}."
+            f"Name one, as in {flag} {shlex.quote(prefix + matches[0].name)}"
         )
     return matches[0]
+
+
+def _best(candidates: Sequence[Candidate[T]]) -> list[Candidate[T]]:
+    top = max((candidate.rank for candidate in candidates), default=0)
+    return [candidate for candidate in candidates if candidate.rank == top > 0]
+
+
+def _mentions(name: str, wanted: str) -> bool:
+    """Such as a body part in "mouse/paw_x,mouse/paw_y", or an animal."""
+    return bool(re.search(rf"(^|/){re.escape(wanted)}(/|[ _.]?x,)", name, re.IGNORECASE))
+
+
+def shape_of(value: Numbers) -> str:
+    return " × ".join(map(str, value.shape)) or "one value"
 
 
 def list_names(candidates: Sequence[Candidate[object]], most: int = 6) -> str:

@@ -16,6 +16,7 @@ from data.readers.contents import Contents
 from data.readers.matrices import survey_matrices
 from data.readers.options import Reading
 from data.readers.text import decode
+from data.readers.zarr_store import is_zarr, open_zarr
 from data.storage.files import first_bytes
 
 _HDF5, _ZIP, _MATLAB = b"\x89HDF", b"PK\x03", b"MATLAB"
@@ -25,19 +26,30 @@ _BINARY_SUFFIXES = (".nwb", ".mat", ".npz")
 @contextmanager
 def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
     """What the file holds. Its candidates can be read until the block ends."""
+    if is_zarr(path):
+        from data.readers.nwb import survey_nwb
+
+        with damage(path, OSError, KeyError, ValueError, RuntimeError):
+            yield survey_nwb(open_zarr(path), path, reading)
+        return
     start = first_bytes(path, 512)
     if start.startswith(_HDF5):
         import h5py
 
+        from data.readers.hdf5 import compression_of
         from data.readers.nwb import survey_nwb
 
         # h5py reports a damaged object as any of these, and only when it is reached.
-        with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
-            yield survey_nwb(file, path.name, reading)
+        with (
+            damage(path, OSError, KeyError, RuntimeError),
+            h5py.File(path, "r") as file,
+            compression_of(file),
+        ):
+            yield survey_nwb(file, path, reading)
     elif start.startswith(_ZIP):
-        yield survey_matrices(_read_npz(path), "NumPy .npz")
+        yield survey_matrices(_read_npz(path), "NumPy .npz", reading)
     elif start.startswith(_MATLAB) and start[126:128] in (b"IM", b"MI"):
-        yield _survey_mat(path, start.startswith(_MATLAB + b" 7.3"))
+        yield _survey_mat(path, start.startswith(_MATLAB + b" 7.3"), reading)
     elif start.startswith(b"version https://git-lfs"):
         raise InputError(f"{path.name} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
     elif re.search(r"[\x00-\x08\x0e-\x19]", decode(start)) or path.suffix in _BINARY_SUFFIXES:
@@ -81,7 +93,7 @@ def _read_npz(path: Path) -> dict[str, Numbers]:
         require_memory(2 * unpacked, f"Reading {path.name}", "Save only spikes and position.")
         for name in archive.files:
             try:
-                variables[name] = np.asarray(archive[name])
+                variables[name] = np.squeeze(archive[name])
             except ValueError as error:
                 if "pickle" not in str(error):
                     raise
@@ -89,7 +101,7 @@ def _read_npz(path: Path) -> dict[str, Numbers]:
     return variables
 
 
-def _survey_mat(path: Path, is_hdf5: bool) -> Contents:
+def _survey_mat(path: Path, is_hdf5: bool, reading: Reading) -> Contents:
     from scipy.io.matlab import MatReadError
 
     from data.readers import matlab
@@ -97,4 +109,4 @@ def _survey_mat(path: Path, is_hdf5: bool) -> Contents:
     symptoms = (OSError, ValueError, TypeError, LookupError, RuntimeError, MatReadError, zlib.error)
     with damage(path, *symptoms):
         variables = (matlab.read_version_7_3 if is_hdf5 else matlab.read_version_5)(path)
-    return survey_matrices(variables, "MATLAB v7.3" if is_hdf5 else "MATLAB")
+    return survey_matrices(variables, "MATLAB v7.3" if is_hdf5 else "MATLAB", reading)

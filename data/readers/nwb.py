@@ -1,7 +1,10 @@
 """Searches an NWB file through h5py, which opens every NWB version and loads only what is asked."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,42 +14,45 @@ from data.readers import nwb_series
 from data.readers.axes import with_joined_axes
 from data.readers.contents import (
     MOST_AXES,
-    SPIKE_NAME,
     Candidate,
     Contents,
     list_names,
     looks_like_counts,
-    position_rank,
 )
-from data.readers.hdf5 import text
+from data.readers.hdf5 import has, text, walk
+from data.readers.names import SPIKE_NAME, is_velocity, position_rank
 from data.readers.nwb_units import is_units_table, read_units, spans_s
 from data.readers.options import Reading
 from data.recording import Targets
-from data.series import BinnedSpikes, PositionSeries, SpikeTrains
+from data.series import SUBJECT_DETAILS, AnySpikes, PositionSeries, Session
 
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
 _NOT_COUNTS = re.compile(r"power|sbp|lfp|wave|snippet|emg")
 _SAMPLE_ROWS = 500
 
 
-def survey_nwb(file: h5py.File, file_name: str, reading: Reading) -> Contents:
+def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
+    file_name = path.name
     version = text(file.attrs.get("nwb_version", file.get("nwb_version", "")))
     if not version and "session_start_time" not in file:
         raise InputError(f"{file_name} is HDF5 but not NWB. Save it as NWB, .mat, .npz or CSV.")
-    groups = _groups(file)
+    found = dict(walk(file))
+    groups = {name: item for name, item in found.items() if not isinstance(item, str)}
     tables = {name: group for name, group in groups.items() if is_units_table(group)}
     series = {name: group for name, group in groups.items() if nwb_series.is_series(group)}
-    spikes: list[Candidate[SpikeTrains | BinnedSpikes]] = [
+    spikes: list[Candidate[AnySpikes]] = [
         Candidate(
             name,
             f"{len(table['spike_times_index'])} units, {len(table['spike_times']):,} spikes",
             (5 if name == "units" else 4) * bool(table["spike_times"].size),
-            partial(read_units, table, reading),
+            partial(read_units, table, file, file_name, reading),
         )
         for name, table in tables.items()
     ]
     spikes += [
-        Candidate(name, _summary(group), rank, partial(nwb_series.read_counts, group))
+        Candidate(
+            name, _summary(group), rank, partial(nwb_series.read_counts, group, file, reading)
+        )
         for name, group in series.items()
         if (rank := _counts_rank(name, group)) is not None
     ]
@@ -78,14 +84,25 @@ def survey_nwb(file: h5py.File, file_name: str, reading: Reading) -> Contents:
         no_spikes="no Units table with spike times, and no binned counts. "
         + (name_one if spikes else "Use a file with sorted or thresholded spikes."),
         no_position=f"no position series. {remedy}",
+        session=_session(file),
+        warnings=tuple(
+            f"{name} is a link to {other}, which is missing. Put that file where the link says."
+            for name, other in found.items()
+            if isinstance(other, str)
+        ),
     )
 
 
-def _groups(file: h5py.File) -> dict[str, h5py.Group]:
-    names: list[str] = []
-    file.visit(names.append)
-    found = {name: file[name] for name in names if not name.startswith("specifications")}
-    return {name: item for name, item in found.items() if isinstance(item, h5py.Group)}
+def _session(file: h5py.File) -> Session:
+    def moment(name: str) -> datetime | None:
+        with suppress(ValueError):
+            stated = datetime.fromisoformat(text(file.get(name, "")))
+            return stated if stated.tzinfo else stated.astimezone()
+        return None
+
+    subject = file.get("general/subject", {})
+    details = {name: text(subject[name]) for name in SUBJECT_DETAILS if has(subject, name)}
+    return Session(moment("session_start_time"), details, moment("timestamps_reference_time"))
 
 
 def _kind(group: h5py.Group) -> str:
@@ -115,6 +132,8 @@ def _rank(name: str, group: h5py.Group) -> int:
     container = parent.rpartition("/")[2]
     if not position_rank(container, fallback=1) or not position_rank(own, fallback=1):
         return 0  # Such as any series inside EyeTracking or CompassDirection.
+    if is_velocity("", text(group["data"].attrs.get("unit", ""))):
+        return 0
     inherited = position_rank(container, fallback=int(_kind(group) == "SpatialSeries"))
     # A series' own name counts for more than its container's.
     return 10 * position_rank(own, fallback=0) or inherited

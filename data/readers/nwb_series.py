@@ -11,6 +11,7 @@ from data.errors import InputError
 from data.readers.hdf5 import has, number, text, whole
 from data.readers.nwb_units import invalid_times_s
 from data.readers.options import Reading
+from data.readers.pairing import names_by_id
 from data.series import BINNED_DESCRIPTION, RUN_DESCRIPTION, BinnedSpikes, PositionSeries
 
 _CIRCULAR = (
@@ -75,10 +76,11 @@ def read_position(group: h5py.Group, reading: Reading) -> PositionSeries:
     if logged and not group.name.endswith(("hand_pos", "target_pos")):
         warnings += (_CIRCULAR,)
     unit = text(group["data"].attrs.get("unit", "")) or None
-    return PositionSeries(values, times_s, unit, warnings, not has(group, "timestamps"))
+    from_rate = not has(group, "timestamps")
+    return PositionSeries(values, times_s, unit, warnings, from_rate, from_rate)
 
 
-def read_counts(group: h5py.Group) -> BinnedSpikes:
+def read_counts(group: h5py.Group, file: h5py.File, reading: Reading) -> BinnedSpikes:
     counts = _values(group, None)
     stamps_s, warnings = _clock(group, len(counts), None)
     if len(stamps_s) != len(counts):
@@ -89,12 +91,16 @@ def read_counts(group: h5py.Group) -> BinnedSpikes:
     spikes = BinnedSpikes(
         counts,
         stamps_s,
-        invalid_s=invalid_times_s(group.file),
+        invalid_s=invalid_times_s(file, reading),
         warnings=warnings,
         clock_is_certain=not has(group, "timestamps"),
+        from_rate=not has(group, "timestamps"),
     )
     if text(group.attrs.get("description", "")) != BINNED_DESCRIPTION:
         return spikes
     stated = json.loads(text(group.attrs["comments"]))
     labels, ids = np.asarray(group["control"]), tuple(stated["unit_ids"])
-    return replace(spikes, bin_s=stated["bin_s"], segment_labels=labels, unit_ids=ids)
+    names = names_by_id([stated.get("unit_names", ())], ids)
+    return replace(
+        spikes, bin_s=stated["bin_s"], segment_labels=labels, unit_ids=ids, unit_names=names
+    )

@@ -1,7 +1,5 @@
 """Reads the chosen units of an NWB Units table, and none of its other columns."""
 
-from pathlib import Path
-
 import h5py
 import numpy as np
 
@@ -11,7 +9,8 @@ from data.errors import InputError
 from data.memory import check_size, require_memory
 from data.population import POPULATION_ARRAYS, Population
 from data.readers.hdf5 import has, number, text
-from data.readers.options import Reading, columns_of
+from data.readers.options import Reading, columns_of, rows_where
+from data.readers.pairing import names_by_id
 from data.series import SpikeTrains
 
 
@@ -23,20 +22,40 @@ def spans_s(table: h5py.Group) -> Floats:
     return np.column_stack([table["start_time"], table["stop_time"]]).astype(float)
 
 
-def invalid_times_s(file: h5py.File) -> Floats:
+def invalid_times_s(file: h5py.File, reading: Reading) -> Floats:
+    """With the time outside the chosen trials."""
     table = file.get("intervals/invalid_times")
-    return np.empty((0, 2)) if table is None else spans_s(table)
+    invalid_s = np.empty((0, 2)) if table is None else spans_s(table)
+    if not reading.trials_where:
+        return invalid_s
+    if (trials := file.get("intervals/trials")) is None:
+        raise InputError("The file has no table of trials. Leave out --trials-where.")
+    columns = _plain_columns(trials, trials["start_time"].shape)
+    chosen_s = spans_s(trials)[rows_where(columns, reading.trials_where, "--trials-where")]
+    return np.vstack([invalid_s, intervals.complement(chosen_s)])
 
 
-def read_units(table: h5py.Group, reading: Reading) -> SpikeTrains:
-    name, places = Path(table.file.filename).name, _places(table, "spike_times")
+def _plain_columns(table: h5py.Group, shape: tuple[int, ...]) -> dict[str, list[str]]:
+    return {
+        name: [text(value) for value in table[name][...]]
+        for name in table
+        if has(table, name) and table[name].shape == shape and not name.endswith("_index")
+    }
+
+
+def read_units(table: h5py.Group, file: h5py.File, name: str, reading: Reading) -> SpikeTrains:
+    places = _places(table, "spike_times")
     ids = np.asarray(table["id"]).tolist() if has(table, "id") else []
     warnings = []
     if len(set(ids)) != len(places):
         warnings += ["Unit ids repeat, so units are numbered by row."] if ids else []
         ids = list(range(len(places)))
     rows = columns_of(ids, reading.unit_ids, name)
-    rows = _where(table, rows, reading.units_where) if reading.units_where else rows
+    if reading.units_where:
+        columns = _plain_columns(table, table["spike_times_index"].shape)
+        matching = set(rows_where(columns, reading.units_where, "--units-where"))
+        rows = [row for row in rows if row in matching]
+        columns_of(rows, None, name)
     spikes = sum(places[row].stop - places[row].start for row in rows)
     check_size(name, len(rows), spikes)
     require_memory(16 * spikes, f"Reading {spikes:,} spikes", "Choose fewer with --unit-ids.")
@@ -52,10 +71,13 @@ def read_units(table: h5py.Group, reading: Reading) -> SpikeTrains:
         trains_s,
         tuple(ids[row] for row in rows),
         _observed_s(table, rows, warnings),
-        invalid_times_s(table.file),
+        invalid_times_s(file, reading),
         population,
         tuple(warnings),
         number(times, "resolution", 0.0),
+        unit_names=names_by_id([[text(each) for each in table["unit_name"][...]]], ids)
+        if has(table, "unit_name")
+        else {},
     )
 
 
@@ -69,28 +91,6 @@ def _places(table: h5py.Group, column: str) -> list[slice]:
             "requires. Write the file again with a current NWB library."
         )
     return list(map(slice, bounds[:-1], bounds[1:]))
-
-
-def _where(table: h5py.Group, rows: list[int], condition: str) -> list[int]:
-    column, _, wanted = (part.strip() for part in condition.partition("="))
-    shape = table["spike_times_index"].shape
-    plain = [
-        name
-        for name in table
-        if has(table, name) and table[name].shape == shape and not name.endswith("_index")
-    ]
-    if column not in plain or not wanted:
-        raise InputError(
-            f"--units-where takes COLUMN=VALUE, with one of the columns {', '.join(plain)}; got "
-            f"{condition!r}."
-        )
-    values = [text(value).lower() for value in table[column][()]]
-    accepted = {part.strip().lower() for part in wanted.split(",")}
-    kept = [row for row in rows if {values[row], values[row].removesuffix(".0")} & accepted]
-    if not kept:
-        found = ", ".join(sorted(set(values))[:8])
-        raise InputError(f"No unit has {column}={wanted}. Choose from values such as: {found}.")
-    return kept
 
 
 def _observed_s(table: h5py.Group, rows: list[int], warnings: list[str]) -> Floats | None:

@@ -1,7 +1,7 @@
 """What a user may say about a file that does not say it itself."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from data.errors import InputError
@@ -29,6 +29,11 @@ class Reading:
     split_jumps: bool = False
     require_position: bool = True
     keep_stored_bins: bool = False
+    trials_where: str | None = None
+    spike_clock: str | None = None
+    position_clock: str | None = None
+    pixels_per_cm: float | None = None
+    min_confidence: float = 0.5
 
     def __post_init__(self) -> None:
         for unit in (self.time_unit, self.spike_time_unit):
@@ -39,6 +44,12 @@ class Reading:
             raise InputError(
                 f"--position-rate-hz must be from 1 to a million; got {self.position_rate_hz:g}."
             )
+        if self.pixels_per_cm is not None and not 0 < self.pixels_per_cm < 1e9:
+            raise InputError(f"--pixels-per-cm must be above 0; got {self.pixels_per_cm:g}.")
+        if self.pixels_per_cm and self.position_unit not in (None, "px"):
+            raise InputError("The position has both a unit and a scale for pixels. Give one.")
+        if not 0 <= self.min_confidence <= 1:
+            raise InputError(f"--min-confidence must be from 0 to 1; got {self.min_confidence:g}.")
         if not self.min_rate_hz >= 0:
             raise InputError(f"--min-rate-hz must be 0 or more; got {self.min_rate_hz:g}.")
 
@@ -66,6 +77,23 @@ def columns_of(ids: Sequence[int], wanted: Sequence[int] | None, name: str) -> l
     if not chosen:
         raise InputError(f"No unit of {name} is chosen. Keep at least one.")
     return [column for column, unit in enumerate(ids) if unit in chosen]
+
+
+def rows_where(columns: Mapping[str, Sequence[str]], condition: str, flag: str) -> list[int]:
+    """The rows for which COLUMN=VALUE holds. Several values have commas between."""
+    column, _, wanted = (part.strip() for part in condition.partition("="))
+    if column not in columns or not wanted:
+        raise InputError(
+            f"{flag} takes COLUMN=VALUE, with one of the columns {', '.join(columns) or '(none)'}; "
+            f"got {condition!r}."
+        )
+    accepted = {part.strip().lower() for part in wanted.split(",")}
+    values = [value.strip().lower() for value in columns[column]]
+    rows = [row for row, v in enumerate(values) if {v, v.removesuffix(".0")} & accepted]
+    if not rows:
+        what, found = flag.split("-")[2][:-1], ", ".join(sorted(set(columns[column]))[:12])
+        raise InputError(f"No {what} has {column}={wanted}. Choose from values such as: {found}.")
+    return rows
 
 
 def list_ids(ids: Sequence[int]) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,10 @@ from data.readers.text import decode
 _HEAD_LINES = 100
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "#num!"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_HAS_UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[ _/](m?s|us|secs?|seconds|[cm]?m))")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d?\d:\d\d:\d\d")
+_HAS_UNIT = re.compile(
+    r"(.+?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[ _/](m?s|us|secs?|seconds|[cm]?m|px|pixels))"
+)
 
 
 class Sheet:
@@ -34,6 +38,7 @@ class Sheet:
         head = text[: _HEAD_LINES * 100_000].split("\n")[:_HEAD_LINES]
         separator = _separator([line for line in head if line.strip() and line[0] != "#"])
         rows = [_split(line, separator) for line in head]
+        rows, from_deeplabcut = _with_one_header(rows)
         named = [[_name_and_unit(cell) for cell in row] for row in rows]
         known = [sum(is_known(name) for name, _ in row) for row in named]
         filled = [sum(map(bool, row)) for row in rows]
@@ -48,6 +53,7 @@ class Sheet:
             line += 1
             beneath = [cell.strip("()[]").lower() for cell in below] + [""] * len(header)
             header = [(name, unit or beneath[i]) for i, (name, unit) in enumerate(header)]
+        self.is_tracked = from_deeplabcut or any(n == "frame_idx" for n, _ in header)
         self._first_line = line + 2
         self._frame = self._parse(text.split("\n", line + 1)[line + 1 :], separator, header)
         self.names = {i: header[i][0] for i in self._frame.columns}
@@ -127,6 +133,23 @@ class Sheet:
                 ) from None
         return np.asarray(values[codes])
 
+    def holds_dates(self, column: int) -> bool:
+        """Or times of day."""
+        return bool(_DATE.match(str(self._frame[column].dropna().iloc[0]).strip()))
+
+    def dates_s(self, column: int) -> Floats:
+        """Since 1970, as UTC unless they state a zone. Times of day count from midnight."""
+        cells = self._frame[column].str.strip().str.upper().str.replace(",", ".")
+        cells = cells.str.replace(r"^(\d?\d:)", r"1970-01-01 \1", regex=True)
+        dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+        if len(wrong := cells[dates.isna() & cells.notna()]):
+            raise InputError(
+                f"Line {self._first_line + wrong.index[0]} of {self._file_name} has "
+                f"{wrong.iloc[0][:40]!r} under {self.names[column]!r}. Write it as in "
+                "2024-03-01T10:00:00.050, or in seconds."
+            )
+        return np.asarray((dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
+
     @cached_property
     def _decimal_comma(self) -> bool:
         """Settled by the whole file, since 1,234 alone could be either."""
@@ -145,6 +168,24 @@ class Sheet:
                 "Save it with decimal points and no thousands separators."
             )
         return False
+
+
+def _with_one_header(rows: list[list[str]]) -> tuple[list[list[str]], bool]:
+    """DeepLabCut names a column over several rows. They become one, such as mouse/paw_x."""
+    titled = {
+        filled[0].lower(): i for i, row in enumerate(rows) if (filled := [*filter(None, row)])
+    }
+    if not {"bodyparts", "coords"} <= titled.keys():
+        return rows, False
+    last = titled["coords"]
+    animals = rows[titled["individuals"]] if "individuals" in titled else []
+    header = [
+        "frame" if axis.lower() == "coords" else axis and f"{animal}/{part}_{axis}".lstrip("/")
+        for animal, part, axis in zip_longest(
+            animals, rows[titled["bodyparts"]], rows[last], fillvalue=""
+        )
+    ]
+    return [*[[]] * last, header, *rows[last + 1 :]], True
 
 
 def _separator(lines: list[str]) -> str:

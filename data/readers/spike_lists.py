@@ -13,8 +13,20 @@ from data.series import SpikeTrains
 
 def from_cells(cells: Numbers) -> SpikeTrains:
     """Ids count along the rows. In a grid of channels by units, an empty cell is no unit."""
-    kept = {i: cell for i, cell in enumerate(cells.flat) if cell.size or cells.ndim == 1}
-    return SpikeTrains([train[np.isfinite(train)] for train in kept.values()], tuple(kept))
+    kept = {i: train_of(cell) for i, cell in enumerate(cells.flat) if cell.size or cells.ndim == 1}
+    return SpikeTrains(list(kept.values()), tuple(kept))
+
+
+def train_of(cell: Numbers) -> Floats:
+    times: Floats = np.ravel(cell).astype(float)
+    return times[np.isfinite(times)]
+
+
+def ids_within_channels(channels: Numbers, units: Numbers) -> Numbers:
+    """Where units are numbered within their channel, the id is 1000 × channel + unit."""
+    channels, units = channels.astype(np.int64), units.astype(np.int64)
+    pairs = channels * (1000 if 0 <= units.min() <= units.max() < 1000 else 2**32 + 1) + units
+    return pairs if len(np.unique(pairs)) > len(np.unique(units)) else units
 
 
 def from_list(times: Floats, ids: Numbers) -> SpikeTrains:

@@ -7,24 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from data.arrays import Floats
 from data.errors import InputError
-from data.readers.axes import with_joined_axes
 from data.readers.contents import (
-    TRIAL_NAME,
     Candidate,
     Contents,
     list_names,
     looks_like_counts,
-    position_rank,
 )
+from data.readers.names import TRIAL_NAME, position_rank
 from data.readers.sheet import Sheet
-from data.readers.spike_lists import from_list, ids_from_labels
-from data.series import BinnedSpikes, PositionSeries, SpikeTrains
+from data.readers.spike_lists import from_list, ids_from_labels, ids_within_channels
+from data.readers.table_clock import FRAME, TIME, TableClock, bare
+from data.readers.table_positions import read_position, table_positions
+from data.series import AnySpikes, BinnedSpikes, SpikeTrains
 
-_TIME = re.compile(
-    r"(spike|bin)?(t|ts|times?|timestamps?)|bin(end|start|cent(er|re))(time)?|seconds"
-)
 _UNIT = re.compile(r"(unit|neuron|cell|cluster)(id|number|no|name|label)?s?|spikeclusters?")
 _CHANNEL = re.compile(r"(channel|chan|ch|electrode)(id|number|no)?")
 _COUNTS = re.compile(
@@ -32,52 +28,53 @@ _COUNTS = re.compile(
 )
 _TALLY = re.compile(r"(spike)?counts?|(n|num)?spikes|n|(firing)?rate")
 _ROW_NUMBER = re.compile(r"|index|idx|row|bin|sample|frame|unnamed\d*")
-_SECONDS = {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e3, "msec": 1e3, "us": 1e6, "μs": 1e6}
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name)
 
 
 def _is_known(name: str) -> bool:
-    plain = _plain(name)
-    named = (_TIME, _UNIT, _CHANNEL, re.compile(r"(pos(ition)?|hand|cursor)*[xyz](pos(ition)?)?"))
-    return any(pattern.fullmatch(plain) for pattern in named) or plain in ("pos", "position")
+    plain = bare(name)
+    named = (
+        TIME,
+        FRAME,
+        _UNIT,
+        _CHANNEL,
+        re.compile(r"(pos(ition)?|hand|cursor)*[xyz](pos(ition)?)?"),
+    )
+    return any(pattern.fullmatch(plain) for pattern in named) or bool(
+        re.fullmatch(r"pos|position|.+[._][xy]", name)
+    )
 
 
 def survey_table(path: Path) -> Contents:
     sheet = Sheet(path, _is_known)
 
     def find(pattern: re.Pattern[str]) -> list[int]:
-        return [i for i, name in sheet.names.items() if pattern.fullmatch(_plain(name))]
+        return [i for i, name in sheet.names.items() if pattern.fullmatch(bare(name))]
 
-    clocks, trials = find(_TIME), find(TRIAL_NAME)
+    clocks, trials = find(TIME), find(TRIAL_NAME)
     owners = find(_CHANNEL)[:1] + find(_UNIT)[:1] if clocks else []
-    clock = _Clock(sheet, clocks, path.name)
+    clock = TableClock(sheet, clocks, find(FRAME), path.name)
     counts = [] if owners else find(_COUNTS)
     rest = [
-        i for i in sheet.names if i not in {*clocks, *trials, *owners, *counts, *find(_ROW_NUMBER)}
+        i
+        for i in sheet.names
+        if i not in {*clocks, *trials, *owners, *counts, *find(_ROW_NUMBER), *find(FRAME)}
     ]
     if len(set(names := [sheet.names[i] for i in (*rest, *counts)])) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"{path.name} has two columns named {twice!r}. Rename or remove one.")
-    columns = [
-        Candidate(
-            sheet.names[i],
-            f"{len(sheet):,} rows, {sheet.units[i] or 'no unit'}",
-            position_rank(sheet.names[i], fallback=int(sheet.names[i] == "x")),
-            partial(_read_position, sheet, [i], clock),
-        )
-        for i in ([] if owners else rest)
-    ]
-    positions = with_joined_axes(columns, [column.name for column in columns])
+    positions = table_positions(sheet, [] if owners else rest, clock)
     moving = {
-        name for each in positions if each.rank or "," in each.name for name in each.name.split(",")
+        name.rpartition("/")[2]
+        for each in positions
+        if each.rank or "," in each.name
+        for name in each.name.split(",")
     }
     unclaimed = [
         i for i in rest if sheet.names[i] not in moving and position_rank(sheet.names[i], 1)
     ]
-    doubtful = [] if owners else [i for i in unclaimed if _holds_counts(sheet, i)]
+    doubtful = (
+        [] if owners or sheet.is_tracked else [i for i in unclaimed if _holds_counts(sheet, i)]
+    )
     if doubtful:
         listed = ", ".join(sheet.names[i] for i in doubtful[:8]) + ", …" * bool(doubtful[8:])
         sheet.warnings += (
@@ -86,7 +83,7 @@ def survey_table(path: Path) -> Contents:
         )
         counts = counts or doubtful
         positions = [p for p in positions if p.name not in {sheet.names[i] for i in counts}]
-    spikes: list[Candidate[SpikeTrains | BinnedSpikes]] = []
+    spikes: list[Candidate[AnySpikes]] = []
     if owners and (tallies := find(_TALLY)):
         raise InputError(
             f"{path.name} has a column {sheet.names[tallies[0]]!r} beside its units, so its rows "
@@ -100,15 +97,15 @@ def survey_table(path: Path) -> Contents:
         name = f"the {len(counts)} columns {sheet.names[counts[0]]} to {sheet.names[counts[-1]]}"
         read_counts = partial(_read_counts, sheet, counts, trials, clock)
         spikes.append(Candidate(name, f"{len(sheet):,} bins", 1, read_counts))
-    targets = [i for i in rest if re.fullmatch(r"target(pos\w*)?[xyz]", _plain(sheet.names[i]))]
-    name_one = f" Or name columns: {list_names(positions)}." if positions else ""
+    targets = [i for i in rest if re.fullmatch(r"target(pos\w*)?[xyz]", bare(sheet.names[i]))]
+    name_one = f" Or name columns with --position: {list_names(positions)}." if positions else ""
     return Contents(
         format="text table",
         spikes=spikes,
         positions=positions,
         others=[sheet.names[i] for i in (*trials, *(rest if owners else ()))],
         read_targets=lambda: (
-            _read_position(sheet, sorted(targets, key=sheet.names.__getitem__), clock)
+            read_position(sheet, sorted(targets, key=sheet.names.__getitem__), clock)
             if targets
             else None
         ),
@@ -119,35 +116,6 @@ def survey_table(path: Path) -> Contents:
     )
 
 
-class _Clock:
-    """The column of times, in seconds if its header states a unit."""
-
-    def __init__(self, sheet: Sheet, columns: list[int], file_name: str) -> None:
-        ends = [i for i in columns if _plain(sheet.names[i]).startswith("binend")]
-        self._sheet, self._columns, self._file_name = sheet, ends or columns, file_name
-        self.is_certain = bool(columns) and sheet.units[self._columns[0]] in _SECONDS
-
-    def times_s(self) -> Floats | None:
-        if not self._columns:
-            return None
-        sheet, (column, *others) = self._sheet, self._columns
-        if others:
-            raise InputError(
-                f"{self._file_name} has two columns of time, {sheet.names[column]!r} and "
-                f"{sheet.names[others[0]]!r}. Rename or remove the one that is not its clock."
-            )
-        return sheet.numbers(column) / _SECONDS.get(sheet.units[column], 1)
-
-    def warnings(self) -> tuple[str, ...]:
-        name = _plain(self._sheet.names[self._columns[0]]) if self._columns else ""
-        stamp = "start" if name.startswith("binstart") else "center"
-        warning = (
-            f"The clock marks each bin's {stamp}. Unless the position is that at the bin's end, "
-            f"give --bin-stamp {stamp}."
-        )
-        return (warning,) if name.startswith(("binstart", "bincent")) else ()
-
-
 def _holds_counts(sheet: Sheet, column: int) -> bool:
     try:
         return looks_like_counts(sheet.numbers(column)[:, None])
@@ -155,14 +123,8 @@ def _holds_counts(sheet: Sheet, column: int) -> bool:
         return False
 
 
-def _read_position(sheet: Sheet, columns: list[int], clock: _Clock) -> PositionSeries:
-    values = np.column_stack([sheet.numbers(column) for column in columns])
-    unit = sheet.units[columns[0]] or None
-    return PositionSeries(values, clock.times_s(), unit, sheet.warnings, clock.is_certain)
-
-
 def _read_counts(
-    sheet: Sheet, columns: list[int], trials: list[int], clock: _Clock
+    sheet: Sheet, columns: list[int], trials: list[int], clock: TableClock
 ) -> BinnedSpikes:
     counts = np.empty((len(sheet), len(columns)), np.float32)
     for index, column in enumerate(columns):
@@ -173,18 +135,23 @@ def _read_counts(
         codes = sheet.labels(column)[0]
         codes = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(len(codes))))]
         labels = codes if labels is None else labels * (codes.max() + 2) + codes
+    if (frames := clock.frames()) is not None and clock.times_s() is None:
+        skips = np.append(0, np.cumsum(np.diff(frames) != 1))
+        labels = skips if labels is None else labels * (skips[-1] + 1) + skips
+    names = [sheet.names[column] for column in columns]
+    ids = tuple(ids_from_labels(names))
     return BinnedSpikes(
         counts,
         clock.times_s(),
         segment_labels=labels,
-        unit_ids=tuple(ids_from_labels([sheet.names[column] for column in columns])),
+        unit_ids=ids,
+        unit_names=dict(zip(ids, names, strict=True)),
         warnings=(*sheet.warnings, *clock.warnings()),
         clock_is_certain=clock.is_certain,
     )
 
 
-def _read_list(sheet: Sheet, owners: list[int], clock: _Clock, file_name: str) -> SpikeTrains:
-    """Where units are numbered within their channel, the id is 1000 × channel + unit."""
+def _read_list(sheet: Sheet, owners: list[int], clock: TableClock, file_name: str) -> SpikeTrains:
     times_s, parts = clock.times_s(), []
     assert times_s is not None
     timed = np.isfinite(times_s)
@@ -196,8 +163,5 @@ def _read_list(sheet: Sheet, owners: list[int], clock: _Clock, file_name: str) -
                 f"{sheet.names[column]}. Fill in that column on every row."
             )
         parts.append(np.array(ids_from_labels(labels))[codes[timed]])
-    ids = parts[-1]
-    if len(parts) == 2:
-        pairs = parts[0] * (1000 if 0 <= ids.min() <= ids.max() < 1000 else 2**32 + 1) + ids
-        ids = pairs if len(np.unique(pairs)) > len(np.unique(ids)) else ids
+    ids = ids_within_channels(*parts) if parts[1:] else parts[0]
     return replace(from_list(times_s[timed], ids), clock_is_certain=clock.is_certain)

@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,7 @@ from hdmf.common import VectorData, VectorIndex
 from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.behavior import Position, SpatialSeries
 from pynwb.epoch import TimeIntervals
+from pynwb.file import Subject
 from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
@@ -20,6 +22,8 @@ from data.recording import Targets
 from data.series import BINNED_DESCRIPTION, BinnedSpikes, RawRecording, SpikeTrains
 from data.storage.files import atomic_path, check_room
 
+_COUNTS_VERSION = 2
+_LATEST_S = 4e9
 _OVERHEAD_BYTES = 1_000_000
 
 
@@ -40,7 +44,6 @@ class Extras:
     series: Mapping[str, Series] = field(default_factory=dict)
     trial_columns: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
     notes: str | None = None
-    started: datetime | None = None
 
 
 def write_nwb(
@@ -50,7 +53,9 @@ def write_nwb(
     nwb = NWBFile(
         session_description=raw.description,
         identifier=str(uuid.uuid4()),
-        session_start_time=extras.started or datetime.now(UTC),
+        session_start_time=raw.session.started or datetime.now(UTC),
+        timestamps_reference_time=raw.session.clock_zero,
+        subject=_subject(raw.session.subject),
         notes=extras.notes,
     )
     spikes, trains_s = (
@@ -69,12 +74,13 @@ def write_nwb(
         )
         observed = 0 if spikes.observed_s is None else spikes.observed_s.size * len(ends)
         numbers = int(ends[-1]) + observed
-        for start_s, stop_s in spikes.invalid_s:
+        for start_s, stop_s in np.clip(spikes.invalid_s, -_LATEST_S, _LATEST_S):
             nwb.add_invalid_time_interval(start_s, stop_s)
     series = dict(extras.series)
     if raw.position is not None:
         assert raw.position.times_s is not None
-        series["hand_pos"] = Series("Hand position", raw.position.values, raw.position.times_s)
+        hand, unit = raw.position, "pixels" if raw.position.unit == "px" else "meters"
+        series["hand_pos"] = Series("Hand position", hand.values, raw.position.times_s, unit)
     _add_series(nwb, series)
     if raw.targets is not None:
         nwb.trials = _trials_table(raw.targets, extras.trial_columns)
@@ -88,12 +94,24 @@ def write_nwb(
                 spike_times.dataset[end - len(train_s) : end] = train_s
 
 
+def _subject(details: Mapping[str, str]) -> Subject | None:
+    stated: dict[str, Any] = dict(details)
+    with suppress(KeyError, ValueError):
+        stated["date_of_birth"] = datetime.fromisoformat(stated.pop("date_of_birth")).astimezone()
+    return Subject(**stated) if stated else None
+
+
+def _names(spikes: SpikeTrains | BinnedSpikes) -> list[str]:
+    return [spikes.unit_names[unit] for unit in spikes.ids if spikes.unit_names]
+
+
 def _binned_series(spikes: BinnedSpikes) -> TimeSeries:
     assert spikes.segment_labels is not None
+    stated = {"format_version": _COUNTS_VERSION, "bin_s": spikes.bin_s, "unit_ids": spikes.ids}
     return TimeSeries(
         name="spike_counts",
         description=BINNED_DESCRIPTION,
-        comments=json.dumps({"bin_s": spikes.bin_s, "unit_ids": spikes.ids}),
+        comments=json.dumps(stated | {"unit_names": _names(spikes)}),
         data=spikes.counts,
         timestamps=spikes.stamps_s,
         unit="spikes",
@@ -128,6 +146,8 @@ def _units_table(spikes: SpikeTrains, columns: Sequence[VectorData]) -> Units:
         ends = len(spikes.observed_s) * np.arange(1, count + 1, dtype=np.uint64)
         observed_s = np.tile(spikes.observed_s, (count, 1))
         columns += _ragged("obs_intervals", "When the unit was observed", observed_s, ends)
+    if names := _names(spikes):
+        columns.append(VectorData(name="unit_name", description="The unit's name", data=names))
     if spikes.population is not None:
         columns += [
             VectorData(

@@ -1,7 +1,7 @@
-"""Turns live samples into bins. Every time here is on the sender's clock."""
+"""Turns live spike events into bins. Every time here is on the sender's clock."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +16,6 @@ from data.streams.channels import ChannelMap
 WRONG_CLOCK_S = 2.0
 _TELLING_SILENCE_SPIKES = 30
 _DENSE_SPIKES = 5
-_MOST_WAITING_BINS = 10_000
 
 
 class Closed(NamedTuple):
@@ -29,10 +28,14 @@ class Closed(NamedTuple):
 
 
 class Binner(Protocol):
-    """`late` and `unknown` count the spikes that were left out, until the caller resets them."""
+    """`late` and `unknown` count spikes that were left out, and `lost` samples that never came.
+
+    The caller resets them.
+    """
 
     late: int
     unknown: int
+    lost: int
 
     def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None: ...
 
@@ -61,7 +64,7 @@ class EventBinner:
         self._bins: defaultdict[int, Ints] = defaultdict(lambda: np.zeros(len(channels), np.int64))
         self._newest_s = -math.inf
         self._usual_spikes, self._empty_bins, self._stalled = 0.0, 0, False
-        self.late = self.unknown = 0
+        self.late = self.unknown = self.lost = 0
 
     def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
         columns = self._channels.columns(samples)
@@ -117,63 +120,3 @@ class EventBinner:
 
     def waiting(self) -> int:
         return sum(int(counts.sum()) for counts in self._bins.values())
-
-
-class CountBinner:
-    """Samples at a regular rate. As in a file, every `merged` of them in a row make a bin."""
-
-    def __init__(self, channels: ChannelMap, bin_s: float, merged: int) -> None:
-        self._columns = [channel for channel, _ in channels.channels]
-        self._bin_s, self._merged = bin_s, merged
-        self._ready: deque[Closed] = deque()
-        self._rows: list[Ints] = []
-        self._newest_s, self._hold_at_s, self._after_gap = math.nan, math.inf, False
-        self.late = self.unknown = 0
-
-    def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
-        rows = self._checked(samples[:, self._columns])
-        for row, stamp_s in zip(rows, stamps_s.tolist(), strict=True):
-            step_s = stamp_s - self._newest_s
-            if -WRONG_CLOCK_S < step_s < -self._bin_s / 2:
-                self.late += int(row.sum())
-                continue
-            if abs(step_s) > 2.5 * self._bin_s:
-                self.late += int(np.sum(self._rows))
-                self._rows, self._after_gap = [], True
-            self._newest_s = stamp_s
-            self._rows.append(row)
-            if len(self._rows) == self._merged:
-                counts = self._checked(np.sum(self._rows, axis=0))
-                self._ready.append(Closed(counts, stamp_s, now_s, self._after_gap))
-                self._rows, self._after_gap = [], False
-        if len(self._ready) > _MOST_WAITING_BINS:
-            raise InputError(
-                f"The stream is over {_MOST_WAITING_BINS:,} bins ahead of the loop. Send counts "
-                "at the rate that the stream states."
-            )
-
-    @staticmethod
-    def _checked(values: Numbers) -> Ints:
-        wrong = ~((values >= 0) & (values <= MOST_SPIKES_PER_BIN) & (values == np.floor(values)))
-        if wrong.any():
-            raise InputError(
-                f"The stream sent a count of {values[wrong][0]:g}. Counts must be whole numbers "
-                f"from 0 to {MOST_SPIKES_PER_BIN}, never NaN or negative: send raw spike counts."
-            )
-        return values.astype(np.int64)
-
-    def due_s(self) -> float:
-        return -math.inf if self._ready else self._hold_at_s
-
-    def close(self, now_s: float) -> Closed | None:
-        if self._ready:
-            self._hold_at_s = now_s + 3 * self._bin_s
-            return self._ready.popleft()
-        if now_s < self._hold_at_s:
-            return None
-        due_s, self._hold_at_s = self._hold_at_s, self._hold_at_s + self._bin_s
-        return Closed(None, due_s, due_s)
-
-    def waiting(self) -> int:
-        rows = (*self._rows, *(closed.counts for closed in self._ready))
-        return sum(int(row.sum()) for row in rows if row is not None)

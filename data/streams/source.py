@@ -12,7 +12,8 @@ class Bin:
 
     Everything else is optional. `end_s` is on the source's own clock. `ended_at_s` and
     `closed_at_s` are when the bin ended and when it could first be used, on the clock of
-    `time.perf_counter`. `late` and `unknown` count spikes that were left out. `intent_m` is the
+    `time.perf_counter`. `late` and `unknown` count spikes that were left out, and `lost`
+    samples that never came. `intent_m` is the
     intended position at the end of this bin and of the next, and `target_m` a recorded target.
     """
 
@@ -24,6 +25,7 @@ class Bin:
     closed_at_s: float | None = None
     late: int = 0
     unknown: int = 0
+    lost: int = 0
     alert: str = ""
     intent_m: Floats | None = None
     target_m: Floats | None = None

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from data.errors import InputError
-from data.streams.binners import WRONG_CLOCK_S, Binner, CountBinner, EventBinner
+from data.streams.binners import WRONG_CLOCK_S, Binner, EventBinner
 from data.streams.channels import ChannelMap
+from data.streams.count_binner import CountBinner
 from data.streams.lsl.library import lsl
 
 MOST_SAMPLES_PER_S = 500_000
@@ -150,7 +151,7 @@ class Connection:
                 f"{name!r} sends counts on channels 0 to {self._info.channel_count() - 1}. "
                 "Name only those in --channels, with no units."
             )
-        return CountBinner(self._channels, bin_s, round(merged))
+        return CountBinner(self._channels, bin_s, round(merged), self._settings.allowance_s)
 
     def open(self) -> None:
         """Samples flow from here on."""
@@ -173,7 +174,8 @@ class Connection:
             self.heard_s = now_s
             self._check_rate(len(stamps_s))
             if self._by_arrival:
-                stamps_s = np.full(len(stamps_s), now_s)
+                period_s = 1 / self._rate_hz if self._rate_hz else 0.0
+                stamps_s = now_s - period_s * np.arange(len(stamps_s))[::-1]
             self.binner.add(samples, stamps_s, now_s + self.ahead_s)
             if len(stamps_s) < _CHUNK_SAMPLES:
                 return

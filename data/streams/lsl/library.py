@@ -1,6 +1,5 @@
 """Loads pylsl, and keeps its traffic on this machine unless the user has widened it."""
 
-import configparser
 import os
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,11 @@ Interfaces = {127.0.0.1}
 KnownPeers = {127.0.0.1}
 """
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+_SPACE = " \t\r"
+_CHOICES = {
+    "multicast.ResolveScope": ["machine", "link", "site", "organization", "global"],
+    "ports.IPv6": ["disable", "disabled", "allow", "allowed", "force", "forced"],
+}
 
 _loaded: list[Any] = []
 
@@ -31,16 +35,37 @@ def own_configuration() -> Path | None:
     path = Path(named) if named else next(found, None)
     if path is not None:
         try:
-            configparser.ConfigParser(delimiters="=", comment_prefixes=";").read_string(
-                path.read_text()
-            )
-        except (OSError, UnicodeError, configparser.Error) as error:
+            _settings(path)
+        except (OSError, ValueError) as error:
             cause = " ".join(str(error).split())
             raise InputError(
                 f"The LSL configuration {path} cannot be read ({cause}), and LSL would fall back "
                 "to the whole network. Mend it or remove it."
             ) from None
     return path
+
+
+def _settings(path: Path) -> dict[str, str]:
+    """By liblsl's own rules, which are stricter than those of other INI readers."""
+    section, settings = "", dict[str, str]()
+    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
+        if line.startswith(";") or not line.strip(_SPACE):
+            continue
+        if line.startswith("[") and "]" in line:
+            section = line[1 : line.index("]")]
+            continue
+        name, _, value = (part.strip(_SPACE) for part in line.partition("="))
+        key = f"{section}.{name}"
+        faults = {
+            "has a comment that does not start its line": ";" in line,
+            "is not [section] or key = value": line.startswith("[") or not (name and value),
+            f"repeats {name}": key in settings,
+            f"has no value that LSL knows for {name}": value not in _CHOICES.get(key, [value]),
+        }
+        if fault := next((text for text, found in faults.items() if found), None):
+            raise ValueError(f"line {number} {fault}")
+        settings[key] = value
+    return settings
 
 
 def configuration(network: bool) -> str | None:
@@ -62,7 +87,14 @@ def lsl(network: bool = False) -> Any:
                 "in the variable PYLSL_LIB."
             ) from error
         if text is not None:
-            pylsl.set_config_content(text)
+            try:
+                pylsl.set_config_content(text)
+            except (NotImplementedError, AttributeError):
+                if not network:
+                    raise InputError(
+                        "This liblsl is older than 1.17.7, and cannot be told to stay on this "
+                        "machine. Upgrade it, write an lsl_api.cfg, or allow --lsl-network."
+                    ) from None
         _loaded.append(pylsl)
     return _loaded[0]
 
@@ -71,5 +103,6 @@ def settle_scope(network: bool) -> list[str]:
     """Settle how far LSL reaches. Returns a note if that is beyond this machine."""
     lsl(network)
     if path := own_configuration():
-        return [f"LSL follows your configuration in {path}."]
+        scope = _settings(path).get("multicast.ResolveScope", "site")
+        return [f"LSL follows your configuration in {path}, whose scope is the {scope}."]
     return ["LSL is open to the local network."] if network else []

@@ -17,6 +17,7 @@ from data.streams.source import Bin
 _POLL_S = 0.001
 _FIRST_SPIKE_S = 1.0
 _REPLACE_AFTER_S = 3.0
+_STALE_S = 0.4
 
 
 class LiveSource:
@@ -40,7 +41,7 @@ class LiveSource:
         self._connection: Connection | None = found
         self.is_playback = found.is_playback
         self._ends_s = self._hold_at_s = math.nan
-        self._replaced, self._late, self._unknown = False, 0, 0
+        self._replaced, self._late, self._unknown, self._lost = False, 0, 0, 0
         self._late_share = 0.0
         self._left_over: deque[Bin] = deque()
 
@@ -89,7 +90,9 @@ class LiveSource:
                 self._drop()
             self._late += connection.binner.late
             self._unknown += connection.binner.unknown
-            connection.binner.late = connection.binner.unknown = 0
+            # A recording's gaps are played as pauses, which lose nothing.
+            self._lost += 0 if connection.is_playback else connection.binner.lost
+            connection.binner.late = connection.binner.unknown = connection.binner.lost = 0
         if self._search is None and self._is_away():
             self._search = self._searcher.submit(self._look_again)
 
@@ -126,15 +129,32 @@ class LiveSource:
     def _bin(self, closed: Closed, connection: Connection | None) -> Bin:
         late, unknown, self._late, self._unknown = self._late, self._unknown, 0, 0
         counts, ahead_s = closed.counts, connection.ahead_s if connection else 0.0
+        lost, self._lost = self._lost, 0
+        late += connection.binner.late if connection else 0
+        if connection:
+            connection.binner.late = 0
+        age_s = time.perf_counter() + ahead_s - closed.end_s
+        oldest_s = self._settings.allowance_s + self._settings.bin_s + _STALE_S
+        if counts is not None and age_s > oldest_s:
+            late += int(counts.sum())
+            counts, self._replaced = None, True
+            self._warn("The loop fell behind, and bins that had gone stale were not decoded.")
         spikes = late + (0 if counts is None else int(counts.sum()))
         self._late_share += 0.05 * ((late / spikes if spikes else 0) - self._late_share)
         alert = ""
         if self._late_share > 0.2:
             alert = "Many spikes come too late. Raise --allowance-ms, or use --clock arrival."
             self._warn(alert)
+        elif lost:
+            alert = "Samples of the spike stream are being lost. The arm holds without them."
+            self._warn(
+                "Samples of the spike stream are being lost. Check the sender and the network."
+            )
         elif counts is None:
             state = "has stalled" if self._connection else "is gone"
             alert = f"The spike stream {state}. The arm holds until it is back."
+        if late > (0 if counts is None else counts.sum()) and not self._late_share > 0.2:
+            self._warn("Some spikes came too late to act on. They are counted, and not decoded.")
         if unknown:
             self._warn("Some spikes are on channels that the decoder lacks. See --channels.")
         after_gap = counts is not None and (closed.after_gap or self._replaced)
@@ -146,6 +166,7 @@ class LiveSource:
             closed_at_s=closed.closed_s - ahead_s,
             late=late,
             unknown=unknown,
+            lost=lost,
             alert=alert,
         )
 

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from data.binning import BinGrid, count_spikes
 from data.errors import InputError
-from data.streams.binners import CountBinner, EventBinner
+from data.streams.binners import EventBinner
 from data.streams.channels import ChannelMap
+from data.streams.count_binner import CountBinner
 from data.streams.lsl.library import configuration
 
 THREE = ChannelMap([(0, None), (1, None), (2, None)])
