@@ -32,9 +32,8 @@ class Dataset:
         bounds = label_runs(recording.segment_labels, recording.bin_count)
         rows = usable_rows(bounds, layout)
         require_rows(bounds, layout, FEWEST_ROWS, recording.name)
-        return cls(
-            recording.counts, recording.position_m, layout, rows, shorter_layout(bounds, layout)
-        )
+        remedy = shorter_layout(bounds, layout)
+        return cls(recording.counts, recording.position_m, layout, rows, remedy=remedy)
 
     @property
     def usable_share(self) -> float:

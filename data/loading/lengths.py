@@ -1,5 +1,7 @@
 """Puts positions and targets in metres."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from data.arrays import Floats
@@ -15,10 +17,18 @@ _TYPICAL_RANGE_M = 0.18
 _PLAUSIBLE_RANGE_M = (0.005, 2.0)
 
 
+class Spans(NamedTuple):
+    """The position's range, with and without its rare excursions."""
+
+    whole: float
+    usual: float
+
+
 def choose_scale(
-    unit: str | None, extent: float, reading: Reading, notes: list[str], warnings: list[str]
+    unit: str | None, spans: Spans, reading: Reading, notes: list[str], warnings: list[str]
 ) -> float | None:
-    """Metres for each unit of values that span `extent`. None for pixels with no scale."""
+    """Metres for each unit of the values. None for pixels with no scale."""
+    extent = spans.whole
     if reading.position_unit not in (None, "px", *METRES_PER_UNIT):
         raise InputError(
             f"The position unit must be m, cm, mm or px; got {reading.position_unit!r}."
@@ -39,7 +49,7 @@ def choose_scale(
     else:
         guess = min(
             METRES_PER_UNIT,
-            key=lambda each: abs(np.log(extent * METRES_PER_UNIT[each] / _TYPICAL_RANGE_M)),
+            key=lambda each: abs(np.log(spans.usual * METRES_PER_UNIT[each] / _TYPICAL_RANGE_M)),
         )
         cause = f"is said to be in {unit!r}" if unit else "has no unit"
         notes.append(

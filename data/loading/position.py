@@ -8,7 +8,7 @@ import numpy as np
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.loading import clock_faults, clocks
-from data.loading.lengths import choose_scale
+from data.loading.lengths import Spans, choose_scale
 from data.readers.options import Reading
 from data.readers.track import Track
 from data.recording import label_runs
@@ -57,7 +57,10 @@ def metric_track(
         raise InputError(f"The position in {name} never moves. Choose another with --position.")
     axes = np.array(chosen)[moves].tolist()
     notes += [f"Position column {c} never moves and is dropped." for c in chosen if c not in axes]
-    scale = choose_scale(position.unit, float(extent.max()), reading, notes, warnings)
+    sample = track.values[:: max(1, len(track.values) // 20_000)]
+    usual = np.ptp(np.percentile(sample, [0.5, 99.5], axis=0), axis=0).max()
+    spans = Spans(float(extent.max()), float(max(usual, extent.max() / 4)))
+    scale = choose_scale(position.unit, spans, reading, notes, warnings)
     values = track.values if moves.all() else track.values[:, moves]
     return Metric(
         replace(track, values=values * scale if scale and scale != 1 else values), axes, scale

@@ -4,8 +4,21 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from data.synthetic.recordings import synthesize_raw
+from tests.data.writers import save_7_3
+
+
+@pytest.fixture(params=[savemat, save_7_3])
+def save(request, tmp_path):
+    """Writes variables in each of MATLAB's formats."""
+
+    def save(**variables):
+        request.param(tmp_path / "a.mat", variables)
+        return tmp_path / "a.mat"
+
+    return save
 
 
 @pytest.fixture(scope="session")

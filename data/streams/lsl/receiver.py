@@ -143,7 +143,10 @@ class LiveSource:
         self._late_share += 0.05 * ((late / spikes if spikes else 0) - self._late_share)
         alert = ""
         if self._late_share > 0.2:
-            alert = "Many spikes come too late. Raise --allowance-ms, or use --clock arrival."
+            alert = (
+                "Many spikes come too late. Check the sender, or raise --allowance-ms. If its "
+                "timestamps are wrong, use --clock arrival."
+            )
             self._warn(alert)
         elif lost:
             alert = "Samples of the spike stream are being lost. The arm holds without them."

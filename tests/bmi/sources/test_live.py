@@ -169,13 +169,25 @@ def test_a_burst_with_waveforms_in_any_order_loses_nothing(cli, sender, decoder_
     assert np.array_equal(np.bincount(logged), np.bincount(events[:, 0])[:30])
 
 
-def test_a_burst_of_finer_counts_on_chosen_channels_loses_nothing(cli, sender, decoder_file):
-    counts = np.random.default_rng(0).poisson(0.2, (1500, 40)).astype(np.float32)
-    source = sender(40, 100, "float32", lambda outlet, now_s: outlet.push_chunk(counts))
-    run = cli(
-        "run", decoder_file, "--source", source, "--seconds", 2, "--channels", "10:39:1", *PATIENT
-    ).json
-    assert (run["spikes_received"], run["steps"] - run["steps_held"]) == (counts[:, 10:].sum(), 300)
+def test_finer_counts_on_chosen_channels_are_binned_and_lost_ones_counted(
+    cli, sender, decoder_file
+):
+    counts = np.random.default_rng(0).poisson(0.2, (150, 40)).astype(np.float32)
+    kept = np.flatnonzero(np.arange(150) // 5 != 10)
+
+    def play(outlet, now_s):
+        for row in kept:
+            time.sleep(max(0, now_s + row / 100 - lsl().local_clock()))
+            outlet.push_sample(counts[row], now_s + row / 100)
+
+    source = sender(40, 100, "float32", play)
+    outcome = cli(
+        "run", decoder_file, "--source", source, "--seconds", 3, "--channels", "10:39:1", *PATIENT
+    )
+    run = outcome.json
+    assert (run["spikes_received"], run["samples_lost"]) == (counts[kept, 10:].sum(), 5)
+    assert run["steps"] - run["steps_held"] == 29
+    assert "being lost" in outcome.err
 
 
 @pytest.mark.parametrize(("clock", "late"), [("auto", 0), ("sender", 100)])

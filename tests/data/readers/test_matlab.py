@@ -1,54 +1,12 @@
 """Cell arrays and matrices, in both of MATLAB's file formats."""
 
-import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
 from bmi import InputError, load
-
-
-def save_7_3(path, variables):
-    """HDF5 behind MATLAB's header, with transposed arrays and cells as references."""
-
-    def put(group, name, value):
-        if isinstance(value, dict):
-            for key, item in value.items():
-                put(group.require_group(name), key, item)
-            return None
-        value = np.atleast_2d(value)
-        if value.dtype == object:
-            store = group.file.require_group("#refs#")
-            references = [put(store, str(len(store)), cell).ref for cell in value.T.flat]
-            data = np.array(references, h5py.ref_dtype).reshape(value.T.shape)
-            return group.create_dataset(name, data=data)
-        dataset = group.create_dataset(name, data=value.T if value.size else np.uint64([0, 0]))
-        if not value.size:
-            dataset.attrs["MATLAB_empty"] = 1
-        return dataset
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-@pytest.fixture(params=[savemat, save_7_3])
-def save(request, tmp_path):
-    def save(**variables):
-        request.param(tmp_path / "a.mat", variables)
-        return tmp_path / "a.mat"
-
-    return save
-
-
-def cells(items, shape):
-    array = np.empty(len(items), object)
-    for index, item in enumerate(items):
-        array[index] = np.asarray(item)
-    return array.reshape(shape)
+from tests.data.writers import cells
 
 
 def test_odoherty_and_sabes(save, clean):

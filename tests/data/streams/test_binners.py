@@ -1,3 +1,6 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +11,7 @@ from data.errors import InputError
 from data.streams.binners import EventBinner
 from data.streams.channels import ChannelMap
 from data.streams.count_binner import CountBinner
-from data.streams.lsl.library import configuration
+from data.streams.lsl.library import configuration, lsl
 
 THREE = ChannelMap([(0, None), (1, None), (2, None)])
 
@@ -70,14 +73,58 @@ def test_a_negative_channel_or_unit_is_unknown_in_every_stream_format(dtype):
     assert ChannelMap([(0, 0), (2, 0)]).columns(events).tolist() == [0, -1, -1, -1]
 
 
-def test_counts_are_merged_and_gaps_and_stragglers_noticed():
-    binner = CountBinner(THREE, 0.05, merged=2)
-    binner.add(np.ones((7, 4)), np.array([0.025, 0.05, 0.075, 0.01, 0.1, 1.025, 1.05]), 1.05)
-    bins = [binner.close(1.05) for _ in range(3)]
-    assert [(b.counts.tolist(), b.after_gap) for b in bins] == [([2] * 3, gap) for gap in (0, 0, 1)]
-    assert binner.late == 3
-    assert binner.close(1.1) is None
-    assert binner.close(1.3).counts is None
+def played(stamps_s, arrivals_s, merged=1):
+    """The binner, and its bins, when sample k holds k spikes and it is asked every millisecond."""
+    binner, bins, sent = CountBinner(THREE, 0.05, merged, 0.01), [], 0
+    for now_s in np.arange(arrivals_s[0], arrivals_s[-1] + 0.002, 0.001):
+        if (due := np.searchsorted(arrivals_s, now_s, "right")) > sent:
+            samples = np.outer(np.arange(sent, due), [1, 0, 0])
+            binner.add(samples, stamps_s[sent:due], now_s)
+            sent = due
+        while closed := binner.close(now_s):
+            bins.append(None if closed.counts is None else int(closed.counts[0]))
+    return binner, bins
+
+
+TICKS_S = 100 + 0.05 * np.arange(200)
+
+
+@given(st.integers(0, 10_000))
+def test_jittered_and_drifting_counts_lose_nothing(seed):
+    rng = np.random.default_rng(seed)
+    stamps_s = TICKS_S * rng.uniform(0.999, 1.001) + rng.uniform(0, 0.015, 200)
+    binner, bins = played(stamps_s, stamps_s + 0.002)
+    assert (bins, binner.lost, binner.late) == ([*range(200)], 0, 0)
+
+
+def test_finer_counts_are_summed():
+    assert played(TICKS_S / 2, TICKS_S / 2, merged=2)[1] == [4 * k + 1 for k in range(100)]
+
+
+def test_lost_counts_are_counted_and_keep_their_time():
+    stamps_s = TICKS_S[np.arange(200) % 20 // 2 != 5]
+    binner, bins = played(stamps_s, stamps_s)
+    assert (binner.lost, len(bins), bins.count(None)) == (20, 200, 20)
+
+
+def test_a_backlog_is_not_replayed():
+    arrivals_s = np.where((TICKS_S > 103) & (TICKS_S < 106), 106, TICKS_S)
+    binner, bins = played(TICKS_S, arrivals_s)
+    assert all(count in (None, index) for index, count in enumerate(bins))
+    assert (len(bins), bins[61:117]) == (200, [None] * 56)
+    assert binner.late == sum(range(200)) - sum(filter(None, bins))
+
+
+def test_counts_that_fall_ever_further_behind_stop_moving_the_arm():
+    bins = played(TICKS_S, TICKS_S + 0.15 * (TICKS_S - 100))[1]
+    assert bins[:10] == [*range(10)]
+    assert set(bins[20:]) == {None}
+
+
+@pytest.mark.parametrize("rate_hz", [10, 22, 40])
+def test_a_plainly_wrong_rate_is_refused(rate_hz):
+    with pytest.raises(InputError, match=f"states a rate of 20 Hz.* at {rate_hz}"):
+        played(*[np.arange(200) / rate_hz] * 2)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1, 0.5])
@@ -94,6 +141,18 @@ def test_lsl_stays_on_this_machine_unless_the_user_widens_it(tmp_path, monkeypat
     assert "ResolveScope" not in configuration(network=True)
     (tmp_path / "lsl_api.cfg").write_text("[multicast]\nResolveScope = link\n")
     assert configuration(network=False) is None
-    (tmp_path / "lsl_api.cfg").write_text("[multicast\n")
-    with pytest.raises(InputError, match="whole network"):
-        configuration(network=False)
+    for faulty in ("[multicast", "[lab]\nSessionID = a ; mine", "  ; mine", "[lab]\nSessionID ="):
+        (tmp_path / "lsl_api.cfg").write_text(faulty)
+        with pytest.raises(InputError, match="whole network"):
+            configuration(network=False)
+
+
+def test_an_older_liblsl_gets_a_message(monkeypatch):
+    def refuse(text):
+        raise NotImplementedError
+
+    monkeypatch.setitem(sys.modules, "pylsl", SimpleNamespace(set_config_content=refuse))
+    monkeypatch.setattr("data.streams.lsl.library._loaded", [])
+    monkeypatch.setattr("data.streams.lsl.library.own_configuration", lambda: None)
+    with pytest.raises(InputError, match="older than"):
+        lsl()
