@@ -19,12 +19,19 @@ from arm.plants.muscle import Muscle as Muscle
 from bmi.demonstration import demo as demo
 from bmi.evaluation.evaluate import Evaluation as Evaluation
 from bmi.evaluation.evaluate import evaluate as evaluate
+from bmi.experiments.experiment import experiment as experiment
+from bmi.experiments.observation import observe as observe
+from bmi.experiments.plan import plan as plan
+from bmi.experiments.stand_in import subject as subject
 from bmi.loop.pipeline import Pipeline as Pipeline
+from bmi.loop.tasks import Assistance as Assistance
+from bmi.loop.tasks import Task as Task
 from bmi.notices import InputWarning as InputWarning
 from bmi.recordings.inspection import inspect as inspect
 from bmi.recordings.streaming import stream as stream
 from bmi.recordings.writing import convert as convert
 from bmi.recordings.writing import synth as synth
+from bmi.reporting import report as report
 from bmi.reports.results import Result as Result
 from bmi.reproductions.catalogue import reproduce as reproduce
 from bmi.rig.file import load_rigs as load_rigs
@@ -32,7 +39,6 @@ from bmi.rig.settings import Rig as Rig
 from bmi.rig.weights import save_cerebellum as save_cerebellum
 from bmi.runs.log import read_log as read_log
 from bmi.runs.log_writing import recover as recover
-from bmi.runs.report import report as report
 from bmi.runs.run import run as run
 from bmi.runs.subject import Subject as Subject
 from bmi.simulation.simulate import Simulation as Simulation

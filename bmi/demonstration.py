@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 from bmi.evaluation import report as offline
 from bmi.evaluation.evaluate import Evaluation, evaluate
 from bmi.loop.pipeline import Pipeline
+from bmi.loop.tasks import Task
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.page import Page, Picture, Section, Table
 from bmi.reports.reaches import DEFINITIONS
 from bmi.reports.results import Report, check_results_folder
 from bmi.rig.settings import Rig
 from bmi.rows import Row
-from bmi.runs.scenes import Look
+from bmi.runs.session import Part, Session
 from bmi.simulation import report as online
 from bmi.simulation.plots import gain_picture
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
-from bmi.simulation.subjects import simulated_runner
+from bmi.sources.feed import Request
+from bmi.sources.kinds import open_source
 from data.storage.files import PathLike
-from data.streams.pacing import Paced
 from data.synthetic.recordings import synthesize
 from decoders.trained import Decoder, Training
-from task.metrics import Tally
-from task.rules import DEFAULT_TASK
+from task.scene import Look
 
 RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
 _SHOWN_S = 12.0
@@ -86,20 +86,22 @@ def results(story: Story) -> Report:
 
 def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
     """The same user and rig in one window, first with no lead and then with the chosen one."""
-    from bmi.runs.screen import Screen, has_display
+    from bmi.runs.screen import has_display
 
     if not has_display():
         tell(["There is no display, so the window is skipped."])
         return
-    pipeline = Pipeline(story.decoder, RIG, 0.0)
-    runner = simulated_runner(pipeline, DEFAULT_TASK, seed=0)
-    subject, look = runner.source, Look("", "Intended position")
+    pipeline, task, look = Pipeline(story.decoder, RIG, 0.0), Task(), Look("", "Intended position")
     delay = f"{pipeline.delay_s * 1000:.0f} ms of delay"
-    with closing(Screen(runner, look)) as screen:
-        for part, condition in enumerate(story.simulation.grid, 1):
+
+    def play_both() -> None:
+        assert session.screen
+        for number, condition in enumerate(story.simulation.grid, 1):
             pipeline.lead_s = condition.lead_s
-            runner.source, runner.tally = Paced(subject, story.decoder.bin_s), Tally()
             lead = f"a lead of {condition.lead_s * 1000:g} ms" if condition.lead_s else "no lead"
-            caption = f"Part {part} of 2: a simulated user, {delay}, {lead}."
-            screen.look = replace(look, caption=caption)
-            screen.show(part * seconds_each)
+            caption = f"Part {number} of 2: a simulated user, {delay}, {lead}."
+            session.screen.look = replace(look, caption=caption)
+            session.play(pipeline, open_source("sim", Request(pipeline)), Part(task, seconds_each))
+
+    with closing(Session(pipeline, task, look, None)) as session:
+        session.hold(play_both)

@@ -61,6 +61,11 @@ class Population:
         )
 
     @classmethod
+    def of_seed(cls, unit_count: int, seed: int) -> "Population":
+        """The units of `bmi synth` with these settings."""
+        return cls.draw(unit_count, np.random.default_rng(seed).spawn(1)[0])
+
+    @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
         baseline_hz, lead_s, position, velocity = (np.asarray(arrays[n]) for n in POPULATION_ARRAYS)
         plan = np.asarray(arrays[PLAN_ARRAY]) if PLAN_ARRAY in arrays else None

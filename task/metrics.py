@@ -24,6 +24,7 @@ class Reach:
     duration_s: float
     hit: bool
     interrupted: bool = False
+    scored: bool = True
 
     @property
     def distance_m(self) -> float:

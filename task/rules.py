@@ -1,13 +1,13 @@
 """The tasks: where their targets are, what hits one, and which comes next."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from task.arrays import Floats
-
-CURSOR_RADIUS_M = 0.003
 
 
 class Rules(Protocol):
@@ -18,40 +18,60 @@ class Rules(Protocol):
     square: bool
     hold_s: float
     timeout_s: float
+    cursor_width_m: float
 
     def order(self, rng: np.random.Generator) -> Iterator[int]:
         """Targets without end, never the same twice running, and not starting in the middle."""
 
 
+@dataclass
 class CenterOut:
-    """Eight round targets in shuffled blocks, with a return to the middle after each."""
+    """A ring of round targets in shuffled blocks, with a return to the middle after each."""
 
-    width_m, square, hold_s, timeout_s = 0.02, False, 0.3, 5.0
+    targets: int = 8
+    distance_m: float = 0.06
+    width_m: float = 0.02
+    cursor_width_m: float = 0.006
+    hold_s: float = 0.3
+    timeout_s: float = 5.0
+    square = False
 
-    def __init__(self) -> None:
-        angles = np.arange(8) * np.pi / 4
-        ring_m = 0.06 * np.column_stack([np.cos(angles), np.sin(angles)])
+    def __post_init__(self) -> None:
+        angles = np.arange(self.targets) * 2 * np.pi / self.targets
+        ring_m = self.distance_m * np.column_stack([np.cos(angles), np.sin(angles)])
         self.places_m: Floats = np.vstack([np.zeros(2), ring_m])
 
     def order(self, rng: np.random.Generator) -> Iterator[int]:
         while True:
-            for outer in rng.permutation(8):
+            for outer in rng.permutation(self.targets):
                 yield from (1 + int(outer), 0)
 
 
+@dataclass
 class Grid:
-    """Willett et al. 2013, section 2.1: nine squares in 14.2 × 13 cm, hit by a touch."""
+    """Willett et al. 2013, section 2.1: nine squares in 14.2 × 13 cm, hit by a touch.
 
-    width_m, square, hold_s, timeout_s = 0.015, True, 0.0, 5.0
+    `targets` is the square of an odd number, and `distance_m` lies between neighbours.
+    """
 
-    def __init__(self) -> None:
-        steps = np.array([(x, y) for x in (0, -1, 1) for y in (0, -1, 1)])
-        self.places_m: Floats = steps * (np.array([0.142, 0.13]) - self.width_m) / 2
+    targets: int = 9
+    distance_m: float | None = None
+    width_m: float = 0.015
+    cursor_width_m: float = 0.006
+    hold_s: float = 0.0
+    timeout_s: float = 5.0
+    square = True
+
+    def __post_init__(self) -> None:
+        half = math.isqrt(self.targets) // 2
+        line = sorted(range(-half, half + 1), key=abs)
+        spacing_m = self.distance_m or (np.array([0.142, 0.13]) - self.width_m) / (2 * half)
+        self.places_m: Floats = np.array([(x, y) for x in line for y in line]) * spacing_m
 
     def order(self, rng: np.random.Generator) -> Iterator[int]:
         target = 0
         while True:
-            target = (target + int(rng.integers(1, 9))) % 9
+            target = (target + int(rng.integers(1, self.targets))) % self.targets
             yield target
 
 

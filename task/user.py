@@ -83,10 +83,10 @@ class SimulatedUser:
         """How late it has found the cursor to be."""
         return float(self.state[5].real)
 
-    def see(self, cursor_m: Floats, target_m: Floats) -> None:
-        """What the screen shows during the coming ticks."""
+    def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
+        """What the screen shows during the coming ticks, or showed that long before them."""
         self._seen = max(self._seen, self._moved)
-        look(self.past, self._seen, cursor_m, target_m, self._centre_m)
+        look(self.past, self._seen - ago_ticks, cursor_m, target_m, self._centre_m)
         self._seen += len(cursor_m)
 
     def move(self, ticks: int) -> tuple[Floats, Floats]:

@@ -75,7 +75,7 @@ def train(
 
 def stream(
     file: options.File,
-    name: Annotated[str, Option("--name", metavar="NAME", help="The name of the stream.")],
+    name: options.StreamName,
     reading: options.ReadingFlags,
     kind: Annotated[str, Option(metavar="events|counts", help="What a sample is.")] = "events",
     seconds: options.Seconds = None,

@@ -23,6 +23,10 @@ Seed = Annotated[int, Option(min=0, metavar="K", help="The same seed gives the s
 Workers = Annotated[int | None, Option(metavar="N", help="Processes. [default: one per core]")]
 Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this long.")]
 LslNetwork = Annotated[bool, Option("--lsl-network", help="Let LSL reach other machines.")]
+Source = Annotated[
+    str, Option(metavar="replay:FILE|sim|mouse|lsl:NAME", help="Where spikes come from.")
+]
+StreamName = Annotated[str, Option("--name", metavar="NAME", help="The name of the stream.")]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
 LeadsMs = Annotated[
@@ -166,7 +170,16 @@ class WindowFlags:
     headless: bool = flag("", "Open no window.", False)
     fast: bool = flag("", "Headless, and not held to real time.", False)
     full_screen: bool = flag("", "Fill the screen.", False)
-    diagnostics: bool = flag("", "Show the arm, the raster and the readings.", True)
+
+    def keywords(self) -> "WindowKeywords":
+        window = not (self.headless or self.fast)
+        return WindowKeywords(window=window, paced=not self.fast, full_screen=self.full_screen)
+
+
+class WindowKeywords(TypedDict):
+    window: bool
+    paced: bool
+    full_screen: bool
 
 
 @dataclass(frozen=True)
@@ -180,9 +193,16 @@ class LiveFlags:
     outlet: str | None = flag("NAME", "Send NAME-decoded, -cursor and -markers over LSL.")
     lsl_network: bool = flag("", "Let LSL reach other machines.", False)
 
-    def settings(self) -> "bmi.Listening":
+    def keywords(self) -> "LiveKeywords":
         channels = parsing.channels(self.channels) if self.channels else None
-        return bmi.Listening(self.wait_s, channels, self.allowance_ms / 1000, self.clock)
+        listening = bmi.Listening(self.wait_s, channels, self.allowance_ms / 1000, self.clock)
+        return LiveKeywords(listening=listening, outlet=self.outlet, lsl_network=self.lsl_network)
+
+
+class LiveKeywords(TypedDict):
+    listening: "bmi.Listening"
+    outlet: str | None
+    lsl_network: bool
 
 
 @dataclass(frozen=True)
@@ -196,3 +216,22 @@ class SubjectFlags:
 
     def settings(self) -> "bmi.Subject":
         return bmi.Subject(**vars(self))
+
+
+@dataclass(frozen=True)
+class TaskFlags:
+    """The task."""
+
+    task: str | None = flag("center-out|grid", "[default: center-out; none in a replay]")
+    targets: int | None = flag("N", "How many. [default: 8; 9 on the grid]")
+    distance_cm: float | None = flag("CM", "From the middle, or between neighbours on the grid.")
+    target_size_cm: float | None = flag("CM", "[default: 2; 1.5 on the grid]")
+    cursor_size_cm: float | None = flag("CM", "[default: 0.6]")
+    hold_ms: float | None = flag("MS", "[default: 300; 0 on the grid]")
+    timeout_s: float | None = flag("S", "[default: 5]")
+    screen_cm: float | None = flag("CM", "The monitor's width, to draw the task at true size.")
+
+    def settings(self) -> "bmi.Task | None":
+        """None if nothing is said of the task."""
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return bmi.Task.from_keys(given.pop("task", bmi.Task.kind), given) if given else None

@@ -12,9 +12,8 @@ from bmi.cli import console, options, parsing
 
 def run(
     decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
-    source: Annotated[
-        str, Option(metavar="replay:FILE|sim|mouse|lsl:NAME", help="Where spikes come from.")
-    ],
+    source: options.Source,
+    task: options.TaskFlags,
     rig: options.RigFlags,
     window: options.WindowFlags,
     live: options.LiveFlags,
@@ -24,10 +23,11 @@ def run(
     lead_ms: Annotated[
         str | None, Option(metavar="N|auto", help="[default: as advised for the rig and task]")
     ] = None,
-    task: Annotated[
-        str | None,
-        Option(metavar="center-out|grid", help="[default: center-out; none in a replay]"),
-    ] = None,
+    assist: Annotated[
+        float, Option(metavar="SHARE", help="Pull the cursor to the target at first.")
+    ] = 0.0,
+    assist_fade_s: Annotated[float, Option(metavar="S", help="When that has faded out.")] = 60.0,
+    diagnostics: Annotated[bool, Option(help="Show the arm, the raster and the readings.")] = True,
     seconds: options.Seconds = None,
     out: Annotated[Path | None, Option(metavar="RUN.nwb", help="Log the run here.")] = None,
     force: options.Force = False,
@@ -47,35 +47,34 @@ def run(
             source,
             rig=rig.one(),
             lead_s=parsing.lead_s(lead_ms),
-            task=task or USUAL_TASK,
+            task=task.settings() or USUAL_TASK,
             seconds=math.inf if seconds is None else seconds,
             log=out,
-            window=not (window.headless or window.fast),
-            paced=not window.fast,
             seed=seed,
             recalibrate=changes.recalibrate,
             save_decoder=save_decoder,
             force=force,
             reading=reading.settings(),
             changes=changes.settings(change_at_s),
-            listening=live.settings(),
-            outlet=live.outlet,
-            lsl_network=live.lsl_network,
-            full_screen=window.full_screen,
-            diagnostics=window.diagnostics,
+            diagnostics=diagnostics,
+            assistance=bmi.Assistance(assist, assist_fade_s) if assist else None,
             subject=subject.settings(),
             progress=progress,
+            **window.keywords(),
+            **live.keywords(),
         )
     console.show_summary(summary, json)
 
 
 def report(
-    log: Annotated[Path, Argument(metavar="RUN.nwb", help="A log from `bmi run --out`.")],
+    logs: Annotated[
+        list[Path], Argument(metavar="RUN.nwb|DIR...", help="A run's log, or days' folders.")
+    ],
     out: options.OutFolder,
 ) -> None:
-    """Report the reach metrics and effective delay of a finished run."""
-    with console.progress(f"Reading {log.name}"):
-        result = bmi.report(log, out=out)
+    """Report on a run, or pool the days of an experiment."""
+    with console.progress("Reading"):
+        result = bmi.report(logs, out=out)
     console.show_result(result, out)
 
 

@@ -12,7 +12,7 @@ from bmi.loop.fusion_weight import with_weight
 from bmi.loop.lead_rule import Advice, LeadRule
 from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
 from bmi.loop.placement import Placement, planar
-from bmi.loop.tasks import task_rules
+from bmi.loop.tasks import Task, task_rules
 from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.errors import InputError
@@ -51,7 +51,7 @@ class Pipeline:
         lead_s: float | Literal["auto"] | None = None,
         *,
         seed: int = 0,
-        task: str = DEFAULT_TASK,
+        task: Task | str = DEFAULT_TASK,
     ) -> None:
         self.decoder, self._leads_s = decoder, decoder.leads_s
         placement = Placement.around(decoder.workspace_m)
@@ -60,6 +60,7 @@ class Pipeline:
         self._rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
         self._auto: AutoLead | None = None
         self._stream: Stream
+        self._pull: tuple[float, Floats] | None = None
         self.reset()
         self.lead_s = self._rule.lead_s(self.delay_s) if lead_s is None else lead_s
 
@@ -147,6 +148,10 @@ class Pipeline:
         self._stream = self.decoder.stream()
         self._extrapolator = Extrapolator(self.decoder.bin_s) if len(self._leads_s) == 1 else None
 
+    def assist(self, share: float, target_m: Floats) -> None:
+        """From now on, the rig's command lies this share of the way from the decoder's to here."""
+        self._pull = (share, target_m) if share else None
+
     def prepare(self) -> None:
         """Optional: call this while waiting for a bin, and its step is quicker."""
         self._stream.prepare()
@@ -172,6 +177,9 @@ class Pipeline:
                 command_m = self._extrapolator.step(command_m, self._auto.lead_s - self._leads_s[0])
                 preview_m = command_m[None]
             self._auto.update(command_m, self._cursor_m)
-        motion = self.chain.advance((command_m if self.chain.takes_a_lead else preview_m)[None])
+        given_m = command_m if self.chain.takes_a_lead else preview_m
+        if self._pull:
+            given_m = given_m + self._pull[0] * (self._pull[1] - given_m)
+        motion = self.chain.advance(given_m[None])
         self._cursor_m = motion.cursor_m[-1]
         return Step(self._preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)

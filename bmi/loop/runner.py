@@ -5,12 +5,13 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bmi.loop.pipeline import Pipeline, Step
+from bmi.loop.tasks import Assistance
 from bmi.loop.timing import Health, Timing
 from bmi.rig.settings import DIVERGED
 from bmi.rows import milliseconds
@@ -22,7 +23,10 @@ from task.metrics import Tally
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A bin, and the movement that follows it from `time_s`, counted from the run's start."""
+    """A bin, and the movement that follows it from `time_s`, counted from the run's start.
+
+    While the task is `paused` its clock stands still. `stalled_s` is how long input has been lost.
+    """
 
     time_s: float
     bin: Bin
@@ -35,6 +39,9 @@ class Frame:
     timing: Timing
     play: Play | None = None
     targets_m: Floats | None = None
+    assistance: float = 0.0
+    paused: bool = False
+    stalled_s: float = 0.0
 
     @property
     def alert(self) -> str:
@@ -42,11 +49,17 @@ class Frame:
 
 
 class Runner:
-    """The source sets the pace. Other threads may call `post` and `stop`."""
+    """The source sets the pace. Other threads may call `post` and `stop`, and set `paused`.
+
+    The task also pauses once the input has been lost for `patience_s`.
+    """
 
     def __init__(self, pipeline: Pipeline, source: SpikeSource, game: Game | None = None) -> None:
         self.pipeline, self.source, self.game = pipeline, source, game
-        self.tally = Tally()
+        self.tally, self.unscored = Tally(), 0
+        self.assistance: Assistance | None = None
+        self.paused, self.patience_s = False, math.inf
+        self._was_paused, self._stalled_s = False, 0.0
         self.watchers: list[Callable[[Frame], None]] = []
         self.steps, self.health = 0, Health()
         self._bin_s = pipeline.decoder.bin_s
@@ -77,8 +90,19 @@ class Runner:
 
     def _step(self, found: Bin) -> Frame:
         pipeline, started_s = self.pipeline, time.perf_counter()
+        self._stalled_s = self._stalled_s + self._bin_s if found.counts is None else 0.0
+        if paused := self.paused:
+            found = replace(found, counts=None)
+        elif self._was_paused:
+            found = replace(found, after_gap=True)
+        self._was_paused, share = paused, 0.0
+        paused |= self._stalled_s > self.patience_s
         if found.after_gap:
             pipeline.forget_spikes()
+        if self.assistance and self.game:
+            share = self.assistance.at(self.steps * self._bin_s)
+            if found.counts is not None:
+                pipeline.assist(share, self.game.places_m[self.game.target])
         step = pipeline.hold() if found.counts is None else pipeline.step(found.counts)
         timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
         self.steps += 1
@@ -86,10 +110,16 @@ class Runner:
         self.health.add(spikes, found.late, found.unknown, timing, found.lost)
         play = targets_m = None
         if self.game:
-            play = self.game.advance(step.cursor_m, interrupted=found.counts is None)
+            play = (
+                self.game.wait(len(step.cursor_m))
+                if paused
+                else self.game.advance(step.cursor_m, self._stalled_s > 0, share > 0)
+            )
             targets_m = self.game.places_m.take([status.target for status in play.ticks], axis=0)
             for reach in play.finished:
-                self.tally.add(reach.row())
+                if reach.scored:
+                    self.tally.add(reach.row())
+                self.unscored += not reach.scored
         delays_s = (
             pipeline.lead_s,
             pipeline.buffer_s,
@@ -105,6 +135,9 @@ class Runner:
             timing,
             play,
             targets_m,
+            share,
+            paused,
+            self._stalled_s,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -115,5 +148,5 @@ class Runner:
             "estimated_delay_ms": 1000 * self.pipeline.estimated_delay_s,
             "diverged": self.pipeline.diverged,
             **self.health.summary(),
-            **(self.tally.summary() if self.game else {}),
+            **({**self.tally.summary(), "reaches_unscored": self.unscored} if self.game else {}),
         }

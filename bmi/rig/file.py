@@ -4,7 +4,7 @@ import difflib
 import itertools
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,20 +45,32 @@ def read_rig_file(path: Path) -> RigSettings:
             f"{path.name} has rig format {version!r}, and this leadbmi reads {FORMAT_VERSION}. "
             "Upgrade leadbmi."
         )
-    settings = {}
+    return rig_settings(table, path.name)
+
+
+def known_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> dict[str, Any]:
+    """The table with its keys in lower case and with underscores."""
+    found: dict[str, Any] = {}
     for written, value in table.items():
         key = written.lower().replace("-", "_")
-        if key not in _TYPES:
-            near = difflib.get_close_matches(key, _TYPES, n=1)
-            remedy = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(_TYPES)}."
-            raise InputError(f"{path.name} has an unknown setting {written!r}. {remedy}")
-        if key in settings:
-            raise InputError(f"{path.name} sets {key} twice. Remove one.")
+        if key not in known:
+            near = difflib.get_close_matches(key, list(known), n=1)
+            remedy = f"Did you mean {near[0]}?" if near else f"Choose from: {', '.join(known)}."
+            raise InputError(f"{where} has an unknown setting {written!r}. {remedy}")
+        if key in found:
+            raise InputError(f"{where} sets {key} twice. Remove one.")
+        found[key] = value
+    return found
+
+
+def rig_settings(table: Mapping[str, Any], where: str) -> RigSettings:
+    settings = {}
+    for key, value in known_keys(table, _TYPES, where).items():
         values = value if isinstance(value, list) else [value]
         if not values or any(type(item) not in _TYPES[key] for item in values):
             kind = {str: "a name in quotes", int: "a whole number", float: "a number"}
             raise InputError(
-                f"{key} in {path.name} must be {kind[_TYPES[key][-1]]} or a list of them; "
+                f"{key} in {where} must be {kind[_TYPES[key][-1]]} or a list of them; "
                 f"got {value!r}."
             )
         settings[key] = values

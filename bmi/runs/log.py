@@ -1,6 +1,7 @@
 """Reads a run's NWB log back."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from bmi.loop.tasks import Task
 from bmi.runs.log_writing import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.readers.formats import damage
 from data.storage.files import PathLike, first_bytes
+from task.metrics import Reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,23 @@ class RunLog:
     cursor_m: Floats
     trials: list[dict[str, Any]]
     spikes: int
+
+    @property
+    def task(self) -> Task | None:
+        kind = self.settings["task"]
+        return Task(**self.settings.get("task_settings") or {"kind": kind}) if kind else None
+
+    @property
+    def scored(self) -> list[dict[str, Any]]:
+        """The trials that were finished, with no assistance and no pause."""
+        return [
+            t for t in self.trials if t["finished"] and not (t.get("assisted") or t.get("paused"))
+        ]
+
+    def reach(self, trial: dict[str, Any]) -> Reach:
+        first, last = np.searchsorted(self.ticks_s, [trial["start_time"], trial["stop_time"]])
+        ends, path_m = (trial["origin_pos"], trial["target_pos"]), self.cursor_m[first : last + 1]
+        return Reach(*ends, math.nan, path_m, trial["time_to_target_s"], trial["hit"])
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:

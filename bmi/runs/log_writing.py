@@ -20,6 +20,7 @@ from task.metrics import Reach
 
 FORMAT_VERSION = 2
 SETTINGS_KEY = "leadbmi_run"
+OBSERVATION_DESCRIPTION = "leadbmi observation."
 STEP_SERIES = {
     "lead_s": ("The decoder's lead", "seconds"),
     "buffer_s": ("The display buffer's delay", "seconds"),
@@ -31,6 +32,9 @@ STEP_SERIES = {
     "data_age_s": ("From the end of the bin to the new command", "seconds"),
     "deadline_missed": ("1 if the command was not ready when the next bin closed", "flag"),
     "held": ("1 if there were no spikes to decode, and the arm held", "flag"),
+    "stalled": ("1 if the spikes or the device's position had stopped", "flag"),
+    "paused": ("1 while the task stood still", "flag"),
+    "assistance": ("The share of the way that the command was pulled to the target", "share"),
     "late": ("Spikes left out because their bin was closed", "spikes"),
     "unknown": ("Spikes left out because the decoder has no such unit", "spikes"),
     "lost": ("Samples of a count stream that never came", "samples"),
@@ -40,6 +44,8 @@ TRIAL_COLUMNS = {
     "finished": "False if the run ended first",
     "hit": "Whether the target was hit",
     "interrupted": "Whether spikes stopped during the reach",
+    "assisted": "Whether it had any assistance, and so is not scored",
+    "paused": "Whether the task was paused during it, and so it is not scored",
     "time_to_target_s": "Until the hit, the time-out or the end of the run",
     "path_length": "Distance travelled over distance between targets; NaN without a hit",
     "path_reversals": "Changes of direction along that line; NaN without a hit",
@@ -102,7 +108,8 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
         _spikes(header, steps),
         None,
         targets,
-        f"{RUN_DESCRIPTION} {settings['caption']}",
+        f"{OBSERVATION_DESCRIPTION if settings.get('observation') else RUN_DESCRIPTION} "
+        + settings["caption"],
         Session(datetime.fromisoformat(header["started"]), settings.get("subject", {})),
     )
     notes = json.dumps({SETTINGS_KEY: settings})
@@ -135,7 +142,13 @@ def _trials(
 ) -> tuple[Targets, dict[str, tuple[str, Any]]]:
     """`ticks_s` and `cursor_m` start one sample before the first tick."""
     outcomes, shown = steps["outcome"].ravel(), steps["target"].ravel()
-    held = np.repeat(steps["held"] != 0, steps["outcome"].shape[1])
+
+    def by_tick(name: str, otherwise: Numbers) -> Numbers:
+        flags = steps[name] if name in (steps.dtype.names or ()) else otherwise
+        return np.repeat(flags != 0, steps["outcome"].shape[1])
+
+    held = by_tick("stalled", steps["held"])
+    assisted, paused = (by_tick(name, np.zeros(len(steps))) for name in ("assistance", "paused"))
     stops = np.unique(np.append(np.flatnonzero(outcomes) + 1, len(outcomes)))
     starts = np.append(0, stops[:-1])
     places_m = np.array(header["places_m"])[np.append(0, shown[starts])]
@@ -152,6 +165,7 @@ def _trials(
         )
         rows.append(
             {"origin_pos": reach.origin_m, "finished": outcomes[stop - 1] != UNDER_WAY}
+            | {"assisted": assisted[start:stop].any(), "paused": paused[start:stop].any()}
             | reach.row()
         )
     columns = {n: (text, np.array([row[n] for row in rows])) for n, text in TRIAL_COLUMNS.items()}

@@ -18,6 +18,7 @@ from data.population import Population
 from data.storage.files import check_output_file
 from data.storage.journal import Fields, Journal
 
+_WHOLE = ("deadline_missed", "held", "stalled", "paused", "diverged", "late", "unknown", "lost")
 _UNKNOWN_M = np.full(2, math.nan)
 
 
@@ -28,6 +29,8 @@ class Recorder:
         self, path: Path, runner: Runner, about: dict[str, Any], population: Population | None
     ):
         self._runner, pipeline = runner, runner.pipeline
+        # A simulated observer's intent is left out, so that its log trains as a real one's does.
+        self._has_intent = not about.get("observation")
         decoder, ticks = pipeline.decoder, pipeline.chain.ticks_per_bin
         settings = {
             "format_version": FORMAT_VERSION,
@@ -57,16 +60,14 @@ class Recorder:
             "step_s",
             "latency_s",
             "data_age_s",
+            "assistance",
         )
         fields: Fields = [
             *((name, "<f8", ()) for name in scalars),
             *((name, "<f8", (2,)) for name in ("decoded_m", "intent_m", "recorded_target_m")),
             *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
             *((name, "i1", (ticks,)) for name in ("target", "outcome")),
-            *(
-                (name, "<i4", ())
-                for name in ("deadline_missed", "held", "diverged", "late", "unknown", "lost")
-            ),
+            *((name, "<i4", ()) for name in _WHOLE),
             ("counts", "<i2", (len(decoder.unit_ids),)),
         ]
         self.journal = Journal(path, header, fields)
@@ -83,6 +84,7 @@ class Recorder:
         ):
             self._shift_s += 2 * bin_s
         self._last_end_s, self._held = end_s + self._shift_s, held
+        intent_m = found.intent_m if self._has_intent else None
         values = {
             "end_s": self._last_end_s,
             "lead_s": frame.lead_s,
@@ -90,13 +92,16 @@ class Recorder:
             "rig_delay_s": frame.delay_s,
             **frame.timing._asdict(),
             "held": held,
+            "stalled": frame.stalled_s > 0,
+            "paused": frame.paused,
+            "assistance": frame.assistance,
             "diverged": frame.diverged,
             "estimated_delay_s": frame.estimated_delay_s,
             "late": found.late,
             "unknown": found.unknown,
             "lost": found.lost,
             "decoded_m": _UNKNOWN_M if held else frame.step.command_m,
-            "intent_m": _UNKNOWN_M if found.intent_m is None else planar(found.intent_m)[0],
+            "intent_m": _UNKNOWN_M if intent_m is None else planar(intent_m)[0],
             "recorded_target_m": _UNKNOWN_M if found.target_m is None else planar(found.target_m),
             "arm_m": frame.step.arm_m,
             "cursor_m": frame.step.cursor_m,

@@ -11,11 +11,9 @@ from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED, Rig
 from bmi.rows import Row
-from bmi.runs.log import RunLog, read_log
+from bmi.runs.log import RunLog
 from bmi.runs.review import Spell, health, review
-from data.storage.files import PathLike
 from task.metrics import Tally
-from task.rules import TASKS
 
 _TRACE_S = 20.0
 _DELAYS = (
@@ -25,27 +23,23 @@ _DELAYS = (
 )
 
 
-def report(log: PathLike, *, out: PathLike | None = None) -> Report:
-    """The reach metrics, effective delay and timing of a logged run."""
-    return run_report(read_log(log))._deliver(out)
-
-
 def run_report(log: RunLog) -> Report:
     settings, spells = log.settings, review(log)
-    finished = [trial for trial in log.trials if trial["finished"]]
+    finished, ended = log.scored, sum(trial["finished"] for trial in log.trials)
     summary: Row = {
         "seconds": round(len(log.ends_s) * settings["bin_s"], 6),
         "closed_loop": settings["closed_loop"],
         **health(log),
-        "reaches_unfinished": len(log.trials) - len(finished),
+        "reaches_unfinished": len(log.trials) - ended,
+        "reaches_unscored": ended - len(finished),
         **Tally(finished).summary(),
     }
     labels = [_label(spell.row) for spell in spells]
     sections = [Section("", [settings["caption"]])]
-    if finished:
+    if finished and log.task:
         longest = sorted(range(len(spells)), key=lambda i: -len(spells[i].reaches))[:3]
         samples = {labels[i]: spells[i].reaches[:8] for i in sorted(longest) if spells[i].reaches}
-        paths = paths_picture(samples, TASKS[settings["task"]], "The first reaches.")
+        paths = paths_picture(samples, log.task.rules, "The first reaches.")
         table = metrics_table(labels, [spell.row for spell in spells])
         unfinished = "The reach that the end of the run cut short is not counted."
         sections.append(Section("Reaches", [table, f"{DEFINITIONS} {unfinished}", paths]))
@@ -61,9 +55,15 @@ def run_report(log: RunLog) -> Report:
             "metrics say nothing about control."
         ]
     )
-    if summary["steps_held"]:
+    if settings.get("observation"):
+        warnings = ["This is an observation: the cursor played by itself, and decoded nothing."]
+    if summary["reaches_unscored"]:
         warnings.append(
-            f"The arm held for {summary['steps_held'] * settings['bin_s']:.1f} s without spikes. "
+            f"{summary['reaches_unscored']} reaches were assisted or paused, and are not counted."
+        )
+    if stalled := int(log.steps.get("stalled", log.steps["held"]).sum()):
+        warnings.append(
+            f"The arm held for {stalled * settings['bin_s']:.1f} s without input. "
             f"That interrupted {summary['reaches_interrupted']} finished reaches, which are "
             "counted, and marked in reaches.csv."
         )

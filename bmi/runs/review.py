@@ -36,7 +36,7 @@ def review(log: RunLog) -> list[Spell]:
         [np.where(automatic, -1, log.steps["lead_s"]), log.steps["buffer_s"]]
     ).round(6)
     rig = Rig.from_stored(settings["rig"]).columns(bin_s)
-    finished = [trial for trial in log.trials if trial["finished"]]
+    finished = log.scored
     last_steps = np.searchsorted(log.ends_s, [trial["stop_time"] - 1e-6 for trial in finished]) - 1
     spells = []
     for lead_s, buffer_s in dict.fromkeys(map(tuple, in_use.tolist())):
@@ -52,7 +52,7 @@ def review(log: RunLog) -> list[Spell]:
             "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][during].mean()),
         }
         row |= {**_delays(log, np.flatnonzero(during)), **Tally(trials).summary()}
-        spells.append(Spell(row, [_reach(log, trial) for trial in trials]))
+        spells.append(Spell(row, [log.reach(trial) for trial in trials]))
     return spells
 
 
@@ -65,14 +65,6 @@ def health(log: RunLog) -> Row:
     totals.totals["samples_lost"] = int(steps["lost"].sum())
     totals.totals["spikes_received"] += log.spikes
     return totals.summary()
-
-
-def _reach(log: RunLog, trial: Row) -> Reach:
-    first, last = np.searchsorted(log.ticks_s, [trial["start_time"], trial["stop_time"]])
-    ends = (trial["origin_pos"], trial["target_pos"])
-    return Reach(
-        *ends, math.nan, log.cursor_m[first : last + 1], trial["time_to_target_s"], trial["hit"]
-    )
 
 
 def _delays(log: RunLog, steps: Any) -> Row:

@@ -7,27 +7,25 @@ from typing import Literal
 
 from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
-from bmi.loop.runner import Frame
-from bmi.loop.tasks import task_rules
+from bmi.loop.tasks import Assistance, Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
+from bmi.runs.commentary import Commentary
 from bmi.runs.recorder import check_log
-from bmi.runs.scenes import Look
-from bmi.runs.session import Plan, check_plan, conduct, require_display
+from bmi.runs.session import Part, Session, require_display
 from bmi.runs.subject import Subject
 from bmi.runs.summary import Run
 from bmi.sources.feed import Listening, Request
-from bmi.sources.kinds import open_source
+from bmi.sources.kinds import open_source, settle_lsl
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
 from data.storage.files import PathLike, check_output_file
-from data.streams.lsl.library import settle_scope
 from data.streams.source import SpikeSource
 from data.synthetic.changes import Changes
 from decoders import store
 from decoders.trained import Decoder
-from task.metrics import Reach
 from task.rules import DEFAULT_TASK
+from task.scene import Look
 
 
 class UnlessOpenLoop(str):
@@ -35,7 +33,6 @@ class UnlessOpenLoop(str):
 
 
 USUAL_TASK = UnlessOpenLoop(DEFAULT_TASK)
-_SAMPLE_PATHS = 8
 
 
 def run(
@@ -44,7 +41,7 @@ def run(
     *,
     rig: Rig | None = None,
     lead_s: float | Literal["auto"] | None = None,
-    task: str | None = USUAL_TASK,
+    task: Task | str | None = USUAL_TASK,
     seconds: float = math.inf,
     log: PathLike | None = None,
     window: bool = False,
@@ -61,6 +58,7 @@ def run(
     full_screen: bool = False,
     diagnostics: bool = True,
     subject: Subject | None = None,
+    assistance: Assistance | None = None,
     progress: Progress = silent,
 ) -> Run:
     """Run the task, and return what `bmi run --json` prints.
@@ -77,7 +75,7 @@ def run(
             check_seconds(seconds)
         if source == "sim" and not paced and seconds == math.inf:
             raise InputError("A simulated user never stops. With --fast, give --seconds.")
-        task_rules(task or DEFAULT_TASK)
+        as_task(task or DEFAULT_TASK)
         _check_outputs(log, save_decoder, recalibrate, force)
         decoder = decoder if isinstance(decoder, Decoder) else store.load_decoder(decoder)
         if save_decoder:
@@ -86,7 +84,7 @@ def run(
         live = isinstance(source, str) and source.startswith("lsl:")
         if window and live:
             require_display()  # Now, rather than after waiting for the stream.
-        notes = settle_scope(lsl_network) if live or outlet else []
+        notes = settle_lsl(lsl_network, source, outlet=outlet)
         progress(f"Opening {source}", 0.0)
         how = (reading or Reading(), changes or Changes(), listening or Listening())
         feed = open_source(source, Request(pipeline, seed, seconds, window, *how))
@@ -96,28 +94,22 @@ def run(
             task = str(task) if feed.closed_loop else None
         if window:
             require_display()
-        ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
-        look = Look(feed.caption, ghost_name, full_screen, diagnostics) if window else None
         path, may_wait = None if log is None else Path(log), named and not paced
-        plan = Plan(
-            task,
-            seconds,
-            seed,
-            path,
-            outlet,
-            paced,
-            look,
-            recalibrate,
-            may_wait,
-            subject or Subject(),
-        )
-        check_plan(plan, feed)
+        played, who = as_task(task) if task else None, subject or Subject()
+        part = Part(played, seconds, seed, path, paced, recalibrate, may_wait, who, assistance)
+        part.check(feed)
         advised, lead_doubts = _advised(pipeline, lead_s)
         doubts = [*pipeline.chain.rig.warnings, *feed.warnings, *lead_doubts]
         tell([*notes, *feed.notes], doubts + (fit_warnings(task, pipeline) if task else []))
-        commentary = _Commentary(progress, plan)
+        ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
+        screen_m = played.screen_m if played else None
+        look = Look(feed.caption, ghost_name, full_screen, diagnostics, screen_m=screen_m)
+        session = stack.enter_context(
+            closing(Session(pipeline, played, look if window else None, outlet))
+        )
+        commentary = Commentary(progress, seconds, quiet=window)
         try:
-            summary = conduct(pipeline, feed, plan, commentary.watch)
+            summary = session.hold(lambda: session.play(pipeline, feed, part, [commentary.watch]))
         finally:  # What was learnt is kept even if the log fails.
             if save_decoder and pipeline.decoder is not decoder:
                 store.save_decoder(pipeline.decoder, save_decoder)
@@ -150,20 +142,3 @@ def _check_outputs(
         if not recalibrate:
             raise InputError("Without --recalibrate, the decoder does not change. Add that flag.")
         check_output_file(Path(saved), force)
-
-
-class _Commentary:
-    """Reports progress and alerts, and keeps the first few reaches."""
-
-    def __init__(self, progress: Progress, plan: Plan) -> None:
-        self._progress, self._plan, self._alert = progress, plan, ""
-        self.samples: list[Reach] = []
-
-    def watch(self, frame: Frame) -> None:
-        activity = "" if self._plan.look else f"{frame.time_s:.0f} s; Ctrl-C stops"
-        self._progress(activity, frame.time_s / self._plan.seconds)
-        if frame.alert != self._alert:
-            self._alert = frame.alert
-            tell([f"At {frame.time_s:.1f} s: {frame.alert or 'The stream is back.'}"])
-        if frame.play and len(self.samples) < _SAMPLE_PATHS:
-            self.samples += frame.play.finished

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,19 +11,11 @@ from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats
 from task.game import HIT, UNDER_WAY, Game, Status
-from task.scene import Marker, Scene, TargetState
+from task.scene import Look, Marker, Scene, TargetState
 
 _RASTER_S = 4.0
 _FLASH_S = 0.3
 _RECORDED_TARGET_RADIUS_M = 0.0075
-
-
-@dataclass(frozen=True)
-class Look:
-    caption: str
-    ghost_name: str = "Recorded hand"
-    full_screen: bool = False
-    diagnostics: bool = True
 
 
 class Scenes:
@@ -33,7 +25,7 @@ class Scenes:
         self._runner, decoder = runner, runner.pipeline.decoder
         bins = max(2, round(_RASTER_S / decoder.bin_s))
         self._raster = deque([np.zeros(len(decoder.unit_ids))] * bins, maxlen=bins)
-        self._latest: tuple[Frame, float] | None = None
+        self.latest: tuple[Frame, float] | None = None
         self._ended: tuple[float, Status] | None = None
 
     def watch(self, frame: Frame) -> None:
@@ -42,25 +34,32 @@ class Scenes:
         for tick, status in enumerate(frame.play.ticks if frame.play else ()):
             if status.outcome != UNDER_WAY:
                 self._ended = (frame.time_s + tick * self._runner.pipeline.tick_s, status)
-        self._latest = (frame, time.perf_counter())
+        self.latest = (frame, time.perf_counter())
 
     def now(self, look: Look) -> Scene | None:
-        if self._latest is None:
+        if self.latest is None:
             return None
-        (frame, received_s), pipeline = self._latest, self._runner.pipeline
+        (frame, received_s), pipeline = self.latest, self._runner.pipeline
         ticks, intent_m = len(frame.step.cursor_m), frame.bin.intent_m
         tick = min(int((time.perf_counter() - received_s) / pipeline.tick_s), ticks - 1)
-        return Scene(
-            cursor_m=frame.step.cursor_m[tick],
+        game = self._runner.game
+        task_alone = Scene(
+            frame.step.cursor_m[tick],
+            targets=[] if frame.paused else self._targets(frame, tick),
+            cursor_width_m=game.rules.cursor_width_m if game else Scene.cursor_width_m,
+        )
+        if look.blind:
+            return task_alone
+        return replace(
+            task_alone,
             skeleton_m=pipeline.chain.skeleton_m(frame.step.angles_rad[tick]),
             raster=np.array(self._raster.copy(), dtype=float),
             readings=self._readings(frame),
             ghost_m=None if intent_m is None else _along(planar(intent_m), (tick + 1) / ticks),
             ghost_name=look.ghost_name,
-            targets=self._targets(frame, tick),
             score=self._score(),
             caption=look.caption,
-            alert=frame.alert,
+            alert=frame.alert or "Paused. Space goes on." * frame.paused,
         )
 
     def _targets(self, frame: Frame, tick: int) -> list[Marker]:
@@ -108,6 +107,7 @@ class Scenes:
             ("Rig delay", f"{frame.delay_s * 1000:.0f} ms"),
             ("   of which display", f"{frame.buffer_s * 1000:z.0f} ms"),
             ("Delay less lead", f"{(frame.delay_s - frame.lead_s) * 1000:z.0f} ms"),
+            *[("Assistance", f"{frame.assistance:.0%}")] * bool(frame.assistance),
             ("Time", f"{frame.time_s:.0f} s"),
             ("Step time", step),
             ("Data age", age),

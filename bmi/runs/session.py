@@ -1,85 +1,186 @@
-"""A whole run: a source, a task, a log, outlets and a window, opened and closed together."""
+"""The runs of one sitting, with the window, the outlets and the operator's keys that they share."""
 
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
+from arm.checks import LONGEST_DELAY_S
 from bmi.interrupts import stop_on_interrupt
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Frame, Runner
+from bmi.loop.tasks import Assistance, Task
+from bmi.rows import Row
 from bmi.runs.broadcast import Broadcast
 from bmi.runs.recorder import logging_to
-from bmi.runs.scenes import Look
 from bmi.runs.subject import Subject
 from bmi.seeds import streams
 from bmi.sources.feed import Feed
 from data.errors import InputError
 from data.streams.pacing import Paced
+from task.game import Game
+from task.scene import Look
+
+if TYPE_CHECKING:
+    from bmi.runs.screen import Screen
+
+T = TypeVar("T")
+Watcher = Callable[[Frame], None]
+_DELAY_STEP_S = 0.05
 
 
 @dataclass(frozen=True)
-class Plan:
-    """There is a window if there is a `look`. A run that `may_wait` stands still during a refit."""
+class Part:
+    """One run. One that `may_wait` stands still during a refit.
 
-    task: str | None
+    `game` replaces the task's usual one. The task pauses after `patience_s` without input. `block`
+    says which block of an experiment it is.
+    """
+
+    task: Task | None
     seconds: float = math.inf
     seed: int = 0
     log: Path | None = None
-    outlet: str | None = None
     real_time: bool = True
-    look: Look | None = None
     recalibrate: bool = False
     may_wait: bool = False
     subject: Subject = field(default_factory=Subject)
+    assistance: Assistance | None = None
+    observation: bool = False
+    game: Game | None = None
+    patience_s: float = math.inf
+    block: Row | None = None
 
-
-def check_plan(plan: Plan, feed: Feed) -> None:
-    if plan.recalibrate and not (plan.task and feed.closed_loop):
-        raise InputError(
-            "Recalibration takes the intention from the targets, so it needs a task, and spikes "
-            "that react to it. A replay's do not: use a live stream, or --source sim."
-        )
-
-
-def conduct(
-    pipeline: Pipeline, feed: Feed, plan: Plan, watch: Callable[[Frame], None] | None = None
-) -> dict[str, Any]:
-    """Returns the run's summary. Closing the source is left to whoever opened it."""
-    task_rng = streams(plan.seed).task
-    paced = plan.real_time and not feed.live
-    source = Paced(feed.source, pipeline.decoder.bin_s) if paced else feed.source
-    runner = Runner(
-        pipeline, source, new_game(plan.task, pipeline, task_rng) if plan.task else None
-    )
-    about = {"caption": feed.caption, "closed_loop": feed.closed_loop, "task": plan.task}
-    about |= {"source": feed.name, "simulated": feed.population is not None, "seed": plan.seed}
-    about |= {"recalibrate": plan.recalibrate, "subject": plan.subject.details()}
-    recalibrator = None
-    seconds = math.inf if feed.live else plan.seconds
-    with ExitStack() as stack:
-        stack.enter_context(stop_on_interrupt(runner.stop))
-        if plan.recalibrate:
-            recalibrator = Recalibrator(pipeline, real_time=feed.live or not plan.may_wait)
-            runner.watchers.append(stack.enter_context(closing(recalibrator)).watch)
-        if plan.outlet:
-            runner.watchers.append(
-                stack.enter_context(closing(Broadcast(plan.outlet, runner))).watch
+    def check(self, feed: Feed) -> None:
+        if self.recalibrate and not (self.task and feed.closed_loop):
+            raise InputError(
+                "Recalibration takes the intention from the targets, so it needs a task, and "
+                "spikes that react to it. A replay's do not: use a live stream, or --source sim."
             )
-        runner.watchers += [watcher for watcher in (feed.watch, watch) if watcher]
-        if plan.log:
-            stack.enter_context(logging_to(plan.log, runner, about, feed.population))
-        if plan.look:
-            from bmi.runs.screen import Screen
+        if self.assistance and not self.task:
+            raise InputError("Assistance pulls the cursor to a target. Name a --task.")
 
-            stack.enter_context(closing(Screen(runner, plan.look, feed.point))).show(seconds)
-        else:
-            runner.run(seconds)
-    return about | runner.summary() | (recalibrator.summary() if recalibrator else {})
+    def about(self, feed: Feed) -> dict[str, Any]:
+        return {
+            "caption": feed.caption,
+            "closed_loop": feed.closed_loop and not self.observation,
+            "task": self.task and self.task.kind,
+            "task_settings": self.task and asdict(self.task),
+            "source": feed.name,
+            "simulated": feed.simulated,
+            "seed": self.seed,
+            "recalibrate": self.recalibrate,
+            "subject": self.subject.details(),
+            "observation": self.observation,
+            **({"block": self.block} if self.block else {}),
+        }
+
+
+class Session:
+    """There is a window if there is a `look`. It is laid out for this pipeline and task."""
+
+    def __init__(
+        self, pipeline: Pipeline, task: Task | None, look: Look | None, outlet: str | None
+    ):
+        self.stopped, self.paused, self.skipped = threading.Event(), False, False
+        self.screen: Screen | None = None
+        self._runner: Runner | None = None
+        self._blind = not look or look.blind
+        bin_s = pipeline.decoder.bin_s
+        self._broadcast = Broadcast(outlet, bin_s, pipeline.tick_s) if outlet else None
+        if look:
+            from bmi.runs import screen
+
+            self.screen = screen.Screen(
+                pipeline.chain.placement, task.rules if task else None, look
+            )
+
+    def hold(self, work: Callable[[], T]) -> T:
+        """Does the work while the window is drawn, and Ctrl-C means "quit"."""
+        with stop_on_interrupt(partial(self.act, "quit")):
+            return self.screen.show(work, self.act) if self.screen else work()
+
+    def act(self, action: str) -> None:
+        """What a key asks for. Any thread may call it."""
+        runner = self._runner
+        if action == "quit":
+            self.stopped.set()
+        self.skipped |= action == "skip" and self._blind
+        self.paused = {"pause": not self.paused, "continue": False}.get(action, self.paused)
+        if runner:
+            runner.paused = self.paused
+            if self.stopped.is_set() or self.skipped:
+                runner.stop()
+            elif not self._blind and action.startswith(("more", "less", "auto")):
+                runner.post(partial(_adjust, runner.pipeline, action))
+
+    def play(
+        self,
+        pipeline: Pipeline,
+        feed: Feed,
+        part: Part,
+        watchers: Iterable[Watcher] = (),
+        until: Callable[[Frame], bool] | None = None,
+    ) -> dict[str, Any]:
+        """Returns the run's summary. Closing the source is left to whoever opened it."""
+        paced = part.real_time and not feed.live
+        source = Paced(feed.source, pipeline.decoder.bin_s) if paced else feed.source
+        game = part.game
+        if part.task and not game:
+            game = new_game(part.task, pipeline, streams(part.seed).task)
+        runner, about, recalibrator = Runner(pipeline, source, game), part.about(feed), None
+        runner.assistance, runner.patience_s = part.assistance, part.patience_s
+        with ExitStack() as stack:
+            if part.recalibrate:
+                recalibrator = Recalibrator(pipeline, real_time=feed.live or not part.may_wait)
+                runner.watchers.append(stack.enter_context(closing(recalibrator)).watch)
+            if self._broadcast:
+                self._broadcast.follow(runner, part.observation)
+            runner.watchers += [*filter(None, [feed.watch]), *watchers]
+            if until:
+                runner.watchers.append(lambda frame: runner.stop() if until(frame) else None)
+            if part.log:
+                stack.enter_context(logging_to(part.log, runner, about, feed.population))
+            if self.screen:
+                self.screen.follow(runner, feed.point)
+                stack.callback(self.screen.follow, None)
+            self._runner, self.skipped = runner, False
+            self.act("")  # What was asked for between two runs.
+            feed.catch_up()
+            if self._broadcast:
+                event = "observation" if part.observation else "block" if part.block else "run"
+                self._broadcast.mark(event, **part.block or {})
+                stack.callback(self._broadcast.mark, f"{event}_end", **part.block or {})
+            runner.run(math.inf if feed.live else part.seconds)
+        return about | runner.summary() | (recalibrator.summary() if recalibrator else {})
+
+    def close(self) -> None:
+        if self.screen:
+            self.screen.close()
+        if self._broadcast:
+            self._broadcast.close()
+
+
+def _adjust(pipeline: Pipeline, action: str) -> None:
+    """One step up or down in lead or in display delay, stopping at the ends."""
+    direction = 1 if action.startswith("more") else -1
+    if action == "auto":
+        pipeline.lead_s = "auto"
+    elif action.endswith("lead"):
+        leads_s = pipeline.decoder.leads_s
+        index = int(np.abs(leads_s - pipeline.lead_s).argmin()) + direction
+        pipeline.lead_s = leads_s[np.clip(index, 0, len(leads_s) - 1)]
+    else:
+        longest_s = LONGEST_DELAY_S - pipeline.chain.display.delay_s + pipeline.buffer_s - 1e-9
+        pipeline.buffer_s = np.clip(pipeline.buffer_s + direction * _DELAY_STEP_S, 0, longest_s)
 
 
 def require_display() -> None:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from bmi.loop.tasks import Task
 from bmi.reports.page import Page, Section
 from bmi.reports.reaches import paths_picture
 from bmi.reports.results import Report, Result, Summary
@@ -10,13 +11,13 @@ from bmi.runs.log import read_log
 from bmi.runs.report import run_report
 from decoders.trained import Decoder
 from task.metrics import Reach
-from task.rules import TASKS
 
 _SUMMARY = (
     "{caption}\n{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay "
     "of {rig_delay_ms:.0f} ms. The arm held in {steps_held:,}.\n{spikes_received:,} spikes: "
     "{spikes_late:,} late, {spikes_unknown:,} unknown. {deadline_misses:,} deadlines missed."
 )
+_UNSCORED = "{reaches_unscored} more were assisted or paused, and are not counted."
 _TIMES = "A step took {step_ms_p99:.2f} ms at p99."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
 
@@ -36,7 +37,9 @@ class Run(Summary, Result):
             return run_report(read_log(self.log))
         sections = []
         if self._samples:
-            paths = paths_picture({"": self._samples}, TASKS[self["task"]], "The first reaches.")
+            paths = paths_picture(
+                {"": self._samples}, Task(**self["task_settings"]).rules, "The first reaches."
+            )
             sections.append(Section("", [paths]))
         page = Page("Run", self.text.replace("\n", " "), [], sections)
         return Report("run", page, {"summary": [dict(self)]})
@@ -46,5 +49,6 @@ def _text(summary: Row) -> str:
     lines = [_SUMMARY, *[_TIMES] * (summary["steps"] > summary["steps_held"])]
     lines += ["{samples_lost:,} samples of the stream never came."] * bool(summary["samples_lost"])
     lines += [_SCORE] if summary.get("reaches") else []
+    lines += [_UNSCORED] if summary.get("reaches_unscored") else []
     lines += ["The decoder was refitted {refits} times."] if "refits" in summary else []
     return "\n".join(lines).format_map(summary)

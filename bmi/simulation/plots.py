@@ -19,7 +19,7 @@ from task.rules import TASKS
 
 _SHOWN_S = 2.5
 _SINCE = "Time since the target appeared (s)"
-_DOTS = "Dots are subjects' means less their own level, and bars are medians."
+_DOTS = "Each dot is the mean of a {0} less its own level, and bars are medians."
 
 
 def stars(p: float) -> str:
@@ -55,9 +55,10 @@ def lead_picture(
                     mark(panel, test["other_lead_ms"], stars(test["p"]))
 
     caption = (
-        f"{conditions[0].rig.label(BIN_S)}, by lead. {_DOTS} Stars mark a difference from the "
-        "shortest lead (paired t tests over subjects, corrected for their number; p < 0.05, 0.01, "
-        "0.001). The titles give a permutation test within subjects."
+        f"{conditions[0].rig.label(BIN_S)}, by lead. {_DOTS.format(simulation.UNIT)} Stars mark a "
+        "difference from the shortest lead (paired t tests, corrected for their number; p < "
+        "0.05, 0.01, 0.001). The "
+        f"titles give a permutation test within {simulation.UNIT}s."
     )
     return picture(caption, draw, columns=3)
 
@@ -80,7 +81,10 @@ def delay_picture(
             panel.set_xticks(places, labels)
             panel.set(xlabel="Pure delay (ms)", title=f"{fit['per_100_ms']:+.2f} per 100 ms")
 
-    caption = f"{series[0].label()}, by pure delay. {_DOTS} The line is the subjects' mean."
+    caption = (
+        f"{series[0].label()}, by pure delay. {_DOTS.format(simulation.UNIT)} The line is their "
+        "mean."
+    )
     return picture(caption, draw, columns=3, height_in=3.5)
 
 

@@ -24,7 +24,6 @@ from data.population import HIGHEST_RATE_HZ
 from data.synthetic.driven import drive_of
 from decoders.ridge.fir import FirModel
 from task.metrics import Reach
-from task.rules import CURSOR_RADIUS_M
 from task.user import look, move_on
 
 
@@ -56,7 +55,12 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
         (chain.placement.centre_m, chain.placement.scale, chain.last_command_m),
         (chain.filter.sections, chain.filter.state, chain.plant.state, chain.servo.direct_law),
         (chain.display.past, chain.display.delay_s / chain.tick_s),
-        (places_m[1:], rules.width_m / 2, rules.square, game.hold_ticks, game.timeout_ticks),
+        (
+            places_m[1:],
+            (rules.width_m / 2, rules.cursor_width_m / 2, rules.square),
+            game.hold_ticks,
+            game.timeout_ticks,
+        ),
     )
     return [
         Reach(
@@ -99,10 +103,10 @@ def _fire(drive: Floats, baseline_hz: Floats, tick_s: float, rng: np.random.Gene
 
 
 @compiled
-def _touches(x_m: float, y_m: float, half_m: float, square: bool) -> bool:
+def _touches(x_m: float, y_m: float, half_m: float, cursor_m: float, square: bool) -> bool:
     if square:
-        return math.hypot(max(abs(x_m) - half_m, 0), max(abs(y_m) - half_m, 0)) <= CURSOR_RADIUS_M
-    return math.hypot(x_m, y_m) <= half_m + CURSOR_RADIUS_M
+        return math.hypot(max(abs(x_m) - half_m, 0), max(abs(y_m) - half_m, 0)) <= cursor_m
+    return math.hypot(x_m, y_m) <= half_m + cursor_m
 
 
 @compiled
@@ -122,7 +126,7 @@ def _play(
     commands_m, tuning, baseline_hz, spike_rng = neurons
     centre_m, scale, last_command_m = placement
     sections, filter_state, arm_state, law = arm
-    places_m, half_m, square, hold_ticks, timeout_ticks = task
+    places_m, shape, hold_ticks, timeout_ticks = task
     cursor_m = np.empty((count * timeout_ticks + ticks + 1, 2))
     ends, hits = np.zeros(len(places_m), np.int64), np.zeros(len(places_m), np.int64)
     angles_rad, targets_m = np.empty((ticks, 2)), np.empty((ticks, 2))
@@ -141,7 +145,7 @@ def _play(
                 cursor_m[now + tick + 1, axis] = shown_m[tick, axis]
                 targets_m[tick, axis] = places_m[reach, axis]
             x_m, y_m = shown_m[tick, 0] - places_m[reach, 0], shown_m[tick, 1] - places_m[reach, 1]
-            touching = touching + 1 if _touches(x_m, y_m, half_m, square) else 0
+            touching = touching + 1 if _touches(x_m, y_m, *shape) else 0
             if touching > hold_ticks or now + tick + 1 - begun >= timeout_ticks:
                 ends[reach], hits[reach] = now + tick + 1, touching > hold_ticks
                 reach, begun, touching = reach + 1, now + tick + 1, 0

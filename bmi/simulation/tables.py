@@ -41,6 +41,7 @@ class SimulationTables:
     blocks: Sequence[Sequence[Block]]
     settings: Row
     likeness: Likeness | None = None
+    UNIT, MORE = "subject", "simulate more subjects"
 
     @cached_property
     def _summaries(self) -> list[list[Row]]:
@@ -149,11 +150,11 @@ class SimulationTables:
         elif best is not first and change["time_to_target_s_change_high"] < 0:
             reliable, reason = True, "Its gain is beyond chance, allowing for the leads tried."
         elif best is not first:
-            reliable, reason = False, "That gain could be chance: simulate more subjects."
+            reliable, reason = False, f"That gain could be chance: {self.MORE}."
         elif np.min(lows_s) > -_SMALL_GAIN * times_s[:, 0].mean():
             reliable, reason = True, f"No longer lead gains as much as {_SMALL_GAIN:.0%}."
         else:
-            reliable, reason = False, "A longer lead could still be better: simulate more subjects."
+            reliable, reason = False, f"A longer lead could still be better: {self.MORE}."
         # With one lead to try, nothing was picked.
         gain_s = gain_of_best(times_s) if among > 1 else -change["time_to_target_s_change"]
         return {

@@ -1,14 +1,15 @@
 """What a source is asked for, and what it gives a run."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats
 from data.population import Population
 from data.readers.options import Reading
-from data.streams.channels import Channel
+from data.streams.channels import Channel, ChannelMap
 from data.streams.source import SpikeSource
 from data.synthetic.changes import Changes
 
@@ -25,21 +26,30 @@ class Listening:
     allowance_s: float = 0.01
     clock: str = "auto"
 
+    @property
+    def channel_map(self) -> ChannelMap | None:
+        pairs = [each if isinstance(each, tuple) else (each, None) for each in self.channels or ()]
+        return ChannelMap(pairs) if pairs else None
+
 
 @dataclass(frozen=True)
 class Request:
     pipeline: Pipeline
-    seed: int
-    seconds: float
-    windowed: bool
-    reading: Reading
-    changes: Changes
-    listening: Listening
+    seed: int = 0
+    seconds: float = math.inf
+    windowed: bool = False
+    reading: Reading = field(default_factory=Reading)
+    changes: Changes = field(default_factory=Changes)
+    listening: Listening = field(default_factory=Listening)
+    observation: bool = False
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A source, and what else a run needs to know about it. A `live` one sets its own pace."""
+    """A source, and what else a run needs to know about it. A `live` one sets its own pace.
+
+    `catch_up` drops what has piled up since the last run.
+    """
 
     source: SpikeSource
     name: str
@@ -51,3 +61,9 @@ class Feed:
     point: Callable[[Floats], None] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    says_simulated: bool = False
+    catch_up: Callable[[], None] = lambda: None
+
+    @property
+    def simulated(self) -> bool:
+        return self.says_simulated or self.population is not None

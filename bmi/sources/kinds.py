@@ -7,12 +7,12 @@ from pathlib import Path
 from bmi.notices import tell
 from bmi.seeds import streams
 from bmi.sources.feed import Feed, Request
-from bmi.sources.simulated import MouseSubject, SimulatedSubject
+from bmi.sources.simulated import MouseSubject, Observer, SimulatedSubject
 from data.errors import InputError
 from data.loading.load import read_recording
 from data.population import LONGEST_LEAD_S
-from data.streams.channels import ChannelMap
 from data.streams.lsl.connection import Subscription
+from data.streams.lsl.library import settle_scope
 from data.streams.lsl.receiver import LiveSource
 from data.streams.replay import Replay
 from data.streams.source import SpikeSource
@@ -37,7 +37,8 @@ def _replay(name: str, request: Request) -> Feed:
 
 
 def _sim(name: str, request: Request) -> Feed:
-    subject = SimulatedSubject(request.pipeline, streams(request.seed).subject)
+    kind = Observer if request.observation else SimulatedSubject
+    subject = kind(request.pipeline, streams(request.seed).subject)
     subject.neurons.undergo(request.changes, streams(request.seed).changes)
     caption = "Closed loop: a simulated user drives simulated neurons."
     return Feed(subject, "sim", caption, population=subject.neurons.population, watch=subject.watch)
@@ -59,15 +60,21 @@ def _mouse(name: str, request: Request) -> Feed:
 
 def _lsl(name: str, request: Request) -> Feed:
     decoder, how = request.pipeline.decoder, request.listening
-    pairs = [each if isinstance(each, tuple) else (each, None) for each in how.channels or ()]
-    channels = ChannelMap(pairs) if pairs else None
     wanted = Subscription(
-        name, decoder.unit_ids, decoder.bin_s, channels, how.allowance_s, how.clock
+        name, decoder.unit_ids, decoder.bin_s, how.channel_map, how.allowance_s, how.clock
     )
     source = LiveSource(wanted, how.wait_s, request.seconds, lambda doubt: tell(doubts=[doubt]))
     kind = "Open loop: a recording played" if source.is_playback else "Live spikes"
     caption = f"{kind} over LSL as {name!r}."
-    return Feed(source, f"lsl:{name}", caption, closed_loop=not source.is_playback, live=True)
+    return Feed(
+        source,
+        f"lsl:{name}",
+        caption,
+        closed_loop=not source.is_playback,
+        live=True,
+        says_simulated=source.is_simulated,
+        catch_up=source.catch_up,
+    )
 
 
 SOURCES: dict[str, Callable[[str, Request], Feed]] = {
@@ -83,8 +90,20 @@ def open_source(text: str | SpikeSource, request: Request) -> Feed:
         raise InputError("Only simulated units can be made to change. Use --source sim or mouse.")
     if not isinstance(text, str):
         return Feed(text, type(text).__name__, f"Spikes from {type(text).__name__}.")
+    form, name = parse_source(text)
+    return SOURCES[form](name, request)
+
+
+def parse_source(text: str) -> tuple[str, str]:
+    """Its key in the table, and the name after the colon."""
     kind, _, name = text.partition(":")
-    for form, opener in SOURCES.items():
+    for form in SOURCES:
         if form.partition(":")[0] == kind and bool(name) == (":" in form):
-            return opener(name, request)
+            return form, name
     raise InputError(f"--source must be one of {', '.join(SOURCES)}; got {text!r}.")
+
+
+def settle_lsl(network: bool, *named: object, outlet: str | None = None) -> list[str]:
+    """Settles how far LSL reaches, if anything needs it. Returns notes."""
+    needed = outlet or any(isinstance(each, str) and each.startswith("lsl:") for each in named)
+    return settle_scope(network) if needed else []

@@ -9,6 +9,7 @@ from data.errors import InputError
 from data.population import LONGEST_LEAD_S
 from data.streams.source import Bin
 from data.synthetic.driven import DrivenNeurons
+from data.synthetic.movements import SEEING_S
 from task.user import Habits, SimulatedUser
 
 _MOUSE_REACH_M = 0.12
@@ -52,6 +53,31 @@ class SimulatedSubject(_Subject):
 
     def next_bin(self) -> Bin:
         return self._bin(*self.user.move(self._ticks))
+
+
+class Observer(_Subject):
+    """Watches a cursor that plays by itself, and moves along with it in its mind.
+
+    It knows the movement, so its command is the cursor's own, which comes before the cursor.
+    """
+
+    def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
+        super().__init__(pipeline, rng)
+        self._last_m = self._next_m = self._centre_m
+        self._goals_m = np.tile(
+            self._centre_m, (round(SEEING_S / pipeline.tick_s) + self._ticks, 1)
+        )
+
+    def watch(self, frame: Frame) -> None:
+        self._last_m, self._next_m = self._next_m, frame.step.command_m
+        shown_m = (
+            np.tile(self._next_m, (self._ticks, 1)) if frame.targets_m is None else frame.targets_m
+        )
+        self._goals_m = np.vstack([self._goals_m[self._ticks :], shown_m])
+
+    def next_bin(self) -> Bin:
+        command_m = np.linspace(self._last_m, self._next_m, self._ticks + 1)[1:]
+        return self._bin(command_m, self._goals_m[: self._ticks])
 
 
 class MouseSubject(_Subject):

@@ -54,15 +54,16 @@ def join(axes: Sequence[Position]) -> Position:
 
 
 def choose_position(
-    positions: Sequence[Position], wanted: str | None, name: str, prefix: str = ""
+    positions: Sequence[Position],
+    wanted: str | None,
+    name: str,
+    prefix: str = "",
+    flag: str = "--position",
 ) -> Position | None:
     if wanted and "," in wanted and all(candidate.name != wanted for candidate in positions):
-        parts = [
-            choose(positions, part.strip(), "--position", name, prefix)
-            for part in wanted.split(",")
-        ]
+        parts = [choose(positions, part.strip(), flag, name, prefix) for part in wanted.split(",")]
         return join([part for part in parts if part])
-    return choose(positions, wanted, "--position", name, prefix)
+    return choose(positions, wanted, flag, name, prefix)
 
 
 def _read(axes: Sequence[Position]) -> AnyPosition:

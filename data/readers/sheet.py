@@ -53,7 +53,8 @@ class Sheet:
             line += 1
             beneath = [cell.strip("()[]").lower() for cell in below] + [""] * len(header)
             header = [(name, unit or beneath[i]) for i, (name, unit) in enumerate(header)]
-        self.is_tracked = from_deeplabcut or any(n == "frame_idx" for n, _ in header)
+        signed = re.search(r"(?i)\b(scorer|bodyparts|frame_idx)\b", text[:2000])
+        self.is_tracked = from_deeplabcut or bool(signed)
         self._first_line = line + 2
         self._frame = self._parse(text.split("\n", line + 1)[line + 1 :], separator, header)
         self.names = {i: header[i][0] for i in self._frame.columns}

@@ -48,8 +48,8 @@ def synthesize_raw(
     require_memory(
         round(300 * units * seconds), f"{units} units for {seconds:g} s", "Ask for less."
     )
-    neuron_rng, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
-    population = population or Population.draw(units, neuron_rng)
+    _, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
+    population = population or Population.of_seed(units, seed)
     samples = round(seconds / SAMPLE_S)
     times_s = SAMPLE_S * np.arange(samples + round(LONGEST_LEAD_S / SAMPLE_S) + 2.0)
     position_m, goal_m, targets = reaches(times_s, seconds, reach_rng)

@@ -7,7 +7,6 @@ import numpy as np
 import pygame
 
 from task.arrays import Floats
-from task.rules import CURSOR_RADIUS_M
 from task.scene import Marker, Scene
 from task.view import style
 
@@ -21,10 +20,14 @@ class Camera:
     px_per_m: float
 
     @classmethod
-    def showing(cls, points_m: Floats, area: pygame.Rect) -> "Camera":
+    def showing(
+        cls, points_m: Floats, area: pygame.Rect, px_per_m: float | None = None
+    ) -> "Camera":
+        """Centred on the points, and by default zoomed to fit them."""
         low_m, high_m = points_m.min(axis=0), points_m.max(axis=0)
         size_m = np.maximum(high_m - low_m, 1e-3) * 1.25
-        return cls(area, (low_m + high_m) / 2, float((np.array(area.size) / size_m).min()))
+        fitting = float((np.array(area.size) / size_m).min())
+        return cls(area, (low_m + high_m) / 2, px_per_m or fitting)
 
     def pixel(self, point_m: Floats) -> pygame.Vector2:
         x, y = np.clip((point_m - self.centre_m) * self.px_per_m, -1e4, 1e4)
@@ -41,7 +44,7 @@ def draw_stage(surface: pygame.Surface, camera: Camera, scene: Scene, diagnostic
         _draw_arm(surface, camera, scene.skeleton_m)
     for marker in scene.targets:
         _draw_target(surface, camera, marker)
-    radius_px = max(4.0, CURSOR_RADIUS_M * camera.px_per_m)
+    radius_px = max(4.0, scene.cursor_width_m / 2 * camera.px_per_m)
     if diagnostics and scene.ghost_m is not None:
         pygame.draw.aacircle(surface, style.GHOST, camera.pixel(scene.ghost_m), radius_px + 5, 2)
     pygame.draw.aacircle(surface, style.CURSOR, camera.pixel(scene.cursor_m), radius_px)

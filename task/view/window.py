@@ -7,9 +7,10 @@ import numpy as np
 import pygame
 
 from task.arrays import Floats
-from task.scene import Scene
+from task.scene import Look, Scene
 from task.view.panel import draw_panel
 from task.view.stage import Camera, draw_stage
+from task.view.style import BACKGROUND
 
 _ACTIONS = {
     pygame.K_UP: "more-lead",
@@ -17,6 +18,9 @@ _ACTIONS = {
     pygame.K_a: "auto",
     pygame.K_RIGHT: "more-delay",
     pygame.K_LEFT: "less-delay",
+    pygame.K_SPACE: "pause",
+    pygame.K_p: "pause",
+    pygame.K_n: "skip",
     pygame.K_ESCAPE: "quit",
     pygame.K_q: "quit",
 }
@@ -26,6 +30,7 @@ _KEYS = (
     ("Right / Left", "Display delay"),
     ("D", "Hide or show diagnostics"),
     ("F", "Full screen"),
+    ("Space", "Pause"),
     ("Esc", "Quit"),
 )
 _SIZE_PX = (1100, 720)
@@ -51,16 +56,16 @@ def open_display() -> None:
 
 
 class Window:
-    """Always shows the points `workspace_m`, and with diagnostics `arm_span_m` too."""
+    """Shows the points `workspace_m`, and with diagnostics `arm_span_m` too."""
 
-    def __init__(
-        self, workspace_m: Floats, arm_span_m: Floats, full_screen: bool, diagnostics: bool
-    ) -> None:
+    def __init__(self, workspace_m: Floats, arm_span_m: Floats, look: Look) -> None:
         open_display()
         pygame.font.init()
         pygame.display.set_caption("leadbmi")
         self._workspace_m, self._arm_span_m = workspace_m, arm_span_m
-        self._full_screen, self._diagnostics = full_screen, diagnostics
+        self._full_screen, self._diagnostics = look.full_screen, look.diagnostics and not look.blind
+        self._blind = look.blind
+        self._px_per_m = look.screen_m and pygame.display.get_desktop_sizes()[0][0] / look.screen_m
         self.pointer_m: Floats | None = None
         self._set_mode()
 
@@ -74,9 +79,10 @@ class Window:
     def camera(self) -> Camera:
         area = self.surface.get_rect()
         if not self._diagnostics:
-            return Camera.showing(self._workspace_m, area)
+            return Camera.showing(self._workspace_m, area, self._px_per_m)
         area.width = max(1, round(0.7 * area.width))
-        return Camera.showing(np.vstack([self._workspace_m, self._arm_span_m]), area)
+        shown_m = [self._workspace_m, *([] if self._px_per_m else [self._arm_span_m])]
+        return Camera.showing(np.vstack(shown_m), area, self._px_per_m)
 
     def actions(self) -> list[str]:
         """What was asked for since the last call. Keys about the window itself are handled here."""
@@ -89,7 +95,7 @@ class Window:
                 self.pointer_m = self.camera.metres(event.pos)
             elif key in _ACTIONS:
                 actions.append(_ACTIONS[key])
-            elif key == pygame.K_d:
+            elif key == pygame.K_d and not self._blind:
                 self._diagnostics = not self._diagnostics
             elif key in (pygame.K_f, pygame.K_F11):
                 self._full_screen = not self._full_screen
@@ -103,6 +109,10 @@ class Window:
             width, height = self.surface.get_size()
             panel = pygame.Rect(camera.area.right, 0, width - camera.area.right, height)
             draw_panel(self.surface, panel, scene, _KEYS)
+        pygame.display.flip()
+
+    def clear(self) -> None:
+        self.surface.fill(BACKGROUND)
         pygame.display.flip()
 
     def close(self) -> None:

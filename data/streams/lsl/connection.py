@@ -20,7 +20,7 @@ _EVENT_BUFFER = 2 * MOST_SAMPLES_PER_S // 100
 _COUNT_BUFFER_S = 600
 _CHUNK_SAMPLES = 4096
 _SEARCH_S = 0.6
-_PATIENCE_S = 5.0
+PATIENCE_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ def look(name: str, besides: str = "") -> tuple[Any, list[str]]:
 
 
 def wait_for(name: str, wait_s: float) -> Any:
+    if not wait_s >= 0:
+        raise InputError(f"--wait-s must be 0 or more; got {wait_s:g}.")
     give_up_s = time.perf_counter() + wait_s
     while True:
         info, names = look(name)
@@ -73,38 +75,46 @@ def wait_for(name: str, wait_s: float) -> Any:
             )
 
 
+def answer_of(method: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return method(*arguments)
+    except (lsl().util.LostError, lsl().util.TimeoutError) as error:
+        raise ConnectionError from error
+
+
+def open_inlet(info: Any) -> tuple[Any, Any]:
+    """An inlet of numbers, and the stream's whole description, which must be kept to be read."""
+    if info.channel_format() == lsl().cf_string:
+        raise InputError(f"{info.name()!r} carries text. Name a stream of numbers.")
+    buffer = _COUNT_BUFFER_S if info.nominal_srate() else _EVENT_BUFFER
+    inlet = lsl().StreamInlet(info, buffer, recover=False, as_numpy=True)
+    return inlet, answer_of(inlet.info, PATIENCE_S)
+
+
+def stated_in(info: Any, key: str) -> str:
+    """What a sender of ours says of itself."""
+    return str(info.desc().child("leadbmi").child_value(key))
+
+
 class Connection:
     """Methods raise `ConnectionError` once the sender is gone."""
 
     def __init__(self, info: Any, settings: Subscription, warn: Callable[[str], None]) -> None:
         self._settings, self._warn, self.uid = settings, warn, str(info.uid())
         self._rate_hz = float(info.nominal_srate())
-        if info.channel_format() == lsl().cf_string:
-            raise InputError(
-                f"{settings.name!r} carries text. Name a stream of spike events or counts."
-            )
-        buffer = _COUNT_BUFFER_S if self._rate_hz else _EVENT_BUFFER
-        self._inlet = lsl().StreamInlet(info, buffer, recover=False, as_numpy=True)
-        # Kept whole: its description is freed with it.
-        self._info = self._call(self._inlet.info, _PATIENCE_S)
+        self._inlet, self._info = open_inlet(info)
         self.is_playback = bool(self._stated("bin_origin_s"))
+        self.is_simulated = bool(self._stated("simulated"))
         self._channels = settings.channels or self._default_channels()
         self._by_arrival = settings.clock == "arrival"
         self.binner = self._counts() if self._rate_hz else self._events()
         self.ahead_s = 0.0
-        self.synchronise(_PATIENCE_S)
+        self.synchronise(PATIENCE_S)
         self.heard_s = math.nan
         self._second_ends_s, self._samples_this_second = 0.0, 0
 
-    @staticmethod
-    def _call(method: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return method(*arguments)
-        except (lsl().util.LostError, lsl().util.TimeoutError) as error:
-            raise ConnectionError from error
-
     def _stated(self, key: str) -> str:
-        return str(self._info.desc().child("leadbmi").child_value(key))
+        return stated_in(self._info, key)
 
     def _default_channels(self) -> ChannelMap:
         """In order, unless the sender names the decoder's own units in another order."""
@@ -155,17 +165,22 @@ class Connection:
 
     def open(self) -> None:
         """Samples flow from here on."""
-        self._call(self._inlet.open_stream, _PATIENCE_S)
+        answer_of(self._inlet.open_stream, PATIENCE_S)
+
+    def start_afresh(self) -> None:
+        """Drops all that has come so far."""
+        self._inlet.flush()
+        self.binner = self._counts() if self._rate_hz else self._events()
 
     def synchronise(self, timeout_s: float = 0.0) -> None:
         """Update `ahead_s`: how far the sender's clock is ahead of `time.perf_counter`."""
         if not self._by_arrival:
-            correction_s = self._call(self._inlet.time_correction, timeout_s)
+            correction_s = answer_of(self._inlet.time_correction, timeout_s)
             self.ahead_s = lsl().local_clock() - time.perf_counter() - correction_s
 
     def drain(self) -> None:
         while True:
-            samples, stamps_s = self._call(self._inlet.pull_chunk, 0.0, _CHUNK_SAMPLES)
+            samples, stamps_s = answer_of(self._inlet.pull_chunk, 0.0, _CHUNK_SAMPLES)
             if not len(stamps_s):
                 return
             now_s = time.perf_counter()

@@ -26,8 +26,6 @@ class LiveSource:
     def __init__(
         self, settings: Subscription, wait_s: float, seconds: float, warn: Callable[[str], None]
     ):
-        if not wait_s >= 0:
-            raise InputError(f"--wait-s must be 0 or more; got {wait_s:g}.")
         self._settings, self._seconds = settings, seconds
         self._tell, self._told = warn, set[str]()
         self._closed, self._searcher = threading.Event(), ThreadPoolExecutor(1)
@@ -39,7 +37,7 @@ class LiveSource:
                 f"{settings.name!r} was found but does not answer. Start it again."
             ) from None
         self._connection: Connection | None = found
-        self.is_playback = found.is_playback
+        self.is_playback, self.is_simulated = found.is_playback, found.is_simulated
         self._ends_s = self._hold_at_s = math.nan
         self._replaced, self._late, self._unknown, self._lost = False, 0, 0, 0
         self._late_share = 0.0
@@ -67,6 +65,13 @@ class LiveSource:
                 return self._bin(Closed(None, due_s, due_s), None)
             sleep_until(min(due_s, now_s + _POLL_S))
         return None
+
+    def catch_up(self) -> None:
+        """Call this after a time in which no bins were asked for. Its spikes are dropped."""
+        if self._connection and not math.isnan(self._ends_s):
+            self._connection.start_afresh()
+        self._left_over.clear()
+        self._hold_at_s = time.perf_counter() + _FIRST_SPIKE_S
 
     def _start(self) -> None:
         """Opened only now, so that nothing piles up while the window and the log are set up."""

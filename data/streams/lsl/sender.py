@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,16 +34,11 @@ class Sender:
         self.spikes_sent, self.played_s = 0, 0.0
         self.stop = threading.Event()
         self._grid = BinGrid(lsl().local_clock(), recording.bin_s)
-        if self._events:
-            form, buffer = ("SpikeEvents", 2, 0.0), MOST_SAMPLES_PER_S // 100
-        else:
-            form, buffer = ("SpikeCounts", len(recording.unit_ids), 1 / recording.bin_s), 60
-        info = lsl().StreamInfo(name, *form, lsl().cf_int32, "")
+        rate_hz = 0.0 if self._events else 1 / recording.bin_s
         # With these, a receiver's bins and units are the recording's own.
-        stated = info.desc().append_child("leadbmi")
-        stated.append_child_value("bin_origin_s", repr(self._grid.origin_s))
-        stated.append_child_value("unit_ids", " ".join(map(str, recording.unit_ids)))
-        self._outlet = lsl().StreamOutlet(info, max_buffered=buffer)
+        stated = {"bin_origin_s": repr(self._grid.origin_s)}
+        stated |= {"simulated": "1"} if recording.population else {}
+        self._outlet = spike_outlet(name, recording.unit_ids, rate_hz, **stated)
 
     def wait_for_consumer(self) -> None:
         while not self._outlet.wait_for_consumers(0.1) and not self.stop.is_set():
@@ -98,3 +94,28 @@ class Sender:
             units, times_s = spikes.columns[inside], spikes.times_s[inside] - segment.start_s
         order = np.argsort(times_s, kind="stable")
         return np.column_stack([units, np.zeros_like(units)])[order], times_s[order]
+
+
+def spike_outlet(name: str, unit_ids: Sequence[int], rate_hz: float, **stated: str) -> Any:
+    """Of counts at this rate, or with 0 of events. What is `stated` goes into its description."""
+    if rate_hz:
+        form, buffer = ("SpikeCounts", len(unit_ids)), 60
+    else:
+        form, buffer = ("SpikeEvents", 2), MOST_SAMPLES_PER_S // 100
+    info = lsl().StreamInfo(name, *form, rate_hz, lsl().cf_int32, "")
+    _state(info, stated | {"unit_ids": " ".join(map(str, unit_ids))})
+    return lsl().StreamOutlet(info, max_buffered=buffer)
+
+
+def position_outlet(name: str, rate_hz: float, **stated: str) -> Any:
+    info = lsl().StreamInfo(name, "Position", 2, rate_hz, lsl().cf_double64, "")
+    info.set_channel_labels(["x", "y"])
+    info.set_channel_units(["meters", "meters"])
+    _state(info, stated)
+    return lsl().StreamOutlet(info, max_buffered=30)
+
+
+def _state(info: Any, values: dict[str, str]) -> None:
+    ours = info.desc().append_child("leadbmi")
+    for key, value in values.items():
+        ours.append_child_value(key, value)

@@ -1,0 +1,1 @@
+"""`bmi observe`, `experiment` and `subject`: a whole day with a subject, and its report."""

@@ -1,0 +1,141 @@
+"""`bmi experiment`."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from bmi.experiments import operator
+from bmi.experiments.day import Day, fresh_seed
+from bmi.experiments.phases import Phases
+from bmi.experiments.plan import read_plan
+from bmi.experiments.readiness import check_stream
+from bmi.experiments.report import days_report
+from bmi.experiments.script import Demonstration, demonstration, read_movements
+from bmi.loop.pipeline import Pipeline
+from bmi.notices import Progress, silent, tell
+from bmi.reports.results import Report
+from bmi.runs.session import Session, require_display
+from bmi.sources.arrays import Array, find_array
+from bmi.sources.feed import Feed, Listening, Request
+from bmi.sources.kinds import open_source, settle_lsl
+from data.errors import InputError
+from data.readers.options import Reading
+from data.storage.files import PathLike
+from data.streams.source import SpikeSource
+from decoders.store import load_decoder
+from decoders.trained import Decoder
+from task.scene import Look
+
+_GO_ON = "The same command goes on from there."
+
+
+def experiment(
+    plan: PathLike,
+    source: SpikeSource | str,
+    out: PathLike,
+    *,
+    seed: int | None = None,
+    units: int | None = None,
+    window: bool = False,
+    paced: bool = True,
+    interactive: bool = False,
+    reading: Reading | None = None,
+    listening: Listening | None = None,
+    outlet: str | None = None,
+    lsl_network: bool = False,
+    full_screen: bool = False,
+    progress: Progress = silent,
+) -> Report:
+    """A whole day in the folder `out`: observe, train, blocks in random order, report.
+
+    A day that was cut off goes on where it was. A new day draws a `seed` unless it is given one.
+    If `interactive`, the terminal takes the operator's commands. The rest is as in `observe`.
+    """
+    with ExitStack() as stack:
+        if not isinstance(source, str):
+            stack.enter_context(closing(source))
+        planned, folder = read_plan(Path(plan)), Path(out)
+        reading, listening = reading or Reading(), listening or Listening()
+        day = Day.resumed(folder, planned, seed)
+        if day and len(day.blocks) == planned.block_count:
+            return days_report([day], "experiment")._deliver(folder, progress)
+        seed = day.seed if day else fresh_seed() if seed is None else seed
+        if window:
+            require_display()
+        notes = settle_lsl(lsl_network, source, outlet=outlet)
+        progress(f"Opening {source}", 0.0)
+        importlib.import_module("pynwb")  # Now, and not while the subject waits.
+        decoder = load_decoder(day.decoder_file) if day and day.decoder_file.exists() else None
+        if decoder:
+            array = Array(decoder.unit_ids, decoder.bin_s, decoder.population)
+        else:
+            binned = replace(reading, bin_s=planned.bin_s or reading.bin_s)
+            array = find_array(source, units or planned.units, seed, binned, listening)
+        planned.layout(array.bin_s)
+        path_m = (
+            read_movements(planned.movements, reading, array.bin_s) if planned.movements else None
+        )
+        shown = demonstration(
+            array, planned.task, path_m, seed + (len(day.logs("obs")) if day else 0)
+        )
+        look = Look("", full_screen=full_screen, blind=True, screen_m=planned.task.screen_m)
+        session = Session(shown.pipeline, planned.task, look if window else None, outlet)
+        stack.enter_context(closing(session))
+        request = Request(
+            shown.pipeline, seed, windowed=window, reading=reading, listening=listening
+        )
+
+        def whole_day() -> Day:
+            feed = open_source(source, request)
+            if isinstance(source, str):
+                stack.enter_context(closing(feed.source))
+            tell([*notes, *array.notes, *feed.notes], feed.warnings)
+            if feed.live:
+                check_stream(feed, array.bin_s, listening.wait_s)
+
+            def feed_for(pipeline: Pipeline, seed: int) -> Feed:
+                own = replace(
+                    request, pipeline=pipeline, seed=seed, observation=pipeline is shown.pipeline
+                )
+                return open_source(source, own) if source in ("sim", "mouse") else feed
+
+            today = day or Day.begin(folder, planned, seed, feed.name)
+            phases = Phases(planned, today, session, feed_for, paced, listening.wait_s, progress)
+            _conduct(phases, shown, decoder, interactive)
+            return today
+
+        finished = session.hold(whole_day)
+    if len(finished.blocks) < planned.block_count:
+        tell([f"The day was stopped after {len(finished.blocks)} blocks. {_GO_ON}"])
+    return days_report([finished], "experiment")._deliver(folder, progress)
+
+
+def _conduct(
+    phases: Phases, shown: Demonstration, decoder: Decoder | None, interactive: bool
+) -> None:
+    session = phases.session
+    if interactive:
+        phases.progress("", 0.0)
+        operator.listen(session)
+    if decoder is None:
+        with _resumable():
+            phases.observe(shown)
+        if session.stopped.is_set():
+            return
+        decoder = phases.train(shown)
+    if interactive:
+        operator.wait_to_start(session)
+    with _resumable():
+        if not session.stopped.is_set():
+            phases.practise(decoder)
+        phases.run_blocks(decoder)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} What was run is kept. {_GO_ON}") from error
