@@ -4,6 +4,10 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
+import subprocess
+import sys
+import threading
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +16,7 @@ from hypothesis import settings
 
 import bmi
 from bmi.cli.main import main
+from data.streams.lsl.library import lsl
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -81,3 +86,68 @@ def decoder_file(decoder, tmp_path_factory):
     path = tmp_path_factory.mktemp("decoder") / "reaches.decoder"
     bmi.save_decoder(decoder, path)
     return path
+
+
+@pytest.fixture
+def name():
+    return f"test-{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `bmi` in a process of its own."""
+    processes = []
+
+    def started(*arguments, **more):
+        command = [sys.executable, "-m", "bmi", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(
+            subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.DEVNULL, **pipes, **more)
+        )
+        return processes[-1]
+
+    yield started
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def sender(name):
+    """Another program's outlet, which calls `play` once a consumer has connected."""
+    done, threads = threading.Event(), []
+
+    def opened(channels, rate_hz, form, play=lambda outlet, now_s: None):
+        outlet = lsl().StreamOutlet(
+            lsl().StreamInfo(name, "Spikes", channels, rate_hz, form, ""), max_buffered=20_000
+        )
+
+        def serve():
+            while not done.is_set() and not outlet.wait_for_consumers(0.05):
+                pass
+            if not done.is_set():
+                play(outlet, lsl().local_clock())
+            done.wait()
+
+        threads.append(threading.Thread(target=serve))
+        threads[-1].start()
+        return f"lsl:{name}"
+
+    yield opened
+    done.set()
+    for thread in threads:
+        thread.join()
+
+
+@pytest.fixture
+def on_draw(cli, monkeypatch):
+    """Has a function called with the window and the scene after each frame."""
+    from task.view.window import Window
+
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    draw = Window.draw
+
+    def register(function):
+        monkeypatch.setattr(Window, "draw", lambda *both: (draw(*both), function(*both)))
+
+    return register

@@ -123,11 +123,7 @@ class Phases:
                 condition = plan.conditions[search_of(self.day, times_s).next_lead(order)]
                 reaches = min(BLOCK_REACHES, plan.reaches - BLOCK_REACHES * (order - 1))
             else:
-                turn, place = divmod(order - 1, len(plan.conditions))
-                shuffled = np.random.default_rng([self.day.seed, turn]).permutation(
-                    len(plan.conditions)
-                )
-                condition, reaches = plan.conditions[shuffled[place]], plan.reaches
+                condition, reaches = plan.shuffled(self.day.seed)[order - 1], plan.reaches
             self._block(decoder, order, condition, reaches)
 
     def _block(self, decoder: Decoder, order: int, condition: Condition, reaches: int) -> None:

@@ -70,6 +70,11 @@ class Plan:
             else len(self.conditions) * self.repeats
         )
 
+    def shuffled(self, seed: int) -> list[Condition]:
+        """A round of all the conditions for each repeat."""
+        rng, count = np.random.default_rng(seed), len(self.conditions)
+        return [self.conditions[i] for _ in range(self.repeats) for i in rng.permutation(count)]
+
     def layout(self, bin_s: float) -> Layout:
         """With the usual leads too, so that conditions do not change each other's decoder."""
         leads_s = [*Layout.from_seconds(bin_s).leads_s, *(c.lead_s for c in self.conditions)]

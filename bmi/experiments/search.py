@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bmi.rows import Row
 from data.arrays import Floats
 
 BLOCK_REACHES = 10
@@ -54,7 +55,7 @@ class Search:
         rivals = np.append(winners[winners != winners[0]], draws[0].argsort()[1])
         return int(winners[0] if rng.random() < 0.5 else rivals[0])
 
-    def verdict(self) -> dict[str, float | list[float]]:
+    def verdict(self) -> Row:
         """The likeliest lead, its chances of being best or nearly, and its gain on the shortest."""
         draws, best = self._draws(), int(self._belief()[0].argmin())
         chances = np.bincount(draws.argmin(axis=1), minlength=len(self._leads_s)) / _DRAWS

@@ -3,24 +3,11 @@
 import json
 
 import numpy as np
-import pytest
 
 from bmi import demonstration as story
 from bmi import save_decoder, synthesize, train
 from task.view import style
-from task.view.window import Window, pygame
-
-
-@pytest.fixture
-def on_draw(cli, monkeypatch):
-    """Has a function called with the window and the scene after each frame."""
-    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
-    draw = Window.draw
-
-    def register(function):
-        monkeypatch.setattr(Window, "draw", lambda *both: (draw(*both), function(*both)))
-
-    return register
+from task.view.window import pygame
 
 
 def press(*keys):

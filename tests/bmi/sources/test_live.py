@@ -1,95 +1,18 @@
 """Real LSL streams and real processes, on loopback."""
 
 import json
-import os
 import signal
-import socket
-import subprocess
-import sys
-import threading
 import time
-import uuid
 
 import numpy as np
 import pytest
 
 from bmi import load, load_decoder, save_decoder, train
 from bmi.runs.log import read_log
-from data.storage.journal import read_journal
 from data.streams.lsl.library import lsl
+from tests.live import PATIENT, needs_isolation, result, until
 
-ISOLATED = [name for _, name in socket.if_nameindex()] == ["lo"]
-pytestmark = pytest.mark.skipif(
-    not (ISOLATED or os.environ.get("BMI_TEST_LSL")),
-    reason="LSL outlets listen on every interface: use scripts/isolate.py, or set BMI_TEST_LSL=1",
-)
-# The tests are about what arrives, not how soon, and must pass on a busy machine.
-PATIENT = ("--headless", "--json", "--allowance-ms", 500)
-
-
-@pytest.fixture
-def name():
-    return f"test-{uuid.uuid4().hex[:8]}"
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts `bmi` in a process of its own."""
-    processes = []
-
-    def started(*arguments):
-        command = [sys.executable, "-m", "bmi", *map(str, arguments)]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        processes.append(subprocess.Popen(command, cwd=tmp_path, **pipes))
-        return processes[-1]
-
-    yield started
-    for process in processes:
-        process.kill()
-        process.communicate()
-
-
-@pytest.fixture
-def sender(name):
-    """Another program's outlet, which calls `play` once a consumer has connected."""
-    done, threads = threading.Event(), []
-
-    def opened(channels, rate_hz, form, play=lambda outlet, now_s: None):
-        outlet = lsl().StreamOutlet(
-            lsl().StreamInfo(name, "Spikes", channels, rate_hz, form, ""), max_buffered=20_000
-        )
-
-        def serve():
-            while not done.is_set() and not outlet.wait_for_consumers(0.05):
-                pass
-            if not done.is_set():
-                play(outlet, lsl().local_clock())
-            done.wait()
-
-        threads.append(threading.Thread(target=serve))
-        threads[-1].start()
-        return f"lsl:{name}"
-
-    yield opened
-    done.set()
-    for thread in threads:
-        thread.join()
-
-
-def result(process):
-    out, err = process.communicate(timeout=90)
-    assert process.returncode == 0, err
-    return json.loads(out)
-
-
-def until(journal, condition):
-    for _ in range(1200):
-        time.sleep(0.05)
-        if journal.exists() and journal.stat().st_size:
-            held = np.array(read_journal(journal)[1]["held"])
-            if condition(held):
-                return held
-    pytest.fail("The run never got there")
+pytestmark = needs_isolation
 
 
 def assert_live_equals_offline(start, tmp_path, name, decoder_file, file, kind):
