@@ -17,6 +17,9 @@ from arm.plants.interface import Plant as Plant
 from arm.plants.linear import LinearSystem as LinearSystem
 from arm.plants.muscle import Muscle as Muscle
 from bmi.demonstration import demo as demo
+from bmi.devices.interface import Device as Device
+from bmi.devices.interface import Limits as Limits
+from bmi.devices.simulated import device as device
 from bmi.evaluation.evaluate import Evaluation as Evaluation
 from bmi.evaluation.evaluate import evaluate as evaluate
 from bmi.experiments.experiment import experiment as experiment
@@ -26,6 +29,7 @@ from bmi.experiments.stand_in import subject as subject
 from bmi.loop.pipeline import Pipeline as Pipeline
 from bmi.loop.tasks import Assistance as Assistance
 from bmi.loop.tasks import Task as Task
+from bmi.measuring.measure import measure as measure
 from bmi.notices import InputWarning as InputWarning
 from bmi.recordings.inspection import inspect as inspect
 from bmi.recordings.streaming import stream as stream

@@ -76,6 +76,7 @@ def _model_text() -> str:
 class Baxter(RobotArm):
     def __init__(self) -> None:
         super().__init__(_model_text())
+        self.notes = []
         self.published = {
             name: list(np.array(rows, dtype=float)) for name, rows in _PUBLISHED.items()
         }

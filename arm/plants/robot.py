@@ -2,50 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from arm.checks import Floats, SettingError
+from arm.plants.robot_model import find_hand, load_model, mujoco, torque_limits_nm
 
 _LONGEST_STEP_S = 0.002
-_DEFAULT_LIMIT_NM = 100.0
+_REACHED_M, _OFF_RANGE_RAD, _LONGEST_IK_STEP_RAD = 0.001, 0.01, 0.5
 _IK_STEPS, _IK_TOLERANCE_RAD = 200, 1e-7
 
 
-def _mujoco() -> Any:
-    try:
-        import mujoco
-    except ImportError:
-        raise SettingError(
-            'This plant needs MuJoCo. Install it with: pip install "leadbmi[robot]"'
-        ) from None
-    return mujoco
-
-
 class RobotArm:
-    """Torques act on the joints directly; the model's own actuators and contacts are off.
+    """Torques act on the joints directly, within its actuators' limits. Contacts are off.
 
-    The hand is the last site, or else the last body's centre of mass. Home is the first keyframe,
-    or else a pose with every joint somewhat bent.
+    Home is the first keyframe, or else a pose with every joint somewhat bent. A planar arm works in
+    its own plane, and any other in the horizontal one.
     """
 
-    def __init__(self, source: str | Path) -> None:
-        """`source` is a model's text, or the path of its file."""
-        self._mj = mj = _mujoco()
-        try:
-            load = (
-                mj.MjModel.from_xml_path if isinstance(source, Path) else mj.MjModel.from_xml_string
-            )
-            self._model = model = load(str(source))
-        except ValueError as error:
-            raise SettingError(
-                f"MuJoCo cannot load the arm: {' '.join(str(error).split())}"
-            ) from None
-        if not model.njnt or model.nv != model.njnt:
-            raise SettingError(
-                "The arm must be fixed to the world, with hinge or slide joints only."
-            )
+    def __init__(self, source: str | Path, hand: str | None = None) -> None:
+        """`source` is a model's text, or the path of its file. `hand` names a site or a body."""
+        self._mj = mj = mujoco()
+        self._model = model = load_model(source)
+        self._hand = found = find_hand(model, hand)
+        self.hand = f"{found.what} {repr(found.name) if found.name else 'at the end of the arm'}"
+        self.notes = [f"The hand is {self.hand}. --hand names another."]
         model.opt.gravity[:] = 0
         model.opt.disableflags |= int(mj.mjtDisableBit.mjDSBL_CONTACT) | int(
             mj.mjtDisableBit.mjDSBL_ACTUATION
@@ -54,14 +35,14 @@ class RobotArm:
         self._views = (self._data.qpos, self._data.qvel)
         self.published: Mapping[str, Sequence[Floats]] = {}
         self.friction_nms: Floats = model.dof_damping.copy()
-        self.torque_limit_nm: Floats = np.where(
-            model.jnt_actfrclimited, model.jnt_actfrcrange[:, 1], _DEFAULT_LIMIT_NM
-        )
+        self.torque_limit_nm = torque_limits_nm(model)
         bent = np.where(model.jnt_limited, model.jnt_range @ [0.28, 0.72], model.qpos0 + 1.3)
         self.home_rad: Floats = (model.key_qpos[0] if model.nkey else bent).copy()
         self.centre_m = self.hand_m(self.home_rad)
         self.radius_m = 0.12 * float(np.linalg.norm(self.centre_m - self._scratch.xanchor[0]))
         self.pointing: Floats | None = None
+        self._axes = self._own_axes()
+        self._solved: tuple[bytes, Floats] = (b"", self.home_rad)
         self.reset(self.home_rad)
 
     def reset(self, angles_rad: Floats) -> None:
@@ -94,27 +75,86 @@ class RobotArm:
     def hand_m(self, angles_rad: Floats) -> Floats:
         self._scratch.qpos = angles_rad
         self._mj.mj_kinematics(self._model, self._scratch)
-        return np.array((self._scratch.site_xpos if self._model.nsite else self._scratch.xipos)[-1])
+        return np.array(getattr(self._scratch, self._hand.positions)[self._hand.index])
+
+    def _slopes(self, angles_rad: Floats) -> tuple[Floats, Floats, Floats]:
+        """The hand, and how it moves and turns with each joint."""
+        hand_m, (moving, turning) = self.hand_m(angles_rad), np.zeros((2, 3, self._model.nv))
+        self._mj.mj_comPos(self._model, self._scratch)
+        self._mj.mj_jac(self._model, self._scratch, moving, turning, hand_m, self._hand.body)
+        return hand_m, moving, turning
+
+    def _own_axes(self) -> Floats:
+        """Where x, y and z lie. A planar arm has no z, and so follows a tilted path's shadow."""
+        ways, strengths, _ = np.linalg.svd(self._slopes(self.home_rad)[1])
+        if np.count_nonzero(strengths > 1e-6 * strengths[0]) != 2:
+            return np.eye(3)
+        in_plane = np.eye(3) - np.outer(ways[:, 2], ways[:, 2])
+        first, second = in_plane[np.sort(np.argsort(np.abs(ways[:, 2]))[:2])]
+        first = first / np.linalg.norm(first)
+        second = second - (second @ first) * first
+        return np.array([first, second / np.linalg.norm(second), np.zeros(3)])
 
     def angles_along(self, offsets: Floats) -> Floats:
-        """By damped least squares, each from the home pose so that a closed path closes."""
-        return np.array([self._solve(self.centre_m + self.radius_m * offset) for offset in offsets])
+        """Each from the home pose, so that a closed path closes."""
+        places_m = self.centre_m + self.radius_m * offsets @ self._axes
+        angles_rad = np.array([self._solve(place_m) for place_m in places_m])
+        if fault := self._fault(angles_rad, places_m):
+            raise SettingError(
+                f"The path, of radius {100 * self.radius_m:.1f} cm, {fault}. Give the model a "
+                f"keyframe in the middle of its workspace, or name another --hand than {self.hand}."
+            )
+        return angles_rad
+
+    def _fault(self, angles_rad: Floats, places_m: Floats) -> str:
+        missed_m = np.linalg.norm([*map(self.hand_m, angles_rad)] - places_m, axis=1).max()
+        if not missed_m < min(_REACHED_M, 0.02 * self.radius_m):
+            return f"lies up to {100 * missed_m:.1f} cm out of the arm's reach"
+        beyond = np.abs(angles_rad - self._in_range(angles_rad)).max(axis=0)
+        name = self._model.joint(int(beyond.argmax())).name or int(beyond.argmax())
+        return f"leaves the range of the joint {name!r}" * bool(beyond.max() > _OFF_RANGE_RAD)
+
+    def _in_range(self, angles_rad: Floats) -> Floats:
+        return np.where(
+            self._model.jnt_limited, np.clip(angles_rad, *self._model.jnt_range.T), angles_rad
+        )
+
+    def make_room(self, half_width_m: float) -> None:
+        """Moves home towards the base until the hand reaches this far each way, if it ever does."""
+        start_m, first_rad = self.hand_m(self.home_rad), self.home_rad
+        inward_m = (self._scratch.xanchor[0] - start_m) @ self._axes[:2].T @ self._axes[:2]
+        corners_m = half_width_m * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) @ self._axes[:2]
+        for share in np.arange(0, 0.6, 0.05):
+            self.home_rad = self._solve(start_m + share * inward_m)
+            places_m = self.hand_m(self.home_rad) + corners_m
+            if not self._fault(np.array([*map(self._solve, places_m)]), places_m):
+                return self.reset(self.home_rad)
+        self.home_rad = first_rad
+        return None
+
+    def hand_at(self, angles_rad: Floats) -> Floats:
+        return np.asarray(np.array([*map(self.hand_m, angles_rad)]) @ self._axes[:2].T)
+
+    def angles_at(self, hand_m: Floats) -> Floats:
+        if hand_m.tobytes() != self._solved[0]:  # A command is held for many ticks.
+            home_m = self.hand_m(self.home_rad)
+            places_m = home_m + (hand_m - self._axes[:2] @ home_m) @ self._axes[:2]
+            self._solved = hand_m.tobytes(), self._in_range(np.array([*map(self._solve, places_m)]))
+        return self._solved[1]
 
     def _solve(self, place_m: Floats) -> Floats:
-        model, data, angles_rad = self._model, self._scratch, self.home_rad.copy()
-        moving, turning = np.zeros((2, 3, model.nv))
-        body = model.site_bodyid[-1] if model.nsite else model.nbody - 1
+        """By damped least squares."""
+        angles_rad = self.home_rad.copy()
         for _ in range(_IK_STEPS):
-            hand_m = self.hand_m(angles_rad)
-            self._mj.mj_comPos(model, data)
-            self._mj.mj_jac(model, data, moving, turning, hand_m, body)
-            error, slope = place_m - hand_m, moving
+            hand_m, slope, turning = self._slopes(angles_rad)
+            error = place_m - hand_m
             if self.pointing is not None:
-                axis = data.xmat[body][2::3]
+                axis = self._scratch.xmat[self._hand.body][2::3]
                 error = np.append(error, self.pointing - axis)
-                slope = np.vstack([moving, np.cross(turning.T, axis).T])
-            change = np.linalg.solve(slope.T @ slope + 1e-4 * np.eye(model.nv), slope.T @ error)
-            angles_rad += change
+                slope = np.vstack([slope, np.cross(turning.T, axis).T])
+            damped = slope.T @ slope + 1e-4 * np.eye(len(angles_rad))
+            change = np.linalg.solve(damped, slope.T @ error)
+            angles_rad += change / max(1.0, np.abs(change).max() / _LONGEST_IK_STEP_RAD)
             if np.abs(change).max() < _IK_TOLERANCE_RAD:
                 break
         return angles_rad

@@ -108,6 +108,7 @@ def track(
     plant: Annotated[
         str, Option(metavar="NAME", help="two-link, baxter, or an MJCF or URDF file.")
     ] = "two-link",
+    hand: options.Hand = None,
     path: Annotated[
         str, Option(metavar="NAME", help="circle, inclined-circle, eight or circle-eight.")
     ] = "circle",
@@ -123,6 +124,7 @@ def track(
         summary = bmi.track(
             rig.one(),
             plant=plant,
+            hand=hand,
             path=path,
             trials=trials,
             learning=learning,

@@ -18,6 +18,11 @@ _PATIENCE_S = 2.0
 _LINE_EVERY_S = 10.0
 
 
+def has_terminal() -> bool:
+    """Whether a question could be seen and answered."""
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
 def show_summary(summary: "Summary", json: bool) -> None:
     from bmi.reports.results import to_json
 

@@ -1,7 +1,6 @@
 """The commands for a day with a subject."""
 
 import math
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +18,7 @@ def observe(
     task: options.TaskFlags,
     window: options.WindowFlags,
     live: options.LiveFlags,
+    device: options.DeviceFlags,
     reading: options.ReadingFlags,
     subject: options.SubjectFlags,
     seconds: Annotated[float, Option(metavar="S", help="How long.")] = 250.0,
@@ -46,6 +46,7 @@ def observe(
             progress=progress,
             **window.keywords(),
             **live.keywords(),
+            **device.keywords(),
         )
     console.show_summary(summary, json)
 
@@ -68,6 +69,7 @@ def experiment(
     out: Annotated[Path, Option(metavar="DIR", help="The day's folder.")],
     window: options.WindowFlags,
     live: options.LiveFlags,
+    device: options.DeviceFlags,
     reading: options.ReadingFlags,
     units: Units = None,
     seed: Annotated[
@@ -85,12 +87,12 @@ def experiment(
             out,
             seed=seed,
             units=units,
-            interactive=bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
-            and not window.fast,
+            interactive=console.has_terminal() and not window.fast,
             reading=reading.settings(),
             progress=progress,
             **window.keywords(),
             **live.keywords(),
+            **device.keywords(),
         )
     console.show_result(result, out)
 

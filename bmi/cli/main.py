@@ -26,7 +26,7 @@ def _top(
 
 
 def build_app() -> typer.Typer:
-    from bmi.cli import analyses, experiments, files, runs
+    from bmi.cli import analyses, devices, experiments, files, runs
 
     app = typer.Typer(
         callback=_top,
@@ -40,6 +40,7 @@ def build_app() -> typer.Typer:
         *(analyses.demo, files.synth, files.inspect, files.convert, files.train, analyses.evaluate),
         *(runs.run, files.stream, runs.report, runs.recover),
         *(experiments.observe, experiments.plan, experiments.experiment, experiments.subject),
+        *(devices.measure, devices.device),
         *(analyses.simulate, analyses.track, analyses.reproduce),
     ):
         app.command(cls=GroupedHelp)(with_groups(command))

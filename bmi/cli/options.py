@@ -27,6 +27,9 @@ Source = Annotated[
     str, Option(metavar="replay:FILE|sim|mouse|lsl:NAME", help="Where spikes come from.")
 ]
 StreamName = Annotated[str, Option("--name", metavar="NAME", help="The name of the stream.")]
+Hand = Annotated[
+    str | None, Option(metavar="NAME", help="The site or body of a file that is the hand.")
+]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
 LeadsMs = Annotated[
@@ -235,3 +238,25 @@ class TaskFlags:
         """None if nothing is said of the task."""
         given = {key: value for key, value in vars(self).items() if value is not None}
         return bmi.Task.from_keys(given.pop("task", bmi.Task.kind), given) if given else None
+
+
+@dataclass(frozen=True)
+class DeviceFlags:
+    """A real device."""
+
+    device: str | None = flag("lsl:NAME", "Send NAME-command, and follow NAME-position.")
+    workspace_cm: str | None = flag("X0,X1,Y0,Y1", "Commands stay inside. [default: the device's]")
+    max_speed_cm_s: float = flag("N", "Commands move no faster.", 100.0)
+
+    def keywords(self) -> "DeviceKeywords":
+        edges_m = None
+        if self.workspace_cm is not None:
+            parts = self.workspace_cm.split(",")
+            edges_m = [parsing.number_list(part, "--workspace-cm")[0] / 100 for part in parts]
+        limits = bmi.Limits(edges_m, self.max_speed_cm_s / 100) if self.device else None
+        return DeviceKeywords(device=self.device, limits=limits)
+
+
+class DeviceKeywords(TypedDict):
+    device: str | None
+    limits: "bmi.Limits | None"

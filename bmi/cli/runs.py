@@ -17,6 +17,7 @@ def run(
     rig: options.RigFlags,
     window: options.WindowFlags,
     live: options.LiveFlags,
+    device: options.DeviceFlags,
     changes: options.ChangeFlags,
     reading: options.ReadingFlags,
     subject: options.SubjectFlags,
@@ -62,6 +63,7 @@ def run(
             progress=progress,
             **window.keywords(),
             **live.keywords(),
+            **device.keywords(),
         )
     console.show_summary(summary, json)
 

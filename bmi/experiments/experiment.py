@@ -6,6 +6,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from bmi.devices.interface import Device, Limits
+from bmi.devices.pipeline import check_rig, connect
 from bmi.experiments import operator
 from bmi.experiments.day import Day, fresh_seed
 from bmi.experiments.phases import Phases
@@ -46,6 +48,8 @@ def experiment(
     outlet: str | None = None,
     lsl_network: bool = False,
     full_screen: bool = False,
+    device: Device | str | None = None,
+    limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Report:
     """A whole day in the folder `out`: observe, train, blocks in random order, report.
@@ -64,7 +68,7 @@ def experiment(
         seed = day.seed if day else fresh_seed() if seed is None else seed
         if window:
             require_display()
-        notes = settle_lsl(lsl_network, source, outlet=outlet)
+        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
         progress(f"Opening {source}", 0.0)
         importlib.import_module("pynwb")  # Now, and not while the subject waits.
         decoder = load_decoder(day.decoder_file) if day and day.decoder_file.exists() else None
@@ -77,9 +81,11 @@ def experiment(
         path_m = (
             read_movements(planned.movements, reading, array.bin_s) if planned.movements else None
         )
-        shown = demonstration(
-            array, planned.task, path_m, seed + (len(day.logs("obs")) if day else 0)
-        )
+        for condition in planned.conditions if device else ():
+            check_rig(condition.rig)
+        tether = connect(stack, device, limits, listening.wait_s, planned.task, paced)
+        tries = len(day.logs("observation")) if day else 0
+        shown = demonstration(array, planned.task, path_m, seed + tries, tether)
         look = Look("", full_screen=full_screen, blind=True, screen_m=planned.task.screen_m)
         session = Session(shown.pipeline, planned.task, look if window else None, outlet)
         stack.enter_context(closing(session))
@@ -102,7 +108,9 @@ def experiment(
                 return open_source(source, own) if source in ("sim", "mouse") else feed
 
             today = day or Day.begin(folder, planned, seed, feed.name)
-            phases = Phases(planned, today, session, feed_for, paced, listening.wait_s, progress)
+            phases = Phases(
+                planned, today, session, feed_for, tether, paced, listening.wait_s, progress
+            )
             _conduct(phases, shown, decoder, interactive)
             return today
 

@@ -4,6 +4,8 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from bmi.devices.interface import Device, Limits
+from bmi.devices.pipeline import connect
 from bmi.experiments.script import demonstration, read_movements
 from bmi.loop.tasks import Task, as_task
 from bmi.notices import Progress, silent, tell
@@ -41,6 +43,8 @@ def observe(
     lsl_network: bool = False,
     full_screen: bool = False,
     subject: Subject | None = None,
+    device: Device | str | None = None,
+    limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Summary:
     """The cursor plays the task, or a file's `movements`, and spikes are logged beside it.
@@ -56,11 +60,12 @@ def observe(
         task, reading, listening = as_task(task), reading or Reading(), listening or Listening()
         if window:
             require_display()
-        notes = settle_lsl(lsl_network, source, outlet=outlet)
+        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
         progress(f"Opening {source}", 0.0)
         array = find_array(source, units, seed, reading, listening)
         path_m = read_movements(Path(movements), reading, array.bin_s) if movements else None
-        shown = demonstration(array, task, path_m, seed)
+        tether = connect(stack, device, limits, listening.wait_s, task, paced)
+        shown = demonstration(array, task, path_m, seed, tether)
         look = Look("", full_screen=full_screen, blind=True, screen_m=task.screen_m)
         session = Session(shown.pipeline, task, look if window else None, outlet)
         stack.enter_context(closing(session))

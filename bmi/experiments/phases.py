@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bmi.devices.pipeline import pipeline_to
+from bmi.devices.tether import Tether
 from bmi.experiments.day import BlockRecord, Day
 from bmi.experiments.plan import Plan
 from bmi.experiments.readiness import check_decoder
@@ -41,6 +43,7 @@ class Phases:
     day: Day
     session: Session
     feed_for: Callable[[Pipeline, int], Feed]
+    tether: Tether | None
     real_time: bool
     wait_s: float
     progress: Progress
@@ -110,7 +113,7 @@ class Phases:
             return
         tell([f"Practice: {assistance.fade_s:g} s with assistance, which is not counted."])
         seed, task = subject_seed(self.day.seed, 0), self.plan.task
-        pipeline = Pipeline(decoder, self.plan.conditions[0].rig, seed=seed, task=task)
+        pipeline = pipeline_to(self.tether, decoder, self.plan.conditions[0].rig, None, seed, task)
         part = Part(task, seed=seed, log=self.day.new_log("practice"), assistance=assistance)
         self._play(pipeline, part, "The practice", lambda frame: frame.time_s / assistance.fade_s)
 
@@ -138,8 +141,8 @@ class Phases:
             scored += sum(reach.scored for reach in frame.play.finished) if frame.play else 0
             return scored / reaches
 
-        pipeline = Pipeline(
-            decoder, condition.rig, condition.lead_s, seed=seed, task=self.plan.task
+        pipeline = pipeline_to(
+            self.tether, decoder, condition.rig, condition.lead_s, seed, self.plan.task
         )
         log = self.day.new_log(f"block-{order:02}")
         marker = {"order": order, "lead_ms": milliseconds(condition.lead_s)}

@@ -9,6 +9,8 @@ from typing import Any, cast
 import numpy as np
 
 from arm.controllers.interface import PAPER_LAG_S
+from bmi.devices.pipeline import pipeline_to
+from bmi.devices.tether import Tether
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import planar
 from bmi.loop.tasks import Task
@@ -56,7 +58,9 @@ class Demonstration:
     game: Game | None
 
 
-def demonstration(array: Array, task: Task, path_m: Floats | None, seed: int) -> Demonstration:
+def demonstration(
+    array: Array, task: Task, path_m: Floats | None, seed: int, tether: Tether | None
+) -> Demonstration:
     """It plays the task, or else `path_m` over and over. Either is centred on the origin."""
     rules, bin_s, script = task.rules, array.bin_s, _Script()
     half_m = np.abs(rules.places_m).max() + rules.width_m / 2
@@ -73,7 +77,8 @@ def demonstration(array: Array, task: Task, path_m: Floats | None, seed: int) ->
     )
     # The cursor is shown late enough that a simulated observer's neurons can lead it.
     ahead_s = LONGEST_LEAD_S + bin_s
-    pipeline = Pipeline(decoder, Rig(buffer_s=ahead_s - PAPER_LAG_S - bin_s / 2), 0.0)
+    rig = Rig(buffer_s=0.0 if tether else ahead_s - PAPER_LAG_S - bin_s / 2)
+    pipeline = pipeline_to(tether, decoder, rig, 0.0, seed, task)
     if path_m is not None:
         script.path_m = itertools.cycle(path_m)
         return Demonstration(pipeline, None)

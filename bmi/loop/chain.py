@@ -8,6 +8,7 @@ import numpy as np
 from arm.compiled import compiled
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
+from arm.delays.lag import Lag
 from arm.plants.two_link import CENTRE_M, TwoLinkArm, skeleton
 from bmi.loop.leads import lead_weights
 from bmi.loop.placement import Placement
@@ -33,6 +34,10 @@ class DelayChain:
     A rig that takes no lead gets whole previews as its commands, and needs their `leads_s`.
     """
 
+    # A real device has a name and may have a fault, and its ticks can only be those of the past.
+    device: str | None = None
+    fault, ticks_ago = "", 0
+
     def __init__(
         self,
         rig: Rig,
@@ -51,7 +56,9 @@ class DelayChain:
         self._shift_m = np.round(self.plant.hand_at(self.plant.home_rad[None])[0] - CENTRE_M, 12)
         self._shifted = bool(self._shift_m.any())
         self.servo = rig.servo(self.plant, self.tick_s, seed)
-        self.display = DelayBuffer(rig.buffer_s + rig.electronics_s, self.tick_s)
+        self._lag = Lag(rig.lag_s or 0.0, rig.damping, self.tick_s) if rig.is_measured else None
+        self.fixed_s = rig.electronics_s + rig.dead_time_s
+        self.display = DelayBuffer(rig.buffer_s + self.fixed_s, self.tick_s)
         self._leads_s = np.zeros(1) if rig.takes_a_lead or leads_s is None else leads_s
         self._blend: tuple[float, Floats] | None = None
         self.reset(placement.centre_m)
@@ -59,8 +66,14 @@ class DelayChain:
     @property
     def delay_s(self) -> float:
         """The delay of a slow movement. Holding each command for a bin adds half a bin."""
-        lag_s = self.servo.controller.lag_s
+        lag_s = (self.rig.lag_s or 0.0) if self._lag else self.servo.controller.lag_s
         return self.bin_s / 2 + self.filter.delay_s + lag_s + self.display.delay_s
+
+    def engage(self) -> None:
+        """A run is about to start."""
+
+    def cursor_now(self, foreseen_m: Floats) -> Floats:
+        return foreseen_m
 
     def blend(self) -> Floats:
         """(ticks, leads): each tick's reference from a preview, allowing for the delay to come."""
@@ -92,16 +105,24 @@ class DelayChain:
         self.last_command_m = np.tile(self._hand(angles_rad), (len(self._leads_s), 1))
         self.filter.reset(self.last_command_m.ravel())
         self.servo.reset(angles_rad[0])
+        if self._lag:
+            self._lag.reset(self.last_command_m[0])
         self.display.reset(self.placement.from_arm(self.last_command_m[0]))
 
     def advance(self, commands_m: Floats) -> Motion:
         """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
         placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
-        smooth_m = self.filter.process(tame(placed_m, self.last_command_m))
+        return self._follow(self.filter.process(tame(placed_m, self.last_command_m)))
+
+    def _follow(self, smooth_m: Floats) -> Motion:
+        if self._lag:
+            hand_m = self._lag.process(np.repeat(smooth_m, self.ticks_per_bin, axis=0))
+            arm_m = self.placement.from_arm(hand_m)
+            return Motion(self._angles(hand_m), arm_m, self.display.process(arm_m))
         if self.takes_a_lead:
             angles_rad = self.servo.follow(self._angles(smooth_m), self.ticks_per_bin)
         else:
-            by_tick_m = self.blend() @ smooth_m.reshape(placed_m.shape)
+            by_tick_m = self.blend() @ smooth_m.reshape(len(smooth_m), -1, 2)
             angles_rad = self.servo.follow(self._angles(by_tick_m.reshape(-1, 2)), 1)
         arm_m = self.placement.from_arm(self._hand(angles_rad))
         return Motion(angles_rad, arm_m, self.display.process(arm_m))

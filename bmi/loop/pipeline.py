@@ -56,13 +56,16 @@ class Pipeline:
         self.decoder, self._leads_s = decoder, decoder.leads_s
         placement = Placement.around(decoder.workspace_m)
         rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
-        self.chain = DelayChain(rig, decoder.bin_s, placement, self._leads_s, seed)
+        self.chain = self._new_chain(rig, placement, seed)
         self._rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
         self._auto: AutoLead | None = None
         self._stream: Stream
         self._pull: tuple[float, Floats] | None = None
         self.reset()
         self.lead_s = self._rule.lead_s(self.delay_s) if lead_s is None else lead_s
+
+    def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
+        return DelayChain(rig, self.decoder.bin_s, placement, self._leads_s, seed)
 
     @property
     def advice(self) -> Advice:
@@ -108,13 +111,13 @@ class Pipeline:
 
     @property
     def buffer_s(self) -> float:
-        return self.chain.display.delay_s - self.chain.rig.electronics_s
+        return self.chain.display.delay_s - self.chain.fixed_s
 
     @buffer_s.setter
     def buffer_s(self, buffer_s: float) -> None:
         if buffer_s < 0:
             raise InputError(f"The buffer delay must be 0 or more; got {buffer_s * 1000:g} ms.")
-        self.chain.display.delay_s = buffer_s + self.chain.rig.electronics_s
+        self.chain.display.delay_s = buffer_s + self.chain.fixed_s
 
     @property
     def delay_s(self) -> float:
@@ -176,7 +179,7 @@ class Pipeline:
             if self._extrapolator:
                 command_m = self._extrapolator.step(command_m, self._auto.lead_s - self._leads_s[0])
                 preview_m = command_m[None]
-            self._auto.update(command_m, self._cursor_m)
+            self._auto.update(command_m, self.chain.cursor_now(self._cursor_m))
         given_m = command_m if self.chain.takes_a_lead else preview_m
         if self._pull:
             given_m = given_m + self._pull[0] * (self._pull[1] - given_m)

@@ -42,10 +42,11 @@ class Frame:
     assistance: float = 0.0
     paused: bool = False
     stalled_s: float = 0.0
+    fault: str = ""
 
     @property
     def alert(self) -> str:
-        return DIVERGED if self.diverged else self.bin.alert
+        return DIVERGED if self.diverged else self.fault or self.bin.alert
 
 
 class Runner:
@@ -90,7 +91,8 @@ class Runner:
 
     def _step(self, found: Bin) -> Frame:
         pipeline, started_s = self.pipeline, time.perf_counter()
-        self._stalled_s = self._stalled_s + self._bin_s if found.counts is None else 0.0
+        fault = pipeline.chain.fault
+        self._stalled_s = self._stalled_s + self._bin_s if found.counts is None or fault else 0.0
         if paused := self.paused:
             found = replace(found, counts=None)
         elif self._was_paused:
@@ -138,6 +140,7 @@ class Runner:
             share,
             paused,
             self._stalled_s,
+            fault,
         )
 
     def summary(self) -> dict[str, Any]:

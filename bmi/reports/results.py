@@ -64,7 +64,10 @@ class Result:
 
 @dataclass(frozen=True)
 class Report(Result):
-    """`tables` go to CSV and JSON, `details` to JSON alone, and `lines` to the terminal."""
+    """`tables` go to CSV and JSON, `details` to JSON alone, and `lines` to the terminal.
+
+    `files` are further texts to write. None removes what an earlier result left under that name.
+    """
 
     command: str
     page: Page
@@ -72,6 +75,7 @@ class Report(Result):
     details: Row = field(default_factory=dict)
     lines: Sequence[str] = ()
     notes: Sequence[str] = ()
+    files: Mapping[str, str | None] = field(default_factory=dict)
 
     def report(self) -> "Report":
         return self
@@ -116,9 +120,12 @@ def _write(folder: Path, results: Report) -> None:
         **results.details,
     }
     texts = {f"{name}.csv": to_csv(rows) for name, rows in results.tables.items()}
-    check_results_folder(folder, results.command, list(texts))
+    check_results_folder(folder, results.command, [*texts, *results.files])
+    texts |= {name: text for name, text in results.files.items() if text is not None}
     texts |= {"report.html": results.page.html(), "results.json": to_json(document) + "\n"}
     write_texts(folder, texts)
+    for name in results.files.keys() - texts.keys():
+        (folder / name).unlink(missing_ok=True)
 
 
 def to_json(document: Any) -> str:

@@ -13,7 +13,7 @@ from data.errors import InputError
 from data.readers.text import decode
 from data.storage.files import PathLike, first_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RigSettings = Mapping[str, Sequence[Any]]
 
 NUMBERS = (
@@ -26,7 +26,7 @@ _TYPES: dict[str, tuple[type, ...]] = {
     "weights": (str,),
     "filter_order": (int,),
 }
-_TYPES |= dict.fromkeys(NUMBERS, (int, float))
+_TYPES |= dict.fromkeys((*NUMBERS, "dead_time_ms", "lag_ms", "damping"), (int, float))
 _LARGEST_FILE_BYTES = 1_000_000
 
 
@@ -40,10 +40,10 @@ def read_rig_file(path: Path) -> RigSettings:
             f"or `filter_ms = [0, 100]`."
         ) from None
     version = table.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{path.name} has rig format {version!r}, and this leadbmi reads {FORMAT_VERSION}. "
-            "Upgrade leadbmi."
+            f"{path.name} has rig format {version!r}, and this leadbmi reads up to "
+            f"{FORMAT_VERSION}. Upgrade leadbmi."
         )
     return rig_settings(table, path.name)
 

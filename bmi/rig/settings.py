@@ -29,6 +29,7 @@ DIVERGED = (
     "shorter or steadier link."
 )
 _ALWAYS_SHOWN = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
+_UNSTATED = (("plant", "two-link"), ("dead_time_s", 0.0), ("lag_s", None), ("damping", None))
 _PARTS = ("controller", "plant")
 OwnController = Controller | Callable[[Plant, Setup], Controller] | Own
 OwnPlant = Plant | Callable[[], Plant] | Own
@@ -51,6 +52,9 @@ class RigColumns(TypedDict):
     practice_s: NotRequired[float]
     weights: NotRequired[str]
     plant: NotRequired[str]
+    dead_time_ms: NotRequired[float]
+    lag_ms: NotRequired[float]
+    damping: NotRequired[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +70,9 @@ class Rig:
     `practice_s` first. It is read from the file `weights` if that exists, and else saved there.
 
     `controller` and `plant` may be your own: a class, a function that makes one, or an object.
+
+    A measured rig has a `dead_time_s` and a `lag_s` in place of the controller and the arm. The
+    lag is of second order if it has a `damping` ratio.
     """
 
     controller: OwnController | str = "pd"
@@ -84,6 +91,9 @@ class Rig:
     practice_s: float = 120.0
     weights: str | None = None
     plant: OwnPlant | str = "two-link"
+    dead_time_s: float = 0.0
+    lag_s: float | None = None
+    damping: float | None = None
 
     def __post_init__(self) -> None:
         for part in _PARTS:
@@ -92,7 +102,19 @@ class Rig:
         check_delay(self.filter_s, "filter delay")
         check_delay(self.buffer_s, "buffer delay")
         check_delay(self.electronics_s, "electronics delay")
-        check_delay(self.buffer_s + self.electronics_s, "sum of buffer and electronics delay")
+        check_delay(self.dead_time_s, "dead time")
+        check_delay(self.lag_s or 0.0, "lag")
+        pure_s = self.buffer_s + self.electronics_s + self.dead_time_s
+        check_delay(pure_s, "sum of buffer and electronics delay")
+        if self.damping is not None and not (
+            self.lag_s is not None and 0.05 <= self.damping <= 100
+        ):
+            raise InputError("A rig's damping is from 0.05 to 100, and goes with its lag_ms.")
+        if self.is_measured and not self.is_plain:
+            raise InputError(
+                "A measured rig stands for the whole arm with its controller. Leave out "
+                "--controller and --link-ms."
+            )
         self.link()
         if not (0.01 <= self.playout_s <= 0.475 and 0 <= self.practice_s <= 3600):
             raise InputError(
@@ -106,6 +128,15 @@ class Rig:
         return controller_kind(Own.unless_named(self.controller))
 
     @property
+    def is_measured(self) -> bool:
+        return self.lag_s is not None or self.dead_time_s > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the controller, the link and the plant are left as they are."""
+        return (self.controller, self.plant) == ("pd", "two-link") and self.link().is_ideal
+
+    @property
     def has_own_parts(self) -> bool:
         return any(isinstance(getattr(self, part), Own) for part in _PARTS)
 
@@ -113,7 +144,7 @@ class Rig:
         """Plain values, for a log. A user's own part is only named."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         values |= {part: str(values[part]) for part in _PARTS}
-        return {k: v for k, v in values.items() if (k, v) != ("plant", "two-link")}
+        return {k: v for k, v in values.items() if (k, v) not in _UNSTATED}
 
     @classmethod
     def from_stored(cls, values: Row) -> "Rig":
@@ -195,18 +226,18 @@ class Rig:
                 value = self.filter_delay_s(bin_s) if name == "filter_s" else value
                 timed = name.endswith("_s") and name != "practice_s"
                 row[f"{name[:-2]}_ms" if timed else name] = milliseconds(value) if timed else value
-        return row_of(RigColumns, row)
+        return row_of(RigColumns, row, {"controller": "measured"} if self.is_measured else {})
 
     def label(self, bin_s: float) -> str:
         """Such as "PD + 100 ms filter"."""
-        parts = [self.kind.label or str(self.controller)]
+        parts = ["a measured rig" if self.is_measured else self.kind.label or str(self.controller)]
         for key, value in list(self.columns(bin_s).items())[1:]:
             name = key.removesuffix("_ms").replace("_", " ")
             if key.endswith("_ms"):
                 parts += [f"{value:.0f} ms {name}"] if value else []
             elif key == "practice_s":
                 parts.append(f"{value:g} s practice")
-            elif key != "filter_hz":
+            elif key not in ("filter_hz", "damping"):
                 parts.append(f"{name} {value if isinstance(value, str) else format(value, '.3g')}")
         return " + ".join(parts)
 

@@ -29,7 +29,8 @@ class Broadcast:
     def _watch(self, frame: Frame) -> None:
         now_s, chain = lsl().local_clock(), self._chain
         self._decoded.push_sample(frame.step.command_m.tolist(), now_s)
-        shown_s = (now_s + chain.tick_s * np.arange(1, len(frame.step.cursor_m) + 1)).tolist()
+        ticks = np.arange(1, len(frame.step.cursor_m) + 1) - chain.ticks_ago
+        shown_s = (now_s + chain.tick_s * ticks).tolist()
         self._cursor.push_chunk(frame.step.cursor_m, shown_s)
         if self._stalled != (frame.stalled_s > 0):
             self._stalled = not self._stalled

@@ -19,6 +19,6 @@ class Commentary:
         self._progress(activity, frame.time_s / self._seconds)
         if frame.alert != self.alert:
             self.alert = frame.alert
-            tell([f"At {frame.time_s:.1f} s: {frame.alert or 'The stream is back.'}"])
+            tell([f"At {frame.time_s:.1f} s: {frame.alert or 'The input is back.'}"])
         if frame.play and len(self.samples) < _SAMPLE_PATHS:
             self.samples += [reach for reach in frame.play.finished if reach.scored]

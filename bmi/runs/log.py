@@ -95,3 +95,11 @@ def read_log(path: PathLike) -> RunLog:
             [dict(zip(columns, row, strict=True)) for row in rows],
             len(file["units/spike_times"]),
         )
+
+
+def is_log(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r") as file:
+            return SETTINGS_KEY in json.loads(file["general/notes"][()])
+    except (OSError, KeyError, TypeError, ValueError):
+        return False

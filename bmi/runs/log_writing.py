@@ -76,16 +76,19 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
     if not len(steps):
         raise InputError(f"{journal.name} holds no step, so there is nothing to keep. Delete it.")
     settings, ends_s = header["settings"], np.array(steps["end_s"])
-    ticks = np.arange(1, steps["cursor_m"].shape[1] + 1)
+    ago = settings.get("ticks_ago", 0)
+    ticks = np.arange(1, steps["cursor_m"].shape[1] + 1) - ago
     # The first sample, at the end of a bin, is what puts a reader's bins on ours.
-    ticks_s = np.append(ends_s[0], np.add.outer(ends_s, settings["tick_s"] * ticks))
+    ticks_s = np.append(
+        ends_s[0] - ago * settings["tick_s"], np.add.outer(ends_s, settings["tick_s"] * ticks)
+    )
     arm_m, cursor_m = (
         np.vstack([settings["centre_m"], steps[name].reshape(-1, 2)])
         for name in ("arm_m", "cursor_m")
     )
     series = {
         "cursor_pos": Series("The displayed cursor", cursor_m, ticks_s),
-        "arm_pos": Series("The end of the simulated arm", arm_m, ticks_s),
+        "arm_pos": Series("The device" if ago else "The end of the simulated arm", arm_m, ticks_s),
         "decoded_pos": Series(
             "The decoder's output at its lead", np.array(steps["decoded_m"]), ends_s
         ),

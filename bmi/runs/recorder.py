@@ -40,6 +40,7 @@ class Recorder:
             "trained_on": decoder.trained_on,
             "bin_s": decoder.bin_s,
             "tick_s": pipeline.tick_s,
+            "ticks_ago": pipeline.chain.ticks_ago,
             "rig": pipeline.chain.rig.stored(),
             "centre_m": pipeline.chain.placement.centre_m.tolist(),
         }

@@ -144,6 +144,7 @@ def _settings(log: RunLog, summary: Row) -> Table:
     settings = log.settings
     rows = [
         ["Source", settings["source"]],
+        ["Arm", settings.get("device") or "simulated"],
         ["Task", settings["task"] or "none"],
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
         ["Rig at the start", Rig.from_stored(settings["rig"]).label(settings["bin_s"])],

@@ -38,6 +38,7 @@ def review(log: RunLog) -> list[Spell]:
     rig = Rig.from_stored(settings["rig"]).columns(bin_s)
     finished = log.scored
     last_steps = np.searchsorted(log.ends_s, [trial["stop_time"] - 1e-6 for trial in finished]) - 1
+    last_steps = np.maximum(last_steps, 0)
     spells = []
     for lead_s, buffer_s in dict.fromkeys(map(tuple, in_use.tolist())):
         during = (in_use == (lead_s, buffer_s)).all(axis=1)

@@ -5,6 +5,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Literal
 
+from bmi.devices.interface import Device, Limits
+from bmi.devices.pipeline import connect, pipeline_to
 from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import Assistance, Task, as_task
@@ -59,6 +61,8 @@ def run(
     diagnostics: bool = True,
     subject: Subject | None = None,
     assistance: Assistance | None = None,
+    device: Device | str | None = None,
+    limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Run:
     """Run the task, and return what `bmi run --json` prints.
@@ -75,18 +79,19 @@ def run(
             check_seconds(seconds)
         if source == "sim" and not paced and seconds == math.inf:
             raise InputError("A simulated user never stops. With --fast, give --seconds.")
-        as_task(task or DEFAULT_TASK)
+        aim = as_task(task or DEFAULT_TASK)
         _check_outputs(log, save_decoder, recalibrate, force)
         decoder = decoder if isinstance(decoder, Decoder) else store.load_decoder(decoder)
         if save_decoder:
             store.check_storable(decoder.kind)
-        pipeline = Pipeline(decoder, rig, lead_s, seed=seed, task=task or DEFAULT_TASK)
         live = isinstance(source, str) and source.startswith("lsl:")
         if window and live:
             require_display()  # Now, rather than after waiting for the stream.
-        notes = settle_lsl(lsl_network, source, outlet=outlet)
+        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
         progress(f"Opening {source}", 0.0)
         how = (reading or Reading(), changes or Changes(), listening or Listening())
+        tether = connect(stack, device, limits, how[2].wait_s, aim, paced or live or not named)
+        pipeline = pipeline_to(tether, decoder, rig, lead_s, seed, aim)
         feed = open_source(source, Request(pipeline, seed, seconds, window, *how))
         if named:
             stack.enter_context(closing(feed.source))
@@ -123,6 +128,11 @@ def _advised(pipeline: Pipeline, asked: float | str | None) -> tuple[dict[str, o
     if asked not in (None, "auto") or not pipeline.chain.takes_a_lead:
         return {}, []
     advice, doubts = pipeline.advice, []
+    if asked is None and pipeline.chain.device and not pipeline.chain.rig.is_measured:
+        doubts.append(
+            "The device's delay is not known, and is taken for 100 ms. Give --lead-ms auto, or the "
+            "--rig that `bmi measure --device` writes."
+        )
     if len(pipeline.decoder.leads_s) > 1 and not advice.reliable:
         doubts.append(f"The lead of {1000 * pipeline.lead_s:g} ms is unsure. {advice.reason}")
     elif len(pipeline.decoder.leads_s) == 1 and asked == "auto":

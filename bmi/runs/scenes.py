@@ -42,9 +42,9 @@ class Scenes:
         (frame, received_s), pipeline = self.latest, self._runner.pipeline
         ticks, intent_m = len(frame.step.cursor_m), frame.bin.intent_m
         tick = min(int((time.perf_counter() - received_s) / pipeline.tick_s), ticks - 1)
-        game = self._runner.game
+        game, tick = self._runner.game, min(tick + pipeline.chain.ticks_ago, ticks - 1)
         task_alone = Scene(
-            frame.step.cursor_m[tick],
+            pipeline.chain.cursor_now(frame.step.cursor_m[tick]),
             targets=[] if frame.paused else self._targets(frame, tick),
             cursor_width_m=game.rules.cursor_width_m if game else Scene.cursor_width_m,
         )

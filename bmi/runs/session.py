@@ -137,6 +137,7 @@ class Session:
         if part.task and not game:
             game = new_game(part.task, pipeline, streams(part.seed).task)
         runner, about, recalibrator = Runner(pipeline, source, game), part.about(feed), None
+        about["device"] = pipeline.chain.device
         runner.assistance, runner.patience_s = part.assistance, part.patience_s
         with ExitStack() as stack:
             if part.recalibrate:
@@ -154,6 +155,7 @@ class Session:
                 stack.callback(self.screen.follow, None)
             self._runner, self.skipped = runner, False
             self.act("")  # What was asked for between two runs.
+            pipeline.chain.engage()
             feed.catch_up()
             if self._broadcast:
                 event = "observation" if part.observation else "block" if part.block else "run"

@@ -37,6 +37,7 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
         and game
         and chain.servo.direct_law
         and chain.takes_a_lead
+        and not chain.rig.is_measured
         and math.isnan(pipeline.estimated_delay_s)
         and subject.neurons.population.noise is None
     ):

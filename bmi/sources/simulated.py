@@ -45,11 +45,12 @@ class SimulatedSubject(_Subject):
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator, habits: Habits | None = None):
         neuron_rng, user_rng = rng.spawn(2)
         super().__init__(pipeline, neuron_rng)
+        self._ticks_ago = pipeline.chain.ticks_ago
         self.user = SimulatedUser(self._centre_m, pipeline.tick_s, LONGEST_LEAD_S, user_rng, habits)
 
     def watch(self, frame: Frame) -> None:
         assert frame.targets_m is not None
-        self.user.see(frame.step.cursor_m, frame.targets_m)
+        self.user.see(frame.step.cursor_m, frame.targets_m, self._ticks_ago)
 
     def next_bin(self) -> Bin:
         return self._bin(*self.user.move(self._ticks))

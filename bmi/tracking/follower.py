@@ -81,6 +81,18 @@ class Follower:
     def network(self) -> Cerebellum | None:
         return self.controller.network if isinstance(self.controller, PathCerebellum) else None
 
+    @property
+    def warnings(self) -> list[str]:
+        joints, every = len(self.plant.home_rad), 20
+        changes = np.gradient(self.path[:, joints:], TICK_S, axis=0)[::every]
+        needed_nm = np.abs([*map(self.plant.torque_for, self.path[::every], changes)]).max(axis=0)
+        joint = int((needed_nm / self.plant.torque_limit_nm).argmax())
+        warning = (
+            f"The path needs {needed_nm[joint]:.2g} N·m at joint {joint}, whose limit is "
+            f"{self.plant.torque_limit_nm[joint]:.2g}. No controller can follow it."
+        )
+        return [warning] if needed_nm[joint] > self.plant.torque_limit_nm[joint] else []
+
     def follow(
         self,
         trials: int,

@@ -16,6 +16,8 @@ from data.series import AnyPosition, AnySpikes, PositionSeries, Session
 T = TypeVar("T", covariant=True)
 
 MOST_AXES = 64
+# A table's columns are listed without it.
+_UNIT = re.compile(r"\s*[(\[].*|[_ ](m|cm|mm|px)$")
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def choose(
             [c for c in candidates if c.name == name]
             or [c for c in alone if c.name.endswith(f"/{name}")]
             or [c for c in alone if f"/{c.name}".lower().endswith(f"/{name.lower()}")]
+            or [c for c in alone if _bare(c.name) in (_bare(name), _bare(_UNIT.sub("", name)))]
             or _best([c for c in candidates if _mentions(c.name, name)])
         )
         if not matches:
@@ -82,6 +85,10 @@ def choose(
             f"Name one, as in {flag} {shlex.quote(prefix + matches[0].name)}"
         )
     return matches[0]
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 def _best(candidates: Sequence[Candidate[T]]) -> list[Candidate[T]]:

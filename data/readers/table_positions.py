@@ -14,6 +14,7 @@ from data.readers.table_clock import TableClock, bare
 from data.series import PositionSeries
 
 _TRACK = re.compile(r"(track|animal|individual|identity|subject)(s|id|idx|name)?")
+_CLOCKS = ("time", "t", "timestamp")
 _CONFIDENCE = ("likelihood", "score", "confidence", "conf", "probability", "prob")
 
 
@@ -51,6 +52,8 @@ def read_position(
     by_name = {bare(name): column for column, name in sheet.names.items()}
     names = [start + word for start in (stem, "") for word in _CONFIDENCE]
     sure = next((sheet.numbers(by_name[name]) for name in names if name in by_name), None)
+    if own := [by_name[name] for end in _CLOCKS if (name := stem + end) in by_name and stem]:
+        clock = TableClock(sheet, own[:1], [], "The table")
     values = np.column_stack([sheet.numbers(column) for column in columns])
     kept = slice(None) if rows is None else rows
     times_s, frames, confidence = (

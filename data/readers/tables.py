@@ -82,7 +82,8 @@ def survey_table(path: Path) -> Contents:
             f"{listed}. Names such as unit_1 leave no doubt.",
         )
         counts = counts or doubtful
-        positions = [p for p in positions if p.name not in {sheet.names[i] for i in counts}]
+        taken = {sheet.names[i] for i in counts}
+        positions = [replace(p, rank=0) if p.name in taken else p for p in positions]
     spikes: list[Candidate[AnySpikes]] = []
     if owners and (tallies := find(_TALLY)):
         raise InputError(

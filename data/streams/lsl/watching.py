@@ -11,7 +11,7 @@ from data.streams.lsl.connection import PATIENCE_S, answer_of
 from data.streams.lsl.library import lsl
 
 _LOOK_EVERY_S = 0.05
-_KEPT_SAMPLES = 400
+_KEPT_SAMPLES = 3000
 
 
 class Watched:

@@ -9,6 +9,9 @@ from arm.paths import PATHS, joint_path
 from arm.plants import two_link
 from arm.plants.baxter import Baxter
 from arm.plants.robot import RobotArm
+from bmi import Rig
+from bmi.loop.chain import DelayChain
+from bmi.loop.placement import Placement
 
 
 def two_link_mjcf():
@@ -74,3 +77,76 @@ def test_track_takes_mjcf_and_urdf_files(cli, tmp_path):
 def test_a_missing_extra_names_the_install_command(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
     cli("track", "--plant", "baxter").assert_refused('pip install "leadbmi[robot]"')
+
+
+def arm(axis="0 0 1", ranges=("", ""), beside="", after=""):
+    link = '<geom type="capsule" fromto="0 0 0 .3 0 0" size=".02" mass="1"/>'
+    first, second = (
+        f'<joint name="j{i}" axis="{axis}" {each}/>{link}' for i, each in enumerate(ranges)
+    )
+    forearm = f'<body pos=".3 0 0">{second}<site name="a" pos=".3 0 0"/></body>'
+    bodies = f'<body>{first}<site name="elbow" pos=".3 0 0"/>{forearm}</body>'
+    return (
+        f'<mujoco><compiler angle="radian"/><worldbody>{bodies}{beside}</worldbody>{after}</mujoco>'
+    )
+
+
+@pytest.mark.parametrize("axis", ["0 0 1", "0 1 0", "0 1 1"])
+def test_the_hand_and_not_a_target_draws_a_circle_in_the_arms_own_plane(axis):
+    robot = RobotArm(
+        arm(axis, beside='<body mocap="true" pos=".3 .3 0"><site name="target"/></body>')
+    )
+    path_m = np.array([robot.hand_m(each[:2]) for each in joint_path(robot, "circle", 0.02)])
+    np.testing.assert_allclose(
+        np.linalg.norm(path_m - robot.centre_m, axis=1), robot.radius_m, 1e-3
+    )
+    assert robot.hand == "the site 'a'"
+
+
+@pytest.mark.parametrize(
+    ("model", "flags", "words"),
+    [
+        (arm(ranges=('range="0 .2"', 'range="1.2 1.4"')), (), "leaves the range"),
+        (arm(after='<keyframe><key qpos="0 .1"/></keyframe>'), (), "out of the arm's reach"),
+        (arm(), ("--hand", "elbow"), "out of the arm's reach"),
+        (arm(), ("--hand", "palm"), "elbow, a"),
+    ],
+    ids=["range", "stretched", "one joint", "unknown"],
+)
+def test_a_path_that_cannot_be_followed_is_refused(cli, tmp_path, model, flags, words):
+    (tmp_path / "a.xml").write_text(model)
+    cli("track", "--plant", "a.xml", *flags).assert_refused(words)
+
+
+def test_actuators_limit_the_torque(cli, tmp_path):
+    motors = (
+        '<motor joint="j0" forcerange="-.05 .05"/><motor joint="j1" gear="3" ctrlrange="-1 1"/>'
+    )
+    (tmp_path / "a.xml").write_text(arm(after=f"<actuator>{motors}</actuator>"))
+    assert RobotArm(tmp_path / "a.xml").torque_limit_nm.tolist() == [0.05, 3]
+    assert "whose limit is 0.05" in cli("track", "--plant", "a.xml", "--trials", 1).err
+
+
+def test_a_fixed_tool_link_of_a_urdf_is_the_hand(tmp_path):
+    moments = '<inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/>'
+    inertia = f'<inertial><mass value="1"/>{moments}</inertial>'
+    parts = "".join(
+        f'<link name="l{i + 1}">{inertia * (i < 2)}</link><joint name="j{i}" type="{kind}">'
+        f'<parent link="l{i}"/><child link="l{i + 1}"/><origin xyz="{0.3 * (i > 0)} 0 0"/>'
+        '<axis xyz="0 0 1"/></joint>'
+        for i, kind in enumerate(["continuous", "continuous", "fixed"])
+    )
+    (tmp_path / "a.urdf").write_text(f'<robot name="a"><link name="l0"/>{parts}</robot>')
+    np.testing.assert_allclose(RobotArm(tmp_path / "a.urdf").hand_m(np.zeros(2)), [0.6, 0, 0])
+
+
+@pytest.mark.parametrize("name", ["baxter", "a.xml"])
+def test_decoded_commands_move_a_robots_hand(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.xml").write_text(arm("0 1 0"))
+    chain = DelayChain(
+        Rig(plant=name), 0.05, Placement.around(np.array([[-0.1, -0.1], [0.1, 0.1]]))
+    )
+    np.testing.assert_allclose(
+        chain.advance(np.tile([0.08, -0.05], (80, 1))).arm_m[-1], [0.08, -0.05], atol=0.002
+    )

@@ -1,0 +1,1 @@
+"""What `--device` names, the limits on its commands, and `bmi device`."""
