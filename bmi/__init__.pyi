@@ -16,6 +16,7 @@ from arm.plants.interface import PlanarPlant as PlanarPlant
 from arm.plants.interface import Plant as Plant
 from arm.plants.linear import LinearSystem as LinearSystem
 from arm.plants.muscle import Muscle as Muscle
+from bmi.adapting import adapt as adapt
 from bmi.demonstration import demo as demo
 from bmi.devices.interface import Device as Device
 from bmi.devices.interface import Limits as Limits

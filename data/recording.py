@@ -1,13 +1,15 @@
 """A recording: binned spikes and position, as a list of continuous segments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from data.arrays import Counts, Floats, Numbers
 from data.errors import InputError
+from data.extraction import Extraction
 from data.population import Population
 
 MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
@@ -17,7 +19,7 @@ MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
 class Segment:
     """Bins with no gap between them. Row k of `position_m` is the position at the end of bin k."""
 
-    counts: Counts
+    counts: Numbers
     position_m: Floats
     start_s: float = 0.0
 
@@ -63,6 +65,8 @@ class Recording:
     `notes` say what the reader chose, and `warnings` what may make results misleading.
     `population` is set for synthetic neurons only, and `spikes` only on request. `unit_names` has
     the file's name for each unit id, if any. A position `in_pixels` has not been given a scale.
+    If the `counts` `are_features`, such as spike-band power, they may be any numbers. `extraction`
+    says how they were made from voltage.
     """
 
     segments: tuple[Segment, ...]
@@ -77,6 +81,9 @@ class Recording:
     spikes: SpikeList | None = None
     unit_names: Mapping[int, str] = field(default_factory=dict)
     in_pixels: bool = False
+    are_features: bool = False
+    extraction: Extraction | None = None
+    started: datetime | None = None
 
     @classmethod
     def from_arrays(
@@ -87,13 +94,14 @@ class Recording:
         *,
         segments: ArrayLike | None = None,
         name: str = "recording",
+        are_features: bool = False,
     ) -> "Recording":
         """Build from (bins, units) counts and (bins, axes) position.
 
         `segments` gives each bin a label, such as its trial; a change of label is a gap.
         """
         check_bin_width(bin_s)
-        whole = as_counts(counts, "counts")
+        whole = (as_features if are_features else as_counts)(counts, "counts")
         position = np.asarray(position_m, dtype=float)
         position = position[:, None] if position.ndim == 1 else position
         if position.ndim != 2 or len(position) != len(whole) or not np.isfinite(position).all():
@@ -106,10 +114,17 @@ class Recording:
             for gaps, (start, stop) in enumerate(label_runs(segments, len(whole)))
         )
         units = tuple(range(whole.shape[1]))
-        return cls(tuple(parts), bin_s, units, axis_names(position.shape[1]), name)
+        return cls(
+            tuple(parts),
+            bin_s,
+            units,
+            axis_names(position.shape[1]),
+            name,
+            are_features=are_features,
+        )
 
     @property
-    def counts(self) -> Counts:
+    def counts(self) -> Numbers:
         """All segments end to end: (bins, units). `segment_labels` marks the gaps."""
         return np.concatenate([segment.counts for segment in self.segments])
 
@@ -131,6 +146,20 @@ class Recording:
     def duration_s(self) -> float:
         """Observed time, gaps left out."""
         return self.bin_count * self.bin_s
+
+    def split(self, seconds: float) -> "tuple[Recording, Recording]":
+        """This much observed time, and the rest."""
+        left, before, after = round(seconds / self.bin_s), [], []
+        for part in self.segments:
+            cut, left = min(left, len(part)), max(left - len(part), 0)
+            before.append(Segment(part.counts[:cut], part.position_m[:cut], part.start_s))
+            after.append(
+                Segment(part.counts[cut:], part.position_m[cut:], part.start_s + cut * self.bin_s)
+            )
+        first, second = (
+            replace(self, segments=tuple(filter(len, each))) for each in (before, after)
+        )
+        return first, second
 
 
 def axis_names(count: int) -> tuple[str, ...]:
@@ -160,6 +189,14 @@ def as_counts(values: ArrayLike, name: str) -> Counts:
     if not in_range or (matrix.dtype.kind == "f" and (matrix % 1).any()):
         raise InputError(
             f"{name} must hold spike counts: whole numbers from 0 to {MOST_SPIKES_PER_BIN}. "
-            "If it holds rates or scaled values, save the raw counts instead."
+            "If it holds rates, save the raw counts; if other features, give --spike-values "
+            "features."
         )
     return np.ascontiguousarray(matrix, dtype=np.int16)
+
+
+def as_features(values: ArrayLike, name: str) -> Numbers:
+    matrix = np.ascontiguousarray(values, dtype=np.float32)
+    if matrix.ndim != 2 or matrix.size == 0 or not np.isfinite(matrix).all():
+        raise InputError(f"{name} must be a finite (bins, channels) matrix; got {matrix.shape}.")
+    return matrix

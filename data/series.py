@@ -1,6 +1,6 @@
 """Spikes and position as a file holds them, before they are put on one grid of bins."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Generic, TypeVar
@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.extraction import Extraction
 from data.population import Population
 from data.recording import Targets
 
@@ -24,6 +25,8 @@ SUBJECT_DETAILS = (
     "strain",
     "weight",
 )
+# The key of the JSON in an NWB file's `data_collection`.
+COLLECTION_KEY = "leadbmi"
 BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
 
 
@@ -45,6 +48,7 @@ class SpikeTrains:
     clock_is_certain: bool = False
     unit_names: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    extraction: Extraction | None = None
 
     @property
     def ids(self) -> tuple[int, ...]:
@@ -66,6 +70,9 @@ class BinnedSpikes:
     unit_names: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     from_rate: bool = False
+    population: Population | None = None
+    are_features: bool = False
+    extraction: Extraction | None = None
 
     @property
     def ids(self) -> tuple[int, ...]:
@@ -87,6 +94,7 @@ class PositionSeries:
     from_rate: bool = False
     frames: Floats | None = None
     confidence: Floats | None = None
+    is_analog: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +115,28 @@ class Trials:
     warnings: tuple[str, ...] = ()
 
 
-AnySpikes = SpikeTrains | BinnedSpikes | Trials
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Voltage with no pause in it. `read(first, stop)` gives (samples, channels) in microvolts."""
+
+    start_s: float
+    samples: int
+    read: Callable[[int, int], Numbers]
+
+
+@dataclass(frozen=True, eq=False)
+class Voltage:
+    """It stays in its file, and can be read only while that is open."""
+
+    stretches: Sequence[Stretch]
+    rate_hz: float
+    names: Sequence[str]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    population: Population | None = None
+
+
+AnySpikes = SpikeTrains | BinnedSpikes | Trials | Voltage
 AnyPosition = PositionSeries | Trials
 
 
@@ -120,7 +149,7 @@ class Session:
     clock_zero: datetime | None = None
 
 
-Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes, covariant=True)
+Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes | Voltage, covariant=True)
 
 
 @dataclass(frozen=True, eq=False)

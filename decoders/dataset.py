@@ -24,6 +24,7 @@ class Dataset:
     layout: Layout
     rows: Ints
     remedy: str = field(default="", kw_only=True)
+    are_features: bool = field(default=False, kw_only=True)
 
     @classmethod
     def from_recording(cls, recording: Recording, layout: Layout) -> "Dataset":
@@ -33,7 +34,14 @@ class Dataset:
         rows = usable_rows(bounds, layout)
         require_rows(bounds, layout, FEWEST_ROWS, recording.name)
         remedy = shorter_layout(bounds, layout)
-        return cls(recording.counts, recording.position_m, layout, rows, remedy=remedy)
+        return cls(
+            recording.counts,
+            recording.position_m,
+            layout,
+            rows,
+            remedy=remedy,
+            are_features=recording.are_features,
+        )
 
     @property
     def usable_share(self) -> float:

@@ -8,7 +8,8 @@ from data.arrays import Floats
 from data.errors import InputError
 from decoders.dataset import Dataset
 from decoders.interface import Model, Trainer
-from decoders.kalman.filter import KalmanModel, KalmanTrainer
+from decoders.kalman.filter import KalmanModel
+from decoders.kalman.training import KalmanTrainer
 from decoders.mlp.model import MlpModel
 from decoders.mlp.training import MlpTrainer
 from decoders.own import Learner

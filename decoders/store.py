@@ -10,9 +10,12 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
+from data.extraction import Extraction
 from data.population import Population
 from data.storage.files import PathLike, atomic_path, first_bytes
 from decoders.adaptation.correction import restore_model
+from decoders.baseline import Baseline
+from decoders.conditioning import Conditioning
 from decoders.kinds import DECODERS, decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import Rehearsal
@@ -35,13 +38,18 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
         "axis_names": decoder.axis_names,
         "workspace_m": decoder.workspace_m.tolist(),
         "trained_on": decoder.trained_on,
+        "adapted_on": decoder.adapted_on,
+        "unit_names": [*decoder.unit_names.items()],
+        "are_features": decoder.are_features,
+        "extraction": decoder.extraction and decoder.extraction.stored(),
     }
     arrays: dict[str, Numbers] = {_HEADER: np.array(json.dumps(header))}
     arrays |= {f"model.{name}": value for name, value in decoder.model.arrays().items()}
     if decoder.population is not None:
         arrays |= {f"population.{n}": value for n, value in decoder.population.arrays().items()}
-    if decoder.rehearsal is not None:
-        arrays |= {f"rehearsal.{n}": v for n, v in vars(decoder.rehearsal).items() if v is not None}
+    for part in ("rehearsal", "conditioning", "baseline"):
+        if stored := getattr(decoder, part):
+            arrays |= {f"{part}.{n}": v for n, v in vars(stored).items() if v is not None}
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
@@ -90,6 +98,7 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
             f"{FORMAT_VERSION}. Upgrade leadbmi."
         )
     population, rehearsal = section("population."), section("rehearsal.")
+    conditioning, baseline = section("conditioning."), section("baseline.")
     decoder = Decoder(
         kind=header["kind"],
         model=restore_model(decoder_kind(header["kind"]).restore, section("model.")),
@@ -100,9 +109,21 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
         trained_on=header["trained_on"],
         population=Population.from_arrays(population) if population else None,
         rehearsal=Rehearsal(**rehearsal) if rehearsal else None,
+        conditioning=Conditioning.from_arrays(conditioning) if conditioning else None,
+        baseline=Baseline(**baseline) if baseline else None,
+        unit_names=dict(header.get("unit_names", ())),
+        are_features=header.get("are_features", False),
+        extraction=Extraction.from_stored(header.get("extraction")),
+        adapted_on=header.get("adapted_on", ""),
     )
+    if decoder.conditioning and len(decoder.conditioning.gain) != len(decoder.unit_ids):
+        raise ValueError("the conditioning does not fit the header")
     preview = decoder.stream().step(np.ones(len(decoder.unit_ids)))
     expected = (len(decoder.leads_s), len(decoder.axis_names))
     if preview.shape != expected or not np.isfinite(preview).all():
         raise ValueError("the model does not fit the header")
     return decoder
+
+
+def as_decoder(given: Decoder | PathLike) -> Decoder:
+    return given if isinstance(given, Decoder) else load_decoder(given)

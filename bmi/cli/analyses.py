@@ -32,6 +32,17 @@ def evaluate(
         str, Option(metavar="center-out|grid", help="The task that the lead is for.")
     ] = "center-out",
     seed: options.Seed = 0,
+    trained_on: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Score a decoder of this earlier day. May be repeated, or a decoder.",
+        ),
+    ] = None,
+    adapt: Annotated[
+        str, Option(metavar="none|unlabelled|labelled", help="How it meets each later day.")
+    ] = "none",
+    adapt_s: options.AdaptS = 120.0,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
 
@@ -46,6 +57,10 @@ def evaluate(
             rigs=rig.grid({} if rig.rig else {"filter_ms": PAPER_FILTERS_MS}),
             decoder=[kind.strip() for kind in model.decoder.split(",")],
             folds=folds,
+            robust=model.robust,
+            trained_on=trained_on or None,
+            adapt=adapt,
+            adapt_s=adapt_s,
             task=task,
             reading=reading.settings(),
             out=out,
@@ -90,6 +105,7 @@ def simulate(
             reaches=reaches,
             units=units,
             decoder=model.decoder,
+            robust=model.robust is not False,
             like=like,
             changes=changes.settings(),
             recalibrate=changes.recalibrate,

@@ -75,6 +75,11 @@ def experiment(
     seed: Annotated[
         int | None, Option(min=0, metavar="K", help="[default: a new one for each day]")
     ] = None,
+    decoder: Annotated[
+        Path | None, Option(metavar="FILE", help="An earlier day's, to adapt in place of training.")
+    ] = None,
+    adapt: options.Adapt = None,
+    adapt_s: options.AdaptS = 120.0,
 ) -> None:
     """Run a whole day: observe, train, blocks in random order, report.
 
@@ -87,6 +92,9 @@ def experiment(
             out,
             seed=seed,
             units=units,
+            decoder=decoder,
+            adapt=adapt,
+            adapt_s=adapt_s,
             interactive=console.has_terminal() and not window.fast,
             reading=reading.settings(),
             progress=progress,

@@ -17,17 +17,29 @@ def synth(
     seconds: Annotated[float, Option(metavar="S", help="How long.")] = 300.0,
     seed: options.Seed = 0,
     force: options.Force = False,
+    voltage: Annotated[
+        bool, Option("--voltage", help="30 kHz voltage in place of spikes: 60 kB/s a unit.")
+    ] = False,
 ) -> None:
     """Write a simulated recording of reaches as NWB."""
     with console.progress("Simulating neurons"):
-        spikes = bmi.synth(out, units=units, seconds=seconds, seed=seed, force=force)
+        spikes = bmi.synth(
+            out, units=units, seconds=seconds, seed=seed, force=force, voltage=voltage
+        )
     print(f"Wrote {out}: {units} simulated units, {seconds:g} s, {spikes:,} spikes.")
 
 
-def inspect(file: options.File, reading: options.ReadingFlags, json: options.Json = False) -> None:
+def inspect(
+    file: options.File,
+    reading: options.ReadingFlags,
+    json: options.Json = False,
+    decoder: Annotated[
+        Path | None, Option(metavar="FILE", help="Compare the channels with this decoder's.")
+    ] = None,
+) -> None:
     """Say what a file holds, what would be used and what looks wrong."""
     with console.progress(f"Reading {file.name}"):
-        found = bmi.inspect(file, reading=reading.settings())
+        found = bmi.inspect(file, reading=reading.settings(), decoder=decoder)
     console.show_summary(found, json)
 
 
@@ -49,7 +61,10 @@ def convert(
 
 
 def train(
-    file: options.File,
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="A recording, or several days, the latest last."),
+    ],
     out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
     model: options.DecoderFlags,
     reading: options.ReadingFlags,
@@ -58,12 +73,13 @@ def train(
     force: options.Force = False,
 ) -> None:
     """Fit a decoder to a recording, and save it."""
-    with console.progress(f"Reading {file.name}") as progress:
+    with console.progress("Reading") as progress:
         from bmi.training import describe
 
         fitted = bmi.train(
-            file,
+            files,
             decoder=model.decoder,
+            robust=model.robust is not False,
             reading=reading.settings(),
             out=out,
             force=force,
@@ -73,11 +89,39 @@ def train(
     print(f"Wrote {out}: {describe(fitted)}")
 
 
+def adapt(
+    decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
+    file: options.File,
+    out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
+    reading: options.ReadingFlags,
+    adapt: Annotated[
+        str, Option(metavar="unlabelled|labelled", help="The second uses the position too.")
+    ] = "unlabelled",
+    adapt_s: options.AdaptS = 120.0,
+    force: options.Force = False,
+) -> None:
+    """Carry a decoder over to a new day, from the start of that day's recording."""
+    with console.progress(f"Reading {file.name}") as progress:
+        bmi.adapt(
+            decoder,
+            file,
+            kind=adapt,
+            seconds=adapt_s,
+            reading=reading.settings(),
+            out=out,
+            force=force,
+            progress=progress,
+        )
+    print(f"Wrote {out}: {decoder.name}, carried over to {file.name} ({adapt}).")
+
+
 def stream(
     file: options.File,
     name: options.StreamName,
     reading: options.ReadingFlags,
-    kind: Annotated[str, Option(metavar="events|counts", help="What a sample is.")] = "events",
+    kind: Annotated[
+        str, Option(metavar="events|counts|voltage", help="What a sample is.")
+    ] = "events",
     seconds: options.Seconds = None,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,

@@ -27,6 +27,7 @@ def with_groups(command: Command) -> Command:
         for part in fields(group):
             name = part.name.replace("_", "-")
             name = f"--{name}/--no-{name}" if part.default is True else f"--{name}"
+            name = f"{name}/--plain" if part.name == "robust" else name
             option = Annotated[part.type, Option(name, rich_help_panel=heading, **part.metadata)]  # type: ignore[name-defined]
             key = f"{each.name}_{part.name}"
             parameters.append(

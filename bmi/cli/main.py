@@ -37,7 +37,15 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     for command in (
-        *(analyses.demo, files.synth, files.inspect, files.convert, files.train, analyses.evaluate),
+        *(
+            analyses.demo,
+            files.synth,
+            files.inspect,
+            files.convert,
+            files.train,
+            files.adapt,
+            analyses.evaluate,
+        ),
         *(runs.run, files.stream, runs.report, runs.recover),
         *(experiments.observe, experiments.plan, experiments.experiment, experiments.subject),
         *(devices.measure, devices.device),

@@ -15,7 +15,7 @@ from data.errors import InputError
 if TYPE_CHECKING:
     from bmi.rig.file import RigSettings
 
-File = Annotated[Path, Argument(metavar="FILE", help="A recording: NWB, .mat, .npz or CSV.")]
+File = Annotated[Path, Argument(metavar="FILE", help="A recording: a file or a folder.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="Where the report and tables go.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Force = Annotated[bool, Option("--force", help="Replace the output file, whatever it holds.")]
@@ -30,6 +30,11 @@ StreamName = Annotated[str, Option("--name", metavar="NAME", help="The name of t
 Hand = Annotated[
     str | None, Option(metavar="NAME", help="The site or body of a file that is the hand.")
 ]
+Adapt = Annotated[
+    str | None,
+    Option(metavar="unlabelled|labelled", help="First carry the decoder over to this day."),
+]
+AdaptS = Annotated[float, Option(metavar="S", help="How much of the new day is for adapting.")]
 Headless = Annotated[bool, Option("--headless", help="Open no window.")]
 
 LeadsMs = Annotated[
@@ -50,9 +55,9 @@ class ReadingFlags:
     position_rate_hz: float | None = flag("HZ", "Replaces the position's clock.")
     time_unit: str | None = flag("s|ms|us|30000hz", "The unit of the file's clocks.")
     spike_time_unit: str | None = flag("s|ms|us|30000hz", "That of the spikes, if it differs.")
-    spike_values: str | None = flag("counts|rates", "What a binned matrix holds.")
+    spike_values: str | None = flag("counts|rates|features", "What a binned matrix holds.")
     unit_ids: str | None = flag("LIST", "The units to use.")
-    units_where: str | None = flag("COLUMN=VALUE", "Only such units of an NWB table.")
+    units_where: str | None = flag("COLUMN=VALUE", "Only such units of a table or a sorter.")
     min_rate_hz: float = flag("HZ", "Leave out units that fire less.", 0.0)
     split_jumps: bool = flag("", "Cut trials apart where the position jumps.", False)
     trials_where: str | None = flag("FIELD=VALUE", "Only such trials.")
@@ -60,6 +65,10 @@ class ReadingFlags:
     position_clock: str | None = flag("NAME", "That with the time of each position.")
     pixels_per_cm: float | None = flag("N", "The scale of a position in pixels.")
     min_confidence: float = flag("P", "A tracker's points below this are missing.", 0.5)
+    position_scale: float | None = flag("CM", "Centimetres in each unit of an analog position.")
+    feature: str = flag("crossings|power", "What voltage becomes.", "crossings")
+    threshold_sd: float = flag("N", "Crossings lie this many times the noise below 0.", 4.5)
+    common_reference: bool = flag("", "Take the mean of all channels off the voltage.", False)
 
     def settings(self) -> "bmi.Reading":
         given = {**vars(self), "bin_s": parsing.seconds(self.bin_ms)}
@@ -76,6 +85,9 @@ class DecoderFlags:
     decoder: str = flag("ridge|kalman|mlp", "The kind of decoder.", "ridge")
     history_ms: float | None = flag("N", "How far back the decoder looks. [default: 1000]")
     alpha: str = flag("paper|auto|NUMBER", "The ridge penalty.", "paper")
+    robust: bool | None = flag(
+        "", "Blank bursts and wild channels. [default: yes, except when cross-validating]"
+    )
 
     def keywords(self, leads_ms: str | None, seed: int) -> "TrainingKeywords":
         history_s, alpha = parsing.seconds(self.history_ms), parsing.alpha(self.alpha)

@@ -28,6 +28,8 @@ def run(
         float, Option(metavar="SHARE", help="Pull the cursor to the target at first.")
     ] = 0.0,
     assist_fade_s: Annotated[float, Option(metavar="S", help="When that has faded out.")] = 60.0,
+    adapt: options.Adapt = None,
+    adapt_s: options.AdaptS = 120.0,
     diagnostics: Annotated[bool, Option(help="Show the arm, the raster and the readings.")] = True,
     seconds: options.Seconds = None,
     out: Annotated[Path | None, Option(metavar="RUN.nwb", help="Log the run here.")] = None,
@@ -36,7 +38,7 @@ def run(
     json: options.Json = False,
     change_at_s: Annotated[float, Option(metavar="S", help="When simulated units change.")] = 0.0,
     save_decoder: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the recalibrated decoder here.")
+        Path | None, Option(metavar="FILE", help="Save the changed decoder here.")
     ] = None,
 ) -> None:
     """Run the task on a spike stream, in real time."""
@@ -58,6 +60,8 @@ def run(
             reading=reading.settings(),
             changes=changes.settings(change_at_s),
             diagnostics=diagnostics,
+            adapt=adapt,
+            adapt_s=adapt_s,
             assistance=bmi.Assistance(assist, assist_fade_s) if assist else None,
             subject=subject.settings(),
             progress=progress,

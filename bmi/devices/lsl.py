@@ -5,7 +5,7 @@ from typing import Any
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.streams.lsl.connection import stated_in
+from data.streams.lsl.connection import stated_in, unit_of
 from data.streams.lsl.library import lsl
 from data.streams.lsl.sender import LINGER_S, position_outlet
 from data.streams.lsl.watching import Watched
@@ -38,7 +38,7 @@ class LslDevice:
     def _check(self, info: Any) -> None:
         if info.channel_format() == lsl().cf_string:
             raise InputError(f"{self._feedback!r} carries text. Send x and y as numbers.")
-        unit = info.desc().child("channels").child("channel").child_value("unit")
+        unit = unit_of(info)
         if unit.strip().lower() not in _METRES:
             raise InputError(f"{self._feedback!r} is in {unit}. A device must work in metres.")
         self.workspace_m = [*map(float, stated_in(info, "workspace_m").split())] or None

@@ -31,8 +31,9 @@ def shift_warning(recording: Recording) -> str:
         return ""
     usual = (shifts_s > _USUAL_S[0] - 1e-9) & (shifts_s < _USUAL_S[1] + 1e-9)
     found_s, figures = [], []
+    activity = counts / (counts.std(axis=0) + 1e-30) if recording.are_features else np.sqrt(counts)
     for half in np.array_split(np.arange(len(counts)), 2):
-        explained = _explained(np.sqrt(counts[half]), position_m[half], farthest)
+        explained = _explained(activity[half], position_m[half], farthest)
         # Movements repeat, so of shifts that do as well the smallest counts.
         padded = np.pad(explained, 1)
         peaks = (explained >= np.maximum(padded[2:], padded[:-2])) & (

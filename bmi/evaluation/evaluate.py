@@ -10,22 +10,28 @@ from typing import Any, cast
 
 from arm.checks import SettingError
 from bmi.batch.jobs import Compute, finish_jobs
+from bmi.evaluation.across_days import Carried, study_later_day
 from bmi.evaluation.report import evaluation_report
 from bmi.evaluation.study import Excerpt, Study, study
 from bmi.evaluation.tables import EvaluationTables
+from bmi.loop.fusion_weight import needs_weight
 from bmi.loop.tasks import task_rules
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct
 from bmi.rows import Row
+from bmi.training import as_days
 from data.errors import InputError
 from data.loading.choosing import position_tables
 from data.loading.load import read_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
+from decoders.days import KINDS, check_adapting, reading_for_a_new_day
+from decoders.kinds import DECODERS
 from decoders.own import Learner
-from decoders.trained import Training
+from decoders.store import as_decoder, is_decoder_file
+from decoders.trained import Decoder, Training
 from task.rules import DEFAULT_TASK
 
 PAPER_FILTERS_MS = (0, 100, 200)
@@ -66,11 +72,14 @@ class _Job:
     rigs: Sequence[Rig]
     folds: int
     task: str
+    carried: Carried | None = None
     GIVES = (Study, Excerpt)
 
     @property
     def inputs(self) -> list[Path] | None:
         if not isinstance(self.training.decoder, str) or any(r.has_own_parts for r in self.rigs):
+            return None
+        if self.carried:
             return None
         read = self.recording.inputs if isinstance(self.recording, StoredRecording) else []
         return [*read, *(Path(rig.weights) for rig in self.rigs if rig.weights)]
@@ -79,8 +88,14 @@ class _Job:
 def _run(job: _Job, progress: Progress = silent) -> Study:
     recording = job.recording
     if isinstance(recording, StoredRecording):
-        recording = read_recording(recording.path, recording.reading)
+        reading = recording.reading
+        reading = reading_for_a_new_day(job.carried.decoder, reading) if job.carried else reading
+        recording = read_recording(recording.path, reading)
     named = replace(recording, name=job.name)
+    if job.carried:
+        return study_later_day(
+            named, job.carried, job.training, job.folds, job.rigs, progress, job.task
+        )
     return study(named, job.training, job.folds, job.rigs, progress, job.task)
 
 
@@ -98,6 +113,10 @@ def evaluate(
     folds: int = 10,
     task: str = DEFAULT_TASK,
     seed: int = 0,
+    robust: bool | None = None,
+    trained_on: Decoder | Source | Iterable[Source] | None = None,
+    adapt: str = "none",
+    adapt_s: float = 120.0,
     workers: int | None = None,
     scheduler: str | None = None,
     keep: PathLike | None = None,
@@ -112,6 +131,10 @@ def evaluate(
     and 200 ms. Several recordings are shared among `workers` processes, or the Dask cluster at
     `scheduler`, and one that cannot be used goes to `failures`. Finished pieces are kept in the
     folder `keep`, or else in `out`, where the report is written.
+
+    `trained_on` is an earlier day, several, or a decoder. The recordings are then scored after
+    their first `adapt_s`, on which it is adapted as `adapt` says: "none", "unlabelled" or
+    "labelled". Only then are decoders `robust` by default, as `train` makes them.
     """
     check_results_folder(out, "evaluate")
     task_rules(task)
@@ -126,7 +149,10 @@ def evaluate(
         for each in cast(Iterable[Source], [recordings] if single else recordings)
     ]
     check_distinct(rigs)
-    trainings = [Training(kind, leads_s, history_s, alpha, seed) for kind in _listed(decoder)]
+    robust = trained_on is not None if robust is None else robust
+    trainings = [
+        Training(kind, leads_s, history_s, alpha, seed, robust) for kind in _listed(decoder)
+    ]
     if len({training.name for training in trainings}) < len(trainings):
         raise InputError(
             "Two decoders have the same name. Tell them apart with bmi.Regressor(estimator, name), "
@@ -134,15 +160,59 @@ def evaluate(
         )
     if not (listed and rigs and trainings):
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
+    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task, "robust": robust}
+    ways: list[tuple[Training, Carried | None]] = [(training, None) for training in trainings]
+    if trained_on is not None:
+        check_adapting(KINDS[0] if adapt == "none" else adapt, adapt_s)
+        progress("Training", 0.0)
+        ways = [
+            *(
+                carried := _earlier(
+                    trained_on, trainings, reading, adapt, adapt_s, any(map(needs_weight, rigs))
+                )
+            )
+        ]
+        settings |= {
+            "trained_on": carried[0][1].decoder.trained_on,
+            "adapt": adapt,
+            "adapt_s": adapt_s,
+        }
+    elif adapt != "none":
+        raise InputError(
+            "--adapt carries a decoder over from another day. Name it with --trained-on."
+        )
     jobs = [
-        _Job(recording, name, training, rigs, folds, task)
+        _Job(recording, name, training, rigs, folds, task, way)
         for recording, name in zip(listed, distinct_names([e.name for e in listed]), strict=True)
-        for training in trainings
+        for training, way in ways
     ]
     tell(doubts=(warning for rig in rigs for warning in rig.warnings))
     studies, failures = _run_all(jobs, Compute(workers, scheduler, keep).beside(out), progress)
-    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task}
     return Evaluation(studies, settings, failures)._deliver(out, progress)
+
+
+def _earlier(
+    given: Any,
+    trainings: list[Training],
+    reading: Reading | None,
+    adapt: str,
+    adapt_s: float,
+    rehearsal: bool,
+) -> list[tuple[Training, Carried]]:
+    given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
+    if isinstance(given, Decoder) or (
+        isinstance(given, str | os.PathLike) and is_decoder_file(Path(given))
+    ):
+        old = as_decoder(given)
+        training = replace(trainings[0], decoder=old.kind) if old.kind in DECODERS else trainings[0]
+        return [(training, Carried(old, adapt, adapt_s))]
+    days = as_days(given, reading)
+    started = days.started.timestamp() if days.started else None
+    rehearsed = (each.fit(days, rehearsal) for each in trainings)
+    return [
+        (t, Carried(old, adapt, adapt_s, started))
+        for t, old in zip(trainings, rehearsed, strict=True)
+    ]
 
 
 def _listed(decoders: Any) -> list[str | Learner]:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from bmi.evaluation.across_days import days_section
 from bmi.evaluation.comparison import comparison_headline, comparison_section
 from bmi.evaluation.study import Excerpt, Study
 from bmi.evaluation.tables import EvaluationTables
@@ -16,6 +17,10 @@ from bmi.rows import Row
 
 _MOST_DETAILED = 12
 _REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page hold them all."
+_PLAIN = (
+    "These are the plain decoders, as in the paper. `bmi train` also blanks bursts and wild "
+    "channels, which changes nothing on clean data. --robust scores that."
+)
 _METHOD = (
     "FVAF is 1 − SSE/SST over all held-out rows of contiguous folds. Effective delay is the lag "
     "at which the displayed cursor best correlates with the true position; positive means late. "
@@ -38,11 +43,23 @@ def evaluation_report(evaluation: EvaluationTables) -> Report:
         headline=headline(evaluation),
         warnings=[*failure_warnings(evaluation), *study_warnings(evaluation)],
         sections=[
+            *(
+                [days_section(evaluation.adaptation, evaluation.settings)]
+                if evaluation.adaptation
+                else []
+            ),
             *([comparison_section(evaluation)] if several else []),
             Section("Each on its own" if several else "", [_recommendations(studies)]),
             *(section for part in detailed for section in study_sections(part, several)),
             Section("", [_REST] if studies[_MOST_DETAILED:] else []),
-            Section("Settings", [*(_settings(s, evaluation.settings) for s in detailed), _METHOD]),
+            Section(
+                "Settings",
+                [
+                    *(_settings(s, evaluation.settings) for s in detailed),
+                    _METHOD,
+                    *[_PLAIN] * (not evaluation.settings.get("robust")),
+                ],
+            ),
         ],
     )
     tables: dict[str, Sequence[Row]] = {
@@ -54,6 +71,7 @@ def evaluation_report(evaluation: EvaluationTables) -> Report:
         "pooled_accuracy": evaluation.pooled_accuracy,
         "pooled_delay": evaluation.pooled_delay,
         "failures": evaluation.failures,
+        **({"adaptation": evaluation.adaptation} if evaluation.adaptation else {}),
     }
     details = {"settings": evaluation.settings, "recordings": [part.about for part in studies]}
     lines = [line for part in studies for line in _lines(part)] + [page.headline] * several

@@ -58,6 +58,7 @@ class Study:
     rigs: list[RecommendationRow] = field(default_factory=list)
     excerpt: Excerpt | None = None
     delay_folds: list[Row] = field(default_factory=list)
+    adaptation: list[Row] = field(default_factory=list)
 
 
 def study(
@@ -72,6 +73,8 @@ def study(
     layout, folds = dataset.layout, split(dataset, fold_count, recording.name)
     placement = Placement.around(dataset.position)
     chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
+    for chain in chains:
+        chain.input_s = recording.extraction.delay_s if recording.extraction else 0.0
     trainer = training.trainer(dataset)
     rehearsed = folds if any(map(needs_weight, rigs)) else []
     done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1

@@ -46,6 +46,11 @@ class EvaluationTables:
         return [row for part in self.studies for row in part.accuracy]
 
     @property
+    def adaptation(self) -> list[Row]:
+        """With `trained_on`: the FVAF of each way to meet a later day."""
+        return [row for part in self.studies for row in part.adaptation]
+
+    @property
     def delay(self) -> list[DelayRow]:
         return [row for part in self.studies for row in part.delay]
 

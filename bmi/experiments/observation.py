@@ -6,12 +6,12 @@ from pathlib import Path
 
 from bmi.devices.interface import Device, Limits
 from bmi.devices.pipeline import connect
-from bmi.experiments.script import demonstration, read_movements
 from bmi.loop.tasks import Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.runs.commentary import Commentary
 from bmi.runs.recorder import check_log
+from bmi.runs.script import demonstration, read_movements
 from bmi.runs.session import Part, Session, require_display
 from bmi.runs.subject import Subject
 from bmi.sources.arrays import find_array

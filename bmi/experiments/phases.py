@@ -1,6 +1,7 @@
 """The phases of a day. Each does what its folder does not hold yet."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,15 +11,17 @@ from bmi.devices.pipeline import pipeline_to
 from bmi.devices.tether import Tether
 from bmi.experiments.day import BlockRecord, Day
 from bmi.experiments.plan import Plan
-from bmi.experiments.readiness import check_decoder
-from bmi.experiments.script import Demonstration
+from bmi.experiments.readiness import check_accuracy, check_channels
 from bmi.experiments.search import BLOCK_REACHES, Search
 from bmi.loop.pipeline import Pipeline
+from bmi.loop.response import response_of
 from bmi.loop.runner import Frame
 from bmi.notices import Progress, silent, tell
 from bmi.rows import Row, milliseconds
 from bmi.runs.commentary import Commentary
 from bmi.runs.log import read_log
+from bmi.runs.new_day import adapted
+from bmi.runs.script import Demonstration
 from bmi.runs.session import Part, Session
 from bmi.seeds import subject_seed
 from bmi.simulation.subjects import Condition
@@ -26,7 +29,11 @@ from bmi.sources.feed import Feed
 from data.arrays import Floats
 from data.errors import InputError
 from data.loading.load import read_recording
-from data.readers.options import Reading
+from data.recording import Recording
+from decoders.crossval import previews_of
+from decoders.dataset import Dataset
+from decoders.days import carry_over
+from decoders.metrics import fvaf
 from decoders.store import save_decoder
 from decoders.trained import Decoder
 
@@ -89,22 +96,41 @@ class Phases:
         part = Part(task, seed=seed, log=log, observation=True, game=shown.game)
         self._play(shown.pipeline, part, "The observation", share_done)
 
-    def train(self, shown: Demonstration) -> Decoder:
-        self.progress("Training", 0.0)
-        watched = shown.pipeline.decoder
-        logs = [log for log in self.day.logs(_OBSERVATION) if read_log(log).spikes]
+    def _observed(self, watched: Decoder) -> Recording:
+        logs = [log for log in self.day.logs(_OBSERVATION) if not read_log(log).steps["held"].all()]
         if not logs:
             raise InputError("The observation holds no spikes. Check the source.")
-        first, *others = (read_recording(log, Reading(bin_s=watched.bin_s)) for log in logs)
-        observed = replace(
-            first, segments=tuple(s for r in (first, *others) for s in watched.match(r).segments)
-        )
+        parts = [watched.match(read_recording(log, watched.reading(None))) for log in logs]
+        observed = replace(parts[0], segments=tuple(s for part in parts for s in part.segments))
+        check_channels(observed)
+        return observed
+
+    def train(self, shown: Demonstration) -> Decoder:
+        self.progress("Training", 0.0)
+        observed = self._observed(watched := shown.pipeline.decoder)
         leads_s = self.plan.layout(watched.bin_s).leads_s.tolist()
         decoder = replace(self.plan.training, leads_s=leads_s, seed=self.day.seed).fit(observed)
-        check_decoder(decoder, observed)
+        response = response_of(decoder.rehearsal, decoder.layout)
+        check_accuracy(decoder.leads_s, response.fvaf[0] if response else None)
         # The targets stay where the subject saw them.
-        decoder = replace(decoder, workspace_m=watched.workspace_m)
-        save_decoder(decoder, self.day.decoder_file)
+        save_decoder(
+            decoder := replace(decoder, workspace_m=watched.workspace_m), self.day.decoder_file
+        )
+        return decoder
+
+    def adapt(self, shown: Demonstration, earlier: Decoder, kind: str) -> Decoder:
+        """Its accuracy is that on the last third, when it is adapted on the rest."""
+        self.progress("Adapting", 0.0)
+        observed, scores = self._observed(shown.pipeline.decoder), None
+        first, last = observed.split(2 / 3 * observed.duration_s)
+        with suppress(InputError):  # The parts are too short.
+            dataset = Dataset.from_recording(last, earlier.layout)
+            previews = previews_of(
+                carry_over(earlier, first, kind).whole_model, dataset, dataset.rows
+            )
+            scores = fvaf(dataset.targets(dataset.rows), previews).mean(axis=1)
+        check_accuracy(earlier.leads_s, scores)
+        save_decoder(decoder := adapted(earlier, observed, kind), self.day.decoder_file)
         return decoder
 
     def practise(self, decoder: Decoder) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bmi.loop.lead_rule import USEFUL_FVAF
-from bmi.loop.response import response_of
 from bmi.notices import tell
 from bmi.sources.feed import Feed
+from data.arrays import Floats
 from data.errors import InputError
 from data.readers.options import list_ids
 from data.recording import Recording
-from decoders.trained import Decoder
+from data.streams.binners import spikes_in
 
 _CHECK_S = 1.0
 _SILENT_HZ, _NOISY_HZ = 0.1, 150.0
@@ -24,31 +24,41 @@ def check_stream(feed: Feed, bin_s: float, wait_s: float) -> None:
             break
         late += found.late
         if found.counts is not None:
-            good, spikes = good + 1, spikes + int(found.counts.sum())
+            good, spikes = good + 1, spikes + spikes_in(np.asarray(found.counts))
         if good * bin_s >= _CHECK_S and spikes > late:
-            tell([f"The stream is up, with {spikes / good / bin_s:,.0f} spikes/s in all."])
+            counted = np.asarray(found.counts).dtype.kind != "f"
+            tell(
+                [
+                    "The stream is up"
+                    + f", with {spikes / good / bin_s:,.0f} spikes/s in all" * counted
+                    + "."
+                ]
+            )
             return
     cause = "Most of its spikes come too late: see --allowance-ms" if late else "It sends no spikes"
     raise InputError(f"{feed.name} is not fit to start on. {cause}. Check the sender.")
 
 
-def check_decoder(decoder: Decoder, observed: Recording) -> None:
+def check_channels(observed: Recording) -> None:
     counts = observed.counts.astype(float)
     rates_hz = counts.mean(axis=0) / observed.bin_s
     jumpy = np.diff(counts, axis=0).var(axis=0) / 2 > _NOISY_VARIANCE * counts.mean(axis=0)
+    silent, noisy = rates_hz < _SILENT_HZ, jumpy | (rates_hz > _NOISY_HZ)
+    if observed.are_features:
+        spread = counts.std(axis=0)
+        silent, noisy = spread == 0, spread > 10 * np.median(spread)
     doubts = [
         f"{len(ids)} of {len(rates_hz)} channels are {kind}: {list_ids(ids)}."
-        for kind, chosen in (
-            ("silent", rates_hz < _SILENT_HZ),
-            ("noisy", jumpy | (rates_hz > _NOISY_HZ)),
-        )
+        for kind, chosen in (("silent", silent), ("noisy", noisy))
         if (ids := np.compress(chosen, observed.unit_ids).tolist())
     ]
     tell([] if doubts else ["No channel is silent or noisy."], [*doubts, *observed.warnings])
-    if (response := response_of(decoder.rehearsal, decoder.layout)) is None:
+
+
+def check_accuracy(leads_s: Floats, fvaf: Floats | None) -> None:
+    if fvaf is None:
         tell(doubts=["The observation is too short to tell how accurate the decoder is."])
         return
-    fvaf = response.fvaf[0]
     if fvaf.max() < USEFUL_FVAF:
         raise InputError(
             f"The decoder knows next to nothing: its held-out FVAF is {fvaf.max():z.2f} at best, "
@@ -57,7 +67,6 @@ def check_decoder(decoder: Decoder, observed: Recording) -> None:
             "of their array. Then observe again, for longer, with another folder as --out."
         )
     shown = (
-        f"{each:z.2f} at {1000 * s:g} ms"
-        for each, s in zip(fvaf[::2], decoder.leads_s[::2], strict=True)
+        f"{each:z.2f} at {1000 * s:g} ms" for each, s in zip(fvaf[::2], leads_s[::2], strict=True)
     )
     tell([f"Held-out FVAF is {', '.join(shown)}."])

@@ -37,6 +37,8 @@ class DelayChain:
     # A real device has a name and may have a fault, and its ticks can only be those of the past.
     device: str | None = None
     fault, ticks_ago = "", 0
+    # The delay of the filter that made features from voltage.
+    input_s = 0.0
 
     def __init__(
         self,
@@ -67,7 +69,7 @@ class DelayChain:
     def delay_s(self) -> float:
         """The delay of a slow movement. Holding each command for a bin adds half a bin."""
         lag_s = (self.rig.lag_s or 0.0) if self._lag else self.servo.controller.lag_s
-        return self.bin_s / 2 + self.filter.delay_s + lag_s + self.display.delay_s
+        return self.input_s + self.bin_s / 2 + self.filter.delay_s + lag_s + self.display.delay_s
 
     def engage(self) -> None:
         """A run is about to start."""

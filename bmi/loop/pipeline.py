@@ -57,6 +57,7 @@ class Pipeline:
         placement = Placement.around(decoder.workspace_m)
         rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
         self.chain = self._new_chain(rig, placement, seed)
+        self.chain.input_s = decoder.extraction.delay_s if decoder.extraction else 0.0
         self._rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
         self._auto: AutoLead | None = None
         self._stream: Stream
@@ -138,6 +139,11 @@ class Pipeline:
         self.chain.reset(self._cursor_m)
         self._auto = self._auto and self._new_auto()
 
+    def swap(self, decoder: Decoder) -> None:
+        """Go on with the same decoder, carried over to a new day."""
+        self.decoder = decoder
+        self.forget_spikes()
+
     def correct(self, model: Corrected) -> None:
         """Go on with a recalibrated decoder, and the same recent spikes."""
         self.decoder = replace(self.decoder, model=model)
@@ -148,7 +154,8 @@ class Pipeline:
 
     def forget_spikes(self) -> None:
         """Call this after a gap, so that no history reaches across it."""
-        self._stream = self.decoder.stream()
+        self._stream = self.decoder.model.stream()
+        self._condition = self.decoder.conditioning and self.decoder.conditioning.stream()
         self._extrapolator = Extrapolator(self.decoder.bin_s) if len(self._leads_s) == 1 else None
 
     def assist(self, share: float, target_m: Floats) -> None:
@@ -166,9 +173,11 @@ class Pipeline:
             raise InputError(
                 f"counts must have shape ({units},), one per unit; got {counts.shape}."
             )
-        if not 0 <= counts.min() <= counts.max() < np.inf:
+        lowest = -1e30 if self.decoder.are_features else 0
+        if not lowest <= counts.min() <= counts.max() < np.inf:
             raise InputError("counts must be finite and not negative. Send raw spike counts.")
-        self._preview_m = self._stream.step(counts)
+        self.conditioned = self._condition(counts[None])[0] if self._condition else counts
+        self._preview_m = self._stream.step(self.conditioned)
         return self.hold()
 
     def hold(self) -> Step:

@@ -61,7 +61,9 @@ class Recalibrator:
         self._stretch += counts is None or frame.bin.after_gap
         if counts is None or frame.diverged:
             return
-        self._window.append((np.array(counts), frame.targets_m[0], self._stretch))
+        self._window.append(
+            (np.array(self._pipeline.conditioned), frame.targets_m[0], self._stretch)
+        )
         self._steps += 1
         try:
             self._refit_if_due()

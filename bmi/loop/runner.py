@@ -108,7 +108,8 @@ class Runner:
         step = pipeline.hold() if found.counts is None else pipeline.step(found.counts)
         timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
         self.steps += 1
-        spikes = None if found.counts is None else int(np.add.reduce(found.counts))
+        counted = 0 if found.counts is None or pipeline.decoder.are_features else found.counts
+        spikes = None if found.counts is None else int(np.sum(counted))
         self.health.add(spikes, found.late, found.unknown, timing, found.lost)
         play = targets_m = None
         if self.game:

@@ -18,19 +18,26 @@ from data.recording import Recording, label_runs
 from data.storage.files import PathLike
 from decoders.dataset import Dataset, usable_rows
 from decoders.layout import Layout
-from decoders.store import is_decoder_file, load_decoder
+from decoders.store import as_decoder, is_decoder_file, load_decoder
+from decoders.trained import Decoder
 
 _MOST_LISTED = 15
 
 
-def inspect(path: PathLike, *, reading: Reading | None = None) -> Summary:
-    """What a recording or a decoder file holds, what would be used, and what looks wrong."""
-    file = Path(path)
-    found = _inspect_decoder(file) if is_decoder_file(file) else _survey(file, reading or Reading())
+def inspect(
+    path: PathLike, *, reading: Reading | None = None, decoder: Decoder | PathLike | None = None
+) -> Summary:
+    """What a recording or a decoder file holds, what would be used, and what looks wrong.
+
+    A recording's channels are compared with those that a `decoder` was trained on.
+    """
+    file, old = Path(path), None if decoder is None else as_decoder(decoder)
+    reading = old.reading(reading) if old else reading or Reading()
+    found = _inspect_decoder(file) if is_decoder_file(file) else _survey(file, reading, old)
     return Summary(found, "\n".join(_lines(found)))
 
 
-def _survey(path: Path, reading: Reading) -> dict[str, Any]:
+def _survey(path: Path, reading: Reading, decoder: Decoder | None) -> dict[str, Any]:
     with open_contents(path, Reading()) as contents:
         found: dict[str, Any] = {
             "file": path.name,
@@ -48,6 +55,13 @@ def _survey(path: Path, reading: Reading) -> dict[str, Any]:
             recording = read_recording(path, replace(reading, require_position=require_position))
             found |= {"recording": _describe(recording), "notes": list(recording.notes)}
             found["warnings"] = list(recording.warnings)
+            if decoder:
+                drift = decoder.drift(decoder.match(recording, partly=True).counts)
+                found |= {"dead": list(drift.dead), "changed": list(drift.changed)}
+                said = (
+                    drift.warning or "Its channels are as they were when the decoder was trained."
+                )
+                found["warnings" if drift.warning else "notes"].append(said)
             if require_position:
                 layout = Layout.from_seconds(recording.bin_s)
                 found["warnings"] += Dataset.from_recording(recording, layout).warnings
@@ -68,8 +82,11 @@ def _describe(recording: Recording) -> dict[str, Any]:
     rows = usable_rows(bounds, Layout.from_seconds(recording.bin_s))
     return {
         "units": len(recording.unit_ids),
-        "spikes": spikes,
-        "mean_rate_hz": spikes / recording.duration_s / len(recording.unit_ids),
+        "are_features": recording.are_features,
+        "spikes": None if recording.are_features else spikes,
+        "mean_rate_hz": None
+        if recording.are_features
+        else spikes / recording.duration_s / len(recording.unit_ids),
         "bin_ms": milliseconds(recording.bin_s),
         "bins": recording.bin_count,
         "duration_s": round(recording.duration_s, 6),
@@ -102,6 +119,9 @@ def _inspect_decoder(path: Path) -> dict[str, Any]:
             "axes": list(decoder.axis_names),
             "workspace_m": decoder.workspace_m.round(6).tolist(),
             "simulated": decoder.population is not None,
+            "robust": bool(decoder.conditioning and decoder.conditioning.is_guarded),
+            **({"adapted_on": decoder.adapted_on} if decoder.adapted_on else {}),
+            **({"voltage": decoder.extraction.describe()} if decoder.extraction else {}),
             **decoder.model.learnt_settings(),
         },
     }
@@ -118,10 +138,12 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield from _listed("Also", found["others"])
     if used := found["recording"]:
         yield "Would be used:"
-        yield (
-            f"  {used['units']} {'simulated ' * used['simulated']}units, "
-            f"{used['spikes']:,} spikes, {used['mean_rate_hz']:.1f} spikes/s each"
+        what = (
+            "channels of features"
+            if used["are_features"]
+            else "units, {spikes:,} spikes, {mean_rate_hz:.1f} spikes/s each"
         )
+        yield f"  {used['units']} {'simulated ' * used['simulated']}{what.format_map(used)}"
         yield (
             f"  {used['duration_s']:,.1f} s in {used['segments']:,} segment(s): {used['bins']:,} "
             f"bins of {used['bin_ms']:g} ms, {used['usable_share']:.1%} usable by default"

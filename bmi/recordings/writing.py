@@ -8,9 +8,11 @@ from data.errors import InputError
 from data.loading.conversion import convert_to_nwb
 from data.readers.options import Reading
 from data.recording import Recording
+from data.series import RawRecording
 from data.storage.files import PathLike, check_output_file
 from data.storage.nwb_writer import write_nwb
 from data.synthetic.recordings import is_synthetic_file, synthesize_raw
+from data.synthetic.voltage import voltage_of
 
 
 def convert(
@@ -27,9 +29,20 @@ def convert(
 
 
 def synth(
-    out: PathLike, *, units: int = 70, seconds: float = 300.0, seed: int = 0, force: bool = False
+    out: PathLike,
+    *,
+    units: int = 70,
+    seconds: float = 300.0,
+    seed: int = 0,
+    force: bool = False,
+    voltage: bool = False,
 ) -> int:
-    """Write what `synthesize` gives as NWB, with its spike times. Returns the number of spikes."""
+    """Write what `synthesize` gives as NWB, with its spike times. Returns the number of spikes.
+
+    With `voltage` it holds that instead: 60 kB a second for each unit, on a channel of its own.
+    """
     check_output_file(Path(out), force, is_synthetic_file)
-    write_nwb(Path(out), raw := synthesize_raw(units, seconds, seed))
+    raw = synthesize_raw(units, seconds, seed)
+    heard = voltage_of(raw.spikes, seconds, seed) if voltage else raw.spikes
+    write_nwb(Path(out), RawRecording(heard, raw.position, raw.targets, raw.description))
     return sum(map(len, raw.spikes.trains_s))

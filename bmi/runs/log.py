@@ -93,7 +93,7 @@ def read_log(path: PathLike) -> RunLog:
             np.asarray(positions["cursor_pos/timestamps"]),
             np.asarray(positions["cursor_pos/data"]),
             [dict(zip(columns, row, strict=True)) for row in rows],
-            len(file["units/spike_times"]),
+            len(file.get("units/spike_times", ())),
         )
 
 

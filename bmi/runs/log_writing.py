@@ -10,9 +10,11 @@ import numpy as np
 from data.arrays import Floats, Numbers
 from data.binning import SpreadTrains
 from data.errors import InputError
+from data.extraction import Extraction
 from data.population import Population
+from data.readers.pairing import names_by_id
 from data.recording import Targets, label_runs
-from data.series import RUN_DESCRIPTION, RawRecording, Session, SpikeTrains
+from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, Session, SpikeTrains
 from data.storage.files import PathLike, check_output_file
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
@@ -125,19 +127,24 @@ def unbroken_runs(ends_s: Floats, bin_s: float) -> list[tuple[int, int]]:
     return label_runs(np.cumsum(np.diff(ends_s, prepend=0.0) > 1.5 * bin_s), len(ends_s))
 
 
-def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains:
-    bin_s, ends_s = header["settings"]["bin_s"], np.array(steps["end_s"])
-    seen_s = ends_s[steps["held"] == 0]
-    runs = unbroken_runs(seen_s, bin_s) if len(seen_s) else []
-    observed_s = [(seen_s[start] - bin_s, seen_s[stop - 1]) for start, stop in runs]
-    tuning = header["population"]
-    return SpikeTrains(
-        SpreadTrains(steps["counts"], ends_s - bin_s, bin_s),
-        tuple(header["unit_ids"]),
-        observed_s=np.array(observed_s).reshape(-1, 2),
-        population=tuning and Population.from_arrays(tuning),
-        counted_in_s=bin_s,
-    )
+def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains | BinnedSpikes:
+    bin_s, ends_s, seen = header["settings"]["bin_s"], np.array(steps["end_s"]), steps["held"] == 0
+    runs = unbroken_runs(ends_s[seen], bin_s) if seen.any() else []
+    tuning, ids = header["population"], tuple(header["unit_ids"])
+    about: dict[str, Any] = {
+        "unit_ids": ids,
+        "unit_names": names_by_id([[*filter(None, header.get("unit_names", ()))]], ids),
+        "population": tuning and Population.from_arrays(tuning),
+        "extraction": Extraction.from_stored(header.get("extraction")),
+    }
+    if steps["counts"].dtype.kind == "f":
+        labels = np.repeat(np.arange(len(runs)), [stop - start for start, stop in runs])
+        return BinnedSpikes(
+            np.array(steps["counts"][seen]), ends_s[seen], bin_s, labels, are_features=True, **about
+        )
+    observed_s = np.array([ends_s[seen][[start, stop - 1]] for start, stop in runs]).reshape(-1, 2)
+    trains_s = SpreadTrains(steps["counts"], ends_s - bin_s, bin_s)
+    return SpikeTrains(trains_s, observed_s=observed_s - [bin_s, 0], counted_in_s=bin_s, **about)
 
 
 def _trials(

@@ -49,6 +49,8 @@ class Recorder:
             "started": datetime.now(UTC).isoformat(),
             "unit_ids": decoder.unit_ids,
             "population": population and {n: v.tolist() for n, v in population.arrays().items()},
+            "extraction": decoder.extraction and decoder.extraction.stored(),
+            "unit_names": [decoder.unit_names.get(unit, "") for unit in decoder.unit_ids],
             "places_m": runner.game and runner.game.places_m.tolist(),
             "target_width_m": runner.game and runner.game.rules.width_m,
         }
@@ -69,7 +71,7 @@ class Recorder:
             *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
             *((name, "i1", (ticks,)) for name in ("target", "outcome")),
             *((name, "<i4", ()) for name in _WHOLE),
-            ("counts", "<i2", (len(decoder.unit_ids),)),
+            ("counts", "<f4" if decoder.are_features else "<i2", (len(decoder.unit_ids),)),
         ]
         self.journal = Journal(path, header, fields)
         self._last_end_s, self._shift_s, self._held = -math.inf, 0.0, False

@@ -2,8 +2,9 @@
 
 import math
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from bmi.devices.interface import Device, Limits
 from bmi.devices.pipeline import connect, pipeline_to
@@ -13,18 +14,22 @@ from bmi.loop.tasks import Assistance, Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
 from bmi.runs.commentary import Commentary
+from bmi.runs.new_day import DriftWatch, adapted, observe_briefly
 from bmi.runs.recorder import check_log
+from bmi.runs.script import demonstration
 from bmi.runs.session import Part, Session, require_display
 from bmi.runs.subject import Subject
 from bmi.runs.summary import Run
+from bmi.sources.arrays import Array
 from bmi.sources.feed import Listening, Request
-from bmi.sources.kinds import open_source, settle_lsl
+from bmi.sources.kinds import for_next_run, open_source, settle_lsl
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
 from data.storage.files import PathLike, check_output_file
 from data.streams.source import SpikeSource
 from data.synthetic.changes import Changes
 from decoders import store
+from decoders.days import check_adapting
 from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
 from task.scene import Look
@@ -63,6 +68,8 @@ def run(
     assistance: Assistance | None = None,
     device: Device | str | None = None,
     limits: Limits | None = None,
+    adapt: str | None = None,
+    adapt_s: float = 120.0,
     progress: Progress = silent,
 ) -> Run:
     """Run the task, and return what `bmi run --json` prints.
@@ -70,7 +77,8 @@ def run(
     `source` is "sim", "mouse", "replay:FILE", "lsl:NAME" or your own. With `paced`, its
     `next_bin` is called at the end of each bin and should return at once. Without, it is called
     again as soon as a step is done, and may wait for its own hardware. A replay plays no task
-    unless one is named. The other keywords are the command's options.
+    unless one is named. To `adapt`, the subject first watches the cursor play for `adapt_s`, or a
+    replay gives its start. The other keywords are the command's options.
     """
     with ExitStack() as stack:
         if not (named := isinstance(source, str)):
@@ -80,8 +88,11 @@ def run(
         if source == "sim" and not paced and seconds == math.inf:
             raise InputError("A simulated user never stops. With --fast, give --seconds.")
         aim = as_task(task or DEFAULT_TASK)
-        _check_outputs(log, save_decoder, recalibrate, force)
-        decoder = decoder if isinstance(decoder, Decoder) else store.load_decoder(decoder)
+        adapt = None if adapt == "none" else adapt
+        if adapt:
+            check_adapting(adapt, adapt_s)
+        _check_outputs(log, save_decoder, recalibrate or bool(adapt), force)
+        decoder = store.as_decoder(decoder)
         if save_decoder:
             store.check_storable(decoder.kind)
         live = isinstance(source, str) and source.startswith("lsl:")
@@ -92,7 +103,8 @@ def run(
         how = (reading or Reading(), changes or Changes(), listening or Listening())
         tether = connect(stack, device, limits, how[2].wait_s, aim, paced or live or not named)
         pipeline = pipeline_to(tether, decoder, rig, lead_s, seed, aim)
-        feed = open_source(source, Request(pipeline, seed, seconds, window, *how))
+        request = Request(pipeline, seed, seconds, window, *how, adapt_s=adapt_s if adapt else 0.0)
+        feed = open_source(source, request)
         if named:
             stack.enter_context(closing(feed.source))
         if isinstance(task, UnlessOpenLoop):
@@ -113,8 +125,29 @@ def run(
             closing(Session(pipeline, played, look if window else None, outlet))
         )
         commentary = Commentary(progress, seconds, quiet=window)
+
+        def play() -> dict[str, Any]:
+            if adapt:
+                if (stretch := feed.first_stretch) is None:
+                    shown = demonstration(
+                        Array.of(decoder), aim, None, seed, tether, decoder.workspace_m
+                    )
+                    watching = replace(
+                        request, pipeline=shown.pipeline, seed=seed, observation=True
+                    )
+                    stretch = observe_briefly(
+                        session,
+                        shown,
+                        for_next_run(feed, source, watching),
+                        Part(aim, adapt_s, seed, real_time=paced),
+                        Commentary(progress, adapt_s, quiet=False).watch,
+                    )
+                pipeline.swap(adapted(decoder, stretch, adapt))
+            drift = [DriftWatch(pipeline).watch] if feed.first_stretch is None else []
+            return session.play(pipeline, feed, part, [commentary.watch, *drift])
+
         try:
-            summary = session.hold(lambda: session.play(pipeline, feed, part, [commentary.watch]))
+            summary = session.hold(play)
         finally:  # What was learnt is kept even if the log fails.
             if save_decoder and pipeline.decoder is not decoder:
                 store.save_decoder(pipeline.decoder, save_decoder)
@@ -150,5 +183,7 @@ def _check_outputs(
         check_log(Path(log), force)
     if saved is not None:
         if not recalibrate:
-            raise InputError("Without --recalibrate, the decoder does not change. Add that flag.")
+            raise InputError(
+                "Without --recalibrate or --adapt, the decoder does not change. Add one."
+            )
         check_output_file(Path(saved), force)

@@ -29,7 +29,9 @@ class Scenes:
         self._ended: tuple[float, Status] | None = None
 
     def watch(self, frame: Frame) -> None:
-        counts = frame.bin.counts
+        counts, pipeline = frame.bin.counts, self._runner.pipeline
+        if counts is not None and pipeline.decoder.are_features:
+            counts = np.maximum(pipeline.conditioned, 0)
         self._raster.append(0 * self._raster[-1] if counts is None else np.array(counts))
         for tick, status in enumerate(frame.play.ticks if frame.play else ()):
             if status.outcome != UNDER_WAY:

@@ -156,7 +156,7 @@ class Session:
             self._runner, self.skipped = runner, False
             self.act("")  # What was asked for between two runs.
             pipeline.chain.engage()
-            feed.catch_up()
+            feed.catch_up(part.seconds)
             if self._broadcast:
                 event = "observation" if part.observation else "block" if part.block else "run"
                 self._broadcast.mark(event, **part.block or {})

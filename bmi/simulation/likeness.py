@@ -9,6 +9,7 @@ from bmi.evaluation.study import study
 from bmi.notices import Progress, part_of
 from bmi.rows import Row
 from bmi.simulation.subjects import OBSERVATION_S
+from data.errors import InputError
 from data.population import Population
 from data.recording import Recording
 from data.synthetic.recordings import record
@@ -33,6 +34,10 @@ class Likeness:
 
 
 def likeness(recording: Recording, training: Training, progress: Progress) -> Likeness:
+    if recording.are_features:
+        raise InputError(
+            f"A twin fires spikes, and {recording.name} has other features. Use its spikes."
+        )
     real = excerpt(recording)
     progress(f"Fitting a twin to {real.name}", 0.0)
     twin, seed = fit_twin(real), training.seed

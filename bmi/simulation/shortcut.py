@@ -22,6 +22,7 @@ from data.arrays import Floats, Ints
 from data.compiled import vectorised
 from data.population import HIGHEST_RATE_HZ
 from data.synthetic.driven import drive_of
+from decoders.conditioning import Conditioning, condition
 from decoders.ridge.fir import FirModel
 from task.metrics import Reach
 from task.user import look, move_on
@@ -45,6 +46,7 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
     user, neurons, rules = subject.user, subject.neurons, game.rules
     lead = pipeline.decoder.layout.lead_index(pipeline.lead_s)
     weights = np.ascontiguousarray(model.weights[:, :, lead].reshape(-1, 2).T)
+    front = pipeline.decoder.conditioning or Conditioning.none(model.mean_counts)
     order = [0, game.target, *itertools.islice(game.order, count + chain.ticks_per_bin)]
     places_m = game.places_m[order]
     cursor_m, ends, hits = _play(
@@ -52,6 +54,7 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
         chain.ticks_per_bin,
         (user.past, user.state, user.settings, user.rng),
         (neurons.commands_m, neurons.tuning, neurons.population.baseline_hz, neurons.rng),
+        (*front.settings, front.new_state()),
         (weights, model.intercept[lead].copy(), np.tile(model.mean_counts, len(model.weights))),
         (chain.placement.centre_m, chain.placement.scale, chain.last_command_m),
         (chain.filter.sections, chain.filter.state, chain.plant.state, chain.servo.direct_law),
@@ -116,6 +119,7 @@ def _play(
     ticks: int,
     user: Any,
     neurons: Any,
+    conditioning: Any,
     decoder: Any,
     placement: Any,
     arm: Any,
@@ -135,7 +139,8 @@ def _play(
     while reach < count:
         moved_m = move_on(past, mind, now, user_rng.standard_normal((ticks, 2)), habits) + centre_m
         drive = drive_of(commands_m, moved_m[0], moved_m[1], *tuning)
-        command_m = _decode(_fire(drive, baseline_hz, tuning[-1], spike_rng), *decoder)
+        counts = _fire(drive, baseline_hz, tuning[-1], spike_rng).reshape(1, -1)
+        command_m = _decode(condition(counts, *conditioning)[0], *decoder)
         placed_m = (CENTRE_M + scale * (command_m - centre_m)).reshape(1, 1, 2)
         smooth_m = cascade(sections, filter_state, tame(placed_m, last_command_m))
         follow_directly(arm_state, joint_angles(smooth_m), *law, angles_rad)  # type: ignore[call-arg]

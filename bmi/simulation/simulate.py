@@ -46,6 +46,7 @@ def simulate(
     decoder: str | Learner = "ridge",
     history_s: float | None = None,
     alpha: float | str = "paper",
+    robust: bool = True,
     like: Recording | PathLike | None = None,
     changes: Changes | None = None,
     recalibrate: bool = False,
@@ -71,7 +72,7 @@ def simulate(
     listed = [rigs] if isinstance(rigs, Rig) else dict.fromkeys(rigs)
     check_distinct(listed)
     grid = [Condition(rig, lead_s) for rig in listed for lead_s in layout.leads_s.tolist()]
-    training = Training(decoder, None, history_s, alpha, seed)
+    training = Training(decoder, None, history_s, alpha, seed, robust)
     compute = Compute(workers, scheduler, keep).beside(out)
     if not 0 <= adapt_s <= 86_400:
         raise InputError(f"--adapt-s must be from 0 to 86400; got {adapt_s:g}.")

@@ -9,6 +9,7 @@ from bmi.loop.runner import Frame
 from data.arrays import Floats
 from data.population import Population
 from data.readers.options import Reading
+from data.recording import Recording
 from data.streams.channels import Channel, ChannelMap
 from data.streams.source import SpikeSource
 from data.synthetic.changes import Changes
@@ -42,13 +43,15 @@ class Request:
     changes: Changes = field(default_factory=Changes)
     listening: Listening = field(default_factory=Listening)
     observation: bool = False
+    adapt_s: float = 0.0
 
 
 @dataclass(frozen=True)
 class Feed:
     """A source, and what else a run needs to know about it. A `live` one sets its own pace.
 
-    `catch_up` drops what has piled up since the last run.
+    `catch_up` drops what has piled up since the last run, and lets the next last so many seconds. A
+    replay keeps back its `first_stretch` for adapting, if that is asked for.
     """
 
     source: SpikeSource
@@ -62,7 +65,8 @@ class Feed:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     says_simulated: bool = False
-    catch_up: Callable[[], None] = lambda: None
+    catch_up: Callable[[float], None] = lambda seconds: None
+    first_stretch: Recording | None = None
 
     @property
     def simulated(self) -> bool:

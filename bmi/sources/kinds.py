@@ -16,23 +16,36 @@ from data.streams.lsl.library import settle_scope
 from data.streams.lsl.receiver import LiveSource
 from data.streams.replay import Replay
 from data.streams.source import SpikeSource
+from decoders.days import reading_for_a_new_day
 
 
 def _replay(name: str, request: Request) -> Feed:
     decoder, reading = request.pipeline.decoder, request.reading
-    reading = replace(reading, bin_s=reading.bin_s or decoder.bin_s, require_position=False)
-    recording = decoder.match(read_recording(Path(name).expanduser(), reading))
+    reading = replace(decoder.reading(reading), require_position=False)
+    reading = reading_for_a_new_day(decoder, reading) if request.adapt_s else reading
+    recording = decoder.match(
+        read_recording(Path(name).expanduser(), reading), bool(request.adapt_s)
+    )
+    first, rest = recording.split(request.adapt_s)
+    if not rest.segments:
+        raise InputError(f"{recording.name} has nothing to replay after --adapt-s. Lower that.")
+    drift = (
+        ""
+        if request.adapt_s or decoder.kind == "observation"
+        else decoder.drift(recording.counts).warning
+    )
     caption = f"Open loop: replay of {recording.name}."
     if recording.name == decoder.trained_on:
         caption += " The decoder was trained on it, so it looks better than on new data."
     return Feed(
-        Replay(recording),
+        Replay(rest),
         f"replay:{recording.name}",
         caption,
         closed_loop=False,
         population=recording.population,
         notes=recording.notes,
-        warnings=recording.warnings,
+        warnings=(*recording.warnings, *filter(None, [drift])),
+        first_stretch=first,
     )
 
 
@@ -61,7 +74,14 @@ def _mouse(name: str, request: Request) -> Feed:
 def _lsl(name: str, request: Request) -> Feed:
     decoder, how = request.pipeline.decoder, request.listening
     wanted = Subscription(
-        name, decoder.unit_ids, decoder.bin_s, how.channel_map, how.allowance_s, how.clock
+        name,
+        decoder.unit_ids,
+        decoder.bin_s,
+        how.channel_map,
+        how.allowance_s,
+        how.clock,
+        decoder.are_features,
+        decoder.extraction,
     )
     source = LiveSource(wanted, how.wait_s, request.seconds, lambda doubt: tell(doubts=[doubt]))
     kind = "Open loop: a recording played" if source.is_playback else "Live spikes"
@@ -101,6 +121,11 @@ def parse_source(text: str) -> tuple[str, str]:
         if form.partition(":")[0] == kind and bool(name) == (":" in form):
             return form, name
     raise InputError(f"--source must be one of {', '.join(SOURCES)}; got {text!r}.")
+
+
+def for_next_run(feed: Feed, source: str | SpikeSource, request: Request) -> Feed:
+    """A simulated subject is made anew for each pipeline, and any other source goes on."""
+    return open_source(source, request) if source in ("sim", "mouse") else feed
 
 
 def settle_lsl(network: bool, *named: object, outlet: str | None = None) -> list[str]:

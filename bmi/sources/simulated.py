@@ -18,7 +18,7 @@ _MOUSE_REACH_M = 0.12
 class _Subject:
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         decoder, chain = pipeline.decoder, pipeline.chain
-        if decoder.population is None:
+        if decoder.population is None or decoder.are_features:
             raise InputError(
                 f"This source drives synthetic neurons, and the decoder was trained on "
                 f"{decoder.trained_on}, which has none. Run `bmi synth sim.nwb` and `bmi train "

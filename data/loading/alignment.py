@@ -10,7 +10,7 @@ from data.binning import BinGrid, count_spikes
 from data.errors import InputError
 from data.memory import check_size, require_memory
 from data.readers.track import Track, check_forward
-from data.recording import Segment, as_counts, check_bin_width, label_runs
+from data.recording import Segment, as_counts, as_features, check_bin_width, label_runs
 from data.series import BinnedSpikes, SpikeTrains
 
 DEFAULT_BIN_S = 0.05
@@ -135,8 +135,9 @@ def align_binned(
         stop -= (stop - start) % merged
         if observed[start] and stop > start:
             label = f"The spike matrix of {name}"
-            counts = as_counts(spikes.counts[start:stop], label)
-            counts = as_counts(counts.reshape(-1, merged, counts.shape[1]).sum(axis=1), label)
+            check, merge = (as_features, np.mean) if spikes.are_features else (as_counts, np.sum)
+            counts = check(spikes.counts[start:stop], label)
+            counts = check(merge(counts.reshape(-1, merged, counts.shape[1]), axis=1), label)
             position = _sample(track, ends_s[start:stop][merged - 1 :: merged])
             segments.append(Segment(counts, position, float(ends_s[start]) - stored_s))
     if not segments:

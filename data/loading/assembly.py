@@ -64,6 +64,9 @@ def assemble(
         notes=tuple(notes),
         unit_names=spikes.unit_names,
         in_pixels=metres_per_unit is None,
+        population=spikes.population,
+        are_features=isinstance(spikes, BinnedSpikes) and spikes.are_features,
+        extraction=spikes.extraction,
     )
     if reading.min_rate_hz:
         recording = without_slow_units(recording, reading.min_rate_hz)
@@ -107,15 +110,17 @@ def _from_counts(
     assert spikes.stamps_s is not None
     asked_s = reading.bin_s or (stored_s if reading.keep_stored_bins else None)
     merged = alignment.bins_to_merge(stored_s, asked_s, name)
+    if spikes.are_features:
+        notes.append("They are features and not counts, so each decoder scales them as it trains.")
     if merged > 1:
-        notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are summed.")
+        how = "averaged" if spikes.are_features else "summed"
+        notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are {how}.")
     ends_s = spikes.stamps_s + stored_s * alignment.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
     segments = alignment.align_binned(spikes, ends_s, track, stored_s, merged, name)
     if merged == 1 and (unused := len(ends_s) - sum(map(len, segments))):
         notes.append(f"{unused:,} of {len(ends_s):,} bins lack counts or position, and are gaps.")
-        if missed := np.nansum(spikes.counts, dtype=float) - sum(
-            int(s.counts.sum()) for s in segments
-        ):
+        missed = np.nansum(spikes.counts, dtype=float) - sum(s.counts.sum() for s in segments)
+        if missed and not spikes.are_features:
             notes.append(f"They hold {missed:,.0f} spikes.")
     bin_s = round(stored_s * merged, 9)
     return Recording(tuple(segments), bin_s, spikes.ids, (), name, warnings=spikes.warnings)
@@ -135,9 +140,7 @@ def _from_trains(
         *clock_faults.spike_time_warnings(spikes, bin_s),
     )
     segments = tuple(alignment.align_trains(spikes, track, bin_s, name))
-    return Recording(
-        segments, bin_s, spikes.ids, (), name, population=spikes.population, warnings=warnings
-    )
+    return Recording(segments, bin_s, spikes.ids, (), name, warnings=warnings)
 
 
 def _target_intervals(series: PositionSeries, stamps_s: Floats | None) -> Targets | None:

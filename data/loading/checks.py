@@ -8,13 +8,8 @@ from data.recording import Recording, label_runs
 
 
 def content_warnings(recording: Recording) -> list[str]:
-    found = (
-        _silent_units(recording),
-        _silent_stretch(recording),
-        _bursts(recording),
-        seam_warning(recording),
-    )
-    warnings = [warning for warning in found if warning]
+    of_counts = () if recording.are_features else (_silent_units, _silent_stretch, _bursts)
+    warnings = [warning for check in (*of_counts, seam_warning) if (warning := check(recording))]
     if len(recording.axis_names) > 3:
         warnings.append(
             f"Position has {len(recording.axis_names)} columns. If some are velocities, keep "
@@ -61,7 +56,7 @@ def _bursts(recording: Recording) -> str:
     wild = (totals > 4 * usual + 8 * usual**0.5) & (active >= max(4, len(recording.unit_ids) / 2))
     warning = (
         f"{wild.sum():,} bins hold bursts across the array, of up to {totals.max() / usual:.0f} "
-        "times the usual count. They are likely artifacts, such as electrical noise, and throw a "
-        "decoder off. Mark them as gaps: invalid_times in NWB, NaN rows in a matrix."
+        "times the usual count. They are likely artifacts, such as electrical noise, which "
+        "decoders blank unless they are --plain."
     )
     return warning if wild.any() else ""

@@ -8,15 +8,15 @@ from pathlib import Path
 
 from data.errors import InputError
 from data.loading import clocks
+from data.loading.alignment import DEFAULT_BIN_S
 from data.loading.selection import with_units
 from data.loading.trials import join_trials, unbroken_position
 from data.readers.axes import Position, choose_position
 from data.readers.contents import Candidate, Contents, choose
 from data.readers.formats import open_contents
-from data.readers.names import is_velocity
+from data.readers.names import FEATURE_NAME, is_velocity, own
 from data.readers.options import Reading
-from data.readers.zarr_store import is_zarr
-from data.recording import Targets
+from data.recording import Targets, check_bin_width
 from data.series import (
     AnyPosition,
     AnySpikes,
@@ -25,12 +25,14 @@ from data.series import (
     Session,
     SpikeTrains,
     Trials,
+    Voltage,
 )
 
 _VELOCITY = (
     "{} is a velocity or an acceleration by its name or unit, and is read as a position. Lengths, "
     "delays and the advised lead then mean little. Name a position with --position."
 )
+_KEPT_BIN_S = 0.01
 _SPIKE_WORDS = r"spike[-_ ]?times|spikes?|units|counts|neural"
 _POSITION_WORDS = r"positions?|pos|kinematics|kin|behaviou?r|hand|cursor"
 
@@ -72,8 +74,27 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
             raise InputError(" ".join([problem, *contents.warnings]))
         stored, moved = found_spikes.read(), found_position.read() if found_position else None
         _check_choices(stored, contents, reading)
+        if isinstance(stored, Voltage):
+            from data.voltage.recorded import bin_voltage
+
+            bin_s = reading.bin_s or (_KEPT_BIN_S if reading.keep_stored_bins else DEFAULT_BIN_S)
+            check_bin_width(bin_s)
+            stored = bin_voltage(stored, reading.extraction_at(stored.rate_hz), bin_s, file.name)
+        elif reading.feature == "power" and not (
+            reading.extraction or FEATURE_NAME.search(found_spikes.name.lower())
+        ):
+            raise InputError(
+                f"--feature needs voltage, and {found_spikes.name} is not. See --spikes."
+            )
         targets = moving.read_targets()
     spikes, position = _in_seconds(stored, moved, reading, file.name)
+    named = FEATURE_NAME.search(own(found_spikes.name).lower()) and not reading.spike_values
+    if (
+        isinstance(spikes, BinnedSpikes)
+        and (named or reading.spike_values == "features")
+        and not spikes.extraction
+    ):
+        spikes = replace(spikes, are_features=True)
     note = f"Spikes are read from {found_spikes.name}"
     doubts = contents.warnings
     if found_position and position:
@@ -105,8 +126,11 @@ def _beside(spikes: Candidate[object] | None, positions: Sequence[Position]) -> 
 
 def _check_choices(spikes: AnySpikes, contents: Contents, reading: Reading) -> None:
     is_nwb = contents.format.startswith("NWB")
-    if reading.units_where and not (is_nwb and isinstance(spikes, SpikeTrains)):
-        raise InputError("--units-where needs an NWB Units table. Use --unit-ids instead.")
+    has_table = (is_nwb or contents.labels_units) and isinstance(spikes, SpikeTrains)
+    if reading.units_where and not has_table:
+        raise InputError(
+            "--units-where needs an NWB Units table, or sorted units. Use --unit-ids instead."
+        )
     if reading.trials_where and not (is_nwb or isinstance(spikes, Trials)):
         raise InputError(
             "--trials-where needs a recording that is stored by trial, or an NWB table of trials. "
@@ -115,7 +139,10 @@ def _check_choices(spikes: AnySpikes, contents: Contents, reading: Reading) -> N
 
 
 def _in_seconds(
-    spikes: AnySpikes, position: AnyPosition | None, reading: Reading, name: str
+    spikes: SpikeTrains | BinnedSpikes | Trials,
+    position: AnyPosition | None,
+    reading: Reading,
+    name: str,
 ) -> tuple[SpikeTrains | BinnedSpikes, PositionSeries | None]:
     if isinstance(spikes, Trials):
         return join_trials(spikes, position, reading, name)
@@ -136,7 +163,7 @@ def position_file(
     if not any(f"/{each.name}".endswith(f"/{wanted}") for each in contents.positions):
         for text, name in ((wanted, None), wanted.rpartition(":")[::2]):
             for path in (Path(text), file.parent / text):
-                if text and (path.is_file() or is_zarr(path)):
+                if text and path.exists():
                     return path, name
     return None, wanted
 

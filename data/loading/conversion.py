@@ -39,6 +39,9 @@ def convert_to_nwb(path: Path, out: Path, reading: Reading) -> Recording:
             labels,
             recording.unit_ids,
             unit_names=recording.unit_names,
+            population=recording.population,
+            are_features=recording.are_features,
+            extraction=recording.extraction,
         )
         position = PositionSeries(recording.position_m, ends_s) if recording.axis_names else None
     position = position and replace(position, unit="px" if recording.in_pixels else "m")

@@ -36,7 +36,9 @@ def choose_scale(
     spelt = (unit or "").strip().lower().replace("metre", "meter").removesuffix("s")
     stated = reading.position_unit or _SPELLINGS.get(spelt, spelt)
     low_m, high_m = _PLAUSIBLE_RANGE_M
-    if reading.pixels_per_cm:
+    if reading.position_scale:
+        scale = 0.01 * reading.position_scale
+    elif reading.pixels_per_cm:
         scale = 0.01 / reading.pixels_per_cm
     elif stated == "px" and (extent > _FEWEST_PIXELS or reading.position_unit):
         warnings.append(

@@ -37,8 +37,12 @@ def load(
     position_clock: str | None = None,
     pixels_per_cm: float | None = None,
     min_confidence: float = 0.5,
+    position_scale: float | None = None,
+    feature: str = "crossings",
+    threshold_sd: float = 4.5,
+    common_reference: bool = False,
 ) -> Recording:
-    """Read an NWB, .mat, .npz, CSV or TSV file. Keywords are needed only where it is ambiguous.
+    """Read a recording in any known format. Keywords are needed only where it is ambiguous.
 
     `spikes` and `position` name a table, series or variable; `position` may also be a file, or
     one name for each axis with commas between. `bin_s` is 50 ms by default. `bin_stamp` says which
@@ -52,6 +56,10 @@ def load(
     `trials_where` ("result=R") chooses trials. `spike_clock` and `position_clock` name a variable
     of times. `pixels_per_cm` scales a tracker's position, and points below `min_confidence` are
     missing. "FILE:NAME" as the `position` names a series in another file.
+
+    `position_scale` is the centimetres in each unit of an analog position. Voltage becomes the
+    `feature` "crossings" or "power", after an optional `common_reference`. A matrix of such a
+    feature that is not named for it needs `spike_values="features"`.
     """
     given = locals()
     reading = Reading(**{each.name: given.get(each.name, each.default) for each in fields(Reading)})
@@ -78,4 +86,4 @@ def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False)
 
 def recording_of(chosen: Chosen, reading: Reading) -> Recording:
     recording = assemble(chosen.name, chosen.spikes, chosen.position, chosen.targets, reading)
-    return replace(recording, notes=(chosen.note, *recording.notes))
+    return replace(recording, notes=(chosen.note, *recording.notes), started=chosen.session.started)

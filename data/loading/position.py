@@ -37,6 +37,13 @@ def metric_track(
         raise InputError(
             f"Position columns must be distinct numbers from 0 to {width - 1}; got {chosen}."
         )
+    if position.is_analog and not (
+        reading.position_scale or reading.pixels_per_cm or reading.position_unit
+    ):
+        raise InputError(
+            f"The position in {name} is an analog signal in {position.unit or 'its own unit'}. "
+            "Give the centimetres in each of those as --position-scale."
+        )
     times_s = stamps_s if position.times_s is None else position.times_s
     if times_s is None or len(times_s) != len(position.values):
         raise InputError(

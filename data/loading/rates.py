@@ -19,6 +19,8 @@ def as_spike_counts(
     spikes: BinnedSpikes, bin_s: float, told: str | None, name: str
 ) -> BinnedSpikes:
     """`told` is "counts" or "rates", if the user has said which."""
+    if spikes.are_features or spikes.extraction:
+        return spikes
     sample = spikes.counts[:: max(1, len(spikes.counts) // _SAMPLE_ROWS)].astype(float)
     cells, sample = sample.size, sample[sample > 0]
     if told == "counts" or not sample.size:
@@ -37,7 +39,7 @@ def as_spike_counts(
         raise InputError(
             f"The spike matrix of {name} holds fractions, such as {sample[sample % 1 > 0][0]:g}, "
             "where counts are expected. Save the raw counts, or give --spike-values rates if "
-            "these are spikes/s."
+            "these are spikes/s, or --spike-values features if they are such as spike-band power."
         )
     share = sample.size / cells
     doubts = {

@@ -18,14 +18,18 @@ def with_units(
     if len(columns) == len(spikes.ids):
         return spikes
     ids = tuple(spikes.ids[column] for column in columns)
-    if isinstance(spikes, BinnedSpikes):
-        return replace(spikes, counts=spikes.counts[:, columns], unit_ids=ids)
-    trains_s = [spikes.trains_s[column] for column in columns]
     population = spikes.population and spikes.population.subset(columns)
+    if isinstance(spikes, BinnedSpikes):
+        return replace(
+            spikes, counts=spikes.counts[:, columns], unit_ids=ids, population=population
+        )
+    trains_s = [spikes.trains_s[column] for column in columns]
     return replace(spikes, trains_s=trains_s, unit_ids=ids, population=population)
 
 
 def without_slow_units(recording: Recording, min_rate_hz: float) -> Recording:
+    if recording.are_features:
+        raise InputError("--min-rate-hz needs spikes, and these are features. Use --unit-ids.")
     rates_hz = sum(part.counts.sum(axis=0) for part in recording.segments) / recording.duration_s
     columns = np.flatnonzero(rates_hz >= min_rate_hz).tolist()
     if not columns:

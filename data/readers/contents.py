@@ -43,6 +43,7 @@ class Contents:
     no_position: str
     session: Session = field(default_factory=Session)
     warnings: tuple[str, ...] = ()
+    labels_units: bool = False
 
 
 def looks_like_counts(matrix: Numbers) -> bool:

@@ -15,7 +15,9 @@ from data.memory import require_memory
 from data.readers.contents import Contents
 from data.readers.matrices import survey_matrices
 from data.readers.options import Reading
+from data.readers.phy import PHY_FILES, is_phy, survey_phy
 from data.readers.text import decode
+from data.readers.vendor_formats import vendor_of
 from data.readers.zarr_store import is_zarr, open_zarr
 from data.storage.files import first_bytes
 
@@ -32,6 +34,18 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
         with damage(path, OSError, KeyError, ValueError, RuntimeError):
             yield survey_nwb(open_zarr(path), path, reading)
         return
+    folder = path.absolute().parent if path.name in PHY_FILES and path.is_file() else path
+    if is_phy(folder):
+        with damage(folder, OSError, ValueError, EOFError):
+            yield survey_phy(folder, reading)
+        return
+    if vendor := vendor_of(path):
+        from data.readers.vendors import survey_vendor
+
+        # neo has no error of its own for a damaged file.
+        with damage(path, Exception):
+            yield survey_vendor(vendor.open(), vendor.name, reading)
+        return
     start = first_bytes(path, 512)
     if start.startswith(_HDF5):
         import h5py
@@ -46,6 +60,12 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
             compression_of(file),
         ):
             yield survey_nwb(file, path, reading)
+    elif start.startswith(b"XDF:"):
+        from data.readers.xdf import survey_xdf
+
+        with damage(path, Exception):
+            contents = survey_xdf(path, reading)
+        yield contents
     elif start.startswith(_ZIP):
         yield survey_matrices(_read_npz(path), "NumPy .npz", reading)
     elif start.startswith(_MATLAB) and start[126:128] in (b"IM", b"MI"):
@@ -54,8 +74,8 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
         raise InputError(f"{path.name} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
     elif re.search(r"[\x00-\x08\x0e-\x19]", decode(start)) or path.suffix in _BINARY_SUFFIXES:
         raise InputError(
-            f"{path.name} is not an NWB, MATLAB .mat, NumPy .npz, CSV or TSV file. "
-            "Save the recording as one of those."
+            f"{path.name} is not an NWB, MATLAB .mat, NumPy .npz, CSV or TSV file, nor of an "
+            "acquisition system that is known by its ending. Save the recording as one of those."
         )
     else:
         from data.readers.tables import survey_table
@@ -67,8 +87,11 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
 def damage(path: Path, *symptoms: type[Exception]) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
+    except FileNotFoundError as error:
+        missing = Path(error.filename or str(error)).name
+        raise InputError(f"A part of {path.name} is missing: {missing}. Copy all of it.") from error
     except symptoms as error:
         if isinstance(error, BlockingIOError):
             raise InputError(f"{path.name} is open in another program. Close it there.") from error

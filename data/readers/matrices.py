@@ -21,7 +21,7 @@ from data.readers.contents import (
     looks_like_counts,
     shape_of,
 )
-from data.readers.names import SPIKE_NAME, TRIAL_NAME, own, plain, position_rank
+from data.readers.names import FEATURE_NAME, SPIKE_NAME, TRIAL_NAME, own, plain, position_rank
 from data.readers.options import Reading
 from data.readers.pairing import Variables
 from data.readers.spike_lists import from_list, ids_within_channels
@@ -46,7 +46,12 @@ def survey_matrices(variables: Variables, format_name: str, reading: Reading) ->
             partial(_read_counts, variables, name, reading),
         )
         for name, v in series.items()
-        if v.shape[1] > 1 and (SPIKE_NAME.search(plain(name)) or looks_like_counts(v))
+        if v.shape[1] > 1
+        and (
+            SPIKE_NAME.search(plain(name))
+            or looks_like_counts(v)
+            or reading.spikes in (name, own(name))
+        )
     ]
     counted += _spike_lists(variables)
     likely_spikes = {candidate.name for candidate in counted if candidate.rank}
@@ -122,7 +127,8 @@ def _time_first(value: Numbers) -> Numbers:
 
 def _spikes_rank(name: str, matrix: Numbers) -> int:
     if SPIKE_NAME.search(plain(name)):
-        return 0 if "time" in plain(name) else 3 if looks_like_counts(matrix) else 2
+        counts = looks_like_counts(matrix) and not FEATURE_NAME.search(plain(name))
+        return 0 if "time" in plain(name) else 3 if counts else 2
     return int(matrix.shape[1] > 3 and not position_rank(plain(name), fallback=0))
 
 

@@ -2,7 +2,8 @@
 
 import re
 
-SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit|crossing|tcfr|firing|raster")
+FEATURE_NAME = re.compile(r"sbp|spike.?(band|pow)|band.?pow")
+SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit|crossing|tcfr|firing|raster|sbp|band.?pow")
 TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|labels?)?")
 _VELOCITY = re.compile(r"(?<!le)(?<!tra)(?<!no)(?<!de)(?<!en)vel|acc(?!ur)|speed")
 _VELOCITY_WORD = re.compile(r"v|vl|v[xyz]|[xyz]v|d[xyz]|dpos|[xyz]?dot")

@@ -1,7 +1,9 @@
 """Searches an NWB file through h5py, which opens every NWB version and loads only what is asked."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -10,7 +12,8 @@ import h5py
 import numpy as np
 
 from data.errors import InputError
-from data.readers import nwb_series
+from data.extraction import Extraction, too_slow
+from data.readers import nwb_series, nwb_voltage
 from data.readers.axes import with_joined_axes
 from data.readers.contents import (
     MOST_AXES,
@@ -20,11 +23,19 @@ from data.readers.contents import (
     looks_like_counts,
 )
 from data.readers.hdf5 import has, text, walk
-from data.readers.names import SPIKE_NAME, is_velocity, position_rank
+from data.readers.names import FEATURE_NAME, SPIKE_NAME, is_velocity, position_rank
 from data.readers.nwb_units import is_units_table, read_units, spans_s
 from data.readers.options import Reading
+from data.readers.voltage import is_fast_enough
 from data.recording import Targets
-from data.series import SUBJECT_DETAILS, AnySpikes, PositionSeries, Session
+from data.series import (
+    SUBJECT_DETAILS,
+    AnySpikes,
+    BinnedSpikes,
+    PositionSeries,
+    Session,
+    SpikeTrains,
+)
 
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
 _NOT_COUNTS = re.compile(r"power|sbp|lfp|wave|snippet|emg")
@@ -40,6 +51,12 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
     groups = {name: item for name, item in found.items() if not isinstance(item, str)}
     tables = {name: group for name, group in groups.items() if is_units_table(group)}
     series = {name: group for name, group in groups.items() if nwb_series.is_series(group)}
+    rates_hz = {
+        name: nwb_voltage.rate_hz(group)
+        for name, group in series.items()
+        if _kind(group) == "ElectricalSeries" and nwb_series.width(group)
+    }
+    fast = {name: rate for name, rate in rates_hz.items() if is_fast_enough(rate, "power")}
     spikes: list[Candidate[AnySpikes]] = [
         Candidate(
             name,
@@ -54,7 +71,24 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
             name, _summary(group), rank, partial(nwb_series.read_counts, group, file, reading)
         )
         for name, group in series.items()
-        if (rank := _counts_rank(name, group)) is not None
+        if name not in fast and (rank := _counts_rank(name, group)) is not None
+    ]
+    # Voltage is taken unasked only where there is nothing else, or a feature of it is asked for.
+    rank = (
+        9
+        if reading.feature == "power" or reading.extraction
+        else int(not any(each.rank for each in spikes))
+    )
+    spikes += [
+        Candidate(
+            name,
+            f"{_summary(series[name])}, {rate_hz:g} Hz",
+            rank
+            * (1 + is_fast_enough(rate_hz, "crossings"))
+            * is_fast_enough(rate_hz, reading.feature),
+            partial(nwb_voltage.read_voltage, series[name]),
+        )
+        for name, rate_hz in fast.items()
     ]
     counted = {candidate.name for candidate in spikes if candidate.rank}
     moving = {n: g for n, g in series.items() if _could_be_position(g) and n not in counted}
@@ -65,6 +99,7 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
         ],
         [name for name, group in moving.items() if nwb_series.width(group) == 1],
     )
+    spikes = [replace(each, read=partial(_with_origin, each.read, file)) for each in spikes]
     listed = {*moving, *(candidate.name for candidate in spikes)}
     if "desc-test" in file_name or (not positions and any("heldout" in t for t in tables.values())):
         remedy = 'This looks like a benchmark test split; use the file with "behavior" in its name.'
@@ -82,6 +117,7 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
         others=[f"{name} ({_summary(g)})" for name, g in series.items() if name not in listed],
         read_targets=partial(_read_targets, file, moving, reading),
         no_spikes="no Units table with spike times, and no binned counts. "
+        + (f"Its voltage is {too_slow(max(rates_hz.values()))} " if rates_hz else "")
         + (name_one if spikes else "Use a file with sorted or thresholded spikes."),
         no_position=f"no position series. {remedy}",
         session=_session(file),
@@ -91,6 +127,16 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
             if isinstance(other, str)
         ),
     )
+
+
+def _with_origin(read: Callable[[], AnySpikes], file: h5py.File) -> AnySpikes:
+    spikes = read()
+    if isinstance(spikes, BinnedSpikes):
+        spikes = replace(spikes, population=nwb_voltage.population_of(file))
+    if isinstance(spikes, BinnedSpikes | SpikeTrains):
+        stored = nwb_voltage.collection(file).get("extraction")
+        return replace(spikes, extraction=Extraction.from_stored(stored))
+    return spikes
 
 
 def _session(file: h5py.File) -> Session:
@@ -118,6 +164,8 @@ def _counts_rank(name: str, group: h5py.Group) -> int | None:
     if columns <= (1 if named else 3) or (not named and position_rank(own, 0)):
         return None
     counts = looks_like_counts(group["data"][:_SAMPLE_ROWS, : 10 * _SAMPLE_ROWS])
+    if FEATURE_NAME.search(own):
+        return 1
     if _NOT_COUNTS.search(own) or not named:
         return int(not named and "electrodes" not in group and columns > 8) if counts else None
     return 3 if counts else 2

@@ -102,5 +102,10 @@ def read_counts(group: h5py.Group, file: h5py.File, reading: Reading) -> BinnedS
     labels, ids = np.asarray(group["control"]), tuple(stated["unit_ids"])
     names = names_by_id([stated.get("unit_names", ())], ids)
     return replace(
-        spikes, bin_s=stated["bin_s"], segment_labels=labels, unit_ids=ids, unit_names=names
+        spikes,
+        bin_s=stated["bin_s"],
+        segment_labels=labels,
+        unit_ids=ids,
+        unit_names=names,
+        are_features=stated.get("are_features", False),
     )

@@ -5,13 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from data.errors import InputError
+from data.extraction import BANDS_HZ, Extraction
 
 _SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The keywords of `load`. `keep_stored_bins` sums no bins unless `bin_s` asks for it."""
+    """The keywords of `load`. `keep_stored_bins` sums no bins unless `bin_s` asks for it.
+
+    `extraction` is a decoder's own way from voltage to features, with its thresholds.
+    """
 
     spikes: str | None = None
     position: str | None = None
@@ -34,12 +38,33 @@ class Reading:
     position_clock: str | None = None
     pixels_per_cm: float | None = None
     min_confidence: float = 0.5
+    position_scale: float | None = None
+    feature: str = "crossings"
+    threshold_sd: float = 4.5
+    common_reference: bool = False
+    extraction: Extraction | None = None
+
+    def extraction_at(self, rate_hz: float) -> Extraction:
+        """A decoder's own, or else one that has yet to be calibrated."""
+        return self.extraction or Extraction(
+            self.feature, rate_hz, abs(self.threshold_sd), self.common_reference
+        )
 
     def __post_init__(self) -> None:
         for unit in (self.time_unit, self.spike_time_unit):
             ticks_per_second(unit)
-        if self.spike_values not in (None, "counts", "rates"):
-            raise InputError(f"--spike-values must be counts or rates; got {self.spike_values!r}.")
+        if self.spike_values not in (None, "counts", "rates", "features"):
+            raise InputError(
+                f"--spike-values must be counts, rates or features; got {self.spike_values!r}."
+            )
+        if self.feature not in BANDS_HZ:
+            raise InputError(f"--feature must be crossings or power; got {self.feature!r}.")
+        if not 1 <= abs(self.threshold_sd) <= 50:
+            raise InputError(f"--threshold-sd must be from 1 to 50; got {self.threshold_sd:g}.")
+        if self.position_scale is not None and not 0 < self.position_scale < 1e9:
+            raise InputError(f"--position-scale must be above 0; got {self.position_scale:g}.")
+        if self.position_scale and (self.pixels_per_cm or self.position_unit):
+            raise InputError("The position has --position-scale and another scale. Give one.")
         if self.position_rate_hz is not None and not 1 <= self.position_rate_hz <= 1e6:
             raise InputError(
                 f"--position-rate-hz must be from 1 to a million; got {self.position_rate_hz:g}."

@@ -24,7 +24,7 @@ from data.series import AnySpikes, BinnedSpikes, SpikeTrains
 _UNIT = re.compile(r"(unit|neuron|cell|cluster)(id|number|no|name|label)?s?|spikeclusters?")
 _CHANNEL = re.compile(r"(channel|chan|ch|electrode)(id|number|no)?")
 _COUNTS = re.compile(
-    r"(u|n|ch|chan|channel|unit|neuron|cell|cluster|elec|electrode|spikes?|counts?|sig)?\d+\w*"
+    r"(u|n|ch|chan|channel|unit|neuron|cell|cluster|elec|electrode|spikes?|counts?|sig|sbp)?\d+\w*"
 )
 _TALLY = re.compile(r"(spike)?counts?|(n|num)?spikes|n|(firing)?rate")
 _ROW_NUMBER = re.compile(r"|index|idx|row|bin|sample|frame|unnamed\d*")

@@ -13,17 +13,27 @@ import numpy as np
 from hdmf.common import VectorData, VectorIndex
 from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
 from pynwb.behavior import Position, SpatialSeries
+from pynwb.ecephys import ElectricalSeries
 from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
 from data.recording import Targets
-from data.series import BINNED_DESCRIPTION, BinnedSpikes, RawRecording, SpikeTrains
+from data.series import (
+    BINNED_DESCRIPTION,
+    COLLECTION_KEY,
+    BinnedSpikes,
+    RawRecording,
+    SpikeTrains,
+    Stretch,
+    Voltage,
+)
 from data.storage.files import atomic_path, check_room
 
 _COUNTS_VERSION = 2
 _LATEST_S = 4e9
+_MICROVOLTS_PER_STEP = 0.25
 _OVERHEAD_BYTES = 1_000_000
 
 
@@ -47,7 +57,9 @@ class Extras:
 
 
 def write_nwb(
-    path: Path, raw: RawRecording[SpikeTrains | BinnedSpikes], extras: Extras | None = None
+    path: Path,
+    raw: RawRecording[SpikeTrains | BinnedSpikes | Voltage],
+    extras: Extras | None = None,
 ) -> None:
     extras = extras or Extras()
     nwb = NWBFile(
@@ -57,15 +69,19 @@ def write_nwb(
         timestamps_reference_time=raw.session.clock_zero,
         subject=_subject(raw.session.subject),
         notes=extras.notes,
+        data_collection=_collection(raw.spikes),
     )
     spikes, trains_s = (
         raw.spikes,
-        () if isinstance(raw.spikes, BinnedSpikes) else raw.spikes.trains_s,
+        raw.spikes.trains_s if isinstance(raw.spikes, SpikeTrains) else (),
     )
     ends = np.cumsum([len(train_s) for train_s in trains_s], dtype=np.uint64)
-    if isinstance(spikes, BinnedSpikes):
+    if isinstance(spikes, Voltage):
+        voltage = _add_voltage(nwb, spikes)
+        numbers = spikes.stretches[0].samples * len(spikes.names) // 4
+    elif isinstance(spikes, BinnedSpikes):
         nwb.create_processing_module("ecephys", "Binned spikes").add(_binned_series(spikes))
-        numbers = spikes.counts.size // 4 + 2 * len(spikes.counts)
+        numbers = spikes.counts.nbytes // 8 + 2 * len(spikes.counts)
     else:
         # Filled one unit at a time below, so that all the spikes are never in memory together.
         spike_times = H5DataIO(shape=(int(ends[-1]),), dtype=np.dtype(float))
@@ -92,6 +108,43 @@ def write_nwb(
             io.write(nwb)
             for train_s, end in zip(trains_s, ends.tolist(), strict=True):
                 spike_times.dataset[end - len(train_s) : end] = train_s
+            if isinstance(spikes, Voltage):
+                _fill(voltage.dataset, spikes.stretches[0], round(spikes.rate_hz))
+
+
+def _collection(spikes: SpikeTrains | BinnedSpikes | Voltage) -> str | None:
+    stated: dict[str, Any] = {}
+    if not isinstance(spikes, Voltage) and spikes.extraction:
+        stated["extraction"] = spikes.extraction.stored()
+    if not isinstance(spikes, SpikeTrains) and spikes.population:
+        stated["population"] = {n: v.tolist() for n, v in spikes.population.arrays().items()}
+    return json.dumps({COLLECTION_KEY: stated}) if stated else None
+
+
+def _add_voltage(nwb: NWBFile, voltage: Voltage) -> H5DataIO:
+    (stretch,), channels = voltage.stretches, len(voltage.names)
+    device = nwb.create_device(name="array", description="A simulated array")
+    group = nwb.create_electrode_group("array", "A simulated array", "simulated", device)
+    for _ in range(channels):
+        nwb.add_electrode(group=group, location="simulated")
+    data = H5DataIO(shape=(stretch.samples, channels), dtype=np.dtype(np.int16))
+    nwb.add_acquisition(
+        ElectricalSeries(
+            name="voltage",
+            data=data,
+            electrodes=nwb.create_electrode_table_region(list(range(channels)), "All"),
+            starting_time=stretch.start_s,
+            rate=voltage.rate_hz,
+            conversion=1e-6 * _MICROVOLTS_PER_STEP,
+        )
+    )
+    return data
+
+
+def _fill(dataset: Any, stretch: Stretch, size: int) -> None:
+    for first in range(0, stretch.samples, size):
+        block = stretch.read(first, stop := min(first + size, stretch.samples))
+        dataset[first:stop] = np.rint(block / _MICROVOLTS_PER_STEP).astype(np.int16)
 
 
 def _subject(details: Mapping[str, str]) -> Subject | None:
@@ -109,12 +162,14 @@ def _binned_series(spikes: BinnedSpikes) -> TimeSeries:
     assert spikes.segment_labels is not None
     stated = {"format_version": _COUNTS_VERSION, "bin_s": spikes.bin_s, "unit_ids": spikes.ids}
     return TimeSeries(
-        name="spike_counts",
+        name="spike_features" if spikes.are_features else "spike_counts",
         description=BINNED_DESCRIPTION,
-        comments=json.dumps(stated | {"unit_names": _names(spikes)}),
+        comments=json.dumps(
+            stated | {"unit_names": _names(spikes), "are_features": spikes.are_features}
+        ),
         data=spikes.counts,
         timestamps=spikes.stamps_s,
-        unit="spikes",
+        unit="a.u." if spikes.are_features else "spikes",
         control=(spikes.segment_labels % 2).astype(np.uint8),
         control_description=["An even segment", "An odd segment"],
     )

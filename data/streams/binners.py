@@ -21,10 +21,15 @@ _DENSE_SPIKES = 5
 class Closed(NamedTuple):
     """`counts` is None if the stream was not delivering."""
 
-    counts: Ints | None
+    counts: Numbers | None
     end_s: float
     closed_s: float
     after_gap: bool = False
+
+
+def spikes_in(row: Numbers) -> int:
+    """A row of features counts as one."""
+    return 1 if row.dtype.kind == "f" else int(row.sum())
 
 
 class Binner(Protocol):

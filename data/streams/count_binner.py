@@ -8,7 +8,7 @@ import numpy as np
 from data.arrays import Floats, Ints, Numbers
 from data.errors import InputError
 from data.recording import MOST_SPIKES_PER_BIN
-from data.streams.binners import WRONG_CLOCK_S, Closed
+from data.streams.binners import WRONG_CLOCK_S, Closed, spikes_in
 from data.streams.channels import ChannelMap
 
 # A sender's crystal drifts against the clock, and the bins' edges follow it this slowly.
@@ -20,34 +20,41 @@ _WRONG_RATE, _RATE_SLACK_S, _JUDGED_STEPS = 0.05, 0.15, 40
 class CountBinner:
     """Each sample has a slot in time, and `merged` slots make a bin. A bin with one empty is held.
 
-    A bin waits for `allowance_s` and two bins more. Whatever comes after that is late.
+    A bin waits for `allowance_s` and two bins more. Whatever comes after that is late. Features
+    that are not counts are averaged.
     """
 
     def __init__(
-        self, channels: ChannelMap, bin_s: float, merged: int, allowance_s: float = 0.0
+        self,
+        channels: ChannelMap,
+        bin_s: float,
+        merged: int,
+        allowance_s: float = 0.0,
+        are_features: bool = False,
     ) -> None:
         self._columns = [channel for channel, _ in channels.channels]
         self._bin_s, self._merged, self._period_s = bin_s, merged, bin_s / merged
         self._patience_s = allowance_s + _PATIENCE_BINS * bin_s
         self._jitter_s = max(0.75 * self._period_s, bin_s / 2)
-        self._rate = RateCheck(self._period_s)
+        self._rate, self._are_features = RateCheck(self._period_s), are_features
+        self._checked = _finite if are_features else _whole
         self._origin_s, self._next_slot, self._open = math.nan, 0, 0
-        self._rows: dict[int, list[Ints]] = {}
+        self._rows: dict[int, list[Numbers]] = {}
         self._filled_s: dict[int, float] = {}
         self._started = self._after_gap = False
         self.late = self.unknown = self.lost = 0
 
     def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
-        rows = _checked(samples[:, self._columns])
+        rows = self._checked(samples[:, self._columns])
         self._rate.add(stamps_s, now_s)
         for row, stamp_s in zip(rows, stamps_s.tolist(), strict=True):
             started = self._started
             slot = self._slot(stamp_s) if stamp_s < now_s + WRONG_CLOCK_S else None
             if slot is None or (index := slot // self._merged) < self._open:
-                self.late += int(row.sum())
+                self.late += spikes_in(row)
             elif now_s > self._end_s(index) + self._patience_s and not self._started:
                 # A backlog at the start is passed over, and is not time in which the run held.
-                self._open, self.late = index + 1, self.late + int(row.sum())
+                self._open, self.late = index + 1, self.late + spikes_in(row)
             else:
                 self._rows.setdefault(index, []).append(row)
                 self._filled_s[index], self._started = now_s, True
@@ -84,19 +91,24 @@ class CountBinner:
         end_s, self._open = self._end_s(index), index + 1
         closed_s = self._filled_s.pop(index, min(now_s, end_s + self._patience_s))
         if len(rows) < self._merged:
-            self.late, self._after_gap = self.late + int(np.sum(rows)), True
+            self.late, self._after_gap = self.late + sum(map(spikes_in, rows)), True
             return Closed(None, end_s, closed_s)
         after_gap, self._after_gap = self._after_gap, False
-        return Closed(_checked(np.sum(rows, axis=0)), end_s, closed_s, after_gap)
+        merged = np.mean(rows, axis=0) if self._are_features else np.sum(rows, axis=0)
+        return Closed(self._checked(merged), end_s, closed_s, after_gap)
 
     def waiting(self) -> int:
-        return sum(int(np.sum(rows)) for rows in self._rows.values())
+        return sum(spikes_in(row) for rows in self._rows.values() for row in rows)
 
 
 class RateCheck:
-    """Refuses a stream whose samples plainly come at another rate than it states."""
+    """Refuses a stream whose samples plainly come at another rate than it states.
 
-    def __init__(self, period_s: float) -> None:
+    It is shown one stamp for `every` samples.
+    """
+
+    def __init__(self, period_s: float, every: float = 1.0) -> None:
+        self._every = every
         self._period_s, self._count = period_s, 0
         self._first_s = self._first_heard_s = self._last_s = math.nan
         self._steps_s: deque[float] = deque(maxlen=_JUDGED_STEPS)
@@ -122,17 +134,24 @@ class RateCheck:
 
     def _refuse(self, rate_hz: float) -> None:
         raise InputError(
-            f"The stream states a rate of {1 / self._period_s:g} Hz, and its samples come at "
-            f"{rate_hz:.3g} Hz, so its bins are not the decoder's. Mend the sender's rate, or "
-            "state the true one and train on such bins."
+            f"The stream states a rate of {self._every / self._period_s:g} Hz, and its samples "
+            f"come at {float(format(self._every * rate_hz, '.3g')):g} Hz, so its bins are not the "
+            "decoder's. Mend the sender's rate, or state the true one and train on such bins."
         )
 
 
-def _checked(values: Numbers) -> Ints:
+def _finite(values: Numbers) -> Numbers:
+    if not np.isfinite(values).all():
+        raise InputError("The stream sent a feature that is not a number. Mend the sender.")
+    return values.astype(np.float32)
+
+
+def _whole(values: Numbers) -> Ints:
     wrong = ~((values >= 0) & (values <= MOST_SPIKES_PER_BIN) & (values == np.floor(values)))
     if wrong.any():
         raise InputError(
             f"The stream sent a count of {values[wrong][0]:g}. Counts must be whole numbers "
-            f"from 0 to {MOST_SPIKES_PER_BIN}, never NaN or negative: send raw spike counts."
+            f"from 0 to {MOST_SPIKES_PER_BIN}, never NaN or negative: send raw spike counts, or "
+            "train on such features."
         )
     return values.astype(np.int64)

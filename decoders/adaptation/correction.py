@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from data.arrays import Floats, Ints, Numbers
+from decoders.adaptation.mixing import Mixed
 from decoders.dataset import Dataset
 from decoders.interface import Model, Stream
 from decoders.layout import Layout
@@ -68,7 +69,8 @@ class CorrectedStream:
 def restore_model(
     restore: Callable[[Mapping[str, Floats]], Model], arrays: Mapping[str, Floats]
 ) -> Model:
-    base = restore({n: v for n, v in arrays.items() if not n.startswith(_PREFIX)})
+    base = restore({n: v for n, v in arrays.items() if not n.startswith((_PREFIX, "mix"))})
+    base = Mixed(base, arrays["mix"], arrays["mix_mean"]) if "mix" in arrays else base
     own = {n.removeprefix(_PREFIX): v for n, v in arrays.items() if n.startswith(_PREFIX)}
     return Corrected(base, FirModel.from_arrays(own)) if own else base
 

@@ -11,13 +11,24 @@ from decoders.ridge.fir import FirModel
 _CHUNK_ROWS = 1024
 
 
-def filtered(counts: Numbers, rows: Ints, filters: Floats, dtype: type = float) -> Numbers:
-    """(rows, filters × units): the square roots of each row's history, through each filter."""
+def roots(counts: Numbers) -> Floats:
+    """Square roots of whole counts, and straight between and below them.
+
+    So the scaled and mixed counts of another day are not biased, as their true roots would be.
+    """
+    if counts.dtype.kind != "f":
+        return np.sqrt(counts, dtype=float)
+    below = np.maximum(np.floor(counts, dtype=float), 0.0)
+    return np.asarray((root := np.sqrt(below)) + (counts - below) * (np.sqrt(below + 1) - root))
+
+
+def filtered(rooted: Numbers, rows: Ints, filters: Floats, dtype: type = float) -> Numbers:
+    """(rows, filters × units): each row's history of roots, through each filter."""
     lags = np.arange(filters.shape[1])
-    features: Numbers = np.empty((len(rows), len(filters), counts.shape[1]), dtype)
+    features: Numbers = np.empty((len(rows), len(filters), rooted.shape[1]), dtype)
     for start in range(0, len(rows), _CHUNK_ROWS):
-        window = counts[np.subtract.outer(rows[start : start + _CHUNK_ROWS], lags)]
-        features[start : start + _CHUNK_ROWS] = filters @ np.sqrt(window, dtype=float)
+        window = rooted[np.subtract.outer(rows[start : start + _CHUNK_ROWS], lags)]
+        features[start : start + _CHUNK_ROWS] = filters.astype(dtype) @ window
     return features.reshape(len(rows), -1)
 
 
@@ -67,9 +78,9 @@ class MlpModel:
 
     def predict(self, counts: Numbers) -> Floats:
         previews, warm_up = self.linear.predict(counts), self.filters.shape[1] - 1
-        past = np.tile(self.typical_counts, (warm_up, 1))
+        past = np.tile(np.sqrt(self.typical_counts), (warm_up, 1))
         for start in range(0, len(counts), _CHUNK_ROWS):
-            window = np.vstack([past, counts[start : start + _CHUNK_ROWS]])
+            window = np.vstack([past, roots(counts[start : start + _CHUNK_ROWS])])
             features = filtered(window, np.arange(warm_up, len(window)), self.filters)
             previews[start : start + _CHUNK_ROWS] += self.after_first_layer(
                 features @ self.weights[0]
@@ -95,7 +106,7 @@ class MlpStream:
 
     def step(self, counts: Numbers) -> Floats:
         self._roots[1:] = self._roots[:-1]
-        self._roots[0] = np.sqrt(counts, dtype=float)
+        self._roots[0] = roots(np.asarray(counts))
         features = (self._model.filters @ self._roots).ravel()
         products = self._rows_times(self._first, features).reshape(self._model.biases[0].shape)
         return np.asarray(self._linear.step(counts) + self._model.after_first_layer(products)[0])

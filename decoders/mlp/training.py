@@ -1,17 +1,18 @@
 """Fits the nonlinear decoder, and blends it with ridge by validation inside the training rows."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
-from data.arrays import Floats, Ints
+from data.arrays import Floats, Ints, Numbers
 from data.errors import InputError
 from data.memory import require_memory
 from decoders.crossval import Fold, inner_folds, previews_of
 from decoders.dataset import Dataset
-from decoders.mlp.model import MlpModel, filtered
+from decoders.mlp.model import MlpModel, filtered, roots
 from decoders.ridge.training import RidgeTrainer
 
 _TIME_CONSTANTS_S = (0.04, 0.15, 0.5, 1.5)
@@ -37,6 +38,11 @@ class MlpTrainer:
             "Use fewer units, or --decoder ridge.",
         )
         self._validations: dict[bytes, tuple[Ints, Floats]] = {}
+
+    @cached_property
+    def _roots(self) -> Numbers:
+        chunks = np.array_split(self._dataset.counts, -(-len(self._dataset.counts) // 8192))
+        return np.vstack([roots(chunk).astype(np.float32) for chunk in chunks])
 
     def validation(self, without: Ints | None) -> tuple[Ints, Floats]:
         """The validation rows of that fit, and their previews by models that left them out."""
@@ -67,7 +73,7 @@ class MlpTrainer:
             last *= np.repeat(share, len(spread)) / len(folds)
         rest = (1 - share)[:, None]
         linear = replace(linear, weights=rest * linear.weights, intercept=rest * linear.intercept)
-        typical = np.sqrt(dataset.counts[rows], dtype=np.float32).mean(axis=0, dtype=float) ** 2
+        typical = np.maximum(self._roots[rows].mean(axis=0, dtype=float), 0) ** 2
         return MlpModel(linear, self._filters, typical, tuple(weights), tuple(biases), share)
 
     def _validate_linear(self, folds: list[Fold]) -> tuple[float, list[Floats]]:
@@ -83,7 +89,7 @@ class MlpTrainer:
         """Stacked layers that take and give unscaled values, and the validation rows' previews."""
         from decoders.mlp.networks import fit_network
 
-        features = filtered(self._dataset.counts, rows, self._filters, np.float32)
+        features = filtered(self._roots, rows, self._filters, np.float32)
         features = features.reshape(len(rows), len(self._filters), -1)
         centre, scale = features.mean(axis=0, dtype=float), features.std(axis=0, dtype=float)
         # A rare unit's spikes are not blown up, and one that never varies is ignored.

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from data.errors import InputError
+from data.extraction import Extraction
+from data.readers.voltage import is_fast_enough, microvolts_in
 from data.streams.binners import WRONG_CLOCK_S, Binner, EventBinner
 from data.streams.channels import ChannelMap
 from data.streams.count_binner import CountBinner
@@ -17,7 +19,7 @@ from data.streams.lsl.library import lsl
 MOST_SAMPLES_PER_S = 500_000
 # In hundreds of events. liblsl drops what overflows without a word, so the limit must come first.
 _EVENT_BUFFER = 2 * MOST_SAMPLES_PER_S // 100
-_COUNT_BUFFER_S = 600
+_COUNT_BUFFER_S, _VOLTAGE_BUFFER_S = 600, 5
 _CHUNK_SAMPLES = 4096
 _SEARCH_S = 0.6
 PATIENCE_S = 5.0
@@ -33,6 +35,8 @@ class Subscription:
     channels: ChannelMap | None = None
     allowance_s: float = 0.01
     clock: str = "auto"
+    are_features: bool = False
+    extraction: Extraction | None = None
 
     def __post_init__(self) -> None:
         if self.clock not in ("auto", "sender", "arrival"):
@@ -41,7 +45,7 @@ class Subscription:
             raise InputError(
                 f"--allowance-ms must be from 0 to 1000; got {self.allowance_s * 1000:g}."
             )
-        if self.channels and len(self.channels) != len(self.unit_ids):
+        if self.channels and not self.extraction and len(self.channels) != len(self.unit_ids):
             raise InputError(
                 f"--channels names {len(self.channels)} channels, and the decoder has "
                 f"{len(self.unit_ids)} units. Name one for each unit, in the decoder's order."
@@ -87,8 +91,17 @@ def open_inlet(info: Any) -> tuple[Any, Any]:
     if info.channel_format() == lsl().cf_string:
         raise InputError(f"{info.name()!r} carries text. Name a stream of numbers.")
     buffer = _COUNT_BUFFER_S if info.nominal_srate() else _EVENT_BUFFER
+    buffer = _VOLTAGE_BUFFER_S if is_voltage(info) else buffer
     inlet = lsl().StreamInlet(info, buffer, recover=False, as_numpy=True)
     return inlet, answer_of(inlet.info, PATIENCE_S)
+
+
+def is_voltage(info: Any) -> bool:
+    return is_fast_enough(info.nominal_srate(), "power") and "count" not in info.type().lower()
+
+
+def unit_of(info: Any) -> str:
+    return str(info.desc().child("channels").child("channel").child_value("unit"))
 
 
 def stated_in(info: Any, key: str) -> str:
@@ -105,9 +118,11 @@ class Connection:
         self._inlet, self._info = open_inlet(info)
         self.is_playback = bool(self._stated("bin_origin_s"))
         self.is_simulated = bool(self._stated("simulated"))
-        self._channels = settings.channels or self._default_channels()
+        self._is_voltage = is_voltage(self._info)
         self._by_arrival = settings.clock == "arrival"
-        self.binner = self._counts() if self._rate_hz else self._events()
+        if not self._is_voltage:
+            self._channels = settings.channels or self._default_channels()
+        self.binner = self._new_binner()
         self.ahead_s = 0.0
         self.synchronise(PATIENCE_S)
         self.heard_s = math.nan
@@ -140,6 +155,53 @@ class Connection:
         order = [stated.index(unit) for unit in wanted] if by_id else range(len(wanted))
         return ChannelMap([(channel, None) for channel in order])
 
+    def _new_binner(self) -> Binner:
+        settings = self._settings
+        if self._is_voltage:
+            return self._voltage()
+        sends_features = bool(self._stated("features"))
+        if settings.are_features != sends_features and (
+            sends_features or not self._rate_hz or self._stated("unit_ids")
+        ):
+            kinds = ["spikes", "features that are not counts"]
+            raise InputError(
+                f"{settings.name!r} sends {kinds[sends_features]}, and the decoder was trained on "
+                f"{kinds[settings.are_features]}. Train it on what the stream sends."
+            )
+        return self._counts() if self._rate_hz else self._events()
+
+    def _voltage(self) -> Binner:
+        from data.streams.voltage_binner import VoltageBinner
+
+        settings, offered = self._settings, self._info.channel_count()
+        if settings.extraction is None:
+            raise InputError(
+                f"{settings.name!r} sends voltage, and the decoder has no thresholds for it. Train "
+                "it on a recording of voltage, or on what `bmi observe` logs from this stream."
+            )
+        columns = (
+            [channel for channel, _ in settings.channels.channels] if settings.channels else None
+        )
+        needed = len(settings.extraction.noise_uv)
+        if len(columns or range(offered)) != needed or max(columns or [0]) >= offered:
+            raise InputError(
+                f"{settings.name!r} has {offered} channels, and the decoder has thresholds for "
+                f"{needed}. Name the stream's channel for each of those with --channels."
+            )
+        kept, gain = (
+            ChannelMap([(unit, None) for unit in settings.unit_ids]),
+            microvolts_in(unit_of(self._info)),
+        )
+        return VoltageBinner(
+            settings.extraction,
+            self._rate_hz,
+            gain,
+            columns,
+            kept,
+            settings.bin_s,
+            settings.allowance_s,
+        )
+
     def _events(self) -> Binner:
         origin = "" if self._by_arrival else self._stated("bin_origin_s")
         allowance_s = 0.0 if self._by_arrival else self._settings.allowance_s
@@ -161,7 +223,13 @@ class Connection:
                 f"{name!r} sends counts on channels 0 to {self._info.channel_count() - 1}. "
                 "Name only those in --channels, with no units."
             )
-        return CountBinner(self._channels, bin_s, round(merged), self._settings.allowance_s)
+        return CountBinner(
+            self._channels,
+            bin_s,
+            round(merged),
+            self._settings.allowance_s,
+            self._settings.are_features,
+        )
 
     def open(self) -> None:
         """Samples flow from here on."""
@@ -170,7 +238,7 @@ class Connection:
     def start_afresh(self) -> None:
         """Drops all that has come so far."""
         self._inlet.flush()
-        self.binner = self._counts() if self._rate_hz else self._events()
+        self.binner = self._new_binner()
 
     def synchronise(self, timeout_s: float = 0.0) -> None:
         """Update `ahead_s`: how far the sender's clock is ahead of `time.perf_counter`."""

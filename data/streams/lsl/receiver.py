@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from data.errors import InputError
-from data.streams.binners import Closed
+from data.streams.binners import Closed, spikes_in
 from data.streams.lsl.connection import Connection, Subscription, look, wait_for
 from data.streams.pacing import sleep_until
 from data.streams.source import Bin
@@ -66,10 +66,14 @@ class LiveSource:
             sleep_until(min(due_s, now_s + _POLL_S))
         return None
 
-    def catch_up(self) -> None:
+    def catch_up(self, seconds: float) -> None:
         """Call this after a time in which no bins were asked for. Its spikes are dropped."""
-        if self._connection and not math.isnan(self._ends_s):
+        self._seconds = seconds
+        if math.isnan(self._ends_s):
+            return
+        if self._connection:
             self._connection.start_afresh()
+        self._ends_s = time.perf_counter() + seconds
         self._left_over.clear()
         self._hold_at_s = time.perf_counter() + _FIRST_SPIKE_S
 
@@ -124,7 +128,7 @@ class LiveSource:
                 if closed.end_s <= now_s and closed.counts is not None:
                     self._left_over.append(self._bin(closed._replace(closed_s=now_s), connection))
                 elif closed.counts is not None:
-                    self._late += int(closed.counts.sum())
+                    self._late += spikes_in(closed.counts)
                 elif closed.end_s > now_s:
                     break
             self._late += binner.waiting()
@@ -141,10 +145,10 @@ class LiveSource:
         age_s = time.perf_counter() + ahead_s - closed.end_s
         oldest_s = self._settings.allowance_s + self._settings.bin_s + _STALE_S
         if counts is not None and age_s > oldest_s:
-            late += int(counts.sum())
+            late += spikes_in(counts)
             counts, self._replaced = None, True
             self._warn("The loop fell behind, and bins that had gone stale were not decoded.")
-        spikes = late + (0 if counts is None else int(counts.sum()))
+        spikes = late + (0 if counts is None else spikes_in(counts))
         self._late_share += 0.05 * ((late / spikes if spikes else 0) - self._late_share)
         alert = ""
         if self._late_share > 0.2:
@@ -161,7 +165,7 @@ class LiveSource:
         elif counts is None:
             state = "has stalled" if self._connection else "is gone"
             alert = f"The spike stream {state}. The arm holds until it is back."
-        if late > (0 if counts is None else counts.sum()) and not self._late_share > 0.2:
+        if late > (0 if counts is None else spikes_in(counts)) and not self._late_share > 0.2:
             self._warn("Some spikes came too late to act on. They are counted, and not decoded.")
         if unknown:
             self._warn("Some spikes are on channels that the decoder lacks. See --channels.")

@@ -12,6 +12,7 @@ from data.arrays import Floats, Numbers
 from data.binning import BinGrid, spread_spikes
 from data.errors import InputError
 from data.recording import Recording, Segment
+from data.streams.binners import spikes_in
 from data.streams.lsl.connection import MOST_SAMPLES_PER_S
 from data.streams.lsl.library import lsl
 
@@ -28,9 +29,9 @@ class Sender:
     def __init__(self, recording: Recording, name: str, kind: str) -> None:
         if kind not in ("events", "counts") or not name:
             raise InputError(
-                f"A stream needs a name, and a kind of events or counts; got {kind!r}."
+                f"A stream needs a name, and a kind of events, counts or voltage; got {kind!r}."
             )
-        self._recording, self._events = recording, kind == "events"
+        self._recording, self._events = recording, kind == "events" and not recording.are_features
         self.spikes_sent, self.played_s = 0, 0.0
         self.stop = threading.Event()
         self._grid = BinGrid(lsl().local_clock(), recording.bin_s)
@@ -38,11 +39,8 @@ class Sender:
         # With these, a receiver's bins and units are the recording's own.
         stated = {"bin_origin_s": repr(self._grid.origin_s)}
         stated |= {"simulated": "1"} if recording.population else {}
-        self._outlet = spike_outlet(name, recording.unit_ids, rate_hz, **stated)
-
-    def wait_for_consumer(self) -> None:
-        while not self._outlet.wait_for_consumers(0.1) and not self.stop.is_set():
-            pass
+        stated |= {"features": "1"} if recording.are_features else {}
+        self.outlet = spike_outlet(name, recording.unit_ids, rate_hz, **stated)
 
     def play(self, seconds: float, on_block: Callable[[], None]) -> None:
         first = int(self._grid.index(np.array(lsl().local_clock()))) + 2
@@ -61,8 +59,10 @@ class Sender:
             time.sleep(max(stamps_s[sent] - lsl().local_clock(), _PUSH_EVERY_S * self._events, 0))
             due = int(np.searchsorted(stamps_s, lsl().local_clock(), side="right"))
             if due > sent:
-                self._outlet.push_chunk(samples[sent:due], stamps_s[sent:due].tolist())
-                self.spikes_sent += due - sent if self._events else int(samples[sent:due].sum())
+                self.outlet.push_chunk(samples[sent:due], stamps_s[sent:due].tolist())
+                self.spikes_sent += (
+                    due - sent if self._events else sum(map(spikes_in, samples[sent:due]))
+                )
                 sent = due
 
     def _blocks(self, first: int, stop: float) -> Iterator[tuple[Numbers, Floats]]:
@@ -102,8 +102,9 @@ def spike_outlet(name: str, unit_ids: Sequence[int], rate_hz: float, **stated: s
         form, buffer = ("SpikeCounts", len(unit_ids)), 60
     else:
         form, buffer = ("SpikeEvents", 2), MOST_SAMPLES_PER_S // 100
-    info = lsl().StreamInfo(name, *form, rate_hz, lsl().cf_int32, "")
-    _state(info, stated | {"unit_ids": " ".join(map(str, unit_ids))})
+    values = lsl().cf_float32 if "features" in stated else lsl().cf_int32
+    info = lsl().StreamInfo(name, *form, rate_hz, values, "")
+    state(info, stated | {"unit_ids": " ".join(map(str, unit_ids))})
     return lsl().StreamOutlet(info, max_buffered=buffer)
 
 
@@ -111,11 +112,11 @@ def position_outlet(name: str, rate_hz: float, **stated: str) -> Any:
     info = lsl().StreamInfo(name, "Position", 2, rate_hz, lsl().cf_double64, "")
     info.set_channel_labels(["x", "y"])
     info.set_channel_units(["meters", "meters"])
-    _state(info, stated)
+    state(info, stated)
     return lsl().StreamOutlet(info, max_buffered=30)
 
 
-def _state(info: Any, values: dict[str, str]) -> None:
+def state(info: Any, values: dict[str, str]) -> None:
     ours = info.desc().append_child("leadbmi")
     for key, value in values.items():
         ours.append_child_value(key, value)

@@ -59,9 +59,15 @@ class Demonstration:
 
 
 def demonstration(
-    array: Array, task: Task, path_m: Floats | None, seed: int, tether: Tether | None
+    array: Array,
+    task: Task,
+    path_m: Floats | None,
+    seed: int,
+    tether: Tether | None,
+    workspace_m: Floats | None = None,
 ) -> Demonstration:
-    """It plays the task, or else `path_m` over and over. Either is centred on the origin."""
+    """It plays the task, or else `path_m` over and over. Either is centred on the origin,
+    unless the task is to be in a given workspace."""
     rules, bin_s, script = task.rules, array.bin_s, _Script()
     half_m = np.abs(rules.places_m).max() + rules.width_m / 2
     half_m = half_m if path_m is None else max(half_m, np.abs(path_m).max())
@@ -71,28 +77,34 @@ def demonstration(
         Layout(bin_s, 1, (0,)),
         array.unit_ids,
         ("x", "y"),
-        np.outer([-1, 1], [half_m, half_m]),
+        np.outer([-1, 1], [half_m, half_m]) if workspace_m is None else planar(workspace_m),
         "nothing",
         array.population,
+        are_features=array.are_features,
+        extraction=array.extraction,
     )
     # The cursor is shown late enough that a simulated observer's neurons can lead it.
     ahead_s = LONGEST_LEAD_S + bin_s
     rig = Rig(buffer_s=0.0 if tether else ahead_s - PAPER_LAG_S - bin_s / 2)
     pipeline = pipeline_to(tether, decoder, rig, 0.0, seed, task)
     if path_m is not None:
-        script.path_m = itertools.cycle(path_m)
+        script.path_m = itertools.cycle(path_m + pipeline.chain.placement.centre_m)
         return Demonstration(pipeline, None)
     order_rng, rng = streams(seed).task.spawn(2)
     patient = replace(task, timeout_s=_PATIENT_S).rules
     game = Game(
-        patient, np.zeros(2), pipeline.tick_s, order_rng, lambda: movements.draw_hold_s(rng)
+        patient,
+        pipeline.chain.placement.centre_m,
+        pipeline.tick_s,
+        order_rng,
+        lambda: movements.draw_hold_s(rng),
     )
     script.path_m = _reaches(game, bin_s, movements.SEEING_S - ahead_s, rng)
     return Demonstration(pipeline, game)
 
 
 def _reaches(game: Game, bin_s: float, wait_s: float, rng: np.random.Generator) -> Iterator[Floats]:
-    hand_m: Floats = np.zeros(2)
+    hand_m: Floats = game.places_m[0]
     while True:
         target, within_m = game.target, game.rules.width_m / 3
         miss_m = rng.normal(0, _MISS_M, 2).clip(-within_m, within_m)
