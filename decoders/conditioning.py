@@ -15,7 +15,7 @@ from decoders.interface import Model, SelfValidating, Stream, Trainer
 
 NEVER = 1e30
 _WINDOW_S, _SAMPLE_ROWS, _CHUNK_ROWS = 0.5, 4000, 8192
-_FEWEST_FOR_A_BURST, _BURST_SHARE, _WILD_SHARE, _FEWEST_WILD = 12, 0.2, 0.15, 4
+_FEWEST_FOR_A_BURST, _BURST_SHARE, _WILD_SHARE, _FEWEST_WILD = 12, 0.45, 0.15, 4
 _MARGIN = 1.5
 
 

@@ -47,7 +47,7 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
     while isinstance(base, Corrected | Mixed):
         base = base.base
     old = decoder.conditioning or Conditioning.none(usual.mean)
-    front = rescaled(
+    front, another_day = rescaled(
         old,
         usual,
         matched.counts,
@@ -64,9 +64,12 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
         )
     parts = tuple(replace(part, counts=front.apply(part.counts)) for part in matched.segments)
     values = replace(matched, segments=parts)
-    model: Mixed | Corrected = Mixed(
-        base, mixing(usual, trust(usual, values.counts, decoder.bin_s)), usual.mean
+    mix, axes = (
+        mixing(usual, trust(usual, values.counts, decoder.bin_s, another_day)),
+        len(decoder.axis_names),
     )
+    mixed = Mixed(base, mix, usual.mean, np.zeros((axes, len(decoder.leads_s), axes)))
+    model: Mixed | Corrected = mixed
     if kind == "labelled":
         if len(stretch.axis_names) != len(decoder.axis_names):
             raise InputError(
@@ -75,9 +78,8 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
                 "unlabelled."
             )
         previews = np.concatenate([model.predict(part.counts) for part in parts])
-        model = Corrected(
-            model, fit_remainder(Dataset.from_recording(values, decoder.layout), previews)
-        )
+        remainder, turn = fit_remainder(Dataset.from_recording(values, decoder.layout), previews)
+        model = Corrected(replace(mixed, mix_turn=turn), remainder)
     return replace(
         decoder,
         model=model,
@@ -110,7 +112,7 @@ def join_days(days: Sequence[Recording]) -> Recording:
                 f"{day.name} and {last.name} {cause}. Train on days of one array and task."
             )
         day = reordered(day, columns, last.unit_ids, last.unit_names)
-        front = rescaled(
+        front, _ = rescaled(
             Conditioning.none(usual.mean), usual, day.counts, day.bin_s, day.are_features
         )
         segments += [

@@ -157,7 +157,9 @@ def days_section(rows: Sequence[Row], settings: Row) -> Section:
             *panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4
         )
 
-    cells = {(r["recording"], r["decoder"], r["adapt"]): r["mean_fvaf"] for r in shown}
+    cells: dict[tuple[str, ...], float] = {
+        (r["recording"], r["decoder"], r["adapt"]): r["mean_fvaf"] for r in shown
+    }
     table = Table(
         ["Recording", "Decoder", *_LABELS.values()],
         [

@@ -11,7 +11,7 @@ from bmi.devices.pipeline import check_rig, connect
 from bmi.experiments import operator
 from bmi.experiments.day import Day, fresh_seed
 from bmi.experiments.phases import Phases
-from bmi.experiments.plan import read_plan
+from bmi.experiments.plan import Plan, read_plan
 from bmi.experiments.readiness import check_stream
 from bmi.experiments.report import days_report
 from bmi.loop.pipeline import Pipeline
@@ -60,7 +60,7 @@ def experiment(
 
     A day that was cut off goes on where it was. A new day draws a `seed` unless it is given one.
     If `interactive`, the terminal takes the operator's commands. An earlier day's `decoder` is
-    adapted on `adapt_s` of observation, in place of training a new one. The rest is as in `observe`.
+    adapted on `adapt_s` of observation, in place of training. The rest is as in `observe`.
     """
     with ExitStack() as stack:
         if not isinstance(source, str):
@@ -122,7 +122,11 @@ def experiment(
                 planned, today, session, feed_for, tether, paced, listening.wait_s, progress
             )
             _conduct(
-                phases, shown, trained, earlier and (earlier, adapt or "labelled"), interactive
+                phases,
+                shown,
+                trained,
+                (earlier, adapt or "labelled") if earlier else None,
+                interactive,
             )
             return today
 

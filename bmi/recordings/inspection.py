@@ -47,7 +47,7 @@ def _survey(path: Path, reading: Reading, decoder: Decoder | None) -> dict[str, 
             "others": list(contents.others),
             "recording": None,
             "notes": [],
-            "warnings": [],
+            "warnings": list(contents.warnings),
             "problems": [],
         }
     for require_position in (True, False):
@@ -66,7 +66,8 @@ def _survey(path: Path, reading: Reading, decoder: Decoder | None) -> dict[str, 
                 layout = Layout.from_seconds(recording.bin_s)
                 found["warnings"] += Dataset.from_recording(recording, layout).warnings
         except InputError as error:
-            found["problems"] = found["problems"] or [str(error)]
+            known = " ".join(found["problems"])
+            found["problems"] += [] if known and str(error)[:40] == known[:40] else [str(error)]
         if found["recording"]:
             break
     return found

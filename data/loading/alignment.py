@@ -67,7 +67,7 @@ def align_trains(
 def stored_bin_s(spikes: BinnedSpikes, asked_s: float | None, name: str) -> float:
     """The width of a pre-binned file's own bins."""
     width_s = spikes.bin_s
-    if spikes.stamps_s is not None:
+    if spikes.stamps_s is not None and (len(spikes.stamps_s) > 1 or width_s is None):
         steps_s = np.diff(spikes.stamps_s)
         steps_s = steps_s[steps_s > 0]
         if not len(steps_s):

@@ -53,7 +53,7 @@ def _bursts(recording: Recording) -> str:
     active = np.concatenate([np.count_nonzero(s.counts, axis=1) for s in recording.segments])
     usual = max(float(np.median(totals)), 1.0)
     # Far beyond both modulation and chance, and on most of the array.
-    wild = (totals > 4 * usual + 8 * usual**0.5) & (active >= max(4, len(recording.unit_ids) / 2))
+    wild = (totals > 4 * usual + 8 * usual**0.5) & (active >= max(8, len(recording.unit_ids) / 2))
     warning = (
         f"{wild.sum():,} bins hold bursts across the array, of up to {totals.max() / usual:.0f} "
         "times the usual count. They are likely artifacts, such as electrical noise, which "

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from data.readers.matrices import survey_matrices
 from data.readers.options import Reading
 from data.readers.phy import PHY_FILES, is_phy, survey_phy
 from data.readers.text import decode
-from data.readers.vendor_formats import vendor_of
+from data.readers.vendor_formats import truncation_warnings, vendor_of
 from data.readers.zarr_store import is_zarr, open_zarr
 from data.storage.files import first_bytes
 
@@ -44,7 +45,8 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
 
         # neo has no error of its own for a damaged file.
         with damage(path, Exception):
-            yield survey_vendor(vendor.open(), vendor.name, reading)
+            found = survey_vendor(reader := vendor.open(), vendor.name, reading)
+            yield replace(found, warnings=found.warnings + truncation_warnings(vendor, reader))
         return
     start = first_bytes(path, 512)
     if start.startswith(_HDF5):

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import struct
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from data.errors import InputError
 from data.extras import from_formats
+from data.storage.files import first_bytes
 
 _FILES = {
     **dict.fromkeys([".nev", *(f".ns{number}" for number in range(1, 7))], "Blackrock"),
@@ -84,3 +86,25 @@ def _of_folder(folder: Path) -> Vendor | None:
                 f"{folder.name} has voltage, and not its {lack}. Copy the whole folder."
             )
     return None
+
+
+def truncation_warnings(vendor: Vendor, reader: Any) -> tuple[str, ...]:
+    """For the formats in which neo reads as far as the file goes, and says nothing."""
+    if vendor.name not in ("Blackrock", "Plexon"):
+        return ()
+    start, size, cut = first_bytes(vendor.path, 256).ljust(256), vendor.path.stat().st_size, False
+    if vendor.name == "Plexon":
+        (ticks_hz,), (last,) = (
+            struct.unpack_from("<i", start, 136),
+            struct.unpack_from("<d", start, 192),
+        )
+        cut = reader.segment_t_stop(0, 0) < 0.99 * last / ticks_hz - 1
+    elif start.startswith((b"NEURALEV", b"BREVENTS")):
+        header, packet = struct.unpack_from("<2I", start, 12)
+        cut = (size - header) % packet
+    elif start.startswith(b"NEURALSG"):
+        (channels,) = struct.unpack_from("<I", start, 28)
+        cut = (size - 32) % (2 * channels)
+    return (
+        f"{vendor.path.name} is truncated, and is read as far as it goes. Copy it again.",
+    ) * bool(cut)

@@ -29,7 +29,7 @@ class Extractor:
         self._refractory = float(round(_REFRACTORY_S * settings.rate_hz))
         self._per_bin = bin_s * settings.rate_hz
         self._state, self._totals = (
-            np.zeros((3 + 2 * len(self._sections), len(live))),
+            np.zeros((4 + 2 * len(self._sections), len(live))),
             np.zeros(len(live)),
         )
         self.samples, self._bin, self._whole, self._fresh = 0, 0, True, True
@@ -45,7 +45,7 @@ class Extractor:
             self._state[0], self._state[2] = block[0], self._refractory
         settings = self._weights, self._thresholds, self._refractory
         extract(block, self._sections, self._state, *settings, self._totals, filtered)
-        if not np.isfinite(self._state[3]).all():
+        if not np.isfinite(self._state[4]).all():
             raise InputError("The voltage holds values that are not numbers. Leave those out.")
 
     def filter(self, block: Numbers) -> Numbers:

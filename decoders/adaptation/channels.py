@@ -15,7 +15,7 @@ from decoders.conditioning import Conditioning, burst_total
 _QUIET, _MOST_GAIN = 0.02, 2.0
 # How far the median channel's mean lies from its own day's, in its spreads, over this long.
 _CHANCE, _CHANCE_S = 0.15, 120.0
-_RIDGE, _SLACK = 0.3, 0.05
+_RIDGE, _SLACK, _DOUBT = 0.3, 0.05, 0.1
 
 
 def calm_bins(counts: Numbers, are_features: bool) -> Numbers:
@@ -29,7 +29,8 @@ def rescaled(
     bin_s: float,
     are_features: bool,
     knows_spread: bool = True,
-) -> Conditioning:
+) -> tuple[Conditioning, float]:
+    """And how surely it is another day, from 0 to 1."""
     calm = calm_bins(counts, are_features)
     mean, spread = calm.mean(axis=0, dtype=float), slow_means(calm, bin_s).std(axis=0)
     if are_features:
@@ -46,14 +47,11 @@ def rescaled(
     share = np.where(
         spread > 0, np.maximum(overall, 1 - np.minimum(3 * chance / (moved + 1e-9), 1) ** 2), 1.0
     )
-    return replace(
-        old,
-        gain=old.gain + share * (gain - old.gain),
-        offset=old.offset + share * (offset - old.offset),
-    )
+    gain, offset = old.gain + share * (gain - old.gain), old.offset + share * (offset - old.offset)
+    return replace(old, gain=gain, offset=offset), float(overall)
 
 
-def trust(usual: Baseline, values: Floats, bin_s: float) -> Floats:
+def trust(usual: Baseline, values: Floats, bin_s: float, another_day: float) -> Floats:
     """From 0 to 1 for each channel of these rescaled values."""
     scale, old = _standardised(usual)
     slow = slow_means(values, bin_s) / scale
@@ -74,7 +72,7 @@ def trust(usual: Baseline, values: Floats, bin_s: float) -> Floats:
         trusted = np.clip((found + _SLACK + len(slow) ** -0.5) / (expected + _SLACK), 0, 1) * (
             new.diagonal() > 1e-12
         )
-    return trusted
+    return trusted * (1 - _DOUBT * another_day)
 
 
 def mixing(usual: Baseline, trusted: Floats) -> Floats:

@@ -70,7 +70,8 @@ def restore_model(
     restore: Callable[[Mapping[str, Floats]], Model], arrays: Mapping[str, Floats]
 ) -> Model:
     base = restore({n: v for n, v in arrays.items() if not n.startswith((_PREFIX, "mix"))})
-    base = Mixed(base, arrays["mix"], arrays["mix_mean"]) if "mix" in arrays else base
+    if "mix" in arrays:
+        base = Mixed(base, arrays["mix"], arrays["mix_mean"], arrays["mix_turn"])
     own = {n.removeprefix(_PREFIX): v for n, v in arrays.items() if n.startswith(_PREFIX)}
     return Corrected(base, FirModel.from_arrays(own)) if own else base
 

@@ -1,4 +1,4 @@
-"""A fitted model whose channels stand in for each other."""
+"""A fitted model whose channels stand in for each other, and whose output may be turned."""
 
 from dataclasses import dataclass
 
@@ -10,23 +10,27 @@ from decoders.interface import Model, Stream
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """The base gets `mix_mean` + (counts − `mix_mean`) · `mix`."""
+    """The base gets `mix_mean` + (counts − `mix_mean`) · `mix`.
+
+    Its mean preview, times `mix_turn` of (axes, leads, axes), is added to its output.
+    """
 
     base: Model
     mix: Floats
     mix_mean: Floats
+    mix_turn: Floats
 
-    def mixed(self, counts: Numbers) -> Floats:
-        return np.asarray(self.mix_mean + (counts - self.mix_mean) @ self.mix)
+    def turned(self, previews: Floats) -> Floats:
+        return np.asarray(previews + np.tensordot(previews.mean(axis=-2), self.mix_turn, 1))
 
     def predict(self, counts: Numbers) -> Floats:
-        return self.base.predict(self.mixed(counts))
+        return self.turned(self.base.predict(self.mix_mean + (counts - self.mix_mean) @ self.mix))
 
     def stream(self) -> "_MixedStream":
         return _MixedStream(self, self.base.stream())
 
     def arrays(self) -> dict[str, Floats]:
-        return self.base.arrays() | {"mix": self.mix, "mix_mean": self.mix_mean}
+        return self.base.arrays() | {n: v for n, v in vars(self).items() if n != "base"}
 
     def learnt_settings(self) -> dict[str, float]:
         return self.base.learnt_settings()
@@ -42,5 +46,6 @@ class _MixedStream:
 
     def step(self, counts: Numbers) -> Floats:
         # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
-        mean = self.model.mix_mean
-        return self.base.step(mean + np.einsum("u,uv->v", counts - mean, self.model.mix))
+        model = self.model
+        mixed = model.mix_mean + np.einsum("u,uv->v", counts - model.mix_mean, model.mix)
+        return model.turned(self.base.step(mixed))

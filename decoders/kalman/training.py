@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
+from threadpoolctl import threadpool_limits
 
 from data.arrays import Floats, Ints, Numbers
 from data.errors import InputError
@@ -15,22 +16,22 @@ from decoders.crossval import inner_folds, previews_of
 from decoders.dataset import Dataset, consecutive_runs
 from decoders.kalman.filter import KalmanModel, StateSpace
 
-_CHUNK_ROWS, _INNER_FOLDS, _MOST_ROWS = 8192, 3, 4000
-# Of the mean noise variance. It keeps a unit that hardly fired from being trusted too much.
-_NOISE_FLOOR = 1e-3
+_CHUNK_ROWS, _INNER_FOLDS, _MOST_ROWS = 8192, 2, 4000
 _TIMES_S = (
     (0.1, 0.15),
     (-0.2, -0.1, 0.0, 0.1, 0.2, 0.3, 0.4, 0.5),
     (-0.8, -0.6, -0.4, -0.2, 0.0, 0.2, 0.4, 0.6),
 )
-# Real noise lasts from bin to bin, so the counts say less than the filter takes them to.
-_DISTRUST = (1.0, 4.0)
+# Real noise lasts from bin to bin, so the counts say less than the filter takes them to. The floor,
+# a share of the mean noise variance, keeps a unit that hardly fired from being trusted too much.
+_DISTRUST_AND_FLOOR = ((1.0, 0.1), (3.0, 0.5))
 
 
 @dataclass(frozen=True)
 class Form:
     bins: tuple[int, ...] = (-1, 0)
     distrust: float = 1.0
+    floor: float = 0.1
 
 
 class KalmanTrainer:
@@ -40,6 +41,10 @@ class KalmanTrainer:
         self._dataset = dataset
 
     def fit(self, without: Ints | None = None) -> KalmanModel:
+        with threadpool_limits(1):  # Its matrices are too small to share out.
+            return self.fit_form(self._best_form(without), without)
+
+    def _best_form(self, without: Ints | None) -> Form:
         dataset = self._dataset
         errors: dict[Form, float] = {}
         folds = inner_folds(dataset, without, _INNER_FOLDS, _MOST_ROWS)
@@ -47,7 +52,7 @@ class KalmanTrainer:
         for bins in self._shapes() if folds else ():
             try:
                 systems = [self.identify(bins, fold.withheld) for fold in folds]
-                for form in (Form(bins, distrust) for distrust in _DISTRUST):
+                for form in (Form(bins, *noise) for noise in _DISTRUST_AND_FLOOR):
                     missed = [
                         previews_of(self._model(*system, form, fold.withheld), dataset, fold.test)
                         - dataset.targets(fold.test)
@@ -58,7 +63,7 @@ class KalmanTrainer:
                     )
             except (InputError, LinAlgError, ValueError):
                 continue  # The stretches are too short for this form, or the movement too plain.
-        return self.fit_form(min(errors, key=errors.__getitem__, default=Form()), without)
+        return min(errors, key=errors.__getitem__, default=Form())
 
     def fit_form(self, form: Form, without: Ints | None = None) -> KalmanModel:
         return self._model(*self.identify(form.bins, without), form, without)
@@ -103,18 +108,16 @@ class KalmanTrainer:
         mean_counts, spread, tuning = _count_moments(dataset.counts, rows, now)
         if not spread.any():
             raise InputError("The training rows hold no spikes. Check the spikes' clock and units.")
-        noise = (
-            spread
-            - tuning @ tuning.T
-            + _NOISE_FLOOR * spread.diagonal().mean() * np.eye(len(spread))
-        )
+        noise = spread - tuning @ tuning.T
         return StateSpace(dynamics, process_noise, tuning, noise), mean_counts
 
     def _model(
         self, system: StateSpace, mean_counts: Floats, form: Form, without: Ints | None
     ) -> KalmanModel:
         dataset, warm_up = self._dataset, self._dataset.layout.history_bins - 1
-        gain = replace(system, count_noise=form.distrust * system.count_noise).steady_gain()
+        noise = system.count_noise
+        noise = form.distrust * (noise + form.floor * noise.diagonal().mean() * np.eye(len(noise)))
+        gain = replace(system, count_noise=noise).steady_gain()
         carry = system.dynamics - gain @ system.tuning @ system.dynamics
         model, rows = (
             KalmanModel(carry, gain, mean_counts, np.empty(0), np.empty(0)),

@@ -1,5 +1,7 @@
 """The validated penalty, the Kalman filter and the MLP, against independent references."""
 
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 import bmi
 from decoders.crossval import inner_folds, split
 from decoders.dataset import Dataset
-from decoders.kalman.filter import KalmanTrainer
+from decoders.kalman.training import Form, KalmanTrainer
 from decoders.layout import Layout
 from decoders.ridge.training import RidgeTrainer
 
@@ -53,16 +55,16 @@ def test_auto_learns_nothing_from_withheld_rows(recording):
 
 def test_the_kalman_filter_agrees_with_python_control_and_the_textbook_recursion(recording):
     dataset = Dataset.from_recording(recording, Layout(0.05, 20, (0, 4)))
-    system, mean_counts, mean, scale = KalmanTrainer(dataset).identify()
+    system, mean_counts = KalmanTrainer(dataset).identify((-1, 0))
     a, w, h, q = system.dynamics, system.process_noise, system.tuning, system.count_noise
-    rows = dataset.rows[2:]
-    states = np.hstack(
-        [dataset.position[rows], dataset.position[rows] - dataset.position[rows - 1]]
-    )
-    regression = LinearRegression().fit(states, dataset.counts[rows])
-    np.testing.assert_allclose(h / scale, regression.coef_, rtol=1e-6)
+    rows, q = dataset.rows, q + 0.1 * q.diagonal().mean() * np.eye(30)
+    states = np.hstack([dataset.position[rows - 1], dataset.position[rows]])
+    explained = LinearRegression().fit(states, dataset.counts[rows]).predict(states)
+    np.testing.assert_allclose(h @ h.T, np.cov(explained.T, bias=True), atol=1e-8)
     predictor_gain = control.dlqe(a, np.eye(4), h, w, (q + q.T) / 2)[0]
-    np.testing.assert_allclose(a @ system.steady_gain(), predictor_gain, atol=1e-7)
+    np.testing.assert_allclose(
+        a @ replace(system, count_noise=q).steady_gain(), predictor_gain, atol=1e-7
+    )
     state, spread = np.zeros(4), np.eye(4)
     for counts in dataset.counts[:300]:
         state, spread = a @ state, a @ spread @ a.T + w
@@ -71,9 +73,19 @@ def test_the_kalman_filter_agrees_with_python_control_and_the_textbook_recursion
             state + gain @ (counts - mean_counts - h @ state),
             spread - gain @ h @ spread,
         )
-    expected = [(mean + scale * (np.linalg.matrix_power(a, k) @ state))[:2] for k in (0, 4)]
-    model = KalmanTrainer(dataset).fit()
-    np.testing.assert_allclose(model.predict(dataset.counts[:300])[-1], expected, atol=1e-8)
+    model = KalmanTrainer(dataset).fit_form(Form())
+    np.testing.assert_allclose(model.states(dataset.counts[:300])[-1], state, atol=1e-8)
+    filtered, true = model.states(dataset.counts)[rows], dataset.targets(rows)[:, 1]
+    expected = LinearRegression().fit(filtered, true).predict(filtered)
+    np.testing.assert_allclose(model.predict(dataset.counts)[rows, 1], expected, atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bmi.InputWarning")
+def test_the_kalman_filter_keeps_up_with_ridge_on_m1(real_data):
+    m1 = bmi.load(real_data / "m1_stevenson_2011.mat")
+    ridge, kalman = (mean_fvaf(m1, decoder=kind)[4] for kind in ("ridge", "kalman"))
+    assert kalman > ridge - 0.03
 
 
 @pytest.mark.slow
