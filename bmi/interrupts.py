@@ -10,7 +10,8 @@ from contextlib import contextmanager
 def stop_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
     """Ctrl-C and `kill` call `stop`, so that the work ends between two steps and cleans up."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    signals = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    names = ("SIGINT", "SIGTERM", "SIGBREAK") if in_main_thread else ()  # The last is Windows's.
+    signals = [getattr(signal, name) for name in names if hasattr(signal, name)]
     usual = [signal.signal(number, lambda *_: stop()) for number in signals]
     try:
         yield

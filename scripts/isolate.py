@@ -25,7 +25,7 @@ def isolated(command: list[str]) -> list[str] | None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--inside"]:
+    if sys.platform == "linux" and sys.argv[1:2] == ["--inside"]:
         import fcntl
 
         with socket.socket() as handle:

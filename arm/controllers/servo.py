@@ -9,6 +9,7 @@ from arm.controllers.model_based import ModelBased
 from arm.controllers.pd import PDController
 from arm.delays.link import Newest
 from arm.plants.interface import Plant
+from arm.plants.robot import RobotArm
 from arm.plants.two_link import TwoLinkArm, advance, inverse_dynamics
 
 _STRAIN_MEMORY_S = 1.0
@@ -60,6 +61,28 @@ class Servo:
             self.diverged = True
             plant.reset(before[: len(self.torque_nm)])
 
+    def apply(self, torques_nm: Floats) -> Floats:
+        """The state after each tick of these torques, which stand in for the controller's."""
+        plant, tick_s = self.plant, self._setup.tick_s
+        if self.diverged:
+            return np.tile(plant.state, (len(torques_nm), 1))
+        before = plant.state.copy()
+        if isinstance(plant, RobotArm):
+            states = plant.step_through(torques_nm, tick_s)
+        else:
+            states = np.empty((len(torques_nm), len(before)))
+            for row, torque_nm in enumerate(torques_nm):
+                plant.step(torque_nm, tick_s)
+                states[row] = plant.state
+        self._strain, sound = _strains(
+            self._strain, torques_nm, plant.torque_limit_nm, states, tick_s
+        )
+        if sound < len(states):
+            self.diverged = True
+            plant.reset((states[sound - 1] if sound else before)[: torques_nm.shape[1]])
+            states[sound:] = plant.state
+        return states
+
     def follow(self, references_rad: Floats, ticks_each: int) -> Floats:
         """Hold each reference for `ticks_each` ticks. Returns the angles after every tick."""
         plant, joints = self.plant, len(self.plant.home_rad)
@@ -84,6 +107,18 @@ def _strain(strain: float, torque: Floats, limit: Floats, state: Floats, tick_s:
         if abs(torque[joint]) >= limit[joint]:
             at_limit = 1.0
     return strain + (at_limit - strain) * tick_s / _STRAIN_MEMORY_S
+
+
+@compiled
+def _strains(
+    strain: float, torques: Floats, limit: Floats, states: Floats, tick_s: float
+) -> tuple[float, int]:
+    """The strain after these ticks, and how many of them came before any divergence."""
+    for row in range(len(states)):
+        strain = _strain(strain, torques[row], limit, states[row], tick_s)
+        if strain > _MOST_STRAIN:
+            return strain, row
+    return strain, len(states)
 
 
 @compiled

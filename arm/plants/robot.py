@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arm.checks import Floats, SettingError
 from arm.plants.robot_model import find_hand, load_model, mujoco, torque_limits_nm
@@ -32,7 +33,7 @@ class RobotArm:
             mj.mjtDisableBit.mjDSBL_ACTUATION
         )
         self._data, self._scratch = mj.MjData(model), mj.MjData(model)
-        self._views = (self._data.qpos, self._data.qvel)
+        self._views, self._applied = (self._data.qpos, self._data.qvel), self._data.qfrc_applied
         self.published: Mapping[str, Sequence[Floats]] = {}
         self.friction_nms: Floats = model.dof_damping.copy()
         self.torque_limit_nm = torque_limits_nm(model)
@@ -51,13 +52,21 @@ class RobotArm:
         self.state: Floats = np.concatenate(self._views)
 
     def step(self, torque_nm: Floats, duration_s: float) -> None:
+        self.step_through([torque_nm], duration_s)
+
+    def step_through(self, torques_nm: ArrayLike, duration_s: float) -> Floats:
+        """The state after each row has acted for that long."""
         steps = int(duration_s / _LONGEST_STEP_S - 1e-9) + 1
-        self._model.opt.timestep = duration_s / steps
-        self._data.qfrc_applied = np.minimum(
-            np.maximum(torque_nm, -self.torque_limit_nm), self.torque_limit_nm
-        )
-        self._mj.mj_step(self._model, self._data, steps)
-        self.state = np.concatenate(self._views)
+        model, data, advance, applied = self._model, self._data, self._mj.mj_step, self._applied
+        model.opt.timestep, (angles, velocities) = duration_s / steps, self._views
+        limited = np.minimum(np.maximum(torques_nm, -self.torque_limit_nm), self.torque_limit_nm)
+        states = np.empty((len(limited), 2, len(angles)))
+        for row in range(len(limited)):
+            applied[:] = limited[row]
+            advance(model, data, steps)
+            states[row, 0], states[row, 1] = angles, velocities
+        self.state = states[-1].ravel()
+        return states.reshape(len(limited), -1)
 
     def torque_for(self, state: Floats, acceleration: Floats) -> Floats:
         data, joints = self._scratch, len(acceleration)

@@ -1,5 +1,6 @@
 """Runs independent jobs here or on a Dask cluster, with the same results wherever they run."""
 
+import math
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from bmi.batch.cluster import on_cluster
 from bmi.batch.pieces import Pieces
 from bmi.notices import Progress
 from data.errors import InputError
+from data.memory import CrowdedError, memory_bytes, memory_share
 from data.storage.files import PathLike
 
 Job = TypeVar("Job")
@@ -40,9 +42,11 @@ class Compute:
         return self if self.keep or out is None else replace(self, keep=Path(out) / ".pieces")
 
 
-def _attempt(work: Callable[[Job], Result], index: int, job: Job) -> tuple[int, Result | Exception]:
+def _attempt(
+    work: Callable[[Job], Result], index: int, job: Job, share_bytes: float
+) -> tuple[int, Result | Exception]:
     # Threads change the order of sums, and a closed loop magnifies the last bit.
-    with threadpool_limits(1):
+    with threadpool_limits(1), memory_share(share_bytes):
         try:
             return index, work(job)
         except Exception as error:
@@ -53,13 +57,28 @@ def _attempt(work: Callable[[Job], Result], index: int, job: Job) -> tuple[int, 
 def _on_this_machine(
     attempt: Callable[..., Any], jobs: dict[int, Any], workers: int | None
 ) -> Generator[Any, None, None]:
-    parallel = Parallel(min(workers or cpu_count(), len(jobs)), return_as="generator_unordered")
+    """A job that needs more than a worker's share of the memory waits, and then runs alone."""
+    workers = min(workers or cpu_count(), len(jobs))
+    parallel, share_bytes = (
+        Parallel(workers, return_as="generator_unordered"),
+        memory_bytes() / workers,
+    )
+    crowded = []
     try:
-        yield from parallel(delayed(attempt)(*numbered) for numbered in jobs.items())
+        with closing(
+            parallel(delayed(attempt)(*each, share_bytes) for each in jobs.items())
+        ) as done:
+            for index, outcome in done:
+                if isinstance(outcome, CrowdedError):
+                    crowded.append(index)
+                else:
+                    yield index, outcome
     except TerminatedWorkerError:
         raise InputError(
             "A worker was killed, perhaps for want of memory. Run it again with fewer --workers."
         ) from None
+    for index in sorted(crowded):
+        yield attempt(index, jobs[index], math.inf)
 
 
 def finish_jobs(

@@ -9,6 +9,7 @@ from bmi import __version__
 from bmi.cli import console
 from bmi.cli.groups import GroupedHelp, with_groups
 from bmi.shadowing import check_shadowing
+from bmi.spelling import spell_out_on_terminal
 
 
 def _print_version(asked: bool) -> None:
@@ -56,6 +57,7 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    spell_out_on_terminal()
     try:
         check_shadowing()
     except ImportError as error:

@@ -72,7 +72,8 @@ class Tether:
 
     def _listen(self) -> None:
         try:
-            while not self._closed.wait(_POLL_S):
+            while not self._closed.is_set():
+                time.sleep(_POLL_S)  # On Windows, waiting on the event would take 16 ms.
                 if (reading := self._device.position()) is not None:
                     self._take(np.ravel(reading).astype(float), time.perf_counter())
         except BaseException as error:  # It is raised where the next command would be sent.

@@ -24,6 +24,7 @@ from bmi.training import as_days
 from data.errors import InputError
 from data.loading.choosing import position_tables
 from data.loading.load import read_recording
+from data.readers.formats import parts_of
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
@@ -61,7 +62,8 @@ class StoredRecording:
         wanted = self.reading.position or ""
         named = [Path(text) for text in (wanted, wanted.rpartition(":")[0]) if text]
         tables = position_tables(self.path) if self.path.is_file() else []
-        return [self.path, *tables, *named, *(self.path.parent / path for path in named)]
+        paths = [self.path, *tables, *named, *(self.path.parent / path for path in named)]
+        return [part for path in paths for part in parts_of(path)]
 
 
 @dataclass(frozen=True)

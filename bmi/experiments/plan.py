@@ -91,7 +91,7 @@ def read_plan(path: Path) -> Plan:
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path.name} is not a TOML plan ({error}). `bmi plan NEW.toml` writes one to start "
-            "from."
+            "from." + " Write paths with / in place of \\." * ("\\" in text)
         ) from None
     task, observation, decoder, assistance, blocks = (
         _checked(top.get(name, {}), name, path.name) for name in _SECTIONS[:-1]

@@ -13,6 +13,7 @@ from bmi import __version__
 from bmi.notices import Progress, silent, tell
 from bmi.reports.page import Page
 from bmi.rows import Row
+from bmi.spelling import printable
 from data.errors import InputError
 from data.storage.files import PathLike, check_folder, write_texts
 
@@ -32,11 +33,11 @@ class Result:
     def text(self) -> str:
         """What the command prints."""
         report = self.report()
-        return "\n".join(report.lines or [report.page.headline])
+        return printable("\n".join(report.lines or [report.page.headline]))
 
     @property
     def headline(self) -> str:
-        return self.report().page.headline
+        return printable(self.report().page.headline)
 
     @property
     def frames(self) -> "dict[str, pd.DataFrame]":
@@ -90,7 +91,7 @@ class Summary(dict[str, Any]):
 
     @property
     def text(self) -> str:
-        return self._text
+        return printable(self._text)
 
 
 def check_results_folder(out: PathLike | None, command: str, names: Sequence[str] = ()) -> None:

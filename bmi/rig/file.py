@@ -37,7 +37,7 @@ def read_rig_file(path: Path) -> RigSettings:
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path.name} is not a TOML rig file ({error}). Write lines such as `filter_ms = 12.5` "
-            f"or `filter_ms = [0, 100]`."
+            f"or `filter_ms = [0, 100]`, and paths with /."
         ) from None
     version = table.pop("format_version", FORMAT_VERSION)
     if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):

@@ -15,7 +15,7 @@ from data.population import Population
 from data.readers.pairing import names_by_id
 from data.recording import Targets, label_runs
 from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, Session, SpikeTrains
-from data.storage.files import PathLike, check_output_file
+from data.storage.files import PathLike, check_output_file, discard
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
@@ -66,7 +66,7 @@ def recover(log: PathLike, *, out: PathLike | None = None, force: bool = False) 
     if is_growing(journal_of(log)):
         raise InputError(f"The run that writes {log} is still going. Stop it first.")
     seconds = journal_to_nwb(journal_of(log), Path(out or log))
-    journal_of(log).unlink()
+    discard(journal_of(log))
     return seconds
 
 

@@ -15,7 +15,7 @@ from bmi.loop.runner import Frame, Runner
 from bmi.runs.log_writing import FORMAT_VERSION, journal_of, journal_to_nwb
 from data.errors import InputError
 from data.population import Population
-from data.storage.files import check_output_file
+from data.storage.files import check_output_file, discard
 from data.storage.journal import Fields, Journal
 
 _WHOLE = ("deadline_missed", "held", "stalled", "paused", "diverged", "late", "unknown", "lost")
@@ -146,4 +146,4 @@ def logging_to(
                 journal_to_nwb(journal, path)
         except InputError as failure:
             raise InputError(f"{failure} The run is safe. {remedy}") from failure
-        journal.unlink()
+        discard(journal)

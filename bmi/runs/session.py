@@ -1,6 +1,7 @@
 """The runs of one sitting, with the window, the outlets and the operator's keys that they share."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
@@ -188,5 +189,7 @@ def _adjust(pipeline: Pipeline, action: str) -> None:
 def require_display() -> None:
     from bmi.runs.screen import has_display
 
+    if sys.platform == "darwin" and threading.current_thread() is not threading.main_thread():
+        raise InputError("macOS opens windows on the main thread only. Call leadbmi from there.")
     if not has_display():
         raise InputError("There is no display to open a window on. Run with --headless.")

@@ -41,6 +41,7 @@ def likeness(recording: Recording, training: Training, progress: Progress) -> Li
     real = excerpt(recording)
     progress(f"Fitting a twin to {real.name}", 0.0)
     twin, seed = fit_twin(real), training.seed
+    as_evaluated = replace(training, leads_s=None, robust=False)
     versions = {
         "real_fvaf": real,
         "twin_fvaf": twin_recording(twin, real, seed),
@@ -49,7 +50,7 @@ def likeness(recording: Recording, training: Training, progress: Progress) -> Li
     rows: list[dict[str, float]] = [{} for _ in Layout.from_seconds(real.bin_s).leads_s]
     for index, (name, each) in enumerate(versions.items()):
         share = part_of(progress, index, len(versions))
-        found: Sequence[Row] = study(each, replace(training, leads_s=None), 10, [], share).accuracy
+        found: Sequence[Row] = study(each, as_evaluated, 10, [], share).accuracy
         for row, result in zip(rows, found, strict=True):
             row |= {"lead_ms": result["lead_ms"]}
             row |= {name + end: result[f"mean_fvaf{end}"] for end in ("", "_low", "_high")}

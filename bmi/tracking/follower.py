@@ -3,13 +3,14 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from arm.controllers.cerebellum.control import PathCerebellum
+from arm.controllers.cerebellum.laps import laps_in_blocks, suits_blocks
 from arm.controllers.cerebellum.network import Cerebellum
 from arm.controllers.interface import Controller
 from arm.controllers.servo import Servo
@@ -21,8 +22,6 @@ from bmi.rig.settings import Rig
 from data.arrays import Floats
 
 SCORED_TRIALS = 100
-
-
 TICK_S = 0.002
 
 
@@ -101,27 +100,35 @@ class Follower:
         on_tick: Callable[[], None] | None = None,
     ) -> Following:
         """From rest, lap after lap, over another `link` if given. A loop that diverges ends."""
-        servo = Servo(
-            self.plant, self.controller, replace(self._setup, link=link or self._setup.link)
-        )
-        joints, limit_nm = len(self.plant.home_rad), self.plant.torque_limit_nm
-        given = list(references(self.path, self.controller, TICK_S))
-        angles_rad, torque_nm = np.empty((2, len(self.path), joints))
+        link, joints = link or self._setup.link, len(self.plant.home_rad)
+        servo = Servo(self.plant, self.controller, replace(self._setup, link=link))
+        servo.reset(self.path[0, :joints])
+        quick = suits_blocks(servo, link) and not on_tick
+        laps = laps_in_blocks(servo, link, self.path) if quick else self._laps(servo, on_tick)
         errors_rad: list[float] = []
         torques_nm: deque[Floats] = deque(maxlen=SCORED_TRIALS)
-        servo.reset(self.path[0, :joints])
-        started_s = time.perf_counter()
+        limit_nm, started_s = self.plant.torque_limit_nm, time.perf_counter()
         while len(errors_rad) < trials and not servo.diverged:
             progress(f"Trial {len(errors_rad) + 1}", len(errors_rad) / trials)
-            for tick, reference in enumerate(given):
-                angles_rad[tick] = self.plant.state[:joints]
-                servo.tick(reference)
-                torque_nm[tick] = servo.torque_nm
-                if on_tick:
-                    on_tick()
+            angles_rad, torque_nm = next(laps)
             errors_rad.append(float(np.abs(angles_rad - self.path[:, :joints]).mean()))
             torques_nm.append(np.clip(torque_nm, -limit_nm, limit_nm))
         elapsed_s = time.perf_counter() - started_s
         return Following(
             errors_rad, angles_rad, np.mean(torques_nm, axis=0), servo.diverged, elapsed_s
         )
+
+    def _laps(
+        self, servo: Servo, on_tick: Callable[[], None] | None
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Each lap's angles before each tick, and its torques."""
+        given, joints = list(references(self.path, self.controller, TICK_S)), len(servo.torque_nm)
+        while True:
+            angles_rad, torque_nm = np.empty((2, len(given), joints))
+            for tick, reference in enumerate(given):
+                angles_rad[tick] = self.plant.state[:joints]
+                servo.tick(reference)
+                torque_nm[tick] = servo.torque_nm
+                if on_tick:
+                    on_tick()
+            yield angles_rad, torque_nm

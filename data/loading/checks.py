@@ -57,6 +57,6 @@ def _bursts(recording: Recording) -> str:
     warning = (
         f"{wild.sum():,} bins hold bursts across the array, of up to {totals.max() / usual:.0f} "
         "times the usual count. They are likely artifacts, such as electrical noise, which "
-        "decoders blank unless they are --plain."
+        "a trained decoder blanks, and so does `evaluate --robust`."
     )
     return warning if wild.any() else ""

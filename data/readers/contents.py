@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from subprocess import list2cmdline
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -83,9 +85,14 @@ def choose(
     if len(matches) > 1:
         raise InputError(
             f"{file_name} has several equally likely choices: {list_names(matches)}. "
-            f"Name one, as in {flag} {shlex.quote(prefix + matches[0].name)}"
+            f"Name one, as in {flag} {_quoted(prefix + matches[0].name)}"
         )
     return matches[0]
+
+
+def _quoted(argument: str) -> str:
+    """For the user's shell. That of Windows knows no single quotes."""
+    return list2cmdline([argument]) if sys.platform == "win32" else shlex.quote(argument)
 
 
 def _bare(name: str) -> str:

@@ -4,7 +4,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,6 +83,20 @@ def open_contents(path: Path, reading: Reading) -> Iterator[Contents]:
         from data.readers.tables import survey_table
 
         yield survey_table(path)
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files that may be read with this one."""
+    with suppress(InputError):
+        vendor = vendor_of(path)
+        path = path.parent if path.name in PHY_FILES else vendor.path if vendor else path
+        if vendor and path.is_file():
+            return sorted(
+                each
+                for each in path.parent.iterdir()
+                if each.stem == path.stem or each.suffix == ".dat"
+            )
+    return sorted(path.rglob("*")) if path.is_dir() else [path]
 
 
 @contextmanager

@@ -61,7 +61,7 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
         Candidate(
             name,
             f"{len(table['spike_times_index'])} units, {len(table['spike_times']):,} spikes",
-            (5 if name == "units" else 4) * bool(table["spike_times"].size),
+            (6 if name == "units" else 5) * bool(table["spike_times"].size),
             partial(read_units, table, file, file_name, reading),
         )
         for name, table in tables.items()
@@ -167,8 +167,8 @@ def _counts_rank(name: str, group: h5py.Group) -> int | None:
     if FEATURE_NAME.search(own):
         return 1
     if _NOT_COUNTS.search(own) or not named:
-        return int(not named and "electrodes" not in group and columns > 8) if counts else None
-    return 3 if counts else 2
+        return 2 * (not named and "electrodes" not in group and columns > 8) if counts else None
+    return 4 if counts else 3
 
 
 def _could_be_position(group: h5py.Group) -> bool:

@@ -102,9 +102,30 @@ def truncation_warnings(vendor: Vendor, reader: Any) -> tuple[str, ...]:
     elif start.startswith((b"NEURALEV", b"BREVENTS")):
         header, packet = struct.unpack_from("<2I", start, 12)
         cut = (size - header) % packet
+    elif start.startswith((b"NEURALCD", b"BRSMPGRP")):
+        cut = _ends_inside_a_block(vendor.path, size)
     elif start.startswith(b"NEURALSG"):
         (channels,) = struct.unpack_from("<I", start, 28)
         cut = (size - 32) % (2 * channels)
     return (
         f"{vendor.path.name} is truncated, and is read as far as it goes. Copy it again.",
     ) * bool(cut)
+
+
+def _ends_inside_a_block(path: Path, size: int) -> bool:
+    """An NSx file has a block for each stretch between pauses, or for each sample."""
+    with path.open("rb") as file:
+        start = file.read(314)
+        (place,), (channels,) = (
+            struct.unpack_from("<I", start, 10),
+            struct.unpack("<I", start[310:]),
+        )
+        head = struct.Struct("<BQI" if start[8] >= 3 else "<BII")
+        while place + head.size <= size:
+            file.seek(place)
+            samples = head.unpack(file.read(head.size))[2]
+            length = head.size + 2 * channels * samples
+            if samples <= 1:  # With 0, the recorder was stopped before it could state the number.
+                return not samples or bool((size - place) % length)
+            place += length
+    return bool(place != size)

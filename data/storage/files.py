@@ -1,16 +1,19 @@
 """Opening users' files with a clear error, and writing files whole or not at all."""
 
 import errno
+import gc
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from data.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_TRIES, _RETRY_S = 5, 0.1
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -38,6 +41,24 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{nearest} is not writable. Choose another folder.")
 
 
+def _patiently(change: Callable[[], object]) -> None:
+    """Windows refuses to replace or delete a file that is open, as a virus scanner has new ones."""
+    for _ in range(_TRIES):
+        try:
+            change()
+            return
+        except PermissionError:
+            gc.collect()  # One of our own arrays may still be mapped onto it.
+            time.sleep(_RETRY_S)
+    change()
+
+
+def discard(path: Path) -> None:
+    """Deletes a file that is no longer needed. If it cannot be, it stays."""
+    with suppress(OSError):
+        _patiently(path.unlink)
+
+
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
@@ -50,13 +71,14 @@ def atomic_path(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        _patiently(lambda: temporary.replace(path))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(f"{path} cannot be written: {cause}. Choose another place.") from error
+        held = isinstance(error, PermissionError) and path.exists()
+        remedy = "Close any program that has it open." if held else "Choose another place."
+        raise InputError(f"{path} cannot be written: {cause}. {remedy}") from error
     finally:
-        if temporary.exists():
-            temporary.unlink()
+        discard(temporary)
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:

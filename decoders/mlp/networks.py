@@ -1,19 +1,20 @@
-"""Trains one scikit-learn network on standardised arrays, and keeps its best weights."""
+"""Trains one network on standardised arrays, and keeps its best weights."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.neural_network import MLPRegressor
 
 from data.arrays import Ints, Numbers
+from decoders.mlp.descent import descend, layer_of
 
 _HIDDEN = (96, 64, 64)
-_BATCH_ROWS, _ROUND_ROWS = 128, 6400
-_MOST_ROUNDS, _PATIENCE_ROUNDS = 60, 12
+_ROUND_ROWS, _RATE = 6400, 8e-3
+_MOST_ROUNDS, _PATIENCE_ROUNDS = 30, 10
 # The share of units that each training row goes without, so that no few are relied on.
-_DROPOUT = 0.3
+_DROPPED_OF_256 = 77
 # Weights are averaged over rounds, which takes the noise of the last steps out of them.
-_MEMORY = 0.8
+_MEMORY = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,31 +28,34 @@ class Network:
         return np.asarray(values @ self.weights[-1] + self.biases[-1])
 
 
+def first_state(sizes: Ints, rng: np.random.Generator) -> Numbers:
+    """Uniform weights and biases, as wide as Glorot and Bengio 2010 advise."""
+    parts = [
+        rng.uniform(-1, 1, (a + 1) * b) * np.sqrt(6 / (a + b)) for a, b in itertools.pairwise(sizes)
+    ]
+    return np.outer([1, 0, 0], np.concatenate(parts)).astype(np.float32)
+
+
 def fit_network(
     features: Numbers, targets: Numbers, training: Ints, validation: Ints, rng: np.random.Generator
 ) -> Network:
     """`features` is (rows, filters, units). It stops when the validation rows stop improving."""
-    learner = MLPRegressor(
-        hidden_layer_sizes=_HIDDEN,
-        alpha=0.3,
-        batch_size=_BATCH_ROWS,
-        learning_rate_init=2e-3,
-        shuffle=False,
-        random_state=int(rng.integers(2**31)),
-    )
+    sizes = np.array([features[0].size, *_HIDDEN, targets.shape[1]])
+    state, steps = first_state(sizes, rng), 0
     checked, true = features[validation].reshape(len(validation), -1), targets[validation]
-    average: list[Numbers] = []
-    least_error, best_round, best = np.inf, 0, Network([], [])
+    average, least_error, best_round, best = state[0], np.inf, 0, Network([], [])
     for done in range(_MOST_ROUNDS):
         rows = np.resize(rng.permutation(training), min(_ROUND_ROWS, 4 * len(training)))
-        kept = rng.random((len(rows), 1, features.shape[2]), np.float32) >= _DROPOUT
-        inputs = features[rows] * (kept / np.float32(1 - _DROPOUT))
-        learner.partial_fit(inputs.reshape(len(rows), -1), np.squeeze(targets[rows]))
-        latest, memory = learner.coefs_ + learner.intercepts_, min(_MEMORY, done / (done + 2))
-        average = [
-            memory * a + (1 - memory) * b for a, b in zip(average or latest, latest, strict=True)
-        ]
-        network = Network(average[: len(average) // 2], average[len(average) // 2 :])
+        draws = np.frombuffer(rng.bytes(len(rows) * features.shape[2]), np.uint8)
+        kept = (draws.reshape(len(rows), -1) >= _DROPPED_OF_256) * np.float32(
+            256 / (256 - _DROPPED_OF_256)
+        )
+        rate = _RATE * min(1.0, 2.2 - 2 * (done + 1) / _MOST_ROUNDS)  # Down to a fifth.
+        steps = descend(state, sizes, features, targets, rows, kept, steps, rate)
+        memory = min(_MEMORY, done / (done + 2))
+        average = memory * average + (1 - memory) * state[0]
+        layers = [layer_of(average, sizes, layer) for layer in range(len(sizes) - 1)]
+        network = Network([weights for weights, _ in layers], [biases for _, biases in layers])
         error = float(np.mean((network.predict(checked) - true) ** 2))
         if error < least_error:
             least_error, best_round, best = error, done, network

@@ -38,6 +38,7 @@ class MlpTrainer:
             "Use fewer units, or --decoder ridge.",
         )
         self._validations: dict[bytes, tuple[Ints, Floats]] = {}
+        self._last: tuple[bytes, MlpModel] | None = None
 
     @cached_property
     def _roots(self) -> Numbers:
@@ -51,6 +52,11 @@ class MlpTrainer:
         return self._validations[_key(without)]
 
     def fit(self, without: Ints | None = None) -> MlpModel:
+        if self._last is None or self._last[0] != _key(without):
+            self._last = _key(without), self._fit(without)
+        return self._last[1]
+
+    def _fit(self, without: Ints | None) -> MlpModel:
         dataset = self._dataset
         folds = inner_folds(dataset, without, _NETWORKS, _MOST_VALIDATION_ROWS)
         if not folds:

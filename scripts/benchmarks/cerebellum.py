@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from measure import in_own_process
+from processes import Rows, in_own_process
 from threadpoolctl import threadpool_limits
 
 from arm.controllers.cerebellum.fitting import coding_ranges
@@ -30,9 +30,10 @@ def microseconds_per_step() -> tuple[float, float]:
     return 1e6 * ours_s, 1e6 * (time.perf_counter() - started_s) / 50
 
 
-if __name__ == "__main__":
+def rows() -> Rows:
     (ours_us, dense_us), peak_mb = in_own_process(microseconds_per_step)
-    print(
-        f"{ours_us:.1f} µs per step, {1e6 * STEP_S / ours_us:.0f} times real time, in "
-        f"{peak_mb:.0f} MB. The dense product alone: {dense_us:,.0f} µs."
+    yield (
+        "A learning step of the six-joint network, on one core",
+        f"{ours_us:.0f} µs: {1e6 * STEP_S / ours_us:.0f} × real time, in {peak_mb:.0f} MB",
+        f"A dense NumPy product: {dense_us / 1000:.0f} ms",
     )

@@ -1,6 +1,6 @@
 """1,024 channels at 50 spikes/s for 60 s, from `bmi stream` to `bmi run` as two processes.
 
-Run it through `scripts/isolate.py`. The decoder's weights are random: only their number matters.
+The decoder's weights are random: only their number matters.
 """
 
 import json
@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from processes import Rows
 
 from bmi import Decoder, save_decoder
 from decoders.layout import Layout
@@ -17,7 +18,8 @@ from decoders.ridge.fir import FirModel
 
 UNITS, RATE_HZ, SECONDS = 1024, 50, 60
 
-if __name__ == "__main__":
+
+def rows() -> Rows:
     rng, layout = np.random.default_rng(0), Layout.from_seconds(0.05)
     weights = rng.normal(0, 1e-4, (layout.history_bins, UNITS, len(layout.lead_bins), 2))
     model = FirModel(weights, np.zeros(weights.shape[2:]), np.zeros(UNITS), 0.0)
@@ -41,8 +43,12 @@ if __name__ == "__main__":
             for text in commands
         ]
         sent, run = (json.loads(process.communicate()[0]) for process in processes)
-    print(
-        "Sent {spikes_sent:,}, received {spikes_received:,}, late {spikes_late:,}. Bin closed to "
-        "command: {latency_ms_p99:.2f} ms at p99, of which the step {step_ms_p99:.2f}. Data age "
-        "{data_age_ms_p99:.1f} ms. Deadline misses: {deadline_misses}.".format_map(run | sent)
+    ours = (
+        "{spikes_received:,} of {spikes_sent:,} spikes, {spikes_late:,} late; {latency_ms_p99:.1f} "
+        "ms at p99 from a bin's closing to the command; {deadline_misses} deadlines missed"
+    )
+    yield (
+        "1,024 channels at 50 spikes/s for 60 s, two processes",
+        ours.format_map(run | sent),
+        "50 ms",
     )

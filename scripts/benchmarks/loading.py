@@ -1,12 +1,13 @@
-"""Loading and binning NWB with 192 units and 1 kHz position, beside pynapple (install it first)."""
+"""Loading and binning NWB with 192 units and 1 kHz position, beside pynapple if it is installed."""
 
 import tempfile
 import time
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from measure import in_own_process
+from processes import Rows, in_own_process
 
 import bmi
 
@@ -40,15 +41,13 @@ def timed(job: Callable[[Path], int], short: Path, path: Path) -> tuple[float, i
     return time.perf_counter() - started_s, spikes
 
 
-if __name__ == "__main__":
+def rows() -> Rows:
+    jobs = [ours, peer] if find_spec("pynapple") else [ours]
     with tempfile.TemporaryDirectory() as folder:
-        short = Path(folder) / "short.nwb"
-        in_own_process(write, short, 10)
+        in_own_process(write, short := Path(folder) / "short.nwb", 10)
         for hours in (1, 10):
-            path = Path(folder) / "long.nwb"
-            in_own_process(write, path, 3600 * hours)
-            for name, job in (("leadbmi", ours), ("pynapple", peer)):
-                (elapsed_s, spikes), peak_mb = in_own_process(timed, job, short, path)
-                print(
-                    f"{hours} h, {name}: {spikes:,} spikes in {elapsed_s:.2f} s, {peak_mb:.0f} MB"
-                )
+            in_own_process(write, path := Path(folder) / "long.nwb", 3600 * hours)
+            found = [in_own_process(timed, job, short, path) for job in jobs]
+            own, *other = (f"{seconds:.1f} s, {mb:,.0f} MB" for (seconds, _), mb in found)
+            job = f"Load and bin NWB: 192 units, {hours} h, 1 kHz position"
+            yield job, own, "".join(f"pynapple, spikes alone: {each}" for each in other)

@@ -1,7 +1,7 @@
 """Cross-validation beside scikit-learn's Ridge: 10 folds, 11 leads, on simulated neurons.
 
 Each job has a process of its own, so that its peak memory is its own. The long case needs
-about 8 GB for scikit-learn; `--short` leaves it out.
+about 8 GB for scikit-learn.
 """
 
 import subprocess
@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import in_own_process
+from processes import Rows, in_own_process
 
 from bmi import load
 from decoders.crossval import cross_validate, split
@@ -55,17 +55,18 @@ def scikit_learn(path: Path, alphas: list[float]) -> float:
     return total_s
 
 
-if __name__ == "__main__":
-    print(f"bmi --help: {bmi('--help'):.2f} s")
+def rows() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
-        for units, seconds in [(70, 275), (192, 3600)][: 1 if "--short" in sys.argv else 2]:
+        for units, seconds in (70, 275), (192, 3600):
             path = Path(folder) / f"{units}.nwb"
             bmi("synth", path, "--units", units, "--seconds", seconds)
             (ours_s, alphas), peak_mb = in_own_process(ours, path)
-            whole_s = bmi("evaluate", path, "--filter-ms", 100, "--out", Path(folder) / "report")
             peer_s, peer_mb = in_own_process(scikit_learn, path, alphas)
-            print(
-                f"{units} units, {seconds} s: ours {ours_s:.2f} s in {peak_mb:.0f} MB, "
-                f"scikit-learn {peer_s:.2f} s in {peer_mb:.0f} MB: {peer_s / ours_s:.1f} times. "
-                f"The whole `bmi evaluate`: {whole_s:.1f} s, {peer_s / whole_s:.1f} times."
+            yield (
+                f"Ridge, 10 folds and 11 leads: {units} units, {seconds:,} s",
+                f"{ours_s:.2f} s, {peak_mb:,.0f} MB: {peer_s / ours_s:.1f} times",
+                f"scikit-learn: {peer_s:.1f} s, {peer_mb:,.0f} MB",
             )
+        whole_s = bmi("evaluate", path, "--filter-ms", 100, "--out", Path(folder) / "report")
+    yield "The whole `bmi evaluate` of that hour, one rig", f"{whole_s:.0f} s", ""
+    yield "`bmi --help`", f"{bmi('--help'):.2f} s", ""

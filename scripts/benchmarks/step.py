@@ -1,8 +1,6 @@
 """One streaming step (decode, filter, control, arm) for 192 units, against its 50 ms budget."""
 
-import time
-
-import numpy as np
+from processes import Rows
 
 from bmi import Pipeline, Rig, synthesize, train
 from bmi.loop.runner import Runner
@@ -10,22 +8,15 @@ from data.streams.pacing import Paced
 from data.streams.replay import Replay
 from decoders.kinds import DECODERS
 
-if __name__ == "__main__":
+
+def rows() -> Rows:
     recording = synthesize(192, 600)
     for kind in DECODERS:
-        decoder = train(recording, decoder=kind)
-        stream, times_s = decoder.stream(), []
-        for counts in recording.counts:
-            started_s = time.perf_counter()
-            stream.step(counts)
-            times_s.append(time.perf_counter() - started_s)
-        print(f"{kind}, the decoder alone: p99 {1000 * np.percentile(times_s, 99):.3f} ms")
-        pipeline = Pipeline(decoder, Rig(filter_s=0.1, buffer_s=0.1))
-        runners = {
-            "back to back": Runner(pipeline, Replay(recording)),
-            "in real time": Runner(pipeline, Paced(Replay(recording), recording.bin_s)),
-        }
-        for pace, runner in runners.items():
-            runner.run(30 if pace == "in real time" else 600)
-            median_ms, p99_ms = map(runner.health.times["step"].percentile_ms, (50, 99))
-            print(f"{kind}, {pace}: median {median_ms:.3f} ms, p99 {p99_ms:.3f} ms")
+        pipeline = Pipeline(train(recording, decoder=kind), Rig(filter_s=0.1, buffer_s=0.1))
+        figures_ms = []
+        for source, seconds in (Replay(recording), 600), (Paced(Replay(recording), 0.05), 30):
+            runner = Runner(pipeline, source)
+            runner.run(seconds)
+            figures_ms.append(runner.health.times["step"].percentile_ms(99))
+        ours = "{:.2f} ms back to back, {:.2f} in real time".format(*figures_ms)
+        yield f"A step of 192 units with `{kind}`, at p99", ours, "50 ms"

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import in_own_process
+from processes import Rows, in_own_process
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
@@ -28,9 +28,13 @@ def timed(path: Path) -> float:
     return time.perf_counter() - started_s
 
 
-if __name__ == "__main__":
+def rows() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         for count in (2000, 20_000):
             in_own_process(write, path := Path(folder) / "trials.mat", count)
-            elapsed_s, peak_mb = in_own_process(timed, path)
-            print(f"{count:,} trials: {elapsed_s:.1f} s, {peak_mb:.0f} MB")
+            seconds, mb = in_own_process(timed, path)
+            yield (
+                f"Load {count:,} trials of 192 units at 1 ms",
+                f"{seconds:.1f} s, {mb:,.0f} MB",
+                "",
+            )

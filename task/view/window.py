@@ -46,6 +46,8 @@ def open_display() -> None:
     desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if sys.platform == "linux" and not (asked or desktop):
         raise NoDisplayError
+    # Windows would otherwise stretch the picture on a dense screen, which blurs it.
+    os.environ.setdefault("SDL_WINDOWS_DPI_AWARENESS", "permonitorv2")
     try:
         pygame.display.init()
     except pygame.error as error:

@@ -151,7 +151,7 @@ def test_own_parts_simulate_in_other_processes_run_and_track(decoder, tmp_path):
         ({"decoder": bmi.RidgeDecoder()}, "one of ridge"),
         ({"rigs": bmi.Rig(controller=object())}, "has no lag_s, reset, step"),
         ({"rigs": [bmi.Rig(plant=Gantry()), bmi.Rig(plant=Gantry())]}, "`name` attribute"),
-        ({"rigs": bmi.Rig(plant="baxter")}, "has no angles_at"),
+        ({"rigs": bmi.Rig(plant=object())}, "has no home_rad"),
     ],
 )
 def test_mistakes_are_named(recording, settings, words):

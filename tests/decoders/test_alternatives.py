@@ -6,12 +6,15 @@ import control
 import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.neural_network import MLPRegressor
 
 import bmi
 from decoders.crossval import inner_folds, split
 from decoders.dataset import Dataset
 from decoders.kalman.training import Form, KalmanTrainer
 from decoders.layout import Layout
+from decoders.mlp import descent
+from decoders.mlp.networks import first_state
 from decoders.ridge.training import RidgeTrainer
 
 
@@ -115,3 +118,28 @@ def test_silent_units_and_a_single_output(recording, kind):
     line = bmi.Recording.from_arrays(counts, recording.position_m[:1200, 0], 0.05)
     previews = bmi.train(line, decoder=kind, leads_s=[0]).predict(line)
     assert bmi.fvaf(line.position_m, previews[:, 0]) > 0.5
+
+
+def test_the_networks_descend_as_scikit_learns_do():
+    rng, sizes = np.random.default_rng(0), np.array([12, 9, 7, 3])
+    features = rng.standard_normal((3 * descent.BATCH_ROWS, 2, 6), np.float32)
+    flat = features.reshape(len(features), -1)
+    targets, state = np.tanh(flat[:, :3]), first_state(sizes, rng)
+    peer = MLPRegressor(
+        hidden_layer_sizes=(9, 7),
+        alpha=descent.PENALTY,
+        batch_size=descent.BATCH_ROWS,
+        shuffle=False,
+    )
+    peer.set_params(learning_rate_init=0.01).partial_fit(flat, targets)
+    del peer._optimizer
+    for layer in range(3):
+        peer.coefs_[layer][:], peer.intercepts_[layer][:] = descent.layer_of(state[0], sizes, layer)
+    steps, rows, kept = 0, np.arange(len(flat)), np.ones((len(flat), 6), np.float32)
+    for _ in range(3):
+        peer.partial_fit(flat, targets)
+        steps = descent.descend(state, sizes, features, targets, rows, kept, steps, 0.01)
+    for layer in range(3):
+        weights, biases = descent.layer_of(state[0], sizes, layer)
+        np.testing.assert_allclose(weights, peer.coefs_[layer], atol=1e-3)
+        np.testing.assert_allclose(biases, peer.intercepts_[layer], atol=1e-3)

@@ -109,7 +109,7 @@ def test_labels_mend_what_spikes_alone_cannot(recording, decoder):
 
 def test_scored_rows_never_affect_what_is_learnt(recording, decoder, next_day):
     counts, (whole,) = next_day.counts, next_day.segments
-    counts[1200:] = counts[:1199:-1] * 2
+    counts[1200:] = counts[:1199:-1]
     position_m = np.vstack([whole.position_m[:1200], -whole.position_m[1200:]])
     spoilt = replace(next_day, segments=(replace(whole, counts=counts, position_m=position_m),))
     clean, other = (

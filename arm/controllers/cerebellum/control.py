@@ -43,8 +43,8 @@ class PathCerebellum:
             raise SettingError(
                 "The cerebellum steps every 2 ms. Use a bin width that is a multiple of that."
             )
-        self.network, self._allowance = network, round(setup.playout_s / STEP_S)
-        self._error_gains, self._none = error_gains(plant, "cerebellum_error"), 0 * plant.home_rad
+        self.network, self.allowance = network, round(setup.playout_s / STEP_S)
+        self.error_gains, self._none = error_gains(plant, "cerebellum_error"), 0 * plant.home_rad
 
     @classmethod
     def on_path(cls, plant: Plant, setup: Setup, path: Floats) -> "PathCerebellum":
@@ -67,12 +67,12 @@ class PathCerebellum:
     def connect(
         self, sensor: Channel, motor: Channel, state: Floats
     ) -> tuple[StatePlayout, TorquePlayout]:
-        self._sensor = StatePlayout(sensor, state, self._allowance)
-        return self._sensor, TorquePlayout(motor, len(self._none), self._allowance)
+        self._sensor = StatePlayout(sensor, state, self.allowance)
+        return self._sensor, TorquePlayout(motor, len(self._none), self.allowance)
 
     def step(self, measured: Floats, reference: Floats) -> Floats:
         self._desired.append(reference)
         # The error compares the measurement with what was wanted when it was taken.
         wanted = self._wanted(self._sensor.age)
-        torque_nm = self.network.step(measured, reference, self._error_gains @ (wanted - measured))
+        torque_nm = self.network.step(measured, reference, self.error_gains @ (wanted - measured))
         return np.concatenate([torque_nm, self._none])

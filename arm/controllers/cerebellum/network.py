@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,14 +94,32 @@ class Cerebellum:
 
     def step(self, actual: ArrayLike, desired: ArrayLike, error: ArrayLike) -> Floats:
         """The torque. States are angles followed by velocities; a positive error asks for more."""
-        size = 2 * self.joints
-        if self._used > _UNIFORMS - 2 * self._cells:
-            self._uniforms, self._used = self._rng.random(_UNIFORMS), 0
-        torque = np.empty(self.joints)
-        self._used += _step(
+        size, torque = 2 * self.joints, np.empty(self.joints)
+        inputs = (
             as_vector(actual, size, "actual"),
             as_vector(desired, size, "desired"),
             as_vector(error, self.joints, "error"),
+        )
+        self._used += _step(*inputs, torque, *self._parts())
+        self._now += 1
+        return torque
+
+    def step_through(self, actual: Floats, desired: Floats, errors: Floats) -> Floats:
+        """`step` for each row of these, which are not checked."""
+        torques, done = np.empty_like(errors), 0
+        while done < len(errors):
+            parts = self._parts()
+            steps, used = _steps(
+                actual[done:], desired[done:], errors[done:], parts, torques[done:]
+            )
+            done, self._now, self._used = done + steps, self._now + steps, self._used + used
+        return torques
+
+    def _parts(self) -> tuple[Any, ...]:
+        """What `_step` takes after its inputs and its output, with enough uniforms for a step."""
+        if self._used > _UNIFORMS - 2 * self._cells:
+            self._uniforms, self._used = self._rng.random(_UNIFORMS), 0
+        return (
             self.ranges,
             self.weights,
             self._kernel,
@@ -113,10 +132,7 @@ class Cerebellum:
             self._now,
             self.learning,
             self.torque_gains,
-            torque,
         )
-        self._now += 1
-        return torque
 
     def frozen(self) -> "Cerebellum":
         """A network at rest that shares these weights and does not learn."""
@@ -177,6 +193,7 @@ def _step(
     actual: Floats,
     desired: Floats,
     errors: Floats,
+    torque: Floats,
     ranges: Floats,
     weights: Singles,
     kernel: Singles,
@@ -189,7 +206,6 @@ def _step(
     now: int,
     learning: bool,
     gains: Floats,
-    torque: Floats,
 ) -> int:
     """Each layer's clock runs one synaptic delay behind the layer before it."""
     joints, purkinje, nuclear = len(errors), layers[0], layers[1]
@@ -228,3 +244,18 @@ def _step(
         sides = nuclear_spikes[2 * joint * SIDE_CELLS :]
         torque[joint] = gains[joint] * _balance(sides[:SIDE_CELLS], sides[SIDE_CELLS:])
     return used
+
+
+@compiled
+def _steps(
+    actual: Floats, desired: Floats, errors: Floats, parts: tuple[Any, ...], torques: Floats
+) -> tuple[int, int]:
+    """Until the rows or the uniforms run out. Returns how many of each were used."""
+    (uniforms, now, learning, gains), most = parts[8:], 2 * parts[1].shape[1]
+    row = used = 0
+    while row < len(errors) and len(uniforms) - used >= most:
+        own = (actual[row], desired[row], errors[row], torques[row])
+        moment = (uniforms[used:], now + row, learning, gains)
+        used += _step(*(own + parts[:8] + moment))
+        row += 1
+    return row, used

@@ -6,12 +6,13 @@ into torque, and a PD that is slow enough for the link corrects what is left.
 
 import math
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from arm.checks import Floats
+from arm.checks import Floats, SettingError
 from arm.controllers.cerebellum.control import PathCerebellum, given_network, kernel_peak_s
 from arm.controllers.cerebellum.network import FIBRES, STEP_S, Cerebellum
 from arm.controllers.interface import Controller, Setup
@@ -62,7 +63,7 @@ class ReachingCerebellum(PathCerebellum):
         self._feedback = np.hstack([gain * inertia for gain in gains])
         self._sensor_ticks = link.ticks(STEP_S)[0]
         self._uncoded = np.zeros(2 * len(self._none))
-        self.lag_s = _SMOOTHING_S + self._allowance * STEP_S
+        self.lag_s = _SMOOTHING_S + self.allowance * STEP_S
 
     def reset(self, state: Floats) -> None:
         super().reset(state)
@@ -72,9 +73,9 @@ class ReachingCerebellum(PathCerebellum):
     def step(self, measured: Floats, reference: Floats) -> Floats:
         desired = self._movement.step(reference[: len(self._none)])
         self._desired.append(desired[:2].ravel())
-        error = self._error_gains @ (self._wanted(self._sensor.age + self._allowance) - measured)
+        error = self.error_gains @ (self._wanted(self._sensor.age + self.allowance) - measured)
         learnt_nm = self.network.step(self._uncoded, np.append(self._none, desired[2]), error)
-        missed = self._wanted(self._sensor_ticks + self._allowance) - self._sensor.newest
+        missed = self._wanted(self._sensor_ticks + self.allowance) - self._sensor.newest
         return np.concatenate([learnt_nm, self._feedback @ missed])
 
 
@@ -85,8 +86,16 @@ def practice_reaches(plant: Plant, seconds: float, rng: np.random.Generator) -> 
     places = rng.uniform(-1, 1, (bins // _REACH_BINS + 2, 3))
     phase = np.minimum(2 * within / _REACH_BINS, 1)[:, None]
     offsets = places[reach] + (places[reach + 1] - places[reach]) * phase**2 * (3 - 2 * phase)
-    angles_rad = plant.angles_along(offsets + rng.normal(0, 0.05, (bins, 3)))
-    return np.repeat(angles_rad, round(_BIN_S / STEP_S), axis=0)
+    offsets += rng.normal(0, 0.05, (bins, 3))
+    return np.repeat(_within_reach(plant, offsets), round(_BIN_S / STEP_S), axis=0)
+
+
+def _within_reach(plant: Plant, offsets: Floats) -> Floats:
+    """The corners of a cube lie further out than any path, so it may have to shrink."""
+    for share in (1.0, 0.75):
+        with suppress(SettingError):
+            return plant.angles_along(share * offsets)
+    return plant.angles_along(0.5 * offsets)
 
 
 def practise(plant: Plant, setup: Setup) -> Cerebellum:

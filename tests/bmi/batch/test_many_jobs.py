@@ -1,6 +1,7 @@
 """Many recordings: pooling, bad files, resuming, and a real Dask cluster on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -13,9 +14,11 @@ from scipy.stats import quantile_test
 
 import bmi
 from bmi.batch import cluster
+from bmi.batch.jobs import Compute, finish_jobs
 from bmi.evaluation import evaluate as evaluation
 from bmi.reports.results import to_json
 from bmi.statistics.intervals import median_columns
+from data.memory import memory_bytes, require_memory
 
 QUICK = {"rigs": bmi.Rig(), "leads_s": [0, 0.2], "folds": 4}
 
@@ -107,7 +110,9 @@ def dask_cluster(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_what_one_process_does_even_if_a_worker_is_killed(dask_cluster, files):
+def test_a_cluster_gives_what_one_process_does_even_if_a_worker_is_killed(
+    dask_cluster, files, monkeypatch
+):
     address, workers = dask_cluster
     there, here = (
         bmi.evaluate(files, decoder=["ridge", "kalman"], **QUICK, **where)
@@ -120,6 +125,21 @@ def test_a_cluster_gives_what_one_process_does_even_if_a_worker_is_killed(dask_c
     )
     assert workers[0].wait(10) < 0
     assert to_json(there.reaches) == to_json(bmi.simulate(workers=1, **settings).reaches)
+    monkeypatch.setattr(cluster, "WAIT_FOR_RESTART_S", 1)
+    with pytest.raises(bmi.InputError, match="workers have died"):
+        bmi.simulate(
+            scheduler=address, progress=lambda _, share: share and workers[1].kill(), **settings
+        )
+
+
+def test_a_job_too_large_for_a_workers_share_of_memory_runs_alone():
+    def work(share):
+        require_memory(share * memory_bytes(), "It", "")
+        return os.getpid()
+
+    outcomes = dict(finish_jobs(work, [0.1, 0.6, 0.9], Compute(2), lambda *_: None, ""))
+    assert outcomes[0] != outcomes[1] == os.getpid()
+    assert isinstance(outcomes[2], bmi.InputError)
 
 
 def test_a_missing_scheduler_or_extra_is_named(cli, files, monkeypatch):

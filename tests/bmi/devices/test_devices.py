@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ class Wild:
 
 def test_commands_start_at_the_device_and_keep_to_its_limits(decoder):
     arm, limits = Instant([0.31, -0.01]), bmi.Limits([0.28, 0.32, -0.02, 0.02], 0.2)
-    bmi.run(decoder, Wild(), seconds=1, device=arm, limits=limits)
+    bmi.run(replace(decoder, conditioning=None), Wild(), seconds=1, device=arm, limits=limits)
     offsets_m = np.array(arm.commands) - [0.3, 0]
     assert np.abs(offsets_m).max() == pytest.approx(0.02)
     assert np.hypot(*np.diff(offsets_m, axis=0).T).max() == pytest.approx(0.2 * 0.05)

@@ -29,7 +29,7 @@ def test_recalibration_keeps_the_lead_and_never_jolts_the_output(decoder):
     runner.watchers += [recalibration.Recalibrator(pipeline, real_time=False).watch, frames.append]
     runner.run(180)
     decoded = np.array([frame.step.preview_m[0] for frame in frames])
-    plain = decoder.model.predict(np.array([frame.bin.counts for frame in frames]))[:, 0]
+    plain = decoder.whole_model.predict(np.array([frame.bin.counts for frame in frames]))[:, 0]
     assert abs(bmi.effective_delay(plain[-1200:], decoded[-1200:], 0.05)) < 0.04
     moved_m = np.abs(decoded - plain).max(axis=1)
     assert moved_m[:299].max() < 1e-9

@@ -26,7 +26,7 @@ def test_the_user_does_worse_when_its_view_of_the_cursor_is_frozen(full_decoder)
         runner = simulated_runner(Pipeline(full_decoder), "center-out", seed=0)
         user, see = runner.source.user, runner.source.user.see
         if frozen:
-            user.see = lambda cursor_m, target_m, see=see: see(0 * cursor_m, target_m)
+            user.see = lambda cursor_m, *rest, see=see: see(0 * cursor_m, *rest)
         scores.append(Tally(collect(runner, 30).rows).summary())
     assert scores[1]["time_to_target_s"] > 1.3 * scores[0]["time_to_target_s"]
     assert scores[1]["success_rate"] < scores[0]["success_rate"]
@@ -66,10 +66,10 @@ def test_one_worker_or_two_give_the_same_result_and_another_seed_does_not():
 
 
 def test_pure_delay_costs_time_and_the_report_says_how_much(cli, tmp_path):
-    grid = ["--leads-ms", "0,100", "--buffer-ms", "0,400", "--subjects", 3, "--reaches", 20]
+    grid = ["--leads-ms", "0,100", "--buffer-ms", "0,400", "--subjects", 8, "--reaches", 20]
     assert cli("simulate", "--out", ".", "--task", "grid", "--workers", 1, *grid).status == 0
     results = json.loads((tmp_path / "results.json").read_text())
-    assert [(r["reaches"], r["electronics_ms"]) for r in results["conditions"]] == [(60, 55)] * 4
+    assert [(r["reaches"], r["electronics_ms"]) for r in results["conditions"]] == [(160, 55)] * 4
     assert results["regressions"][0]["per_100_ms_low"] > 0
     assert {test["test"] for test in results["tests"]} == {"permutation", "paired-t"}
 

@@ -1,11 +1,14 @@
 """The cerebellum as users meet it: on a path, and in the BMI loop."""
 
+import numpy as np
 import pytest
 
 import bmi
 from arm.delays.link import Link
+from arm.plants.kinds import make_plant
 from bmi.reproductions import cerebellum_plots
 from bmi.reproductions.cerebellum_runs import Job, run
+from bmi.tracking.follower import Follower
 
 TRACK = ("track", "--controller", "cerebellum", "--json")
 
@@ -54,3 +57,22 @@ def test_center_out_over_an_80_ms_link_is_quicker_after_practice(tmp_path):
     assert practised["success_rate"] >= 0.9
     assert practised["time_to_target_s"] < naive["time_to_target_s"]
     assert bmi.load_cerebellum(tmp_path / "w").joints == 2
+
+
+@pytest.mark.parametrize(
+    ("plant", "settings"),
+    [
+        ("baxter", {}),
+        ("two-link", {"link_s": 0.09}),
+        ("two-link", {"link_s": 0.1, "link_motor_share": 0.1}),
+    ],
+)
+def test_laps_in_blocks_equal_laps_tick_by_tick(plant, settings):
+    rig = bmi.Rig(controller="cerebellum", **settings)
+    quick, ticked = (
+        Follower(rig, make_plant(plant), "circle").follow(4, on_tick=each)
+        for each in (None, lambda: None)
+    )
+    np.testing.assert_allclose(quick.errors_rad, ticked.errors_rad, rtol=1e-9)
+    np.testing.assert_allclose(quick.torque_nm, ticked.torque_nm, atol=1e-9)
+    np.testing.assert_allclose(quick.angles_rad, ticked.angles_rad, atol=1e-9)

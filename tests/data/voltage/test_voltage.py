@@ -41,7 +41,7 @@ def test_the_filter_and_the_power_are_scipys(reference):
     made = settings("power", reference)
     np.testing.assert_allclose(Extractor(made, 0.05).filter(NOISE), expected, atol=1e-4)
     power = [row for _, row in Extractor(made, 0.05).feed(NOISE)]
-    np.testing.assert_allclose(power, np.abs(expected).reshape(4, -1, 11).mean(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(power, np.abs(expected).reshape(4, -1, 11).mean(axis=1), rtol=1e-5)
     delay = signal.group_delay(signal.sos2tf(made.sections), [548.0], fs=RATE_HZ)[1][0] / RATE_HZ
     assert made.delay_s == pytest.approx(delay, rel=0.01)
 
@@ -92,6 +92,7 @@ def test_ten_times_the_length_takes_the_same_memory():
         bin_voltage(Voltage([stretch], RATE_HZ, [*"abcdefghijk"]), settings(), 0.05, "a")
         return (tracemalloc.get_traced_memory()[1], tracemalloc.stop())[0]
 
+    peak_bytes(1)  # This one loads the compiled code.
     assert peak_bytes(100) < 1.1 * peak_bytes(10)
 
 

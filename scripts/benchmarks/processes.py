@@ -2,12 +2,14 @@
 
 import multiprocessing
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+# The job, our figure, and the peer's or the budget.
+Rows = Iterator[tuple[str, str, str]]
 
 
 def _with_peak(job: Callable[..., T], *arguments: Any) -> tuple[T, float]:
