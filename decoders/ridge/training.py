@@ -17,7 +17,9 @@ from decoders.ridge.fir import FirModel
 from decoders.ridge.gram import Moments, Products, moments, symmetric_update
 
 _PAPER_ALPHA_FACTOR = 0.2
-_INNER_FOLDS, _MOST_VALIDATION_ROWS = 3, 5000
+_MOST_VALIDATION_ROWS = 5000
+# With this many rows, two halves choose as well as four quarters do.
+_PLENTY_OF_ROWS = 8000
 
 
 def check_alpha(alpha: float | str) -> None:
@@ -48,7 +50,8 @@ class RidgeTrainer:
     def fit(self, without: Ints | None = None) -> FirModel:
         if self._alpha != "auto":
             return self.fit_with(None if self._alpha == "paper" else float(self._alpha), without)
-        folds = inner_folds(self._dataset, without, _INNER_FOLDS, _MOST_VALIDATION_ROWS)
+        count = 2 if len(self._dataset.rows_outside(without)) >= _PLENTY_OF_ROWS else 4
+        folds = inner_folds(self._dataset, without, count, _MOST_VALIDATION_ROWS)
         return self.fit_with(self.validate(folds)[0] if folds else None, without)
 
     def fit_with(self, alpha: float | None, without: Ints | None) -> FirModel:

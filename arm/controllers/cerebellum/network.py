@@ -100,8 +100,8 @@ class Cerebellum:
             as_vector(desired, size, "desired"),
             as_vector(error, self.joints, "error"),
         )
-        self._used += _step(*inputs, torque, *self._parts())
-        self._now += 1
+        used = _step(*inputs, torque, *self._parts())
+        self._now, self._used = self._now + 1, self._used + used
         return torque
 
     def step_through(self, actual: Floats, desired: Floats, errors: Floats) -> Floats:

@@ -70,7 +70,7 @@ def test_center_out_over_an_80_ms_link_is_quicker_after_practice(tmp_path):
 def test_laps_in_blocks_equal_laps_tick_by_tick(plant, settings):
     rig = bmi.Rig(controller="cerebellum", **settings)
     quick, ticked = (
-        Follower(rig, make_plant(plant), "circle").follow(4, on_tick=each)
+        Follower(rig, make_plant(plant), "circle").follow(7, on_tick=each)
         for each in (None, lambda: None)
     )
     np.testing.assert_allclose(quick.errors_rad, ticked.errors_rad, rtol=1e-9)
