@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from statistics import median
 
 from matplotlib.axes import Axes
 
@@ -132,9 +133,26 @@ def _days(recording: Recording, carried: Carried) -> float:
     return round((recording.started.timestamp() - (carried.started or 0)) / 86_400, 2)
 
 
-def days_section(rows: Sequence[Row], settings: Row) -> Section:
+def _at_one_lead(rows: Sequence[Row]) -> tuple[float, list[Row]]:
     lead_ms = min({row["lead_ms"] for row in rows}, key=lambda each: abs(each - _SHOWN_LEAD_MS))
-    shown = [row for row in rows if row["lead_ms"] == lead_ms]
+    return lead_ms, [row for row in rows if row["lead_ms"] == lead_ms]
+
+
+def days_headline(rows: Sequence[Row]) -> str:
+    lead_ms, shown = _at_one_lead(rows)
+    sentences = []
+    for (decoder,), own in grouped(shown, "decoder").items():
+        figures = (
+            f"{number(median(row['mean_fvaf'] for row in days), 2)} {_LABELS[way].lower()}"
+            for (way,), days in grouped(own, "adapt").items()
+        )
+        what = "median FVAF" if len(grouped(own, "recording")) > 1 else "FVAF"
+        sentences.append(f"At {lead_ms:g} ms, the {what} of {decoder} is {', '.join(figures)}.")
+    return " ".join(sentences)
+
+
+def days_section(rows: Sequence[Row], settings: Row) -> Section:
+    lead_ms, shown = _at_one_lead(rows)
     names = list(dict.fromkeys(row["recording"] for row in shown))
     dated = all(row["days_later"] is not None for row in shown)
     dated = dated and len({round(row["days_later"]) for row in shown}) > 1

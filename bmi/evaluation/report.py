@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from bmi.evaluation.across_days import days_section
+from bmi.evaluation.across_days import days_headline, days_section
 from bmi.evaluation.comparison import comparison_headline, comparison_section
 from bmi.evaluation.study import Excerpt, Study
 from bmi.evaluation.tables import EvaluationTables
@@ -19,7 +19,7 @@ _MOST_DETAILED = 12
 _REST = f"Only the first {_MOST_DETAILED} are drawn. The tables beside this page hold them all."
 _PLAIN = (
     "These are the plain decoders, as in the paper. `bmi train` also blanks bursts and wild "
-    "channels, which changes nothing on clean data. --robust scores that."
+    "channels, which seldom matters on clean data. --robust scores that."
 )
 _METHOD = (
     "FVAF is 1 − SSE/SST over all held-out rows of contiguous folds. Effective delay is the lag "
@@ -74,9 +74,9 @@ def evaluation_report(evaluation: EvaluationTables) -> Report:
         **({"adaptation": evaluation.adaptation} if evaluation.adaptation else {}),
     }
     details = {"settings": evaluation.settings, "recordings": [part.about for part in studies]}
-    lines = [line for part in studies for line in _lines(part)] + [page.headline] * several
-    notes = [note for part in studies for note in part.about["notes"]]
-    return Report("evaluate", page, tables, details, lines, notes)
+    lines = [line for part in studies for line in _lines(part)]
+    lines += [page.headline] * (several or bool(evaluation.adaptation))
+    return Report("evaluate", page, tables, details, lines, _said_once(evaluation, "notes"))
 
 
 def _lines(part: Study) -> list[str]:
@@ -89,6 +89,8 @@ def _lines(part: Study) -> list[str]:
 
 def headline(evaluation: EvaluationTables) -> str:
     first, *others = evaluation.studies
+    if evaluation.adaptation:
+        return days_headline(evaluation.adaptation)
     if not others:
         return advice(first, 0)
     return comparison_headline(evaluation) or f"{_name(first)}: {advice(first, 0)}"
@@ -104,13 +106,18 @@ def failure_warnings(evaluation: EvaluationTables) -> list[str]:
 
 
 def study_warnings(evaluation: EvaluationTables) -> list[str]:
-    named = len(evaluation.recording_names) > 1
-    warnings = (
-        f"{part.about['recording']}: {warning}" if named else warning
-        for part in evaluation.studies
-        for warning in part.about["warnings"]
-    )
-    return list(dict.fromkeys(warnings))
+    return _said_once(evaluation, "warnings")
+
+
+def _said_once(evaluation: EvaluationTables, kind: str) -> list[str]:
+    """With the recordings that each is about, if there are several."""
+    about: dict[str, dict[str, None]] = {}
+    for part in evaluation.studies:
+        for text in part.about[kind]:
+            about.setdefault(text, {})[part.about["recording"]] = None
+    if len(evaluation.recording_names) == 1:
+        return list(about)
+    return [f"{', '.join(names)}: {text}" for text, names in about.items()]
 
 
 def advice(part: Study, rig: int) -> str:

@@ -91,8 +91,8 @@ def _without_lost(
     if zero.any() and _are_dropouts(values[:, :2], zero):
         values = np.where(zero[:, None], np.nan, values)
         warnings.append(
-            f"The position jumps to exactly zero for {zero.sum():,} samples. That is taken for "
-            "lost tracking, so they count as missing."
+            f"The position jumps to exactly zero in {zero.sum():,} of its samples. That is taken "
+            "for lost tracking, so they count as missing."
         )
     return values
 

@@ -90,8 +90,20 @@ def survey_matrices(variables: Variables, format_name: str, reading: Reading) ->
 def _session(variables: Variables) -> Session:
     for name in filter(lambda name: _STARTED.fullmatch(plain(name)), variables):
         with suppress(ValueError, TypeError):
-            return Session(datetime.fromisoformat(pairing.single(variables[name])).astimezone())
+            return Session(_date(pairing.single(variables[name])).astimezone())
     return Session()
+
+
+def _date(text: str) -> datetime:
+    """ISO, or with slashes where the day cannot be taken for the month."""
+    if not (
+        found := re.match(r"(\d\d?)/(\d\d?)/(\d{4})(?: (\d\d?):(\d\d?):(\d\d?)[.\d]*)?$", text)
+    ):
+        return datetime.fromisoformat(text)
+    first, second, year, hour, minute, seconds = (int(part or 0) for part in found.groups())
+    if first != second and max(first, second) <= 12:
+        raise ValueError(text)
+    return datetime(year, min(first, second), max(first, second), hour, minute, seconds)
 
 
 def _spike_lists(variables: Variables) -> Iterator[Candidate[SpikeTrains]]:

@@ -9,8 +9,8 @@ from data.arrays import Ints, Numbers
 from decoders.mlp.descent import descend, layer_of
 
 _HIDDEN = (96, 64, 64)
-_ROUND_ROWS, _RATE = 6400, 8e-3
-_MOST_ROUNDS, _PATIENCE_ROUNDS = 30, 10
+_ROUND_ROWS, _RATE = 6400, 5e-3
+_MOST_ROUNDS, _PATIENCE_ROUNDS = 38, 10
 # The share of units that each training row goes without, so that no few are relied on.
 _DROPPED_OF_256 = 77
 # Weights are averaged over rounds, which takes the noise of the last steps out of them.
