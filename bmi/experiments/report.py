@@ -86,15 +86,15 @@ def _warnings(found: DayTables, subjects: list[str]) -> list[str]:
             warnings.append(f"{name} has only {len(blocks)} of its {day.about['blocks']} blocks.")
         if skipped := [f"{b.order} ({b.condition.label()})" for b in blocks if b.skipped]:
             warnings.append(
-                f"On {name}, these blocks were skipped and are not counted: {'; '.join(skipped)}. "
+                f"These blocks of {name} were skipped and are not counted: {'; '.join(skipped)}. "
                 "If that was because they went badly, the results flatter their conditions."
             )
     unscored, interrupted = (
         sum(row[f"reaches_{kind}"] for row in found.blocks) for kind in ("unscored", "interrupted")
     )
     doubts = {
-        f"{unscored} reaches were paused, and others were run in their place.": unscored,
-        f"Input was lost briefly in {interrupted} reaches, which are counted.": interrupted,
+        f"A pause fell in {unscored} of the reaches, so others took their place.": unscored,
+        f"Input was lost briefly in {interrupted} of the reaches, which are counted.": interrupted,
         "Open loop: these spikes could not react, so nothing here shows control.": found.open_loop,
         "The days are of several subjects, and are pooled as if they were one's.": len(subjects)
         > 1,

@@ -109,6 +109,8 @@ def _responses(found: Findings) -> Picture:
         delay.semilogx(
             hz, 1000 * (dynamics.dead_time_s - np.unwrap(np.angle(lag)) / (2 * np.pi * hz))
         )
+        for panel in (gain, delay):
+            panel.xaxis.set_major_formatter("{x:g}")
         grid_s = np.arange(signals.times_s[0], signals.times_s[-1], signals.step_s)
         told = np.interp(
             grid_s, signals.step_s * np.arange(len(signals.command)), signals.command[:, 0]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmi import InputError, Pipeline, Rig, load, load_cerebellum, load_decoder
+from bmi import InputError, Pipeline, Rig, load, load_cerebellum, load_decoder, report
 from bmi.rig.file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
@@ -93,3 +93,29 @@ def test_decoder_version_2():
     assert decoder.population.plan_gain_per_m.shape == (3, 2)
     assert decoder.stillness.jitter_m.shape == (2,)
     assert "cautious" not in Pipeline(decoder).advice.reason
+
+
+def test_an_adapted_decoder_of_voltage_version_2():
+    decoder = load_decoder(HERE / "v2.adapted.decoder")
+    assert (decoder.kind, decoder.are_features, decoder.adapted_on) == ("kalman", True, "v.nwb")
+    assert (decoder.extraction.feature, len(decoder.extraction.noise_uv)) == ("power", 3)
+    preview = decoder.stream().step(np.array([3.0, 2.0, 4.0]))
+    np.testing.assert_allclose(preview[0], [-0.010339181, -0.009995403], atol=1e-8)
+
+
+def test_converted_counts_version_2(tmp_path):
+    (tmp_path / "a.nwb").write_bytes(gzip.decompress((HERE / "v2.counts.nwb.gz").read_bytes()))
+    loaded = load(tmp_path / "a.nwb")
+    assert (loaded.are_features, list(loaded.unit_names.values())) == (True, ["ch1", "ch2"])
+    assert loaded.counts[:, 1].tolist() == [0.5, 1.5, 2.5, 3.5] * 3
+
+
+def test_rig_version_2():
+    (rig,) = rig_grid(read_rig_file(HERE / "v2.rig.toml"))
+    assert (rig.dead_time_s, rig.lag_s, rig.damping) == pytest.approx((0.1539, 0.0997, 1.028))
+
+
+def test_a_days_folder_version_1(tmp_path):
+    shutil.unpack_archive(HERE / "v1.day.tar.xz", tmp_path)
+    blocks = report(tmp_path / "day").frames["blocks"]
+    assert sorted(zip(blocks["lead_ms"], blocks["reaches"], strict=True)) == [(0, 1), (100, 1)]

@@ -122,3 +122,13 @@ def test_evaluate_notices_a_shift_or_a_collapse_whatever_its_cause(recording):
     assert ("s later" in text, reliable) == (True, False)
     slipped_m = np.vstack([position_m[:1900], position_m[:500]])
     assert "collapses" in warnings_of(recording, slipped_m)[0]
+
+
+def test_a_date_is_read_only_where_its_day_and_month_are_certain(tmp_path):
+    def started(text):
+        values = {"spikes": np.ones((40, 5), int), "position": np.arange(80.0).reshape(40, 2) / 500}
+        np.savez(tmp_path / "a.npz", **values, bin_s=0.05, datetime=text)
+        return (found := load(tmp_path / "a.npz").started) and found.strftime("%Y-%m-%d %H:%M:%S")
+
+    assert started("7/19/2012 11:3:19.0") == started("19/7/2012 11:03:19") == "2012-07-19 11:03:19"
+    assert started("8/7/2012") is None
