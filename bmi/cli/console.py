@@ -58,6 +58,7 @@ def progress(activity: str) -> Iterator[Progress]:
         latest = (activity, share)
         if not activity:
             finished.set()
+            thread.join()  # The bar must be gone before the next line is printed.
 
     def show() -> None:
         if finished.wait(_PATIENCE_S):
