@@ -1,10 +1,11 @@
 """Runs lint, types, import rules and tests, setting up their environment first."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
-from environment import ROOT, VENV, prepare, programs
+from environment import NO_BYTECODE, ROOT, VENV, prepare, programs
 from isolate import isolated
 
 CHECKS = [
@@ -12,13 +13,15 @@ CHECKS = [
     ["ruff", "format", "--check", "."],
     ["mypy"],
     ["lint-imports"],
-    ["pytest", "-q", "-rs", "-n", "2"],
+    # One worker more than two cores, since the live tests mostly wait.
+    ["pytest", "-q", "-rs", "-n", "3", "--dist", "worksteal"],
 ]
 
 
 def check(checks: list[list[str]], venv: Path = VENV) -> None:
     """Runs them all, and exits."""
     failed = []
+    os.environ.pop(NO_BYTECODE, None)  # Or each process that a test starts compiles anew.
     for program, *arguments in checks:
         print("==", program, *arguments, flush=True)
         command = [str(programs(venv) / program), *arguments]

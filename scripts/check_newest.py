@@ -3,6 +3,7 @@
 A Python counts only if every dependency has a wheel for it. micromamba installs one, if present.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -11,9 +12,9 @@ import tempfile
 from pathlib import Path
 
 from check import check
-from environment import PYTHON, ROOT, prepare, programs
+from environment import NO_BYTECODE, PYTHON, ROOT, prepare, programs
 
-CHECKS = [["mypy"], ["pytest", "-q", "-n", "2", "-m", "not slow"]]
+CHECKS = [["mypy"], ["pytest", "-q", "-n", "2", "--dist", "worksteal", "-m", "not slow"]]
 _MINORS_AHEAD = 10
 
 
@@ -45,6 +46,7 @@ def has_wheels(python: str, venv: Path) -> bool:
 
 
 if __name__ == "__main__":
+    os.environ.pop(NO_BYTECODE, None)
     ours = sys.version_info.minor
     offered = output("micromamba", "search", "--channel", "conda-forge", "python") or ""
     newest_offered = max(map(int, re.findall(r"python_abi 3\.(\d+)", offered)), default=0)

@@ -10,6 +10,7 @@ ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
 PYTHON = "python.exe" if os.name == "nt" else "python"
 OLDEST_PYTHON = (3, 11)
+NO_BYTECODE = "PYTHONDONTWRITEBYTECODE"
 
 
 def programs(venv: Path = VENV) -> Path:
@@ -26,9 +27,11 @@ def prepare(extras: str = "", venv: Path = VENV, python: str = sys.executable) -
     if inside.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
     print(f"Setting up {venv}. This takes a minute or two, once.", file=sys.stderr)
+    # Compiling every module doubles the wait, and Python keeps those that it needs as it goes.
+    lazily = [] if os.environ.get(NO_BYTECODE) else ["--no-compile"]
     steps = [
         [python, "-m", "venv", str(venv)],
-        [str(inside), "-m", "pip", "install", "--quiet", "--editable", f".{extras}"],
+        [str(inside), "-m", "pip", "install", "--quiet", *lazily, "--editable", f".{extras}"],
     ]
     for step in steps:
         if subprocess.call(step, cwd=ROOT, stdout=sys.stderr):

@@ -57,7 +57,7 @@ def disagreements(
 
 
 def _ends_as_stated(spikes: SpikeTrains, latest_s: float) -> bool:
-    return spikes.observed_s is not None and spikes.observed_s.max(initial=-np.inf) < latest_s
+    return spikes.observed_s is not None and bool((spikes.observed_s < latest_s).all())
 
 
 def mixed_clock_warnings(times_s: Floats, values: Floats) -> list[str]:

@@ -29,7 +29,7 @@ class Extractor:
         self._tiles = np.zeros((-(-len(live) // WIDTH), kernel.ROWS * WIDTH), np.float32)
         self._put(kernel.WEIGHT, live & settings.common_reference)
         self._put(kernel.THRESHOLD, np.maximum(settings.thresholds_uv, _NEVER_UV))
-        weights = live / max(live.sum(), 1) if settings.common_reference else np.empty(0)
+        weights = live / max(int(live.sum()), 1) if settings.common_reference else np.empty(0)
         self._reference = np.array([0 * weights, weights], np.float32)
         self.samples, self._bin, self._whole, self._fresh = 0, 0, True, True
         self._run(np.empty((0, len(live)), np.float32))  # This loads the compiled code.

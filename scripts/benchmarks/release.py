@@ -26,6 +26,7 @@ print(sum(row["time_to_target_s"] for row in reaches) / (time.perf_counter() - s
 class Version:
     def __init__(self, source: Path, folder: Path) -> None:
         self._environment, self._folder = os.environ | {"PYTHONPATH": str(source)}, folder
+        self._environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed copy has bytecode.
         folder.mkdir()
 
     def python(self, *arguments: str) -> str:

@@ -1,8 +1,12 @@
 """NWB as other tools store it, and ours as they expect it."""
 
+import pickle
 import sys
+import tarfile
+from pathlib import Path
 
 import h5py
+import numpy as np
 import pynwb
 import pytest
 from pynwb.file import Subject
@@ -40,6 +44,26 @@ def test_zarr_is_read_or_the_extra_named(tmp_path, clean, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(bmi.InputError, match=r"\[formats\]"):
         bmi.load(path)
+
+
+def test_zarr_format_2_is_read_through_its_links_and_around_its_pickles(tmp_path, monkeypatch):
+    # From hdmf-zarr 0.13: unit i fires every (i + 1) / 4 s for 20 s, and the first is "bad".
+    with tarfile.open(Path(__file__).with_name("zarr2.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    path = tmp_path / "a.nwb.zarr"
+    assert "pickle" in (path / "units/electrode_group/.zarray").read_text()
+    with monkeypatch.context() as patched:
+        patched.setattr(pickle, "loads", lambda *_, **__: pytest.fail("unpickled"))
+        found = bmi.load(path, units_where="quality=good")
+    assert found.counts.sum(axis=0) == pytest.approx([40, 27, 20, 16], abs=1)
+    assert np.hypot(*found.position_m.T) == pytest.approx(0.1, abs=1e-3)
+
+
+def test_zarr_format_3_names_what_it_needs(tmp_path, monkeypatch):
+    monkeypatch.setattr("zarr.__version__", "2.18.7")
+    (tmp_path / "zarr.json").write_text('{"zarr_format": 3, "node_type": "group"}')
+    with pytest.raises(bmi.InputError, match=r"format 3.*Python 3\.12"):
+        bmi.load(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore:32015")
