@@ -13,8 +13,7 @@ CHECKS = [
     ["ruff", "format", "--check", "."],
     ["mypy"],
     ["lint-imports"],
-    # One worker more than two cores, since the live tests mostly wait.
-    ["pytest", "-q", "-rs", "-n", "3", "--dist", "worksteal"],
+    ["pytest", "-q", "-rs", "-n", "2", "--dist", "worksteal"],
 ]
 
 

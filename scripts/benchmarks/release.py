@@ -71,8 +71,10 @@ def compared(versions: list[Version]) -> Rows:
             f"{ours:.1f} s, {fvaf:.4f}: {old / ours:.1f} times",
             f"{old:.1f} s, {old_fvaf:.4f}",
         )
-    track = "track --plant baxter --controller cerebellum --trials 300"
-    ours, old = (each.figure(track, "times_real_time") for each in versions)
+    track = "track --plant baxter --controller cerebellum --trials"
+    for each in versions:
+        each.bmi(track, "2")  # This compiles.
+    ours, old = (each.figure(f"{track} 300", "times_real_time") for each in versions)
     yield (
         "`bmi track` with the cerebellum on Baxter",
         f"{ours:.0f} × real time: {ours / old:.1f} times",
