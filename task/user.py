@@ -78,11 +78,6 @@ class SimulatedUser:
         self.see(*np.empty((2, 0, 2)))  # Compiled code must not load against a deadline.
         self.move(0)
 
-    @property
-    def learnt_lag_s(self) -> float:
-        """How late it has found the cursor to be."""
-        return float(self.state[5].real)
-
     def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
         """What the screen shows during the coming ticks, or showed that long before them."""
         self._seen = max(self._seen, self._moved)

@@ -72,7 +72,6 @@ def paper_lead_tests(simulation: SimulationTables, conditions: Sequence[Conditio
 def pairs_picture(
     simulation: SimulationTables,
     pairs: Sequence[tuple[Condition, Condition]],
-    by_subject: bool = False,
 ) -> Picture:
     subjects = range(len(simulation.blocks))
     groups = [(pair, subject) for pair in pairs for subject in subjects]

@@ -42,9 +42,6 @@ class Watched:
         answer_of(inlet.time_correction, PATIENCE_S)
         self._inlets[name] = inlet
 
-    def is_connected(self, name: str) -> bool:
-        return name in self._inlets
-
     def period_s(self, name: str) -> float:
         rate_hz = self.descriptions[name].nominal_srate() if name in self.descriptions else 0
         return 1 / rate_hz if rate_hz else 0.0
