@@ -21,7 +21,7 @@ from data.errors import InputError, check_seconds
 from data.streams.lsl.library import settle_scope
 from data.streams.lsl.sender import position_outlet
 from data.streams.lsl.watching import Watched
-from data.streams.pacing import sleep_until
+from data.streams.pacing import frozen_heap, sleep_until
 
 
 def device(
@@ -56,7 +56,7 @@ def device(
     )
     up = f"The simulated device {name!r} is up: {plant or rig.label(step_s)}."
     tell([*notes, *getattr(chain.plant, "notes", ()), up], rig.warnings)
-    with stop_on_interrupt(stop.set), closing(Watched(f"{name}-command")) as watched:
+    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(f"{name}-command")) as watched:
         started_s = time.perf_counter()
         while steps * step_s < seconds and not stop.is_set():
             samples, _ = watched.pull(f"{name}-command")

@@ -18,6 +18,7 @@ from data.population import LONGEST_LEAD_S, Population
 from data.streams.lsl.library import lsl, settle_scope
 from data.streams.lsl.sender import LINGER_S, spike_outlet
 from data.streams.lsl.watching import Trail, Watched
+from data.streams.pacing import frozen_heap
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
 from task.user import SimulatedUser
@@ -87,7 +88,7 @@ def subject(
     outlet = spike_outlet(name, range(units), 0.0, simulated="1")
     tell([*notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])
     names = [f"{watch}-{kind}" for kind in ("markers", "cursor", "decoded")]
-    with stop_on_interrupt(stop.set), closing(Watched(*names)) as watched:
+    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(*names)) as watched:
         markers, cursor, decoded = names
         started_s = start_s = lsl().local_clock()
         while start_s - started_s < seconds and not stop.is_set():

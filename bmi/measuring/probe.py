@@ -12,7 +12,7 @@ from bmi.measuring.signals import Signals, paired
 from bmi.notices import Progress
 from data.arrays import Floats
 from data.errors import InputError
-from data.streams.pacing import sleep_until
+from data.streams.pacing import frozen_heap, sleep_until
 from data.synthetic.movements import minimum_jerk
 
 _STEP_S, _RAMP_S, _REACH_M = 0.005, 1.5, 0.02
@@ -52,7 +52,7 @@ def probe(
         threading.Event(),
     )
     tether.readings = readings = list[list[float]]()
-    with stop_on_interrupt(stop.set):
+    with stop_on_interrupt(stop.set), frozen_heap():
         for step, place_m in enumerate(path_m):
             if stop.is_set() or tether.is_lost:
                 cause = "was stopped" if stop.is_set() else "lost the device's position"

@@ -19,6 +19,7 @@ from data.storage.files import PathLike
 from data.streams.lsl.library import settle_scope
 from data.streams.lsl.sender import Sender
 from data.streams.lsl.voltage_sender import VoltageSender
+from data.streams.pacing import frozen_heap
 
 
 def stream(
@@ -52,6 +53,7 @@ def stream(
             doubts, length_s = recording.warnings, recording.duration_s
         tell([*notes, f"{name!r} is up, and starts when a consumer connects."], doubts)
         stack.enter_context(stop_on_interrupt(sender.stop.set))
+        stack.enter_context(frozen_heap())
         progress("Waiting for a consumer", 0.0)
         while not sender.outlet.wait_for_consumers(0.1) and not sender.stop.is_set():
             pass

@@ -26,7 +26,7 @@ from bmi.runs.subject import Subject
 from bmi.seeds import streams
 from bmi.sources.feed import Feed
 from data.errors import InputError
-from data.streams.pacing import Paced
+from data.streams.pacing import Paced, frozen_heap
 from task.game import Game
 from task.scene import Look
 
@@ -156,6 +156,8 @@ class Session:
                 stack.callback(self.screen.follow, None)
             self._runner, self.skipped = runner, False
             self.act("")  # What was asked for between two runs.
+            if paced or feed.live:
+                stack.enter_context(frozen_heap())
             pipeline.chain.engage()
             feed.catch_up(part.seconds)
             if self._broadcast:

@@ -1,6 +1,9 @@
-"""Holds a source to real time."""
+"""Keeps loops and sources to real time."""
 
+import gc
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from data.streams.source import Bin, SpikeSource
@@ -8,6 +11,16 @@ from data.streams.source import Bin, SpikeSource
 
 def sleep_until(deadline_s: float) -> None:
     time.sleep(max(0.0, deadline_s - time.perf_counter()))
+
+
+@contextmanager
+def frozen_heap() -> Iterator[None]:
+    """The collector sees only new objects. A pass over all can stop every thread for 0.3 s."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Paced:

@@ -1,10 +1,12 @@
 """Devices of a user's own, and in other processes over LSL."""
 
+import gc
 import json
 import signal
 import subprocess
 import sys
 import time
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -81,6 +83,30 @@ def test_a_probe_needs_a_yes(cli):
     with pytest.raises(bmi.InputError, match="not moved"):
         bmi.measure(device=(arm := Instant()), confirm=lambda question: False)
     assert len(arm.commands) == 1
+
+
+@pytest.mark.parametrize("work", ["run", "measure"])
+def test_the_collector_leaves_old_objects_alone_while_a_device_moves(decoder, work):
+    held, spared = [Wild()], []
+    held[0].itself, old = held[0], weakref.ref(held[0])
+
+    class Collecting(Instant):
+        def command(self, position_m):
+            super().command(position_m)
+            if len(self.commands) == 6:
+                held.clear()
+                gc.collect()
+                spared.append(old() is not None)
+                raise bmi.InputError("Enough.")
+
+    calls = {
+        "run": lambda: bmi.run(decoder, "sim", seconds=1, device=Collecting()),
+        "measure": lambda: bmi.measure(device=Collecting(), confirm=True),
+    }
+    with pytest.raises(bmi.InputError, match="Enough"):
+        calls[work]()
+    gc.collect()
+    assert (spared, old()) == ([True], None)
 
 
 def test_an_observation_moves_the_device(tmp_path):
