@@ -10,7 +10,9 @@ from arm.checks import Floats, SettingError
 from arm.plants.robot_model import find_hand, load_model, mujoco, torque_limits_nm
 
 _LONGEST_STEP_S = 0.002
-_REACHED_M, _OFF_RANGE_RAD, _LONGEST_IK_STEP_RAD = 0.001, 0.01, 0.5
+_REACHED_M, _OFF_RANGE_RAD = 0.001, 0.01
+# Only for runaway steps: cutting ordinary ones puts kinks in the path of a redundant arm.
+_LONGEST_IK_STEP_RAD = 1.0
 _IK_STEPS, _IK_TOLERANCE_RAD = 200, 1e-7
 
 

@@ -150,3 +150,11 @@ def test_decoded_commands_move_a_robots_hand(tmp_path, monkeypatch, name):
     np.testing.assert_allclose(
         chain.advance(np.tile([0.08, -0.05], (80, 1))).arm_m[-1], [0.08, -0.05], atol=0.002
     )
+
+
+@pytest.mark.parametrize("name", ["circle", "inclined-circle", "eight"])
+def test_baxters_paths_have_no_kinks(name):
+    # A kink has every harmonic. Above the twentieth, a smooth path has about 1e-6 rad/s.
+    velocities = joint_path(Baxter(), name, 0.002)[:, 6:]
+    amplitudes = np.abs(np.fft.rfft(velocities, axis=0)) / len(velocities)
+    assert amplitudes[20:].max() < 5e-6
