@@ -3,9 +3,11 @@
 After a release, `python tests/formats/test_interface.py` adds what that release offers.
 """
 
+import ast
 import dataclasses
 import inspect
 import json
+import typing
 from pathlib import Path
 
 import pytest
@@ -13,9 +15,30 @@ import typer
 
 import bmi
 from bmi.cli.main import build_app
+from bmi.shadowing import PACKAGES
 
 FROZEN = Path(__file__).with_name("interface.json")
 PLAIN = (bool, int, float, str, type(None))
+# Programs use what these give, without ever naming its class. So its members are frozen too.
+HANDED_OUT_BY = [
+    "Decoder.drift",
+    "Decoder.layout",
+    "Decoder.stillness",
+    "Decoder.stream",
+    "Learner.fit",
+    "Pipeline.advice",
+    "Pipeline.step",
+    "Recording.segments",
+    "Recording.spikes",
+    "Recording.targets",
+    "Setup.link",
+    "fusion_plan",
+    "inspect",
+    "read_log",
+    "report",
+    "run",
+    "track",
+]
 
 
 def parameters(function):
@@ -28,22 +51,60 @@ def parameters(function):
     return found
 
 
+def is_ours(thing):
+    return thing.__module__.split(".")[0] in PACKAGES
+
+
+def attributes_set_on_self(cls):
+    nodes = ast.walk(ast.parse(inspect.getsource(cls)))
+    stored = (n for n in nodes if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store))
+    return [node.attr for node in stored if ast.unparse(node.value) == "self"]
+
+
+def members(cls):
+    """The parameters of each public method, and an empty list for each public attribute."""
+    names = (
+        [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    )
+    for base in filter(is_ours, cls.__mro__):
+        names += [*vars(base), *inspect.get_annotations(base), *attributes_set_on_self(base)]
+    found = {}
+    for name in names:
+        # scikit-learn adds the `set_` methods, which differ with its version.
+        if not name.startswith(("_", "set_")):
+            value = getattr(cls, name, None)
+            is_method = inspect.isfunction(value) or inspect.ismethod(value)
+            found[name] = parameters(value) if is_method else []
+    for place, name in enumerate(getattr(cls, "_fields", ())):
+        found[name] = [f"#{place}"]  # A named tuple can be unpacked, so its order counts.
+    return found
+
+
+def class_handed_out_by(route):
+    owner_name, _, member_name = route.partition(".")
+    owner = getattr(bmi, owner_name)
+    if member_name in inspect.get_annotations(owner):
+        annotation = inspect.get_annotations(owner)[member_name]
+    else:
+        member = getattr(owner, member_name) if member_name else owner
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        annotation = inspect.get_annotations(function)["return"]
+    return (typing.get_args(annotation) or [annotation])[0]
+
+
 def python_interface():
     found = {}
     for name in bmi.__all__:
         thing = getattr(bmi, name)
         is_class = inspect.isclass(thing)
-        callable_as_such = not (is_class and issubclass(thing, Exception))
-        protocol = getattr(thing, "_is_protocol", False)
-        found[name] = parameters(thing) if callable_as_such and not protocol else []
-        if dataclasses.is_dataclass(thing):
-            found |= {f"{name}.{field.name}": [] for field in dataclasses.fields(thing)}
-        for base in thing.__mro__[::-1] if is_class else ():
-            ours = base.__module__.split(".")[0] in ("arm", "bmi", "data", "decoders", "task")
-            for member in (m for m in vars(base) if ours and not m.startswith(("_", "set_"))):
-                value = getattr(thing, member)
-                is_method = inspect.isfunction(value) or inspect.ismethod(value)
-                found[f"{name}.{member}"] = parameters(value) if is_method else []
+        is_exception = is_class and issubclass(thing, Exception)
+        is_protocol = getattr(thing, "_is_protocol", False)
+        found[name] = [] if is_exception or is_protocol else parameters(thing)
+        if is_class:
+            found |= {f"{name}.{member}": lines for member, lines in members(thing).items()}
+    for route in HANDED_OUT_BY:
+        offered = members(class_handed_out_by(route))
+        found |= {f"{route} -> {member}": lines for member, lines in offered.items()}
     return found
 
 
