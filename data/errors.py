@@ -1,5 +1,7 @@
 """The error for input that the user can mend."""
 
+from data.naming import option
+
 
 class InputError(ValueError):
     """A file or setting cannot be used. The message names the cause and the remedy."""
@@ -7,4 +9,4 @@ class InputError(ValueError):
 
 def check_seconds(seconds: float) -> None:
     if not seconds > 0:
-        raise InputError(f"--seconds must be above 0; got {seconds:g}.")
+        raise InputError(f"{option('seconds')} must be above 0; got {seconds:g}.")

@@ -19,6 +19,7 @@ from bmi.batch.pieces import Pieces
 from bmi.notices import Progress
 from data.errors import InputError
 from data.memory import CrowdedError, memory_bytes, memory_share
+from data.naming import Audience, audience, set_audience
 from data.storage.files import PathLike
 
 Job = TypeVar("Job")
@@ -43,8 +44,9 @@ class Compute:
 
 
 def _attempt(
-    work: Callable[[Job], Result], index: int, job: Job, share_bytes: float
+    work: Callable[[Job], Result], reader: Audience, index: int, job: Job, share_bytes: float
 ) -> tuple[int, Result | Exception]:
+    set_audience(reader)  # A worker process does not inherit it.
     # Threads change the order of sums, and a closed loop magnifies the last bit.
     with threadpool_limits(1), memory_share(share_bytes):
         try:
@@ -98,9 +100,9 @@ def finish_jobs(
     if not waiting:
         return
     if compute.scheduler:
-        outcomes = on_cluster(partial(_attempt, work), waiting, compute.scheduler)
+        outcomes = on_cluster(partial(_attempt, work, audience()), waiting, compute.scheduler)
     else:
-        outcomes = _on_this_machine(partial(_attempt, work), waiting, compute.workers)
+        outcomes = _on_this_machine(partial(_attempt, work, audience()), waiting, compute.workers)
     with closing(outcomes):
         for done, (index, outcome) in enumerate(outcomes, len(kept) + 1):
             if pieces and not isinstance(outcome, Exception):

@@ -17,6 +17,7 @@ import numpy as np
 
 import bmi
 from bmi.shadowing import PACKAGES
+from data.naming import audience
 from data.storage.files import write_texts
 
 
@@ -42,8 +43,9 @@ class Pieces:
     def __init__(self, folder: Path, jobs: Sequence[Any]) -> None:
         self._folder = folder
         self._classes = {each.__name__: each for each in jobs[0].GIVES}
+        code = (_code_digest(), audience())  # Results hold notes, which name flags or keywords.
         self._names = {
-            index: f"{joblib.hash((_code_digest(), job, list(map(_stamp, job.inputs))))}.json"
+            index: f"{joblib.hash((code, job, list(map(_stamp, job.inputs))))}.json"
             for index, job in enumerate(jobs)
             if job.inputs is not None
         }

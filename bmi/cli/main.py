@@ -63,9 +63,10 @@ def main(arguments: list[str] | None = None) -> None:
     except ImportError as error:
         _refuse(str(error))
     from data.errors import InputError  # Only now is it known to be ours.
+    from data.naming import Audience, speaking_to
 
     try:
-        with console.notices():
+        with speaking_to(Audience.COMMAND_LINE), console.notices():
             build_app()(arguments, prog_name="bmi")
     except MemoryError:
         _refuse("There is not enough memory. Use fewer units, less data or a shorter --history-ms.")
