@@ -14,16 +14,16 @@ from bmi.reports.reaches import DEFINITIONS
 from bmi.reports.results import Report, check_results_folder
 from bmi.rig.settings import Rig
 from bmi.rows import Row
-from bmi.runs.session import Part, Session
+from bmi.runs.session import RunSettings, Session
 from bmi.simulation import report as online
 from bmi.simulation.plots import gain_picture
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
-from bmi.sources.feed import Request
+from bmi.sources.feed import SourceRequest
 from bmi.sources.kinds import open_source
 from data.storage.files import PathLike
 from data.synthetic.recordings import synthesize
 from decoders.trained import Decoder, Training
-from task.scene import Look
+from task.scene import DisplayOptions
 
 RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)
 _SHOWN_S = 12.0
@@ -91,7 +91,11 @@ def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
     if not has_display():
         tell(["There is no display, so the window is skipped."])
         return
-    pipeline, task, look = Pipeline(story.decoder, RIG, 0.0), Task(), Look("", "Intended position")
+    pipeline, task, look = (
+        Pipeline(story.decoder, RIG, 0.0),
+        Task(),
+        DisplayOptions("", "Intended position"),
+    )
     delay = f"{pipeline.delay_s * 1000:.0f} ms of delay"
 
     def play_both() -> None:
@@ -101,7 +105,11 @@ def show(story: Story, seconds_each: float = _SHOWN_S) -> None:
             lead = f"a lead of {condition.lead_s * 1000:g} ms" if condition.lead_s else "no lead"
             caption = f"Part {number} of 2: a simulated user, {delay}, {lead}."
             session.screen.look = replace(look, caption=caption)
-            session.play(pipeline, open_source("sim", Request(pipeline)), Part(task, seconds_each))
+            session.play(
+                pipeline,
+                open_source("sim", SourceRequest(pipeline)),
+                RunSettings(task, seconds_each),
+            )
 
     with closing(Session(pipeline, task, look, None)) as session:
         session.hold(play_both)

@@ -141,7 +141,7 @@ AnyPosition = PositionSeries | Trials
 
 
 @dataclass(frozen=True)
-class Session:
+class SessionMetadata:
     """When a recording started, and NWB's details of its subject."""
 
     started: datetime | None = None
@@ -160,4 +160,4 @@ class RawRecording(Generic[Spikes]):
     position: PositionSeries | None
     targets: Targets | None = None
     description: str = "Spikes and position"
-    session: Session = field(default_factory=Session)
+    session: SessionMetadata = field(default_factory=SessionMetadata)

@@ -16,7 +16,7 @@ _ENOUGH_ROWS = 15_000
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class HeldOutPredictions:
     """For each of the bins `rows`, the preview and the true position, in their first two axes.
 
     `path_m` is the position in every bin, through the last row's longest lead, and `resting` marks
@@ -30,7 +30,7 @@ class Rehearsal:
     resting: NDArray[np.bool_] | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "Rehearsal":
+    def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "HeldOutPredictions":
         path_m = dataset.position[: rows[-1] + dataset.layout.lead_bins[-1] + 1, :2]
         return cls(rows, previews_m[..., :2].astype(np.float32), path_m[rows], path_m)
 
@@ -39,11 +39,13 @@ class Rehearsal:
         return stillness(self.previews_m[still].astype(float), self.position_m[still], bin_s)
 
 
-def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) -> Rehearsal | None:
+def rehearse(
+    dataset: Dataset, trainer: Trainer, without: Ints | None = None
+) -> HeldOutPredictions | None:
     """Cross-validates inside the rows outside `without`. None if there are too few of them."""
     if isinstance(trainer, SelfValidating):
         rows, previews = trainer.validation(without)
-        return Rehearsal.of(dataset, rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS])
+        return HeldOutPredictions.of(dataset, rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS])
     outside = np.empty(0, dtype=np.int64) if without is None else without
     rows, previews_m = np.empty(0, dtype=np.int64), []
     for test in np.array_split(dataset.rows_outside(without), _FOLDS):
@@ -56,4 +58,4 @@ def rehearse(dataset: Dataset, trainer: Trainer, without: Ints | None = None) ->
         previews_m.append(previews_of(trainer.fit(withheld), dataset, test)[..., :2])
         if len(rows := np.append(rows, test)) == _ENOUGH_ROWS:
             break
-    return Rehearsal.of(dataset, rows, np.concatenate(previews_m))
+    return HeldOutPredictions.of(dataset, rows, np.concatenate(previews_m))

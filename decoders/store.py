@@ -18,7 +18,7 @@ from decoders.baseline import Baseline
 from decoders.conditioning import Conditioning
 from decoders.kinds import DECODERS, decoder_kind
 from decoders.layout import Layout
-from decoders.rehearsal import Rehearsal
+from decoders.rehearsal import HeldOutPredictions
 from decoders.trained import Decoder
 
 FORMAT_VERSION = 2
@@ -108,7 +108,7 @@ def _restore(arrays: Mapping[str, Numbers], name: str) -> Decoder:
         workspace_m=np.array(header["workspace_m"], dtype=float),
         trained_on=header["trained_on"],
         population=Population.from_arrays(population) if population else None,
-        rehearsal=Rehearsal(**rehearsal) if rehearsal else None,
+        rehearsal=HeldOutPredictions(**rehearsal) if rehearsal else None,
         conditioning=Conditioning.from_arrays(conditioning) if conditioning else None,
         baseline=Baseline(**baseline) if baseline else None,
         unit_names=dict(header.get("unit_names", ())),

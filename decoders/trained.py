@@ -19,7 +19,7 @@ from decoders.kinds import DECODERS, as_learner, decoder_kind
 from decoders.layout import Layout
 from decoders.matching import columns_in, reordered
 from decoders.own import Learner, OwnTrainer
-from decoders.rehearsal import Rehearsal, rehearse
+from decoders.rehearsal import HeldOutPredictions, rehearse
 from decoders.ridge.training import check_alpha
 from decoders.stillness import Stillness, resting
 
@@ -42,7 +42,7 @@ class Decoder:
     workspace_m: Floats
     trained_on: str
     population: Population | None = None
-    rehearsal: Rehearsal | None = None
+    rehearsal: HeldOutPredictions | None = None
     conditioning: Conditioning | None = None
     baseline: Baseline | None = None
     unit_names: Mapping[int, str] = field(default_factory=dict)

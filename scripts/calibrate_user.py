@@ -1,8 +1,8 @@
-"""Fits the simulated user's habits to the monkey of Willett et al. 2013, with no lead only.
+"""Fits the simulated user's parameters to the monkey of Willett et al. 2013, with no lead only.
 
 No condition with a lead is run here, so what a lead does remains a prediction. Each round tries
-habits at random around the last, and moves to where a linear fit of the results is nearest to the
-monkey. It takes some minutes, and prints the values for `task.user.Habits`.
+values at random around the last, and moves to where a linear fit of the results is nearest to the
+monkey. It takes some minutes, and prints the values for `task.user.UserParameters`.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from bmi.seeds import subject_seed
 from bmi.simulation.subjects import SubjectJob, collect, observe, simulated_runner
 from data.arrays import Floats
 from task.metrics import Tally
-from task.user import Habits
+from task.user import UserParameters
 
 SEED, ROUNDS, SUBJECTS, TRIES, REACHES = 9000, 5, 24, 6, 110
 START = {
@@ -39,12 +39,12 @@ SPREAD, STEP_COST = 0.25, 0.7
 MOST = np.log([30.0, 1.0, np.inf, np.inf, np.inf, 0.8])
 
 
-def habits_of(logarithms: Floats) -> Habits:
-    return Habits(**dict(zip(START, np.exp(logarithms).round(3).tolist(), strict=True)))
+def habits_of(logarithms: Floats) -> UserParameters:
+    return UserParameters(**dict(zip(START, np.exp(logarithms).round(3).tolist(), strict=True)))
 
 
 def misfits(job: tuple[int, Floats]) -> Floats:
-    """For one subject, a row for each of the habits that it tries."""
+    """For one subject, a row for each set of parameters that it tries."""
     seed, tried = job
     decoder, rows = observe(SubjectJob(seed, [], "grid", REACHES)), []
     for number, logarithms in enumerate(tried):

@@ -40,7 +40,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Look:
+class DisplayOptions:
     """A `blind` window shows the task and nothing else. `screen_m` is the monitor's width."""
 
     caption: str

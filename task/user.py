@@ -10,16 +10,13 @@ makes it overshoot. It learns that delay from what it sees, and allows for part 
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import astuple, dataclass
-from typing import TypeVar, cast
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from task.arrays import Floats
+from task.compiled import compiled
 
 Points = NDArray[np.complex128]
 _REACH_M = 0.15
@@ -31,18 +28,8 @@ _USUAL_SPEED_SQUARED = 0.02
 _SPEED_SPAN_S = 0.15
 
 
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
-def _compiled(function: Function) -> Function:
-    fast = njit(function)
-    with suppress(RuntimeError):  # Nowhere to keep the cache, as in a read-only container.
-        fast.enable_caching()
-    return cast(Function, fast)
-
-
 @dataclass(frozen=True)
-class Habits:
+class UserParameters:
     """All but the visual delay come from `scripts/calibrate_user.py`."""
 
     visual_delay_s: float = 0.15
@@ -66,10 +53,10 @@ class SimulatedUser:
         tick_s: float,
         command_lead_s: float,
         rng: np.random.Generator,
-        habits: Habits | None = None,
+        user_parameters: UserParameters | None = None,
     ) -> None:
         self._centre_m, self.rng = centre_m, rng
-        self.settings = (tick_s, command_lead_s, *astuple(habits or Habits()))
+        self.settings = (tick_s, command_lead_s, *astuple(user_parameters or UserParameters()))
         # Rings of the cursor, the target and the command at each tick.
         self.past: Points = np.zeros((3, math.ceil(_RING_S / tick_s)), complex)
         # The planner's three stages, the offset, the noise, and the lag that has been learnt.
@@ -92,7 +79,7 @@ class SimulatedUser:
         return both_m[0], both_m[1]
 
 
-@_compiled
+@compiled
 def look(past: Points, first: int, cursor_m: Floats, target_m: Floats, centre_m: Floats) -> None:
     for row in range(len(cursor_m)):
         tick, centre = (first + row) % past.shape[1], complex(centre_m[0], centre_m[1])
@@ -100,7 +87,7 @@ def look(past: Points, first: int, cursor_m: Floats, target_m: Floats, centre_m:
         past[1, tick] = complex(target_m[row, 0], target_m[row, 1]) - centre
 
 
-@_compiled
+@compiled
 def move_on(
     past: Points, state: Points, first: int, kicks: Floats, settings: tuple[float, ...]
 ) -> Floats:

@@ -14,7 +14,7 @@ from arm.controllers.delayed_lqr import CANNOT_STABILISE, CommandQueue
 from arm.plants.linear import LinearSystem, spectral_radius
 
 
-class Plan(NamedTuple):
+class FusionPlan(NamedTuple):
     """`commands[k]` is given at step k. `outputs` has a row for each row of the reference."""
 
     commands: Floats
@@ -69,7 +69,7 @@ def fusion_plan(
     *,
     final_weight: ArrayLike | None = None,
     initial_state: ArrayLike | None = None,
-) -> Plan:
+) -> FusionPlan:
     """The commands that minimise equation 9 for a whole reference, which starts at step 0."""
     check_steps(delay_steps, "delay_steps")
     wanted, c = _rows(reference, len(system.c)), system.c
@@ -91,7 +91,7 @@ def fusion_plan(
         if step >= delay_steps:
             acting[step] = stage.pull @ aim - stage.feedback @ states[-1]
         states.append(system.advance(states[-1], acting[step], step))
-    return Plan(acting[delay_steps:], np.array(states) @ c.T)
+    return FusionPlan(acting[delay_steps:], np.array(states) @ c.T)
 
 
 class FusionController:

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from bmi.devices.guard import LOST, DeviceGuard
 from bmi.devices.interface import Device, Limits
-from bmi.devices.tether import LOST, Tether
 from bmi.loop.chain import DelayChain, Motion
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import Placement
@@ -25,20 +25,20 @@ class DeviceChain(DelayChain):
     A measured rig says how late the device is, and adds no delay.
     """
 
-    def __init__(self, tether: Tether, rig: Rig, bin_s: float, placement: Placement) -> None:
+    def __init__(self, guard: DeviceGuard, rig: Rig, bin_s: float, placement: Placement) -> None:
         check_rig(rig)
         super().__init__(rig, bin_s, placement)
-        self._tether, self._engaged = tether, False
-        self._offset_m = tether.centre_m - placement.centre_m
-        self.device, self.ticks_ago = tether.name, self.ticks_per_bin
+        self._guard, self._engaged = guard, False
+        self._offset_m = guard.centre_m - placement.centre_m
+        self.device, self.ticks_ago = guard.name, self.ticks_per_bin
 
     def engage(self) -> None:
-        self._tether.bring_to(self._tether.centre_m)
+        self._guard.bring_to(self._guard.centre_m)
         self._engaged = True
 
     def _shown_at(self, times_s: Floats) -> Floats:
         return (
-            self._tether.trail.at(times_s - self.display.delay_s + self.rig.dead_time_s)
+            self._guard.trail.at(times_s - self.display.delay_s + self.rig.dead_time_s)
             - self._offset_m
         )
 
@@ -46,31 +46,31 @@ class DeviceChain(DelayChain):
         return np.asarray(self._shown_at(np.array([time.perf_counter()]))[0])
 
     def skeleton_m(self, angles_rad: Floats) -> Floats:
-        return np.tile(self._tether.position_m - self._offset_m, (3, 1))
+        return np.tile(self._guard.position_m - self._offset_m, (3, 1))
 
     def _follow(self, smooth_m: Floats) -> Motion:
         if self._engaged:
-            self._tether.move(self.placement.from_arm(smooth_m[0]) + self._offset_m, self.bin_s)
-        self.fault = LOST if self._tether.is_lost else ""
+            self._guard.move(self.placement.from_arm(smooth_m[0]) + self._offset_m, self.bin_s)
+        self.fault = LOST if self._guard.is_lost else ""
         ticks_s = time.perf_counter() - self.tick_s * np.arange(self.ticks_per_bin)[::-1]
-        arm_m = self._tether.trail.at(ticks_s) - self._offset_m
+        arm_m = self._guard.trail.at(ticks_s) - self._offset_m
         return Motion(np.zeros_like(arm_m), arm_m, self._shown_at(ticks_s))
 
 
 class _DevicePipeline(Pipeline):
     def __init__(
         self,
-        tether: Tether,
+        guard: DeviceGuard,
         decoder: Decoder,
         rig: Rig,
         lead_s: float | Literal["auto"] | None,
         task: Task | str,
     ) -> None:
-        self._tether = tether
+        self._guard = guard
         super().__init__(decoder, rig, lead_s, task=task)
 
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
-        return DeviceChain(self._tether, rig, self.decoder.bin_s, placement)
+        return DeviceChain(self._guard, rig, self.decoder.bin_s, placement)
 
 
 def check_rig(rig: Rig) -> None:
@@ -79,7 +79,7 @@ def check_rig(rig: Rig) -> None:
 
 
 def pipeline_to(
-    tether: Tether | None,
+    guard: DeviceGuard | None,
     decoder: Decoder,
     rig: Rig | None,
     lead_s: float | Literal["auto"] | None,
@@ -87,14 +87,14 @@ def pipeline_to(
     task: Task | str,
 ) -> Pipeline:
     """To the device, or without one to the simulated arm."""
-    if tether is None:
+    if guard is None:
         return Pipeline(decoder, rig, lead_s, seed=seed, task=task)
     if decoder.lacks_a_scale:
         raise InputError(
             "The decoder's position has no scale, so it cannot move a device. Train it again "
             "with --pixels-per-cm."
         )
-    return _DevicePipeline(tether, decoder, rig or Rig(), lead_s, task)
+    return _DevicePipeline(guard, decoder, rig or Rig(), lead_s, task)
 
 
 def connect(
@@ -104,13 +104,13 @@ def connect(
     wait_s: float,
     task: Task | None,
     paced: bool,
-) -> Tether | None:
+) -> DeviceGuard | None:
     """The stack closes it."""
     if device is None:
         return None
-    tether = stack.enter_context(closing(Tether(device, limits or Limits(), wait_s)))
+    guard = stack.enter_context(closing(DeviceGuard(device, limits or Limits(), wait_s)))
     if not paced:
         raise InputError("A device moves in real time. Leave out --fast.")
-    if task and (np.abs(task.rules.places_m) > np.ptp(tether.bounds_m, axis=0) / 2).any():
+    if task and (np.abs(task.rules.places_m) > np.ptp(guard.bounds_m, axis=0) / 2).any():
         tell(doubts=["Some targets lie outside the device's workspace. Lower --distance-cm."])
-    return tether
+    return guard

@@ -25,7 +25,7 @@ from decoders.crossval import HeldOut, cross_validate, split
 from decoders.dataset import Dataset
 from decoders.layout import Layout
 from decoders.metrics import fvaf
-from decoders.rehearsal import Rehearsal, rehearse
+from decoders.rehearsal import HeldOutPredictions, rehearse
 from decoders.stillness import NO_RESTS, Stillness, resting, stillness
 from decoders.trained import Training
 from task.rules import DEFAULT_TASK
@@ -100,7 +100,7 @@ def study(
         at_rest_m, dataset.position[dataset.rows[rests[dataset.rows]], :2], layout.bin_s
     )
     rule = LeadRule(
-        Rehearsal.of(dataset, dataset.rows, held_out.previews), layout, task_rules(task)
+        HeldOutPredictions.of(dataset, dataset.rows, held_out.previews), layout, task_rules(task)
     )
     about["knows_nothing"] = rule.knows_nothing
     result = Study(about, *_accuracy(key, dataset, held_out, still))

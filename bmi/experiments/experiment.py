@@ -20,7 +20,7 @@ from bmi.reports.results import Report
 from bmi.runs.script import Demonstration, demonstration, read_movements
 from bmi.runs.session import Session, require_display
 from bmi.sources.arrays import Array, find_array
-from bmi.sources.feed import Feed, Listening, Request
+from bmi.sources.feed import Listening, OpenSource, SourceRequest
 from bmi.sources.kinds import for_next_run, open_source, settle_lsl
 from data.errors import InputError
 from data.readers.options import Reading
@@ -29,7 +29,7 @@ from data.streams.source import SpikeSource
 from decoders.days import check_adapting
 from decoders.store import as_decoder, check_storable, load_decoder
 from decoders.trained import Decoder
-from task.scene import Look
+from task.scene import DisplayOptions
 
 _GO_ON = "The same command goes on from there."
 
@@ -91,15 +91,17 @@ def experiment(
         )
         for condition in planned.conditions if device else ():
             check_rig(condition.rig)
-        tether = connect(stack, device, limits, listening.wait_s, planned.task, paced)
+        guard = connect(stack, device, limits, listening.wait_s, planned.task, paced)
         tries = len(day.logs("observation")) if day else 0
         shown = demonstration(
-            array, planned.task, path_m, seed + tries, tether, known.workspace_m if known else None
+            array, planned.task, path_m, seed + tries, guard, known.workspace_m if known else None
         )
-        look = Look("", full_screen=full_screen, blind=True, screen_m=planned.task.screen_m)
+        look = DisplayOptions(
+            "", full_screen=full_screen, blind=True, screen_m=planned.task.screen_m
+        )
         session = Session(shown.pipeline, planned.task, look if window else None, outlet)
         stack.enter_context(closing(session))
-        request = Request(
+        request = SourceRequest(
             shown.pipeline, seed, windowed=window, reading=reading, listening=listening
         )
 
@@ -111,7 +113,7 @@ def experiment(
             if feed.live:
                 check_stream(feed, array.bin_s, listening.wait_s)
 
-            def feed_for(pipeline: Pipeline, seed: int) -> Feed:
+            def feed_for(pipeline: Pipeline, seed: int) -> OpenSource:
                 own = replace(
                     request, pipeline=pipeline, seed=seed, observation=pipeline is shown.pipeline
                 )
@@ -119,7 +121,7 @@ def experiment(
 
             today = day or Day.begin(folder, planned, seed, feed.name)
             phases = Phases(
-                planned, today, session, feed_for, tether, paced, listening.wait_s, progress
+                planned, today, session, feed_for, guard, paced, listening.wait_s, progress
             )
             _conduct(
                 phases,

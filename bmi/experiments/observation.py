@@ -9,20 +9,20 @@ from bmi.devices.pipeline import connect
 from bmi.loop.tasks import Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
-from bmi.runs.commentary import Commentary
 from bmi.runs.recorder import check_log
+from bmi.runs.reporter import ProgressReporter
 from bmi.runs.script import demonstration, read_movements
-from bmi.runs.session import Part, Session, require_display
+from bmi.runs.session import RunSettings, Session, require_display
 from bmi.runs.subject import Subject
 from bmi.sources.arrays import find_array
-from bmi.sources.feed import Listening, Request
+from bmi.sources.feed import Listening, SourceRequest
 from bmi.sources.kinds import open_source, settle_lsl
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
 from task.rules import DEFAULT_TASK
-from task.scene import Look
+from task.scene import DisplayOptions
 
 
 def observe(
@@ -64,19 +64,19 @@ def observe(
         progress(f"Opening {source}", 0.0)
         array = find_array(source, units, seed, reading, listening)
         path_m = read_movements(Path(movements), reading, array.bin_s) if movements else None
-        tether = connect(stack, device, limits, listening.wait_s, task, paced)
-        shown = demonstration(array, task, path_m, seed, tether)
-        look = Look("", full_screen=full_screen, blind=True, screen_m=task.screen_m)
+        guard = connect(stack, device, limits, listening.wait_s, task, paced)
+        shown = demonstration(array, task, path_m, seed, guard)
+        look = DisplayOptions("", full_screen=full_screen, blind=True, screen_m=task.screen_m)
         session = Session(shown.pipeline, task, look if window else None, outlet)
         stack.enter_context(closing(session))
-        request = Request(shown.pipeline, seed, seconds, window, reading, listening=listening)
+        request = SourceRequest(shown.pipeline, seed, seconds, window, reading, listening=listening)
         feed = open_source(source, replace(request, observation=True))
         if isinstance(source, str):
             stack.enter_context(closing(feed.source))
         tell([*notes, *array.notes, *feed.notes], feed.warnings)
-        part = Part(None if movements else task, seconds, seed, log, paced, game=shown.game)
+        part = RunSettings(None if movements else task, seconds, seed, log, paced, game=shown.game)
         part = replace(part, subject=subject or Subject(), observation=True)
-        watchers = [Commentary(progress, seconds, quiet=False).watch]
+        watchers = [ProgressReporter(progress, seconds, quiet=False).watch]
         found = session.hold(lambda: session.play(shown.pipeline, feed, part, watchers))
     observed_s = (found["steps"] - found["steps_held"]) * array.bin_s
     if not observed_s:

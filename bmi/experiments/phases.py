@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bmi.devices.guard import DeviceGuard
 from bmi.devices.pipeline import pipeline_to
-from bmi.devices.tether import Tether
 from bmi.experiments.day import BlockRecord, Day
 from bmi.experiments.plan import Plan
 from bmi.experiments.readiness import check_accuracy, check_channels
@@ -18,14 +18,14 @@ from bmi.loop.response import response_of
 from bmi.loop.runner import Frame
 from bmi.notices import Progress, silent, tell
 from bmi.rows import Row, milliseconds
-from bmi.runs.commentary import Commentary
 from bmi.runs.log import read_log
 from bmi.runs.new_day import adapted
+from bmi.runs.reporter import ProgressReporter
 from bmi.runs.script import Demonstration
-from bmi.runs.session import Part, Session
+from bmi.runs.session import RunSettings, Session
 from bmi.seeds import subject_seed
 from bmi.simulation.subjects import Condition
-from bmi.sources.feed import Feed
+from bmi.sources.feed import OpenSource
 from data.arrays import Floats
 from data.errors import InputError
 from data.loading.load import read_recording
@@ -49,14 +49,14 @@ class Phases:
     plan: Plan
     day: Day
     session: Session
-    feed_for: Callable[[Pipeline, int], Feed]
-    tether: Tether | None
+    feed_for: Callable[[Pipeline, int], OpenSource]
+    guard: DeviceGuard | None
     real_time: bool
     wait_s: float
     progress: Progress
 
     def _play(
-        self, pipeline: Pipeline, part: Part, name: str, share_done: Callable[[Frame], float]
+        self, pipeline: Pipeline, part: RunSettings, name: str, share_done: Callable[[Frame], float]
     ) -> Row:
         """Until all is done, unless the operator ends it. Lost input is an error."""
         done = lost_s = 0.0
@@ -70,7 +70,7 @@ class Phases:
         part = replace(
             part, real_time=self.real_time, subject=self.plan.subject, patience_s=_PATIENCE_S
         )
-        feed, alerts = self.feed_for(pipeline, part.seed), Commentary(silent, 1.0, quiet=True)
+        feed, alerts = self.feed_for(pipeline, part.seed), ProgressReporter(silent, 1.0, quiet=True)
         summary = self.session.play(pipeline, feed, part, [alerts.watch], is_over)
         if done < 1 and not (self.session.stopped.is_set() or self.session.skipped):
             raise InputError(f"{name} was cut off: {alerts.alert or 'The source has ended.'}")
@@ -93,7 +93,7 @@ class Phases:
         tell([f"Observation: {self.plan.observation_s - observed_s:g} s."])
         seed = subject_seed(self.day.seed, 10_000 + len(self.day.logs(_OBSERVATION)))
         task, log = self.plan.task if shown.game else None, self.day.new_log(_OBSERVATION)
-        part = Part(task, seed=seed, log=log, observation=True, game=shown.game)
+        part = RunSettings(task, seed=seed, log=log, observation=True, game=shown.game)
         self._play(shown.pipeline, part, "The observation", share_done)
 
     def _observed(self, watched: Decoder) -> Recording:
@@ -139,8 +139,8 @@ class Phases:
             return
         tell([f"Practice: {assistance.fade_s:g} s with assistance, which is not counted."])
         seed, task = subject_seed(self.day.seed, 0), self.plan.task
-        pipeline = pipeline_to(self.tether, decoder, self.plan.conditions[0].rig, None, seed, task)
-        part = Part(task, seed=seed, log=self.day.new_log("practice"), assistance=assistance)
+        pipeline = pipeline_to(self.guard, decoder, self.plan.conditions[0].rig, None, seed, task)
+        part = RunSettings(task, seed=seed, log=self.day.new_log("practice"), assistance=assistance)
         self._play(pipeline, part, "The practice", lambda frame: frame.time_s / assistance.fade_s)
 
     def run_blocks(self, decoder: Decoder) -> None:
@@ -168,11 +168,11 @@ class Phases:
             return scored / reaches
 
         pipeline = pipeline_to(
-            self.tether, decoder, condition.rig, condition.lead_s, seed, self.plan.task
+            self.guard, decoder, condition.rig, condition.lead_s, seed, self.plan.task
         )
         log = self.day.new_log(f"block-{order:02}")
         marker = {"order": order, "lead_ms": milliseconds(condition.lead_s)}
-        part = Part(
+        part = RunSettings(
             self.plan.task,
             seed=seed,
             log=log,

@@ -4,7 +4,7 @@ import numpy as np
 
 from bmi.loop.lead_rule import USEFUL_FVAF
 from bmi.notices import tell
-from bmi.sources.feed import Feed
+from bmi.sources.feed import OpenSource
 from data.arrays import Floats
 from data.errors import InputError
 from data.readers.options import list_ids
@@ -17,7 +17,7 @@ _SILENT_HZ, _NOISY_HZ = 0.1, 150.0
 _NOISY_VARIANCE = 5.0
 
 
-def check_stream(feed: Feed, bin_s: float, wait_s: float) -> None:
+def check_stream(feed: OpenSource, bin_s: float, wait_s: float) -> None:
     good = spikes = late = 0
     for _ in range(round((2 * _CHECK_S + wait_s) / bin_s)):
         if (found := feed.source.next_bin()) is None:

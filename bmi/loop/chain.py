@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arm.compiled import compiled
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
 from arm.delays.lag import Lag
@@ -14,6 +13,7 @@ from bmi.loop.leads import lead_weights
 from bmi.loop.placement import Placement
 from bmi.rig.settings import Rig
 from data.arrays import Floats
+from data.compiled import compiled
 
 # Far outside the arm's reach, yet small enough for the filter to forget within a few seconds.
 _WILDEST_COMMAND_M = 1.0

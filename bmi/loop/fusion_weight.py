@@ -14,7 +14,7 @@ from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.recording import Recording
 from decoders.layout import Layout
-from decoders.rehearsal import Rehearsal
+from decoders.rehearsal import HeldOutPredictions
 
 # Bandwidths from 24 down to 3 rad/s.
 WEIGHTS = np.geomspace(3e-6, 1e-2, 64).tolist()
@@ -26,7 +26,9 @@ def needs_weight(rig: Rig) -> bool:
     return rig.kind.has_fusion_weight and rig.fusion_weight is None
 
 
-def with_weight(rig: Rig, rehearsal: Rehearsal | None, layout: Layout, placement: Placement) -> Rig:
+def with_weight(
+    rig: Rig, rehearsal: HeldOutPredictions | None, layout: Layout, placement: Placement
+) -> Rig:
     """The rig with its weight chosen on a rehearsal, or the default where that cannot be scored."""
     if not needs_weight(rig):
         return rig

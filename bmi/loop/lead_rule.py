@@ -12,7 +12,7 @@ from bmi.loop.response import response_of
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats
 from decoders.layout import Layout
-from decoders.rehearsal import Rehearsal
+from decoders.rehearsal import HeldOutPredictions
 from task.rules import Rules
 
 # Below this held-out FVAF, a decoder knows nothing.
@@ -36,7 +36,7 @@ class Advice:
 class LeadRule:
     """For one decoder and one task."""
 
-    def __init__(self, held_out: Rehearsal | None, layout: Layout, task: Rules) -> None:
+    def __init__(self, held_out: HeldOutPredictions | None, layout: Layout, task: Rules) -> None:
         self._leads_s, self._holds = layout.leads_s, task.hold_s > 0
         self._response = response = response_of(held_out, layout)
         self.knows_nothing = bool(response and response.fvaf[0].max() < USEFUL_FVAF)

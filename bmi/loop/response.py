@@ -11,7 +11,7 @@ import numpy as np
 
 from data.arrays import Floats, Ints
 from decoders.layout import Layout
-from decoders.rehearsal import Rehearsal
+from decoders.rehearsal import HeldOutPredictions
 
 _PARTS = 8
 _TAP_S, _LONGEST_PAST_S = 0.05, 1.0
@@ -33,7 +33,7 @@ class Response:
 
 
 @lru_cache(maxsize=2)
-def response_of(held_out: Rehearsal | None, layout: Layout) -> Response | None:
+def response_of(held_out: HeldOutPredictions | None, layout: Layout) -> Response | None:
     """None if the previews are missing or too few."""
     if held_out is None or held_out.path_m is None or len(held_out.rows) * layout.bin_s < _FEWEST_S:
         return None

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from bmi.devices.guard import DeviceGuard
 from bmi.devices.interface import Device, Limits
-from bmi.devices.tether import Tether
 from bmi.measuring.findings import examine
 from bmi.measuring.probe import probe
 from bmi.measuring.report import measurement_report
@@ -51,7 +51,7 @@ def measure(
             raise InputError("Measuring moves the device. Clear its workspace, then give --yes.")
         tell(settle_lsl(lsl_network, device))
         limits, ask = limits or Limits(), confirm if callable(confirm) else lambda _: True
-        with closing(Tether(device, limits, wait_s)) as tether:
-            signals = probe(tether, seconds, limits.speed_m_per_s, ask, progress)
+        with closing(DeviceGuard(device, limits, wait_s)) as guard:
+            signals = probe(guard, seconds, limits.speed_m_per_s, ask, progress)
     progress("Fitting", 0.9)
     return measurement_report(examine(signals))._deliver(out, progress)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmi.devices.tether import Tether
+from bmi.devices.guard import DeviceGuard
 from bmi.interrupts import stop_on_interrupt
 from bmi.measuring.signals import Signals, paired
 from bmi.notices import Progress
@@ -31,41 +31,41 @@ def probe_path(seconds: float, reach_m: float, speed_m_per_s: float) -> Floats:
 
 
 def probe(
-    tether: Tether,
+    guard: DeviceGuard,
     seconds: float,
     speed_m_per_s: float,
     confirm: Callable[[str], bool],
     progress: Progress,
 ) -> Signals:
-    reach_m = min(_REACH_M, float(np.ptp(tether.bounds_m, axis=0).min()) / 2)
-    centre_m = np.clip(tether.sent_m, tether.bounds_m[0] + reach_m, tether.bounds_m[1] - reach_m)
+    reach_m = min(_REACH_M, float(np.ptp(guard.bounds_m, axis=0).min()) / 2)
+    centre_m = np.clip(guard.sent_m, guard.bounds_m[0] + reach_m, guard.bounds_m[1] - reach_m)
     question = (
-        f"{tether.name} will move for {seconds:g} s, up to {100 * reach_m:g} cm each way from "
+        f"{guard.name} will move for {seconds:g} s, up to {100 * reach_m:g} cm each way from "
         f"({100 * centre_m[0]:z.1f}, {100 * centre_m[1]:z.1f}) cm. Is its workspace clear?"
     )
     if not confirm(question):
         raise InputError("The device was not moved. Answer y in a terminal, or give --yes.")
-    tether.bring_to(centre_m)
+    guard.bring_to(centre_m)
     path_m, sent, stop = (
         centre_m + probe_path(seconds, reach_m, speed_m_per_s),
         [],
         threading.Event(),
     )
-    tether.readings = readings = list[list[float]]()
+    guard.readings = readings = list[list[float]]()
     with stop_on_interrupt(stop.set), frozen_heap():
         for step, place_m in enumerate(path_m):
-            if stop.is_set() or tether.is_lost:
+            if stop.is_set() or guard.is_lost:
                 cause = "was stopped" if stop.is_set() else "lost the device's position"
                 raise InputError(
                     f"The probe {cause} after {step * _STEP_S:.1f} s. The command holds. Measure "
                     "again."
                 )
-            tether.move(place_m, _STEP_S)
-            sent.append([now_s := time.perf_counter(), *tether.sent_m])
+            guard.move(place_m, _STEP_S)
+            sent.append([now_s := time.perf_counter(), *guard.sent_m])
             progress("Moving the device; Ctrl-C stops", step / len(path_m))
             # A late step is not made up for, as that would break the speed limit.
             sleep_until(now_s + _STEP_S)
     told, done = np.array(sent), np.array(readings[:])
     # A command stands until the next, so on average it is that of the middle of its step.
     held_s = told[:, 0] + np.diff(told[:, 0], append=told[-1, 0] + _STEP_S) / 2
-    return paired(tether.name, (held_s, told[:, 1:]), (done[:, 0], done[:, 1:]))
+    return paired(guard.name, (held_s, told[:, 1:]), (done[:, 0], done[:, 1:]))

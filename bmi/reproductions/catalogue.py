@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from bmi.notices import Progress, part_of, silent
 from bmi.reports.page import Page, Section, Table
 from bmi.reports.results import Report, check_results_folder
-from bmi.reproductions.claims import FITTED, PREDICTION, SETTING, Reproduction, Request
+from bmi.reproductions.claims import FITTED, PREDICTION, SETTING, Reproduction, ReproductionSettings
 from bmi.rows import Row
 from data.errors import InputError
 from data.storage.files import PathLike
@@ -35,7 +35,7 @@ def reproduce(
 ) -> Report:
     """Check a paper's claims, or "all", in simulation. `full` is the long form of cerebellum."""
     check_results_folder(out, "reproduce")
-    request = Request(seed, workers, full)
+    request = ReproductionSettings(seed, workers, full)
     if name != "all" and name not in REPRODUCTIONS:
         raise InputError(
             f"There is no reproduction {name!r}. Choose from: {', '.join(REPRODUCTIONS)}, all."

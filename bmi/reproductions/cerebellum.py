@@ -22,7 +22,7 @@ from bmi.reproductions.cerebellum_runs import (
     run,
     steady,
 )
-from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, ReproductionSettings
 from bmi.rows import Row
 from bmi.tracking.follower import SCORED_TRIALS
 
@@ -41,7 +41,7 @@ _MOST_RAD = 0.03
 _COMPUTATION_MS = 70
 
 
-def _jobs(request: Request) -> tuple[list[Job], Job, list[Job]]:
+def _jobs(request: ReproductionSettings) -> tuple[list[Job], Job, list[Job]]:
     """The comparison of controllers, learning under delay, and the other kernels."""
     full = request.full
     links = steady(range(0, 81, 10 if full else 20))
@@ -155,7 +155,7 @@ def _claims(
     ]
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     compared_jobs, delayed_job, kernel_jobs = _jobs(request)
     jobs = [delayed_job, *kernel_jobs, *compared_jobs]
     delayed, *others = run_jobs(run, jobs, request.compute, progress, "cerebellum")

@@ -32,7 +32,7 @@ class Reproduction:
 
 
 @dataclass(frozen=True)
-class Request:
+class ReproductionSettings:
     seed: int = 0
     workers: int | None = None
     full: bool = False

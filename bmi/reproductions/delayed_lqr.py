@@ -12,7 +12,7 @@ from arm.plants.muscle import Muscle
 from bmi.notices import Progress
 from bmi.reports.page import Section
 from bmi.reports.plotting import COLOURS, INK, picture
-from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, ReproductionSettings
 from data.arrays import Floats
 
 SOURCE = (
@@ -38,7 +38,7 @@ def pulse_response(circuit: Circuit) -> dict[str, Floats]:
     return {signal: np.array([row[signal] for row in rates]) for signal in circuit.signals}
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     progress("delayed-lqr", 0.0)
     muscle = Muscle()
     rest_n, (a, b) = muscle.steady_force_n(1), (m.item() for m in muscle.linearised().at(0))

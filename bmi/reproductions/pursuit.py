@@ -8,7 +8,7 @@ from arm.plants.linear import LinearSystem
 from bmi.notices import Progress
 from bmi.reports.page import Section
 from bmi.reports.plotting import INK, picture
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import Claim, Reproduction, ReproductionSettings
 from data.arrays import Floats
 
 SOURCE = (
@@ -47,7 +47,7 @@ def _receding(reference: Floats) -> Floats:
     return np.array(outputs)
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     progress("pursuit", 0.0)
     plans = {name: fusion_plan(EYE, r, DELAY_STEPS, WEIGHT) for name, r in REFERENCES.items()}
     rows = []

@@ -12,7 +12,7 @@ from arm.plants.linear import LinearSystem
 from bmi.notices import Progress
 from bmi.reports.page import Section, Table, number
 from bmi.reports.plotting import INK, picture
-from bmi.reproductions.claims import Claim, Reproduction, Request
+from bmi.reproductions.claims import Claim, Reproduction, ReproductionSettings
 from data.arrays import Floats
 
 SOURCE = (
@@ -105,7 +105,7 @@ STRESSES = {
 }
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     progress("vor", 0.0)
     plain, steady = simulate_reflex(Trial(compensated=False)), simulate_reflex(Trial())
     varying = simulate_reflex(Trial(swing_s=0.004, seconds=8))

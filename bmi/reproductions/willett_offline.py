@@ -9,7 +9,7 @@ from bmi.evaluation.evaluate import evaluate
 from bmi.notices import Progress
 from bmi.reports.page import Section, number
 from bmi.reports.plotting import INK, band, picture
-from bmi.reproductions.claims import SETTING, Claim, Reproduction, Request
+from bmi.reproductions.claims import SETTING, Claim, Reproduction, ReproductionSettings
 from bmi.rig.settings import Rig
 from bmi.rows import Row
 from bmi.statistics.intervals import mean_columns
@@ -26,7 +26,7 @@ _FILTERED = [Rig(filter_s=delay_s) for delay_s in (0.0, 0.1, 0.2)]
 _BUFFERED = [Rig(buffer_s=delay_s) for delay_s in (0.1, 0.2)]
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     recordings = [synthesize(70, 275, _DATA_SETS * request.seed + i) for i in range(_DATA_SETS)]
     evaluation = evaluate(recordings, rigs=[*_FILTERED, *_BUFFERED], progress=progress)
     accuracy = _pool(evaluation.accuracy, "mean_fvaf")

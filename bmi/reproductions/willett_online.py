@@ -6,7 +6,7 @@ import numpy as np
 
 from bmi.notices import Progress, part_of
 from bmi.reports.page import Section, interval, number
-from bmi.reproductions.claims import FITTED, Claim, Reproduction, Request
+from bmi.reproductions.claims import FITTED, Claim, Reproduction, ReproductionSettings
 from bmi.reproductions.paper_tests import NOTE, pairs_picture, paper_lead_tests, rank_sum
 from bmi.rig.settings import Rig
 from bmi.rows import Row
@@ -35,7 +35,7 @@ BUFFERS = [_condition(0, 0, buffer_ms) for buffer_ms in (0, 100, 200, 300)]
 COMPENSATED = [_condition(200, 0, 100), _condition(300, 0, 200)]
 
 
-def reproduce(request: Request, progress: Progress) -> Reproduction:
+def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
     designs = [
         (list(LEADS.values()), 110, range(8)),
         ([*PAIRS[0], *PAIRS[1]], 150, range(8, 11)),

@@ -14,7 +14,7 @@ from data.extraction import Extraction
 from data.population import Population
 from data.readers.pairing import names_by_id
 from data.recording import Targets, label_runs
-from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, Session, SpikeTrains
+from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, SessionMetadata, SpikeTrains
 from data.storage.files import PathLike, check_output_file, discard
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
@@ -115,7 +115,7 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
         targets,
         f"{OBSERVATION_DESCRIPTION if settings.get('observation') else RUN_DESCRIPTION} "
         + settings["caption"],
-        Session(datetime.fromisoformat(header["started"]), settings.get("subject", {})),
+        SessionMetadata(datetime.fromisoformat(header["started"]), settings.get("subject", {})),
     )
     notes = json.dumps({SETTINGS_KEY: settings})
     write_nwb(log, raw, Extras(series, columns, notes))

@@ -9,8 +9,8 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from bmi.notices import tell
 from bmi.runs.script import Demonstration
-from bmi.runs.session import Part, Session
-from bmi.sources.feed import Feed
+from bmi.runs.session import RunSettings, Session
+from bmi.sources.feed import OpenSource
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.recording import Recording
@@ -22,7 +22,11 @@ _MANY = 0.1
 
 
 def observe_briefly(
-    session: Session, shown: Demonstration, feed: Feed, part: Part, watch: Callable[[Frame], None]
+    session: Session,
+    shown: Demonstration,
+    feed: OpenSource,
+    part: RunSettings,
+    watch: Callable[[Frame], None],
 ) -> Recording:
     """The spikes and the cursor of `part`, which is not logged."""
     counts, cursor_m, labels, gaps = list[Numbers](), list[Floats](), list[int](), 0

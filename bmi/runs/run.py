@@ -13,15 +13,15 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import Assistance, Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
-from bmi.runs.commentary import Commentary
 from bmi.runs.new_day import DriftWatch, adapted, observe_briefly
 from bmi.runs.recorder import check_log
+from bmi.runs.reporter import ProgressReporter
 from bmi.runs.script import demonstration
-from bmi.runs.session import Part, Session, require_display
+from bmi.runs.session import RunSettings, Session, require_display
 from bmi.runs.subject import Subject
 from bmi.runs.summary import Run
 from bmi.sources.arrays import Array
-from bmi.sources.feed import Listening, Request
+from bmi.sources.feed import Listening, SourceRequest
 from bmi.sources.kinds import for_next_run, open_source, settle_lsl
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
@@ -32,7 +32,7 @@ from decoders import store
 from decoders.days import check_adapting
 from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
-from task.scene import Look
+from task.scene import DisplayOptions
 
 
 class UnlessOpenLoop(str):
@@ -101,9 +101,11 @@ def run(
         notes = settle_lsl(lsl_network, source, device, outlet=outlet)
         progress(f"Opening {source}", 0.0)
         how = (reading or Reading(), changes or Changes(), listening or Listening())
-        tether = connect(stack, device, limits, how[2].wait_s, aim, paced or live or not named)
-        pipeline = pipeline_to(tether, decoder, rig, lead_s, seed, aim)
-        request = Request(pipeline, seed, seconds, window, *how, adapt_s=adapt_s if adapt else 0.0)
+        guard = connect(stack, device, limits, how[2].wait_s, aim, paced or live or not named)
+        pipeline = pipeline_to(guard, decoder, rig, lead_s, seed, aim)
+        request = SourceRequest(
+            pipeline, seed, seconds, window, *how, adapt_s=adapt_s if adapt else 0.0
+        )
         feed = open_source(source, request)
         if named:
             stack.enter_context(closing(feed.source))
@@ -113,24 +115,26 @@ def run(
             require_display()
         path, may_wait = None if log is None else Path(log), named and not paced
         played, who = as_task(task) if task else None, subject or Subject()
-        part = Part(played, seconds, seed, path, paced, recalibrate, may_wait, who, assistance)
+        part = RunSettings(
+            played, seconds, seed, path, paced, recalibrate, may_wait, who, assistance
+        )
         part.check(feed)
         advised, lead_doubts = _advised(pipeline, lead_s)
         doubts = [*pipeline.chain.rig.warnings, *feed.warnings, *lead_doubts]
         tell([*notes, *feed.notes], doubts + (fit_warnings(task, pipeline) if task else []))
         ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
         screen_m = played.screen_m if played else None
-        look = Look(feed.caption, ghost_name, full_screen, diagnostics, screen_m=screen_m)
+        look = DisplayOptions(feed.caption, ghost_name, full_screen, diagnostics, screen_m=screen_m)
         session = stack.enter_context(
             closing(Session(pipeline, played, look if window else None, outlet))
         )
-        commentary = Commentary(progress, seconds, quiet=window)
+        reporter = ProgressReporter(progress, seconds, quiet=window)
 
         def play() -> dict[str, Any]:
             if adapt:
                 if (stretch := feed.first_stretch) is None:
                     shown = demonstration(
-                        Array.of(decoder), aim, None, seed, tether, decoder.workspace_m
+                        Array.of(decoder), aim, None, seed, guard, decoder.workspace_m
                     )
                     watching = replace(
                         request, pipeline=shown.pipeline, seed=seed, observation=True
@@ -139,12 +143,12 @@ def run(
                         session,
                         shown,
                         for_next_run(feed, source, watching),
-                        Part(aim, adapt_s, seed, real_time=paced),
-                        Commentary(progress, adapt_s, quiet=False).watch,
+                        RunSettings(aim, adapt_s, seed, real_time=paced),
+                        ProgressReporter(progress, adapt_s, quiet=False).watch,
                     )
                 pipeline.swap(adapted(decoder, stretch, adapt))
             drift = [DriftWatch(pipeline).watch] if feed.first_stretch is None else []
-            return session.play(pipeline, feed, part, [commentary.watch, *drift])
+            return session.play(pipeline, feed, part, [reporter.watch, *drift])
 
         try:
             summary = session.hold(play)
@@ -153,7 +157,7 @@ def run(
                 store.save_decoder(pipeline.decoder, save_decoder)
     if summary.get("recalibration_error"):
         tell(doubts=[f"Recalibration stopped early: {summary['recalibration_error']}"])
-    return Run(summary | advised, pipeline.decoder, path, commentary.samples)
+    return Run(summary | advised, pipeline.decoder, path, reporter.samples)
 
 
 def _advised(pipeline: Pipeline, asked: float | str | None) -> tuple[dict[str, object], list[str]]:

@@ -11,7 +11,7 @@ from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats
 from task.game import HIT, UNDER_WAY, Game, Status
-from task.scene import Look, Marker, Scene, TargetState
+from task.scene import DisplayOptions, Marker, Scene, TargetState
 
 _RASTER_S = 4.0
 _FLASH_S = 0.3
@@ -38,7 +38,7 @@ class Scenes:
                 self._ended = (frame.time_s + tick * self._runner.pipeline.tick_s, status)
         self.latest = (frame, time.perf_counter())
 
-    def now(self, look: Look) -> Scene | None:
+    def now(self, look: DisplayOptions) -> Scene | None:
         if self.latest is None:
             return None
         (frame, received_s), pipeline = self.latest, self._runner.pipeline

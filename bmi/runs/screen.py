@@ -16,7 +16,7 @@ from bmi.runs.scenes import Scenes
 from data.arrays import Floats
 from data.streams.pacing import sleep_until
 from task.rules import Rules
-from task.scene import Look
+from task.scene import DisplayOptions
 from task.view.window import NoDisplayError, Window, open_display
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ _AFTER_STEP_S = 0.002
 
 
 class Screen:
-    def __init__(self, place: Placement, rules: Rules | None, look: Look) -> None:
+    def __init__(self, place: Placement, rules: Rules | None, look: DisplayOptions) -> None:
         self.look = look
         workspace_m = place.centre_m + np.outer([-1, 1], place.half_size_m)
         if rules:

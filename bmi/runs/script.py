@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 
 from arm.controllers.interface import PAPER_LAG_S
+from bmi.devices.guard import DeviceGuard
 from bmi.devices.pipeline import pipeline_to
-from bmi.devices.tether import Tether
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import planar
 from bmi.loop.tasks import Task
@@ -63,7 +63,7 @@ def demonstration(
     task: Task,
     path_m: Floats | None,
     seed: int,
-    tether: Tether | None,
+    guard: DeviceGuard | None,
     workspace_m: Floats | None = None,
 ) -> Demonstration:
     """It plays the task, or else `path_m` over and over. Either is centred on the origin,
@@ -85,8 +85,8 @@ def demonstration(
     )
     # The cursor is shown late enough that a simulated observer's neurons can lead it.
     ahead_s = LONGEST_LEAD_S + bin_s
-    rig = Rig(buffer_s=0.0 if tether else ahead_s - PAPER_LAG_S - bin_s / 2)
-    pipeline = pipeline_to(tether, decoder, rig, 0.0, seed, task)
+    rig = Rig(buffer_s=0.0 if guard else ahead_s - PAPER_LAG_S - bin_s / 2)
+    pipeline = pipeline_to(guard, decoder, rig, 0.0, seed, task)
     if path_m is not None:
         script.path_m = itertools.cycle(path_m + pipeline.chain.placement.centre_m)
         return Demonstration(pipeline, None)

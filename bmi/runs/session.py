@@ -24,11 +24,11 @@ from bmi.runs.broadcast import Broadcast
 from bmi.runs.recorder import logging_to
 from bmi.runs.subject import Subject
 from bmi.seeds import streams
-from bmi.sources.feed import Feed
+from bmi.sources.feed import OpenSource
 from data.errors import InputError
 from data.streams.pacing import Paced, frozen_heap
 from task.game import Game
-from task.scene import Look
+from task.scene import DisplayOptions
 
 if TYPE_CHECKING:
     from bmi.runs.screen import Screen
@@ -39,7 +39,7 @@ _DELAY_STEP_S = 0.05
 
 
 @dataclass(frozen=True)
-class Part:
+class RunSettings:
     """One run. One that `may_wait` stands still during a refit.
 
     `game` replaces the task's usual one. The task pauses after `patience_s` without input. `block`
@@ -60,7 +60,7 @@ class Part:
     patience_s: float = math.inf
     block: Row | None = None
 
-    def check(self, feed: Feed) -> None:
+    def check(self, feed: OpenSource) -> None:
         if self.recalibrate and not (self.task and feed.closed_loop):
             raise InputError(
                 "Recalibration takes the intention from the targets, so it needs a task, and "
@@ -69,7 +69,7 @@ class Part:
         if self.assistance and not self.task:
             raise InputError("Assistance pulls the cursor to a target. Name a --task.")
 
-    def about(self, feed: Feed) -> dict[str, Any]:
+    def about(self, feed: OpenSource) -> dict[str, Any]:
         return {
             "caption": feed.caption,
             "closed_loop": feed.closed_loop and not self.observation,
@@ -89,7 +89,7 @@ class Session:
     """There is a window if there is a `look`. It is laid out for this pipeline and task."""
 
     def __init__(
-        self, pipeline: Pipeline, task: Task | None, look: Look | None, outlet: str | None
+        self, pipeline: Pipeline, task: Task | None, look: DisplayOptions | None, outlet: str | None
     ):
         self.stopped, self.paused, self.skipped = threading.Event(), False, False
         self.screen: Screen | None = None
@@ -126,8 +126,8 @@ class Session:
     def play(
         self,
         pipeline: Pipeline,
-        feed: Feed,
-        part: Part,
+        feed: OpenSource,
+        part: RunSettings,
         watchers: Iterable[Watcher] = (),
         until: Callable[[Frame], bool] | None = None,
     ) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from arm.compiled import compiled
 from arm.controllers.servo import follow_directly
 from arm.delays.buffer import delay_through
 from arm.delays.butterworth import cascade
@@ -19,7 +18,7 @@ from bmi.loop.chain import tame
 from bmi.loop.runner import Runner
 from bmi.sources.simulated import SimulatedSubject
 from data.arrays import Floats, Ints
-from data.compiled import vectorised
+from data.compiled import compiled, vectorised
 from data.population import HIGHEST_RATE_HZ
 from data.synthetic.driven import drive_of
 from decoders.conditioning import Conditioning, condition
@@ -127,7 +126,7 @@ def _play(
     task: Any,
 ) -> tuple[Floats, Ints, Ints]:
     """The cursor at every tick, the tick at which each reach ended, and whether it hit."""
-    past, mind, habits, user_rng = user
+    past, mind, user_parameters, user_rng = user
     commands_m, tuning, baseline_hz, spike_rng = neurons
     centre_m, scale, last_command_m = placement
     sections, filter_state, arm_state, law = arm
@@ -137,7 +136,10 @@ def _play(
     angles_rad, targets_m = np.empty((ticks, 2)), np.empty((ticks, 2))
     cursor_m[0], now, reach, begun, touching = centre_m, 0, 0, 0, 0
     while reach < count:
-        moved_m = move_on(past, mind, now, user_rng.standard_normal((ticks, 2)), habits) + centre_m
+        moved_m = (
+            move_on(past, mind, now, user_rng.standard_normal((ticks, 2)), user_parameters)
+            + centre_m
+        )
         drive = drive_of(commands_m, moved_m[0], moved_m[1], *tuning)
         counts = _fire(drive, baseline_hz, tuning[-1], spike_rng).reshape(1, -1)
         command_m = _decode(condition(counts, *conditioning)[0], *decoder)

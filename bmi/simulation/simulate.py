@@ -121,4 +121,6 @@ def run_experiment(
     settings |= {"history_s": training.history_s, "alpha": training.alpha}
     settings |= {"stages": template.stages, "changes": asdict(template.changes)}
     settings |= {"adapt_s": template.adapt_s}
-    return Simulation(template.conditions, blocks, settings | {"user": asdict(template.habits)})
+    return Simulation(
+        template.conditions, blocks, settings | {"user": asdict(template.user_parameters)}
+    )

@@ -21,7 +21,7 @@ from data.synthetic.recordings import record, synthesize
 from decoders.layout import DEFAULT_LEADS_S
 from decoders.trained import Decoder, Training
 from task.metrics import Reach
-from task.user import Habits
+from task.user import UserParameters
 
 BIN_S = 0.05
 OBSERVATION_S = 250.0
@@ -64,7 +64,7 @@ class SubjectJob:
     reaches: int
     units: int = 70
     training: Training = field(default_factory=Training)
-    habits: Habits = field(default_factory=Habits)
+    user_parameters: UserParameters = field(default_factory=UserParameters)
     twin: Population | None = None
     changes: Changes = field(default_factory=Changes)
     recalibrate: bool = False
@@ -84,9 +84,9 @@ class SubjectJob:
 
 
 def simulated_runner(
-    pipeline: Pipeline, task: str, seed: int, habits: Habits | None = None
+    pipeline: Pipeline, task: str, seed: int, user_parameters: UserParameters | None = None
 ) -> Runner:
-    subject = SimulatedSubject(pipeline, streams(seed).subject, habits)
+    subject = SimulatedSubject(pipeline, streams(seed).subject, user_parameters)
     runner = Runner(pipeline, subject, game=new_game(task, pipeline, streams(seed).task))
     runner.watchers.append(subject.watch)
     return runner
@@ -127,7 +127,7 @@ def observe(subject: SubjectJob) -> Decoder:
 
 def _play(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
     pipeline = Pipeline(decoder, condition.rig, condition.lead_s, seed=subject.seed)
-    runner = simulated_runner(pipeline, subject.task, subject.seed, subject.habits)
+    runner = simulated_runner(pipeline, subject.task, subject.seed, subject.user_parameters)
     if stage != BEFORE:
         assert isinstance(runner.source, SimulatedSubject)
         runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)

@@ -34,7 +34,7 @@ class Listening:
 
 
 @dataclass(frozen=True)
-class Request:
+class SourceRequest:
     pipeline: Pipeline
     seed: int = 0
     seconds: float = math.inf
@@ -47,7 +47,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Feed:
+class OpenSource:
     """A source, and what else a run needs to know about it. A `live` one sets its own pace.
 
     `catch_up` drops what has piled up since the last run, and lets the next last so many seconds. A

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bmi.notices import tell
 from bmi.seeds import streams
-from bmi.sources.feed import Feed, Request
+from bmi.sources.feed import OpenSource, SourceRequest
 from bmi.sources.simulated import MouseSubject, Observer, SimulatedSubject
 from data.errors import InputError
 from data.loading.load import read_recording
@@ -19,7 +19,7 @@ from data.streams.source import SpikeSource
 from decoders.days import reading_for_a_new_day
 
 
-def _replay(name: str, request: Request) -> Feed:
+def _replay(name: str, request: SourceRequest) -> OpenSource:
     decoder, reading = request.pipeline.decoder, request.reading
     reading = replace(decoder.reading(reading), require_position=False)
     reading = reading_for_a_new_day(decoder, reading) if request.adapt_s else reading
@@ -37,7 +37,7 @@ def _replay(name: str, request: Request) -> Feed:
     caption = f"Open loop: replay of {recording.name}."
     if recording.name == decoder.trained_on:
         caption += " The decoder was trained on it, so it looks better than on new data."
-    return Feed(
+    return OpenSource(
         Replay(rest),
         f"replay:{recording.name}",
         caption,
@@ -49,15 +49,17 @@ def _replay(name: str, request: Request) -> Feed:
     )
 
 
-def _sim(name: str, request: Request) -> Feed:
+def _sim(name: str, request: SourceRequest) -> OpenSource:
     kind = Observer if request.observation else SimulatedSubject
     subject = kind(request.pipeline, streams(request.seed).subject)
     subject.neurons.undergo(request.changes, streams(request.seed).changes)
     caption = "Closed loop: a simulated user drives simulated neurons."
-    return Feed(subject, "sim", caption, population=subject.neurons.population, watch=subject.watch)
+    return OpenSource(
+        subject, "sim", caption, population=subject.neurons.population, watch=subject.watch
+    )
 
 
-def _mouse(name: str, request: Request) -> Feed:
+def _mouse(name: str, request: SourceRequest) -> OpenSource:
     if not request.windowed:
         raise InputError("--source mouse needs the window. Without one, use --source sim.")
     subject = MouseSubject(request.pipeline, streams(request.seed).subject)
@@ -66,12 +68,12 @@ def _mouse(name: str, request: Request) -> Feed:
         "Closed loop: the mouse drives simulated neurons. The intended movement is the mouse's, "
         f"{LONGEST_LEAD_S * 1000:g} ms later."
     )
-    return Feed(
+    return OpenSource(
         subject, "mouse", caption, population=subject.neurons.population, point=subject.point
     )
 
 
-def _lsl(name: str, request: Request) -> Feed:
+def _lsl(name: str, request: SourceRequest) -> OpenSource:
     decoder, how = request.pipeline.decoder, request.listening
     wanted = Subscription(
         name,
@@ -86,7 +88,7 @@ def _lsl(name: str, request: Request) -> Feed:
     source = LiveSource(wanted, how.wait_s, request.seconds, lambda doubt: tell(doubts=[doubt]))
     kind = "Open loop: a recording played" if source.is_playback else "Live spikes"
     caption = f"{kind} over LSL as {name!r}."
-    return Feed(
+    return OpenSource(
         source,
         f"lsl:{name}",
         caption,
@@ -97,7 +99,7 @@ def _lsl(name: str, request: Request) -> Feed:
     )
 
 
-SOURCES: dict[str, Callable[[str, Request], Feed]] = {
+SOURCES: dict[str, Callable[[str, SourceRequest], OpenSource]] = {
     "replay:FILE": _replay,
     "sim": _sim,
     "mouse": _mouse,
@@ -105,11 +107,11 @@ SOURCES: dict[str, Callable[[str, Request], Feed]] = {
 }
 
 
-def open_source(text: str | SpikeSource, request: Request) -> Feed:
+def open_source(text: str | SpikeSource, request: SourceRequest) -> OpenSource:
     if request.changes and text not in ("sim", "mouse"):
         raise InputError("Only simulated units can be made to change. Use --source sim or mouse.")
     if not isinstance(text, str):
-        return Feed(text, type(text).__name__, f"Spikes from {type(text).__name__}.")
+        return OpenSource(text, type(text).__name__, f"Spikes from {type(text).__name__}.")
     form, name = parse_source(text)
     return SOURCES[form](name, request)
 
@@ -123,7 +125,7 @@ def parse_source(text: str) -> tuple[str, str]:
     raise InputError(f"--source must be one of {', '.join(SOURCES)}; got {text!r}.")
 
 
-def for_next_run(feed: Feed, source: str | SpikeSource, request: Request) -> Feed:
+def for_next_run(feed: OpenSource, source: str | SpikeSource, request: SourceRequest) -> OpenSource:
     """A simulated subject is made anew for each pipeline, and any other source goes on."""
     return open_source(source, request) if source in ("sim", "mouse") else feed
 

@@ -10,7 +10,7 @@ from data.population import LONGEST_LEAD_S
 from data.streams.source import Bin
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
-from task.user import Habits, SimulatedUser
+from task.user import SimulatedUser, UserParameters
 
 _MOUSE_REACH_M = 0.12
 
@@ -42,11 +42,18 @@ class _Subject:
 class SimulatedSubject(_Subject):
     """Its `watch` must be among the runner's watchers: that is all it sees of the loop."""
 
-    def __init__(self, pipeline: Pipeline, rng: np.random.Generator, habits: Habits | None = None):
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        rng: np.random.Generator,
+        user_parameters: UserParameters | None = None,
+    ):
         neuron_rng, user_rng = rng.spawn(2)
         super().__init__(pipeline, neuron_rng)
         self._ticks_ago = pipeline.chain.ticks_ago
-        self.user = SimulatedUser(self._centre_m, pipeline.tick_s, LONGEST_LEAD_S, user_rng, habits)
+        self.user = SimulatedUser(
+            self._centre_m, pipeline.tick_s, LONGEST_LEAD_S, user_rng, user_parameters
+        )
 
     def watch(self, frame: Frame) -> None:
         assert frame.targets_m is not None

@@ -22,7 +22,7 @@ from data.series import (
     AnySpikes,
     BinnedSpikes,
     PositionSeries,
-    Session,
+    SessionMetadata,
     SpikeTrains,
     Trials,
     Voltage,
@@ -46,7 +46,7 @@ class Chosen:
     position: PositionSeries | None
     targets: Targets | PositionSeries | None
     note: str
-    session: Session
+    session: SessionMetadata
 
 
 def read_chosen(file: Path, reading: Reading) -> Chosen:

@@ -13,7 +13,7 @@ import numpy as np
 from data.arrays import Numbers
 from data.errors import InputError
 from data.recording import Targets
-from data.series import AnyPosition, AnySpikes, PositionSeries, Session
+from data.series import AnyPosition, AnySpikes, PositionSeries, SessionMetadata
 
 T = TypeVar("T", covariant=True)
 
@@ -43,7 +43,7 @@ class Contents:
     read_targets: Callable[[], Targets | PositionSeries | None]
     no_spikes: str
     no_position: str
-    session: Session = field(default_factory=Session)
+    session: SessionMetadata = field(default_factory=SessionMetadata)
     warnings: tuple[str, ...] = ()
     labels_units: bool = False
 

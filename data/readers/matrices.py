@@ -25,7 +25,7 @@ from data.readers.names import FEATURE_NAME, SPIKE_NAME, TRIAL_NAME, own, plain,
 from data.readers.options import Reading
 from data.readers.pairing import Variables
 from data.readers.spike_lists import from_list, ids_within_channels
-from data.series import AnySpikes, BinnedSpikes, PositionSeries, Session, SpikeTrains
+from data.series import AnySpikes, BinnedSpikes, PositionSeries, SessionMetadata, SpikeTrains
 
 _OWNERS = re.compile(r"spike(cluster|unit|id)s?|(unit|cluster)(ids?)?|clusters|units|sortcodes?")
 _CHANNELS = re.compile(r"(spike)?(channel|chan|ch|electrode)(s|ids?|numbers?)?")
@@ -87,11 +87,11 @@ def survey_matrices(variables: Variables, format_name: str, reading: Reading) ->
     )
 
 
-def _session(variables: Variables) -> Session:
+def _session(variables: Variables) -> SessionMetadata:
     for name in filter(lambda name: _STARTED.fullmatch(plain(name)), variables):
         with suppress(ValueError, TypeError):
-            return Session(_date(pairing.single(variables[name])).astimezone())
-    return Session()
+            return SessionMetadata(_date(pairing.single(variables[name])).astimezone())
+    return SessionMetadata()
 
 
 def _date(text: str) -> datetime:

@@ -33,7 +33,7 @@ from data.series import (
     AnySpikes,
     BinnedSpikes,
     PositionSeries,
-    Session,
+    SessionMetadata,
     SpikeTrains,
 )
 
@@ -139,7 +139,7 @@ def _with_origin(read: Callable[[], AnySpikes], file: h5py.File) -> AnySpikes:
     return spikes
 
 
-def _session(file: h5py.File) -> Session:
+def _session(file: h5py.File) -> SessionMetadata:
     def moment(name: str) -> datetime | None:
         with suppress(ValueError):
             stated = datetime.fromisoformat(text(file.get(name, "")))
@@ -148,7 +148,9 @@ def _session(file: h5py.File) -> Session:
 
     subject = file.get("general/subject", {})
     details = {name: text(subject[name]) for name in SUBJECT_DETAILS if has(subject, name)}
-    return Session(moment("session_start_time"), details, moment("timestamps_reference_time"))
+    return SessionMetadata(
+        moment("session_start_time"), details, moment("timestamps_reference_time")
+    )
 
 
 def _kind(group: h5py.Group) -> str:

@@ -18,7 +18,7 @@ from data.readers.options import Reading
 from data.readers.pairing import names_by_id
 from data.readers.sorted_units import wanted_units
 from data.readers.voltage import ANALOG_NAME, is_fast_enough, microvolts_in
-from data.series import AnySpikes, PositionSeries, Session, SpikeTrains, Stretch, Voltage
+from data.series import AnySpikes, PositionSeries, SessionMetadata, SpikeTrains, Stretch, Voltage
 
 _CHANNEL_AND_UNIT = re.compile(r"ch(\d+)#(\d+)")
 _NOISE_UNIT = 255
@@ -88,7 +88,7 @@ def survey_vendor(reader: Any, vendor: str, reading: Reading) -> Contents:
         if slow
         else "no spikes or voltage. Name the file that has them.",
         f"no position. Name a file on the same clock with --position FILE{named}.",
-        Session(
+        SessionMetadata(
             started.astimezone() if isinstance(started, datetime) and started.year > 1971 else None
         ),
         (restart,) * any(piece.shift_s for piece in pieces),

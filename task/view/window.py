@@ -7,7 +7,7 @@ import numpy as np
 import pygame
 
 from task.arrays import Floats
-from task.scene import Look, Scene
+from task.scene import DisplayOptions, Scene
 from task.view.panel import draw_panel
 from task.view.stage import Camera, draw_stage
 from task.view.style import BACKGROUND
@@ -60,7 +60,7 @@ def open_display() -> None:
 class Window:
     """Shows the points `workspace_m`, and with diagnostics `arm_span_m` too."""
 
-    def __init__(self, workspace_m: Floats, arm_span_m: Floats, look: Look) -> None:
+    def __init__(self, workspace_m: Floats, arm_span_m: Floats, look: DisplayOptions) -> None:
         open_display()
         pygame.font.init()
         pygame.display.set_caption("leadbmi")

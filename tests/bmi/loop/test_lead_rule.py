@@ -13,7 +13,7 @@ from bmi.loop.response import response_of
 from bmi.simulation.subjects import collect, simulated_runner
 from bmi.statistics.effective_delay import effective_delay, trust_in
 from decoders.layout import Layout
-from decoders.rehearsal import Rehearsal
+from decoders.rehearsal import HeldOutPredictions
 from decoders.stillness import resting, stillness
 from task.metrics import Tally
 from task.rules import TASKS
@@ -34,7 +34,7 @@ def previews(gains=1.0, noises=0.1):
     ahead = path[np.add.outer(rows, LAYOUT.lead_bins)]
     noise = np.random.default_rng(1).normal(size=ahead.shape) / np.sqrt(2)
     shown = ahead * np.reshape(gains, (-1, 1)) + noise * np.reshape(noises, (-1, 1))
-    return Rehearsal(rows, shown.astype(np.float32), path[rows], path)
+    return HeldOutPredictions(rows, shown.astype(np.float32), path[rows], path)
 
 
 def test_a_planted_pull_noise_and_lead_are_measured_without_rests():

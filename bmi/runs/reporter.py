@@ -7,7 +7,7 @@ from task.metrics import Reach
 _SAMPLE_PATHS = 8
 
 
-class Commentary:
+class ProgressReporter:
     """Reports progress and alerts, and keeps the first few reaches."""
 
     def __init__(self, progress: Progress, seconds: float, quiet: bool) -> None:

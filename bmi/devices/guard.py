@@ -24,7 +24,7 @@ _GENTLE_M_PER_S, _GENTLE_STEP_S, _SETTLING_S = 0.05, 0.02, 2.0
 LOST = "The device's position has stopped. Its command holds until it is back."
 
 
-class Tether:
+class DeviceGuard:
     """Positions are in the device's frame, and stamped on `time.perf_counter` as they arrive."""
 
     def __init__(self, device: Device | str, limits: Limits, wait_s: float) -> None:
