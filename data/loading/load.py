@@ -1,11 +1,12 @@
 """Loads a recording from any supported file."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from data.loading.assembly import assemble
 from data.loading.choosing import Chosen, read_chosen
+from data.loading.keywords import reading_from_keywords, shows_reading_keywords
 from data.loading.selection import with_units
 from data.readers.options import Reading
 from data.recording import Recording, SpikeList
@@ -13,77 +14,68 @@ from data.series import SpikeTrains
 from data.storage.files import PathLike
 
 
-def load(
-    path: PathLike,
-    *,
-    spikes: str | None = None,
-    position: str | None = None,
-    bin_s: float | None = None,
-    bin_stamp: str = "end",
-    position_unit: str | None = None,
-    position_columns: Sequence[int] | None = None,
-    position_rate_hz: float | None = None,
-    time_unit: str | None = None,
-    spike_time_unit: str | None = None,
-    spike_values: str | None = None,
-    unit_ids: Sequence[int] | None = None,
-    units_where: str | None = None,
-    min_rate_hz: float = 0.0,
-    split_jumps: bool = False,
-    require_position: bool = True,
-    keep_spike_times: bool = False,
-    trials_where: str | None = None,
-    spike_clock: str | None = None,
-    position_clock: str | None = None,
-    pixels_per_cm: float | None = None,
-    min_confidence: float = 0.5,
-    position_scale: float | None = None,
-    feature: str = "crossings",
-    threshold_sd: float = 4.5,
-    common_reference: bool = False,
-) -> Recording:
-    """Read a recording in any known format. Keywords are needed only where it is ambiguous.
+@shows_reading_keywords
+def load(path: PathLike, *, keep_spike_times: bool = False, **keywords: Any) -> Recording:
+    """Read a recording in any known format.
 
-    `spikes` and `position` name a table, series or variable; `position` may also be a file, or
-    one name for each axis with commas between. `bin_s` is 50 ms by default. `bin_stamp` says which
-    part of a stored bin its timestamp marks. `position_rate_hz` replaces the position's clock.
-    `time_unit` is s, ms, us or a rate such as "30000hz", and `spike_time_unit` overrides it for
-    spikes. `spike_values` says whether a matrix holds "counts" or "rates". `unit_ids`,
-    `units_where` ("quality=good") and `min_rate_hz` choose units. `split_jumps` cuts trials apart
-    where the position jumps. With `require_position` false, a file without position gives a
-    recording with no axes. `keep_spike_times` fills `Recording.spikes`, if the file has them.
+    The format is told from the file's content. Keywords are needed only where the file is
+    ambiguous, and `inspect` shows what would be taken without them.
 
-    `trials_where` ("result=R") chooses trials. `spike_clock` and `position_clock` name a variable
-    of times. `pixels_per_cm` scales a tracker's position, and points below `min_confidence` are
-    missing. "FILE:NAME" as the `position` names a series in another file.
+    Parameters
+    ----------
+    path : str or path-like
+        The recording: a file or a folder.
+    keep_spike_times : bool, default False
+        Also fill `Recording.spikes` with the time of each spike, if the file has them.
+    **keywords
+        The settings of `Reading`. The decorator puts their entries here.
 
-    `position_scale` is the centimetres in each unit of an analog position. Voltage becomes the
-    `feature` "crossings" or "power", after an optional `common_reference`. A matrix of such a
-    feature that is not named for it needs `spike_values="features"`.
+    Returns
+    -------
+    Recording
+        The binned spikes and the position at the end of each bin, in seconds and metres.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous, or a setting does not fit it.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> _ = bmi.synth("day.nwb", units=5, seconds=20)
+    >>> recording = bmi.load("day.nwb")
+    >>> recording.bin_s, recording.counts.shape
+    (0.05, (400, 5))
+    >>> bmi.load("day.nwb", bin_s=0.1, unit_ids=[0, 3]).counts.shape
+    (200, 2)
     """
-    given = locals()
-    reading = Reading(**{each.name: given.get(each.name, each.default) for each in fields(Reading)})
+    reading = reading_from_keywords(keywords, function_name="load")
     return read_recording(Path(path), reading, keep_spike_times)
 
 
 def as_recording(
     given: Recording | PathLike, reading: Reading | None, keep_spike_times: bool = False
 ) -> Recording:
+    """Return `given` if it is a recording already, and otherwise read it from that path."""
     if isinstance(given, Recording):
         return given
     return read_recording(Path(given), reading or Reading(), keep_spike_times)
 
 
 def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False) -> Recording:
+    """Read a recording as `load` does, with the settings gathered in a `Reading`."""
     chosen = read_chosen(path, reading)
     recording = recording_of(chosen, reading)
     if keep_spike_times and isinstance(chosen.spikes, SpikeTrains):
-        kept = with_units(chosen.spikes, recording.unit_ids, chosen.name)
-        assert isinstance(kept, SpikeTrains)
-        return replace(recording, spikes=SpikeList.from_trains(kept.trains_s))
+        # Assembly may have left units out, and the spike times must match the columns of counts.
+        kept_trains = with_units(chosen.spikes, recording.unit_ids, chosen.name)
+        assert isinstance(kept_trains, SpikeTrains)
+        return replace(recording, spikes=SpikeList.from_trains(kept_trains.trains_s))
     return recording
 
 
 def recording_of(chosen: Chosen, reading: Reading) -> Recording:
+    """Assemble the series that were chosen from a file into a recording that notes the choice."""
     recording = assemble(chosen.name, chosen.spikes, chosen.position, chosen.targets, reading)
     return replace(recording, notes=(chosen.note, *recording.notes), started=chosen.session.started)

@@ -1,125 +1,324 @@
-"""What a user may say about a file that does not say it itself."""
+"""The options for reading a recording, which supply what a file does not say itself.
+
+Each option is declared once, as a field of `Reading` with an entry in its docstring. The keywords
+of `load` and the flags of the command line are derived from there. `bmi --help` imports this
+module, so it must not import NumPy.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from data.errors import InputError
-from data.extraction import BANDS_HZ, Extraction
+from data.naming import option
 
-_SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
+if TYPE_CHECKING:
+    from data.extraction import Extraction
+
+_TICKS_PER_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "µs": 1_000_000}
+_SAMPLING_RATE = re.compile(r"(?P<number>\d+\.?\d*)(?P<kilo>k?)hz")
+_SPIKE_VALUES = ("counts", "rates", "features")
+
+# These bounds are far wider than any real setting. They catch a slip of the unit, NaN and infinity.
+_LOWEST_THRESHOLD_SD = 1
+_HIGHEST_THRESHOLD_SD = 50
+_LOWEST_POSITION_RATE_HZ = 1
+_HIGHEST_POSITION_RATE_HZ = 1e6
+_LARGEST_SCALE = 1e9
+
+# How many examples a message lists: enough to show their pattern, and still fit a line or two.
+_IDS_SHOWN = 8
+_VALUES_SHOWN = 12
+
+# Marks a field that the library sets for itself, so that it has no keyword and no flag.
+_INTERNAL = {"internal": True}
+
+
+def _flag(metavar: str, help: str, default: object = None) -> Any:
+    """Declare a field that is also a keyword of `load` and a flag, with its text in `--help`."""
+    return field(default=default, metadata={"metavar": metavar, "help": help})
+
+
+def _switch(help: str) -> Any:
+    """Declare a field like `_flag`, whose flag takes no value and turns it on."""
+    return field(default=False, metadata={"metavar": None, "help": help})
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The keywords of `load`. `keep_stored_bins` sums no bins unless `bin_s` asks for it.
+    """Says how to read a recording, for the calls that take a path in place of a `Recording`.
 
-    `extraction` is a decoder's own way from voltage to features, with its thresholds.
+    Every setting is optional, and is needed only where the file is ambiguous. `load` takes the
+    same settings as keywords, except `keep_stored_bins` and `extraction`.
+
+    Parameters
+    ----------
+    spikes : str, optional
+        The table, series or variable that holds the spikes. The last part of its path is enough.
+    position : str, optional
+        The series or variable that holds the position. It may also be one name for each axis
+        ("x,y"), another file, or a series in another file ("FILE:NAME").
+    bin_s : float, optional
+        The bin width in seconds, from 0.001 to 1. By default it is 0.05, or as near to that as the
+        file's own bins allow. It must be given for a matrix with neither a clock nor a bin width.
+    bin_stamp : {"end", "center", "start"}, default "end"
+        The part of a stored bin that its timestamp marks.
+    position_unit : {"m", "cm", "mm", "px"}, optional
+        The position's unit, in place of the one that the file states or its range suggests.
+    position_columns : sequence of int, optional
+        The columns of the position to use, counted from 0.
+    position_rate_hz : float, optional
+        The position's sampling rate, from 1 Hz to 1 MHz. It replaces the position's clock.
+    time_unit : str, optional
+        The unit of the file's clocks: "s", "ms", "us", or for sample numbers a rate ("30000hz").
+    spike_time_unit : str, optional
+        The unit of the spike times, if it differs from `time_unit`.
+    spike_values : {"counts", "rates", "features"}, optional
+        What a binned matrix holds: spike counts, spikes per second, or another feature such as
+        band power. A matrix of features needs this unless its name says what it is.
+    unit_ids : sequence of int, optional
+        The ids of the units to keep. They stay in the file's order.
+    units_where : str, optional
+        Keep the units that meet a condition on a column of an NWB Units table or on a sorter's
+        label, such as "quality=good". Several accepted values have commas between.
+    min_rate_hz : float, default 0.0
+        Leave out the units whose mean rate is lower, in spikes per second.
+    split_jumps : bool, default False
+        Start a new segment wherever the position jumps, for trials that were joined with no mark.
+    require_position : bool, default True
+        If false, a file without a position gives a recording with no axes instead of an error.
+    keep_stored_bins : bool, default False
+        Keep stored bins at their own width, unless `bin_s` asks for wider ones.
+    trials_where : str, optional
+        Keep the trials that meet a condition, such as "result=R". Several accepted values have
+        commas between.
+    spike_clock : str, optional
+        The variable that holds the time of each bin.
+    position_clock : str, optional
+        The variable that holds the time of each position.
+    pixels_per_cm : float, optional
+        The scale of a position in pixels, above 0.
+    min_confidence : float, default 0.5
+        A video tracker's points count as missing below this likelihood, from 0 to 1.
+    position_scale : float, optional
+        The centimetres in each unit of an analog position, above 0. It excludes `position_unit`
+        and `pixels_per_cm`.
+    feature : {"crossings", "power"}, default "crossings"
+        What voltage is turned into: threshold crossings, or spike-band power.
+    threshold_sd : float, default 4.5
+        How far below zero the threshold lies, from 1 to 50 times the noise. Its sign is ignored.
+    common_reference : bool, default False
+        Subtract the mean of all channels from the voltage first.
+    extraction : Extraction, optional
+        A decoder's own way from voltage to features, with its calibrated thresholds. It takes the
+        place of `feature`, `threshold_sd` and `common_reference`.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or the position is given two scales.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> _ = bmi.synth("day.nwb", units=5, seconds=20)
+    >>> reading = bmi.Reading(bin_s=0.1, unit_ids=[0, 3])
+    >>> bmi.convert("day.nwb", "two_units.nwb", reading=reading).counts.shape
+    (200, 2)
     """
 
-    spikes: str | None = None
-    position: str | None = None
-    bin_s: float | None = None
-    bin_stamp: str = "end"
-    position_unit: str | None = None
-    position_columns: Sequence[int] | None = None
-    position_rate_hz: float | None = None
-    time_unit: str | None = None
-    spike_time_unit: str | None = None
-    spike_values: str | None = None
-    unit_ids: Sequence[int] | None = None
-    units_where: str | None = None
-    min_rate_hz: float = 0.0
-    split_jumps: bool = False
+    spikes: str | None = _flag("NAME", "The table or variable of spikes.")
+    position: str | None = _flag("NAME", "The position: a series, x,y, FILE or FILE:NAME.")
+    bin_s: float | None = _flag("N", "Bin width. [default: 50, or the file's]")
+    bin_stamp: str = _flag("end|center|start", "What a stored bin's timestamp marks.", "end")
+    position_unit: str | None = _flag("m|cm|mm|px", "Overrides the file's unit.")
+    position_columns: Sequence[int] | None = _flag(
+        "LIST", "Columns of the position to use, from 0."
+    )
+    position_rate_hz: float | None = _flag("HZ", "Replaces the position's clock.")
+    time_unit: str | None = _flag("s|ms|us|30000hz", "The unit of the file's clocks.")
+    spike_time_unit: str | None = _flag("s|ms|us|30000hz", "That of the spikes, if it differs.")
+    spike_values: str | None = _flag("counts|rates|features", "What a binned matrix holds.")
+    unit_ids: Sequence[int] | None = _flag("LIST", "The units to use.")
+    units_where: str | None = _flag("COLUMN=VALUE", "Only such units of a table or a sorter.")
+    min_rate_hz: float = _flag("HZ", "Leave out units that fire less.", 0.0)
+    split_jumps: bool = _switch("Cut trials apart where the position jumps.")
+    # A keyword of `load` with no flag: each command knows whether it needs a position.
     require_position: bool = True
-    keep_stored_bins: bool = False
-    trials_where: str | None = None
-    spike_clock: str | None = None
-    position_clock: str | None = None
-    pixels_per_cm: float | None = None
-    min_confidence: float = 0.5
-    position_scale: float | None = None
-    feature: str = "crossings"
-    threshold_sd: float = 4.5
-    common_reference: bool = False
-    extraction: Extraction | None = None
-
-    def extraction_at(self, rate_hz: float) -> Extraction:
-        """A decoder's own, or else one that has yet to be calibrated."""
-        return self.extraction or Extraction(
-            self.feature, rate_hz, abs(self.threshold_sd), self.common_reference
-        )
+    keep_stored_bins: bool = field(default=False, metadata=_INTERNAL)
+    trials_where: str | None = _flag("FIELD=VALUE", "Only such trials.")
+    spike_clock: str | None = _flag("NAME", "The variable with the time of each bin.")
+    position_clock: str | None = _flag("NAME", "That with the time of each position.")
+    pixels_per_cm: float | None = _flag("N", "The scale of a position in pixels.")
+    min_confidence: float = _flag("P", "A tracker's points below this are missing.", 0.5)
+    position_scale: float | None = _flag("CM", "Centimetres in each unit of an analog position.")
+    feature: str = _flag("crossings|power", "What voltage becomes.", "crossings")
+    threshold_sd: float = _flag("N", "Crossings lie this many times the noise below 0.", 4.5)
+    common_reference: bool = _switch("Take the mean of all channels off the voltage.")
+    extraction: "Extraction | None" = field(default=None, metadata=_INTERNAL)
 
     def __post_init__(self) -> None:
-        for unit in (self.time_unit, self.spike_time_unit):
-            ticks_per_second(unit)
-        if self.spike_values not in (None, "counts", "rates", "features"):
+        # Each call refuses a unit that it does not know.
+        ticks_per_second(self.time_unit)
+        ticks_per_second(self.spike_time_unit)
+        self._check_features()
+        self._check_position()
+        if not self.min_rate_hz >= 0:
+            raise _out_of_range("min_rate_hz", "0 or more", self.min_rate_hz)
+
+    def extraction_at(self, rate_hz: float) -> "Extraction":
+        """Return how voltage at a given sampling rate is turned into features.
+
+        Parameters
+        ----------
+        rate_hz : float
+            The voltage's sampling rate.
+
+        Returns
+        -------
+        Extraction
+            `extraction` if it is set, and otherwise one whose thresholds are not yet calibrated.
+
+        Raises
+        ------
+        InputError
+            If the rate is too low for `feature`.
+        """
+        from data.extraction import Extraction
+
+        if self.extraction is not None:
+            return self.extraction
+        return Extraction(
+            feature=self.feature,
+            rate_hz=rate_hz,
+            threshold_sd=abs(self.threshold_sd),
+            common_reference=self.common_reference,
+        )
+
+    def _check_features(self) -> None:
+        from data.extraction import BANDS_HZ
+
+        if self.spike_values is not None and self.spike_values not in _SPIKE_VALUES:
             raise InputError(
-                f"--spike-values must be counts, rates or features; got {self.spike_values!r}."
+                f"{option('spike_values')} must be counts, rates or features; "
+                f"got {self.spike_values!r}."
             )
         if self.feature not in BANDS_HZ:
-            raise InputError(f"--feature must be crossings or power; got {self.feature!r}.")
-        if not 1 <= abs(self.threshold_sd) <= 50:
-            raise InputError(f"--threshold-sd must be from 1 to 50; got {self.threshold_sd:g}.")
-        if self.position_scale is not None and not 0 < self.position_scale < 1e9:
-            raise InputError(f"--position-scale must be above 0; got {self.position_scale:g}.")
-        if self.position_scale and (self.pixels_per_cm or self.position_unit):
-            raise InputError("The position has --position-scale and another scale. Give one.")
-        if self.position_rate_hz is not None and not 1 <= self.position_rate_hz <= 1e6:
             raise InputError(
-                f"--position-rate-hz must be from 1 to a million; got {self.position_rate_hz:g}."
+                f"{option('feature')} must be crossings or power; got {self.feature!r}."
             )
-        if self.pixels_per_cm is not None and not 0 < self.pixels_per_cm < 1e9:
-            raise InputError(f"--pixels-per-cm must be above 0; got {self.pixels_per_cm:g}.")
-        if self.pixels_per_cm and self.position_unit not in (None, "px"):
-            raise InputError("The position has both a unit and a scale for pixels. Give one.")
+        if not _LOWEST_THRESHOLD_SD <= abs(self.threshold_sd) <= _HIGHEST_THRESHOLD_SD:
+            allowed = f"from {_LOWEST_THRESHOLD_SD} to {_HIGHEST_THRESHOLD_SD}"
+            raise _out_of_range("threshold_sd", allowed, self.threshold_sd)
+
+    def _check_position(self) -> None:
+        if self.position_scale is not None:
+            if not 0 < self.position_scale < _LARGEST_SCALE:
+                raise _out_of_range("position_scale", "above 0", self.position_scale)
+            if self.pixels_per_cm or self.position_unit:
+                raise InputError(
+                    f"The position has {option('position_scale')} and another scale. Give one."
+                )
+
+        rate_hz = self.position_rate_hz
+        if rate_hz is not None and not (
+            _LOWEST_POSITION_RATE_HZ <= rate_hz <= _HIGHEST_POSITION_RATE_HZ
+        ):
+            raise _out_of_range("position_rate_hz", "from 1 to a million", rate_hz)
+
+        if self.pixels_per_cm is not None:
+            if not 0 < self.pixels_per_cm < _LARGEST_SCALE:
+                raise _out_of_range("pixels_per_cm", "above 0", self.pixels_per_cm)
+            if self.position_unit not in (None, "px"):
+                raise InputError("The position has both a unit and a scale for pixels. Give one.")
+
         if not 0 <= self.min_confidence <= 1:
-            raise InputError(f"--min-confidence must be from 0 to 1; got {self.min_confidence:g}.")
-        if not self.min_rate_hz >= 0:
-            raise InputError(f"--min-rate-hz must be 0 or more; got {self.min_rate_hz:g}.")
+            raise _out_of_range("min_confidence", "from 0 to 1", self.min_confidence)
+
+
+def _out_of_range(keyword: str, allowed: str, value: float) -> InputError:
+    return InputError(f"{option(keyword)} must be {allowed}; got {value:g}.")
 
 
 def ticks_per_second(unit: str | None) -> float:
-    """For s, ms or us, or for sample numbers at a rate such as 30000hz or 30khz."""
+    """Return how many of a unit of time make a second.
+
+    The unit is s, ms or us, or for sample numbers a rate such as 30000hz or 30khz. None means s.
+    """
     text = (unit or "s").lower().replace(" ", "")
-    if text in _SECONDS_PER_UNIT:
-        return round(1 / _SECONDS_PER_UNIT[text])
-    rate = re.fullmatch(r"(\d+\.?\d*)(k?)hz", text)
-    if not rate or not float(rate[1]):
+    if text in _TICKS_PER_SECOND:
+        return _TICKS_PER_SECOND[text]
+    rate = _SAMPLING_RATE.fullmatch(text)
+    if rate is None or float(rate["number"]) == 0:
         raise InputError(
             f"A unit of time is s, ms, us, or a sampling rate such as 30000hz; got {unit!r}."
         )
-    return float(rate[1]) * (1000 if rate[2] else 1)
+    multiplier = 1000 if rate["kilo"] else 1
+    return float(rate["number"]) * multiplier
 
 
 def columns_of(ids: Sequence[int], wanted: Sequence[int] | None, name: str) -> list[int]:
-    """In the file's order."""
+    """Return where the `wanted` units stand among the `ids` of the file `name`, in its order.
+
+    If `wanted` is None, every unit is.
+    """
     chosen = set(ids if wanted is None else wanted)
-    if missing := sorted(chosen - set(ids)):
+    missing = chosen - set(ids)
+    if missing:
         raise InputError(
-            f"{name} has no unit {missing[0]}. --unit-ids takes ids such as {list_ids(ids)}."
+            f"{name} has no unit {min(missing)}. "
+            f"{option('unit_ids')} takes ids such as {list_ids(ids)}."
         )
     if not chosen:
         raise InputError(f"No unit of {name} is chosen. Keep at least one.")
     return [column for column, unit in enumerate(ids) if unit in chosen]
 
 
-def rows_where(columns: Mapping[str, Sequence[str]], condition: str, flag: str) -> list[int]:
-    """The rows for which COLUMN=VALUE holds. Several values have commas between."""
-    column, _, wanted = (part.strip() for part in condition.partition("="))
+def rows_where(columns: Mapping[str, Sequence[str]], condition: str, keyword: str) -> list[int]:
+    """Return the rows of a table that meet a condition, ignoring the case of its values.
+
+    Parameters
+    ----------
+    columns : mapping of str to sequence of str
+        The table, as the text of each column's cells.
+    condition : str
+        "COLUMN=VALUE". Several accepted values have commas between.
+    keyword : {"units_where", "trials_where"}
+        The option that gave the condition, for messages. It may be spelt as its flag.
+    """
+    keyword = keyword.removeprefix("--").replace("-", "_")
+    column, _, wanted = condition.partition("=")
+    column = column.strip()
+    wanted = wanted.strip()
     if column not in columns or not wanted:
+        column_names = ", ".join(columns) or "(none)"
         raise InputError(
-            f"{flag} takes COLUMN=VALUE, with one of the columns {', '.join(columns) or '(none)'}; "
+            f"{option(keyword)} takes COLUMN=VALUE, with one of the columns {column_names}; "
             f"got {condition!r}."
         )
-    accepted = {part.strip().lower() for part in wanted.split(",")}
-    values = [value.strip().lower() for value in columns[column]]
-    rows = [row for row, v in enumerate(values) if {v, v.removesuffix(".0")} & accepted]
+
+    accepted = {value.strip().lower() for value in wanted.split(",")}
+    rows = []
+    for row, cell in enumerate(columns[column]):
+        value = cell.strip().lower()
+        # A whole number that is stored as a float reads "3.0", where a user writes "3".
+        if value in accepted or value.removesuffix(".0") in accepted:
+            rows.append(row)
+
     if not rows:
-        what, found = flag.split("-")[2][:-1], ", ".join(sorted(set(columns[column]))[:12])
-        raise InputError(f"No {what} has {column}={wanted}. Choose from values such as: {found}.")
+        row_noun = keyword.removesuffix("s_where")
+        distinct_values = sorted(set(columns[column]))
+        examples = ", ".join(distinct_values[:_VALUES_SHOWN])
+        raise InputError(
+            f"No {row_noun} has {column}={wanted}. Choose from values such as: {examples}."
+        )
     return rows
 
 
 def list_ids(ids: Sequence[int]) -> str:
-    return ", ".join(map(str, ids[:8])) + (", …" if ids[8:] else "")
+    """Return the first few ids as text for a message."""
+    shown = ", ".join(map(str, ids[:_IDS_SHOWN]))
+    if len(ids) > _IDS_SHOWN:
+        return f"{shown}, …"
+    return shown
