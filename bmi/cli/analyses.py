@@ -1,17 +1,25 @@
-"""The commands that evaluate and simulate."""
+"""The commands that evaluate recordings and run simulations."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import bmi
 from bmi.cli import console, options
+from bmi.cli.flags import Flag, switch
+from bmi.cli.groups import (
+    ChangeFlags,
+    ComputeFlags,
+    DecoderFlags,
+)
+from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.rig_flags import ControllerFlags, RigFlags
 
 
 def demo(
     headless: options.Headless = False,
-    out: Annotated[Path, Option(metavar="DIR", help="Where the report goes.")] = Path("bmi-demo"),
+    out: Annotated[Path, Flag("DIR", "Where the report goes.")] = Path("bmi-demo"),
 ) -> None:
     """The whole story on synthetic neurons, with no files needed."""
     with console.progress("Simulating neurons") as progress:
@@ -22,27 +30,24 @@ def demo(
 def evaluate(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
     out: options.OutFolder,
-    model: options.DecoderFlags,
-    rig: options.RigFlags,
-    reading: options.ReadingFlags,
-    compute: options.ComputeFlags,
+    model: DecoderFlags,
+    rig: RigFlags,
+    reading: ReadingFlags,
+    compute: ComputeFlags,
     leads_ms: options.LeadsMs = None,
-    folds: Annotated[int, Option(metavar="N", help="Contiguous cross-validation folds.")] = 10,
+    folds: Annotated[int, Flag("N", "Contiguous cross-validation folds.")] = 10,
     task: Annotated[
-        str, Option(metavar="center-out|grid", help="The task that the lead is for.")
-    ] = "center-out",
+        str, Flag(options.TASK_KINDS, "The task that the lead is for.")
+    ] = options.DEFAULT_TASK,
     seed: options.Seed = 0,
     trained_on: Annotated[
         list[Path] | None,
-        Option(
-            metavar="FILE",
-            help="Score a decoder of this earlier day. May be repeated, or a decoder.",
-        ),
+        Flag("FILE", "Score a decoder of this earlier day. May be repeated, or a decoder."),
     ] = None,
     adapt: Annotated[
-        str, Option(metavar="none|unlabelled|labelled", help="How it meets each later day.")
+        str, Flag("none|unlabelled|labelled", "How it meets each later day.")
     ] = "none",
-    adapt_s: options.AdaptS = 120.0,
+    adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
 
@@ -52,10 +57,13 @@ def evaluate(
     with console.progress("Reading") as progress:
         from bmi.evaluation.evaluate import PAPER_FILTERS_MS
 
+        # A rig file describes a real rig, so the paper's filters are not added to it.
+        rig_defaults = {} if rig.rig else {"filter_ms": PAPER_FILTERS_MS}
+        decoder_kinds = [kind.strip() for kind in model.decoder.split(",")]
         result = bmi.evaluate(
             files,
-            rigs=rig.grid({} if rig.rig else {"filter_ms": PAPER_FILTERS_MS}),
-            decoder=[kind.strip() for kind in model.decoder.split(",")],
+            rigs=rig.grid(rig_defaults),
+            decoder=decoder_kinds,
             folds=folds,
             robust=model.robust,
             trained_on=trained_on or None,
@@ -63,33 +71,30 @@ def evaluate(
             adapt_s=adapt_s,
             task=task,
             reading=reading.settings(),
+            workers=compute.workers,
+            scheduler=compute.scheduler,
             out=out,
             progress=progress,
             **model.keywords(leads_ms, seed),
-            **vars(compute),
         )
     console.show_result(result, out)
 
 
 def simulate(
     out: options.OutFolder,
-    model: options.DecoderFlags,
-    rig: options.RigFlags,
-    changes: options.ChangeFlags,
-    reading: options.ReadingFlags,
-    compute: options.ComputeFlags,
-    leads_ms: Annotated[str, Option(metavar="LIST", help="Such as 0,200.")] = "0:500:100",
-    task: Annotated[str, Option(metavar="center-out|grid", help="The task.")] = "center-out",
-    subjects: Annotated[int, Option(metavar="N", help="Each has neurons of its own.")] = 8,
-    reaches: Annotated[int, Option(metavar="N", help="For each subject and condition.")] = 110,
-    units: Annotated[int, Option(metavar="N", help="Neurons of each subject.")] = 70,
+    model: DecoderFlags,
+    rig: RigFlags,
+    changes: ChangeFlags,
+    reading: ReadingFlags,
+    compute: ComputeFlags,
+    leads_ms: Annotated[str, Flag("LIST", "Such as 0,200.")] = "0:500:100",
+    task: Annotated[str, Flag(options.TASK_KINDS, "The task.")] = options.DEFAULT_TASK,
+    subjects: Annotated[int, Flag("N", "Each has neurons of its own.")] = 8,
+    reaches: Annotated[int, Flag("N", "For each subject and condition.")] = 110,
+    units: Annotated[int, Flag("N", "Neurons of each subject.")] = options.DEFAULT_UNITS,
     seed: options.Seed = 0,
-    like: Annotated[
-        Path | None, Option(metavar="RECORDING", help="Fit the neurons to this recording.")
-    ] = None,
-    adapt_s: Annotated[
-        float, Option(metavar="S", help="Time to change and recalibrate before scoring.")
-    ] = 180.0,
+    like: Annotated[Path | None, Flag("RECORDING", "Fit the neurons to this recording.")] = None,
+    adapt_s: Annotated[float, Flag("S", "Time to change and recalibrate before scoring.")] = 180.0,
 ) -> None:
     """Try rigs and leads in closed loop, with simulated users.
 
@@ -98,47 +103,47 @@ def simulate(
     with console.progress("Starting") as progress:
         from bmi.simulation.simulate import PAPER_ELECTRONICS_S
 
+        rig_defaults = {"electronics_ms": [1000 * PAPER_ELECTRONICS_S]}
         result = bmi.simulate(
-            rigs=rig.grid({"electronics_ms": [1000 * PAPER_ELECTRONICS_S]}),
+            rigs=rig.grid(rig_defaults),
             task=task,
             subjects=subjects,
             reaches=reaches,
             units=units,
             decoder=model.decoder,
-            robust=model.robust is not False,
+            robust=model.robust_unless_refused,
             like=like,
             changes=changes.settings(),
             recalibrate=changes.recalibrate,
             adapt_s=adapt_s,
             reading=reading.settings(),
+            workers=compute.workers,
+            scheduler=compute.scheduler,
             out=out,
             progress=progress,
             **model.keywords(leads_ms, seed),
-            **vars(compute),
         )
     console.show_result(result, out)
 
 
 def track(
-    rig: options.ControlFlags,
-    plant: Annotated[
-        str, Option(metavar="NAME", help="two-link, baxter, or an MJCF or URDF file.")
-    ] = "two-link",
+    rig: ControllerFlags,
+    plant: Annotated[str, Flag("NAME", "two-link, baxter, or an MJCF or URDF file.")] = "two-link",
     hand: options.Hand = None,
     path: Annotated[
-        str, Option(metavar="NAME", help="circle, inclined-circle, eight or circle-eight.")
+        str, Flag("NAME", "circle, inclined-circle, eight or circle-eight.")
     ] = "circle",
-    trials: Annotated[
-        int, Option(min=1, metavar="N", help="Laps of the path, of 2 s for each figure.")
-    ] = 100,
-    learning: Annotated[bool, Option(help="Whether the cerebellum learns.")] = True,
+    trials: Annotated[int, Flag("N", "Laps of the path, of 2 s for each figure.", minimum=1)] = 100,
+    learning: Annotated[
+        bool, switch("Whether the cerebellum learns.", opposite="--no-learning")
+    ] = True,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Have one controller follow a path under delay."""
     with console.progress("Starting") as progress:
         summary = bmi.track(
-            rig.one(),
+            rig.single_rig(),
             plant=plant,
             hand=hand,
             path=path,
@@ -161,7 +166,7 @@ def reproduce(
     out: options.OutFolder,
     seed: options.Seed = 0,
     workers: options.Workers = None,
-    full: Annotated[bool, Option("--full", help="The long form of cerebellum.")] = False,
+    full: Annotated[bool, switch("The long form of cerebellum.")] = False,
 ) -> None:
     """Check a paper's claims in simulation."""
     with console.progress("Starting") as progress:

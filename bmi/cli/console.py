@@ -1,4 +1,4 @@
-"""What commands say. Results go to stdout, and everything else to stderr."""
+"""Prints what commands have to say. Results go to stdout, and everything else to stderr."""
 
 import logging
 import sys
@@ -7,41 +7,78 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from bmi.notices import LOG, InputWarning, Progress
 
 if TYPE_CHECKING:
     from bmi.reports.results import Result, Summary
 
-_PATIENCE_S = 2.0
+# Work that ends sooner shows no progress, so a quick command prints its result alone.
+_PROGRESS_AFTER_S = 2.0
+# Without a terminal, progress is printed as lines: often enough to show life, but not fill a log.
 _LINE_EVERY_S = 10.0
+# As often as rich redraws its bar.
+_BAR_UPDATE_EVERY_S = 0.1
+
+
+class _Status(NamedTuple):
+    """The latest report of progress."""
+
+    activity: str
+    # From 0 to 1.
+    share_done: float
 
 
 def has_terminal() -> bool:
-    """Whether a question could be seen and answered."""
-    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+    """Return whether a question could be seen and answered."""
+    if not sys.stdin:  # The process was started with its input closed.
+        return False
+    return sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def ask_yes_or_no(question: str) -> bool:
+    """Ask a question on the terminal. Any answer but yes counts as no."""
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline().strip().lower()
+    return answer in ("y", "yes")
 
 
 def show_summary(summary: "Summary", json: bool) -> None:
+    """Print a summary as text, or as JSON."""
     from bmi.reports.results import to_json
 
     print(to_json(summary) if json else summary.text)
 
 
 def show_result(result: "Result", out: Path) -> None:
+    """Print a result's text, and where in the folder `out` its report is."""
     print(f"{result.text}\nReport: {out / 'report.html'}")
+
+
+class _PlainLines(logging.Handler):
+    """Prints each message bare, to whatever `sys.stderr` is at that moment.
+
+    The progress bar replaces `sys.stderr` while it is shown, so that lines appear above it.
+    """
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+def _print_warning(message: Warning | str, *_where: object, **_more: object) -> None:
+    """Print a warning without the file and line that raised it."""
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 @contextmanager
 def notices() -> Iterator[None]:
-    """The library's notes and warnings become plain lines."""
-    handler = logging.Handler()
-    handler.emit = lambda record: print(record.getMessage(), file=sys.stderr)  # type: ignore[method-assign]
+    """Print the library's notes and warnings as plain lines, for the length of the block."""
+    handler = _PlainLines()
     LOG.addHandler(handler)
     LOG.setLevel(logging.INFO)
     with warnings.catch_warnings(action="always", category=InputWarning):
-        warnings.showwarning = lambda text, *_, **__: print(f"Warning: {text}", file=sys.stderr)
+        warnings.showwarning = _print_warning
         try:
             yield
         finally:
@@ -50,46 +87,67 @@ def notices() -> Iterator[None]:
 
 @contextmanager
 def progress(activity: str) -> Iterator[Progress]:
-    """Shows where the block is, once it has taken two seconds: a bar, or lines in a log."""
-    latest, finished = (activity, 0.0), threading.Event()
+    """Show the block's progress once it has taken a while: as a bar, or as lines in a log.
 
-    def update(activity: str, share: float) -> None:
-        nonlocal latest
-        latest = (activity, share)
-        if not activity:
-            finished.set()
-            thread.join()  # The bar must be gone before the next line is printed.
+    It yields the callback that the library reports to, with an activity and the share that is done.
+    `activity` is shown until the first report. An empty activity ends the display for good.
+    """
+    # The status is replaced whole, so the display's thread never sees half an update.
+    status = _Status(activity, share_done=0.0)
+    finished = threading.Event()
 
-    def show() -> None:
-        if finished.wait(_PATIENCE_S):
+    def latest_status() -> _Status:
+        return status
+
+    def display() -> None:
+        if finished.wait(_PROGRESS_AFTER_S):
             return
-        (_show_bar if sys.stderr.isatty() else _show_lines)(lambda: latest, finished)
+        if sys.stderr.isatty():
+            _show_bar(latest_status, finished)
+        else:
+            _show_lines(latest_status, finished)
 
-    thread = threading.Thread(target=show, daemon=True)
+    def end_display() -> None:
+        finished.set()
+        thread.join()  # The bar must be gone before the next line is printed.
+
+    def report(activity: str, share: float) -> None:
+        nonlocal status
+        status = _Status(activity, share)
+        if not activity:
+            end_display()
+
+    thread = threading.Thread(target=display, daemon=True)
     thread.start()
     try:
-        yield update
+        yield report
     finally:
-        finished.set()
-        thread.join()
+        end_display()
 
 
-def _show_lines(latest: Callable[[], tuple[str, float]], finished: threading.Event) -> None:
+def _show_lines(latest_status: Callable[[], _Status], finished: threading.Event) -> None:
     while not finished.is_set():
-        activity, share = latest()
-        print(f"[{share:4.0%}] {activity}", file=sys.stderr, flush=True)
+        status = latest_status()
+        print(f"[{status.share_done:4.0%}] {status.activity}", file=sys.stderr, flush=True)
         finished.wait(_LINE_EVERY_S)
 
 
-def _show_bar(latest: Callable[[], tuple[str, float]], finished: threading.Event) -> None:
+def _show_bar(latest_status: Callable[[], _Status], finished: threading.Event) -> None:
     from rich import progress as rich
     from rich.console import Console
 
-    label = rich.TextColumn("{task.description}", markup=False)
-    columns = (rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeElapsedColumn(), label)
-    console = Console(stderr=True)
-    with rich.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+    bar = rich.Progress(
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TimeElapsedColumn(),
+        # An activity may name a file, whose brackets must not be read as markup.
+        rich.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    with bar:
         task = bar.add_task("", total=1.0)
-        while not finished.wait(0.1):
-            activity, share = latest()
-            bar.update(task, description=activity, completed=share)
+        while not finished.wait(_BAR_UPDATE_EVERY_S):
+            status = latest_status()
+            bar.update(task, description=status.activity, completed=status.share_done)

@@ -1,43 +1,43 @@
-"""The commands for a user's own rig."""
+"""The commands that measure a real rig, and stand in for a real device."""
 
-import math
-import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import bmi
-from bmi.cli import console, options
+from bmi.cli import console, options, parsing
+from bmi.cli.flags import Flag, switch
+from bmi.cli.groups import (
+    DeviceFlags,
+)
+from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.rig_flags import RigFlags
+from bmi.notices import Progress
 
 
 def measure(
     out: options.OutFolder,
-    device: options.DeviceFlags,
-    reading: options.ReadingFlags,
+    device: DeviceFlags,
+    reading: ReadingFlags,
     file: Annotated[
         Path | None, Argument(metavar="[FILE]", help="A log of both positions.")
     ] = None,
-    command: Annotated[str | None, Option(metavar="NAMES", help="What the rig was told.")] = None,
-    response: Annotated[str | None, Option(metavar="NAMES", help="What it did.")] = None,
-    yes: Annotated[bool, Option("--yes", help="Move the device without asking.")] = False,
-    seconds: Annotated[float, Option(metavar="S", help="How long the device moves.")] = 30.0,
-    wait_s: Annotated[float, Option(metavar="S", help="How long to wait for it.")] = 20.0,
+    command: Annotated[str | None, Flag("NAMES", "What the rig was told.")] = None,
+    response: Annotated[str | None, Flag("NAMES", "What it did.")] = None,
+    yes: Annotated[bool, switch("Move the device without asking.")] = False,
+    seconds: Annotated[float, Flag("S", "How long the device moves.")] = 30.0,
+    wait_s: Annotated[float, Flag("S", "How long to wait for it.")] = options.DEFAULT_WAIT_S,
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Measure a rig's delay from a log or by moving it, and write a rig file for it."""
     with console.progress("Starting") as progress:
-
-        def ask(question: str) -> bool:
-            progress("", 0.0)
-            print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-            return sys.stdin.readline().strip().lower() in ("y", "yes")
-
         result = bmi.measure(
             file,
             command=command,
             response=response,
-            confirm=yes or (console.has_terminal() and ask),
+            confirm=_confirmation(yes, progress),
             seconds=seconds,
             wait_s=wait_s,
             lsl_network=lsl_network,
@@ -49,14 +49,26 @@ def measure(
     console.show_result(result, out)
 
 
+def _confirmation(yes: bool, progress: Progress) -> bool | Callable[[str], bool]:
+    """Return whether the device may be moved, or a function that asks the user."""
+    if yes:
+        return True
+    if not console.has_terminal():
+        return False
+
+    def ask(question: str) -> bool:
+        progress("", 0.0)  # Ends the progress bar, which would draw over the question.
+        return console.ask_yes_or_no(question)
+
+    return ask
+
+
 def device(
     name: options.StreamName,
-    rig: options.RigFlags,
-    plant: Annotated[
-        str | None, Option(metavar="NAME", help="baxter, or an MJCF or URDF file.")
-    ] = None,
+    rig: RigFlags,
+    plant: Annotated[str | None, Flag("NAME", "baxter, or an MJCF or URDF file.")] = None,
     hand: options.Hand = None,
-    seconds: options.Seconds = None,
+    seconds: options.TimeLimit = None,
     seed: options.Seed = 0,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
@@ -65,10 +77,10 @@ def device(
     with console.progress("Starting") as progress:
         summary = bmi.device(
             name,
-            rig.one(),
+            rig.single_rig(),
             plant=plant,
             hand=hand,
-            seconds=math.inf if seconds is None else seconds,
+            seconds=parsing.time_limit_s(seconds),
             seed=seed,
             lsl_network=lsl_network,
             progress=progress,

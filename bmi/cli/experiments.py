@@ -1,31 +1,35 @@
-"""The commands for a day with a subject."""
+"""The commands that plan and run a day of experiments, and simulate its subject."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import bmi
-from bmi.cli import console, options
-
-Units = Annotated[int | None, Option(metavar="N", help="How many, where the source does not say.")]
+from bmi.cli import console, options, parsing
+from bmi.cli.flags import Flag
+from bmi.cli.groups import (
+    DeviceFlags,
+    LiveFlags,
+    SubjectFlags,
+    TaskFlags,
+    WindowFlags,
+)
+from bmi.cli.reading_flags import ReadingFlags
 
 
 def observe(
     source: options.Source,
-    out: Annotated[Path, Option(metavar="OBS.nwb", help="The log to write.")],
-    task: options.TaskFlags,
-    window: options.WindowFlags,
-    live: options.LiveFlags,
-    device: options.DeviceFlags,
-    reading: options.ReadingFlags,
-    subject: options.SubjectFlags,
-    seconds: Annotated[float, Option(metavar="S", help="How long.")] = 250.0,
-    movements: Annotated[
-        Path | None, Option(metavar="FILE", help="Play these instead of the task.")
-    ] = None,
-    units: Units = None,
+    out: Annotated[Path, Flag("OBS.nwb", "The log to write.")],
+    task: TaskFlags,
+    window: WindowFlags,
+    live: LiveFlags,
+    device: DeviceFlags,
+    reading: ReadingFlags,
+    subject: SubjectFlags,
+    seconds: options.Duration = 250.0,
+    movements: Annotated[Path | None, Flag("FILE", "Play these instead of the task.")] = None,
+    units: options.SourceUnits = None,
     seed: options.Seed = 0,
     force: options.Force = False,
     json: options.Json = False,
@@ -53,9 +57,7 @@ def observe(
 
 def plan(
     out: Annotated[Path, Argument(metavar="PLAN.toml", help="The file to write.")],
-    template: Annotated[
-        str, Option(metavar="NAME", help="starter, or willett-1 to willett-3.")
-    ] = "starter",
+    template: Annotated[str, Flag("NAME", "starter, or willett-1 to willett-3.")] = "starter",
     force: options.Force = False,
 ) -> None:
     """Write a commented plan for `bmi experiment`."""
@@ -66,25 +68,24 @@ def plan(
 def experiment(
     plan: Annotated[Path, Argument(metavar="PLAN.toml", help="Such as `bmi plan` writes.")],
     source: options.Source,
-    out: Annotated[Path, Option(metavar="DIR", help="The day's folder.")],
-    window: options.WindowFlags,
-    live: options.LiveFlags,
-    device: options.DeviceFlags,
-    reading: options.ReadingFlags,
-    units: Units = None,
-    seed: Annotated[
-        int | None, Option(min=0, metavar="K", help="[default: a new one for each day]")
-    ] = None,
+    out: Annotated[Path, Flag("DIR", "The day's folder.")],
+    window: WindowFlags,
+    live: LiveFlags,
+    device: DeviceFlags,
+    reading: ReadingFlags,
+    units: options.SourceUnits = None,
+    seed: Annotated[int | None, Flag("K", "[default: a new one for each day]", minimum=0)] = None,
     decoder: Annotated[
-        Path | None, Option(metavar="FILE", help="An earlier day's, to adapt in place of training.")
+        Path | None, Flag("FILE", "An earlier day's, to adapt in place of training.")
     ] = None,
     adapt: options.Adapt = None,
-    adapt_s: options.AdaptS = 120.0,
+    adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
 ) -> None:
     """Run a whole day: observe, train, blocks in random order, report.
 
     In the window, Space pauses, N skips a block and Esc stops. The same command resumes a day.
     """
+    can_ask_operator = console.has_terminal() and not window.fast
     with console.progress("Starting") as progress:
         result = bmi.experiment(
             plan,
@@ -95,7 +96,7 @@ def experiment(
             decoder=decoder,
             adapt=adapt,
             adapt_s=adapt_s,
-            interactive=console.has_terminal() and not window.fast,
+            interactive=can_ask_operator,
             reading=reading.settings(),
             progress=progress,
             **window.keywords(),
@@ -107,22 +108,22 @@ def experiment(
 
 def subject(
     name: options.StreamName,
-    watch: Annotated[str, Option(metavar="OUTLET", help="The --outlet of the run to watch.")],
-    units: Annotated[int, Option(metavar="N", help="How many neurons.")] = 70,
+    watch: Annotated[str, Flag("OUTLET", "The --outlet of the run to watch.")],
+    units: options.SimulatedUnits = options.DEFAULT_UNITS,
     seed: options.Seed = 0,
-    seconds: options.Seconds = None,
+    seconds: options.TimeLimit = None,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Be a simulated subject: watch a run's outlets, and send spikes over LSL."""
     with console.progress("Starting") as progress:
-        sent = bmi.subject(
+        summary = bmi.subject(
             name,
             watch,
             units=units,
             seed=seed,
-            seconds=math.inf if seconds is None else seconds,
+            seconds=parsing.time_limit_s(seconds),
             lsl_network=lsl_network,
             progress=progress,
         )
-    console.show_summary(sent, json)
+    console.show_summary(summary, json)

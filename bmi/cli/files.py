@@ -1,63 +1,70 @@
-"""The commands that work on one recording."""
+"""The commands that write, inspect and stream recordings, and fit decoders to them."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import bmi
-from bmi.cli import console, options
+from bmi.cli import console, options, parsing
+from bmi.cli.flags import Flag, switch
+from bmi.cli.groups import (
+    DecoderFlags,
+)
+from bmi.cli.reading_flags import ReadingFlags
 from data.errors import InputError
 
 
 def synth(
     out: Annotated[Path, Argument(metavar="OUT.nwb", help="The file to write.")],
-    units: Annotated[int, Option(metavar="N", help="How many neurons.")] = 70,
-    seconds: Annotated[float, Option(metavar="S", help="How long.")] = 300.0,
+    units: options.SimulatedUnits = options.DEFAULT_UNITS,
+    seconds: options.Duration = 300.0,
     seed: options.Seed = 0,
     force: options.Force = False,
-    voltage: Annotated[
-        bool, Option("--voltage", help="30 kHz voltage in place of spikes: 60 kB/s a unit.")
-    ] = False,
+    voltage: Annotated[bool, switch("30 kHz voltage in place of spikes: 60 kB/s a unit.")] = False,
 ) -> None:
     """Write a simulated recording of reaches as NWB."""
     with console.progress("Simulating neurons"):
-        spikes = bmi.synth(
+        spike_count = bmi.synth(
             out, units=units, seconds=seconds, seed=seed, force=force, voltage=voltage
         )
-    print(f"Wrote {out}: {units} simulated units, {seconds:g} s, {spikes:,} spikes.")
+    print(f"Wrote {out}: {units} simulated units, {seconds:g} s, {spike_count:,} spikes.")
 
 
 def inspect(
-    file: options.File,
-    reading: options.ReadingFlags,
+    file: options.RecordingFile,
+    reading: ReadingFlags,
     json: options.Json = False,
     decoder: Annotated[
-        Path | None, Option(metavar="FILE", help="Compare the channels with this decoder's.")
+        Path | None, Flag("FILE", "Compare the channels with this decoder's.")
     ] = None,
 ) -> None:
     """Say what a file holds, what would be used and what looks wrong."""
     with console.progress(f"Reading {file.name}"):
-        found = bmi.inspect(file, reading=reading.settings(), decoder=decoder)
-    console.show_summary(found, json)
+        summary = bmi.inspect(file, reading=reading.settings(), decoder=decoder)
+    console.show_summary(summary, json)
 
 
 def convert(
-    file: options.File,
-    reading: options.ReadingFlags,
+    file: options.RecordingFile,
+    reading: ReadingFlags,
     to: Annotated[Path | None, Argument(metavar="[OUT.nwb]", help="The file to write.")] = None,
-    out: Annotated[Path | None, Option("--out", "-o", metavar="OUT.nwb", help="The same.")] = None,
+    out: Annotated[Path | None, Flag("OUT.nwb", "The same.", short="-o")] = None,
     force: options.Force = False,
 ) -> None:
     """Write a recording as NWB, in seconds and metres, so that it needs no reading options."""
     if to and out:
         raise InputError("The output is named twice. Give OUT.nwb or --out, not both.")
-    out = to or out or file.with_suffix(".nwb")
+    named_output = to or out
+    output = named_output or file.with_suffix(".nwb")
     with console.progress(f"Converting {file.name}"):
-        read = bmi.convert(file, out, reading=reading.settings(), force=force)
-    axes = f"position in {', '.join(read.axis_names)}" if read.axis_names else "no position"
-    print(f"Wrote {out}: {len(read.unit_ids)} units, {read.duration_s:,.1f} s, {axes}.")
+        recording = bmi.convert(file, output, reading=reading.settings(), force=force)
+
+    position = "no position"
+    if recording.axis_names:
+        position = f"position in {', '.join(recording.axis_names)}"
+    units = len(recording.unit_ids)
+    print(f"Wrote {output}: {units} units, {recording.duration_s:,.1f} s, {position}.")
 
 
 def train(
@@ -65,9 +72,9 @@ def train(
         list[Path],
         Argument(metavar="FILE...", help="A recording, or several days, the latest last."),
     ],
-    out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
-    model: options.DecoderFlags,
-    reading: options.ReadingFlags,
+    out: options.OutDecoder,
+    model: DecoderFlags,
+    reading: ReadingFlags,
     leads_ms: options.LeadsMs = None,
     seed: options.Seed = 0,
     force: options.Force = False,
@@ -76,28 +83,28 @@ def train(
     with console.progress("Reading") as progress:
         from bmi.training import describe
 
-        fitted = bmi.train(
+        decoder = bmi.train(
             files,
             decoder=model.decoder,
-            robust=model.robust is not False,
+            robust=model.robust_unless_refused,
             reading=reading.settings(),
             out=out,
             force=force,
             progress=progress,
             **model.keywords(leads_ms, seed),
         )
-    print(f"Wrote {out}: {describe(fitted)}")
+    print(f"Wrote {out}: {describe(decoder)}")
 
 
 def adapt(
-    decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
-    file: options.File,
-    out: Annotated[Path, Option("--out", "-o", metavar="DECODER", help="The file to write.")],
-    reading: options.ReadingFlags,
+    decoder: options.DecoderFile,
+    file: options.RecordingFile,
+    out: options.OutDecoder,
+    reading: ReadingFlags,
     adapt: Annotated[
-        str, Option(metavar="unlabelled|labelled", help="The second uses the position too.")
+        str, Flag("unlabelled|labelled", "The second uses the position too.")
     ] = "unlabelled",
-    adapt_s: options.AdaptS = 120.0,
+    adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
     force: options.Force = False,
 ) -> None:
     """Carry a decoder over to a new day, from the start of that day's recording."""
@@ -116,25 +123,23 @@ def adapt(
 
 
 def stream(
-    file: options.File,
+    file: options.RecordingFile,
     name: options.StreamName,
-    reading: options.ReadingFlags,
-    kind: Annotated[
-        str, Option(metavar="events|counts|voltage", help="What a sample is.")
-    ] = "events",
-    seconds: options.Seconds = None,
+    reading: ReadingFlags,
+    kind: Annotated[str, Flag("events|counts|voltage", "What a sample is.")] = "events",
+    seconds: options.TimeLimit = None,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
     """Play a recording out as a live LSL stream, once a consumer connects."""
     with console.progress(f"Reading {file.name}") as progress:
-        sent = bmi.stream(
+        summary = bmi.stream(
             file,
             name,
             kind=kind,
-            seconds=math.inf if seconds is None else seconds,
+            seconds=parsing.time_limit_s(seconds),
             lsl_network=lsl_network,
             reading=reading.settings(),
             progress=progress,
         )
-    console.show_summary(sent, json)
+    console.show_summary(summary, json)

@@ -1,61 +1,218 @@
-"""Lets a frozen dataclass stand for a group of options, and `--help` show it as one."""
+"""The groups of flags that several commands share, and the settings that they stand for.
 
-from collections.abc import Callable
-from dataclasses import field, fields, is_dataclass
-from functools import wraps
-from inspect import Parameter, Signature, signature
-from typing import Annotated, Any
+A group's `settings` returns one object of the library. Its `keywords` returns several arguments of
+a call, to be passed with `**`. The flags for the rig and for reading have modules of their own.
+"""
 
-from typer import Option
-from typer.core import TyperCommand
+from dataclasses import asdict, dataclass
+from typing import Annotated, TypedDict
 
-Command = Callable[..., None]
-
-
-def flag(metavar: str, text: str, default: Any = None) -> Any:
-    """A field of a group. The first line of the group's docstring is its heading."""
-    return field(default=default, metadata={"metavar": metavar, "help": text})
+import bmi
+from bmi.cli import options, parsing
+from bmi.cli.flags import Flag, FlagGroup, switch
 
 
-def with_groups(command: Command) -> Command:
-    own, parameters = signature(command).parameters.values(), []
-    for each in own:
-        if not is_dataclass(group := each.annotation):
-            parameters.append(each.replace(kind=Parameter.KEYWORD_ONLY))
-            continue
-        heading = str(group.__doc__).partition(".")[0]
-        for part in fields(group):
-            name = part.name.replace("_", "-")
-            name = f"--{name}/--no-{name}" if part.default is True else f"--{name}"
-            name = f"{name}/--plain" if part.name == "robust" else name
-            option = Annotated[part.type, Option(name, rich_help_panel=heading, **part.metadata)]  # type: ignore[name-defined]
-            key = f"{each.name}_{part.name}"
-            parameters.append(
-                Parameter(key, Parameter.KEYWORD_ONLY, default=part.default, annotation=option)
-            )
+class TrainingKeywords(TypedDict):
+    """The arguments that `train`, `evaluate` and `simulate` take alike."""
 
-    @wraps(command)
-    def expanded(**values: Any) -> None:
-        for each in own:
-            if is_dataclass(group := each.annotation) and isinstance(group, type):
-                parts = (values.pop(f"{each.name}_{part.name}") for part in fields(group))
-                values[each.name] = group(*parts)
-        command(**values)
-
-    expanded.__dict__["__signature__"] = Signature(parameters)
-    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
-    return expanded
+    leads_s: list[float] | None
+    history_s: float | None
+    alpha: float | str
+    seed: int
 
 
-class GroupedHelp(TyperCommand):
-    """Typer groups options only when it draws with rich, which is slow to start."""
+@dataclass(frozen=True)
+class DecoderFlags(FlagGroup):
+    """Which decoder is trained, and how."""
 
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
-        for each in self.get_params(ctx):
-            heading = getattr(each, "rich_help_panel", None) or f"{each.param_type_name.title()}s"
-            if record := each.get_help_record(ctx):
-                groups.setdefault(heading, []).append(record)
-        for heading in filter(groups.get, groups):
-            with formatter.section(heading):
-                formatter.write_dl(groups[heading])
+    heading = "The decoder"
+
+    decoder: Annotated[str, Flag("ridge|kalman|mlp", "The kind of decoder.")] = "ridge"
+    history_ms: Annotated[
+        float | None, Flag("N", "How far back the decoder looks. [default: 1000]")
+    ] = None
+    alpha: Annotated[str, Flag("paper|auto|NUMBER", "The ridge penalty.")] = "paper"
+    robust: Annotated[
+        bool | None,
+        switch(
+            "Blank bursts and wild channels. [default: yes, except when cross-validating]",
+            opposite="--plain",
+        ),
+    ] = None
+
+    @property
+    def robust_unless_refused(self) -> bool:
+        """Whether the decoder is robust, for a command that does not cross-validate."""
+        return self.robust is not False
+
+    def keywords(self, leads_ms: str | None, seed: int) -> TrainingKeywords:
+        return TrainingKeywords(
+            leads_s=parsing.leads_s(leads_ms),
+            history_s=parsing.ms_to_s(self.history_ms),
+            alpha=parsing.number_or_word(self.alpha),
+            seed=seed,
+        )
+
+
+@dataclass(frozen=True)
+class ChangeFlags(FlagGroup):
+    """How simulated neurons change, and whether the decoder follows them."""
+
+    heading = "Changing neurons, and recalibration"
+
+    recalibrate: Annotated[bool, switch("Keep refitting the decoder to the targets.")] = False
+    retune: Annotated[float, Flag("SHARE", "Simulated units that change their tuning.")] = 0.0
+    drop_out: Annotated[float, Flag("SHARE", "Simulated units that fall silent.")] = 0.0
+    drift_deg: Annotated[float, Flag("DEG", "How far their tuning drifts in a minute.")] = 0.0
+
+    def settings(self, at_s: float = 0.0) -> "bmi.Changes":
+        return bmi.Changes(
+            retune=self.retune, drop_out=self.drop_out, drift_deg=self.drift_deg, at_s=at_s
+        )
+
+
+@dataclass(frozen=True)
+class ComputeFlags(FlagGroup):
+    """The processes or the cluster that a batch of jobs runs on."""
+
+    heading = "Where the work is done"
+
+    workers: options.Workers = None
+    scheduler: Annotated[str | None, Flag("ADDRESS", "Run on this Dask cluster instead.")] = None
+
+
+class WindowKeywords(TypedDict):
+    """The arguments that say whether a run is shown, and whether it keeps to real time."""
+
+    window: bool
+    paced: bool
+    full_screen: bool
+
+
+@dataclass(frozen=True)
+class WindowFlags(FlagGroup):
+    """Whether and how the task is shown."""
+
+    heading = "The window"
+
+    headless: options.Headless = False
+    fast: Annotated[bool, switch("Headless, and not held to real time.")] = False
+    full_screen: Annotated[bool, switch("Fill the screen.")] = False
+
+    def keywords(self) -> WindowKeywords:
+        is_hidden = self.headless or self.fast
+        return WindowKeywords(
+            window=not is_hidden, paced=not self.fast, full_screen=self.full_screen
+        )
+
+
+class LiveKeywords(TypedDict):
+    """The arguments for the streams that a run receives and sends."""
+
+    listening: "bmi.Listening"
+    outlet: str | None
+    lsl_network: bool
+
+
+@dataclass(frozen=True)
+class LiveFlags(FlagGroup):
+    """How a live stream of spikes is received, and what a run sends out."""
+
+    heading = "Lab Streaming Layer"
+
+    wait_s: Annotated[float, Flag("S", "How long to wait for a stream.")] = options.DEFAULT_WAIT_S
+    channels: Annotated[
+        str | None, Flag("LIST", "The stream's channel for each unit: 0:95:1 or 3/1,3/2.")
+    ] = None
+    allowance_ms: Annotated[float, Flag("N", "How long a bin waits for stragglers.")] = 10.0
+    clock: Annotated[str, Flag("auto|sender|arrival", "Whose timestamps to bin by.")] = "auto"
+    outlet: Annotated[
+        str | None, Flag("NAME", "Send NAME-decoded, -cursor and -markers over LSL.")
+    ] = None
+    lsl_network: options.LslNetwork = False
+
+    def keywords(self) -> LiveKeywords:
+        channels = parsing.channels(self.channels) if self.channels else None
+        listening = bmi.Listening(
+            wait_s=self.wait_s,
+            channels=channels,
+            allowance_s=self.allowance_ms / 1000,
+            clock=self.clock,
+        )
+        return LiveKeywords(listening=listening, outlet=self.outlet, lsl_network=self.lsl_network)
+
+
+@dataclass(frozen=True)
+class SubjectFlags(FlagGroup):
+    """What a run's NWB log says about the subject."""
+
+    heading = "The subject, for the log"
+
+    subject_id: Annotated[str | None, Flag("NAME", "Who was recorded.")] = None
+    species: Annotated[str | None, Flag("NAME", 'Such as "Macaca mulatta".')] = None
+    sex: Annotated[str | None, Flag("M|F|O|U", "Male, female, other or unknown.")] = None
+    age: Annotated[str | None, Flag("P7Y", "An ISO duration.")] = None
+
+    def settings(self) -> "bmi.Subject":
+        return bmi.Subject(
+            subject_id=self.subject_id, species=self.species, sex=self.sex, age=self.age
+        )
+
+
+@dataclass(frozen=True)
+class TaskFlags(FlagGroup):
+    """The kind of task, and its sizes and times. Those are named as their keys in a plan."""
+
+    heading = "The task"
+
+    task: Annotated[
+        str | None, Flag(options.TASK_KINDS, "[default: center-out; none in a replay]")
+    ] = None
+    targets: Annotated[int | None, Flag("N", "How many. [default: 8; 9 on the grid]")] = None
+    distance_cm: Annotated[
+        float | None, Flag("CM", "From the middle, or between neighbours on the grid.")
+    ] = None
+    target_size_cm: Annotated[float | None, Flag("CM", "[default: 2; 1.5 on the grid]")] = None
+    cursor_size_cm: Annotated[float | None, Flag("CM", "[default: 0.6]")] = None
+    hold_ms: Annotated[float | None, Flag("MS", "[default: 300; 0 on the grid]")] = None
+    timeout_s: Annotated[float | None, Flag("S", "[default: 5]")] = None
+    screen_cm: Annotated[
+        float | None, Flag("CM", "The monitor's width, to draw the task at true size.")
+    ] = None
+
+    def settings(self) -> "bmi.Task | None":
+        """Return the task, or None if none of its flags was given."""
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        if not given:
+            return None
+        kind = given.pop("task", bmi.Task.kind)
+        return bmi.Task.from_keys(kind, given)
+
+
+class DeviceKeywords(TypedDict):
+    """The arguments that name a device and limit the commands that it is sent."""
+
+    device: str | None
+    limits: "bmi.Limits | None"
+
+
+@dataclass(frozen=True)
+class DeviceFlags(FlagGroup):
+    """A device that takes the place of the simulated arm, and its safety limits."""
+
+    heading = "A real device"
+
+    device: Annotated[
+        str | None, Flag("lsl:NAME", "Send NAME-command, and follow NAME-position.")
+    ] = None
+    workspace_cm: Annotated[
+        str | None, Flag("X0,X1,Y0,Y1", "Commands stay inside. [default: the device's]")
+    ] = None
+    max_speed_cm_s: Annotated[float, Flag("N", "Commands move no faster.")] = 100.0
+
+    def keywords(self) -> DeviceKeywords:
+        workspace_m = parsing.workspace_m(self.workspace_cm)
+        limits = None
+        if self.device:
+            limits = bmi.Limits(workspace_m=workspace_m, speed_m_per_s=self.max_speed_cm_s / 100)
+        return DeviceKeywords(device=self.device, limits=limits)

@@ -1,69 +1,120 @@
-"""Turns the text of options into the values that the library takes."""
+"""Turns the text of options into the values that the library takes.
+
+A function that accepts None, for a flag that was not given, returns None unless it says otherwise.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
 from typing import Literal
 
 from data.errors import InputError
 
-_LONGEST_LIST = 10_000
+# No real list is this long, so a longer range is a mistyped step, which could fill the memory.
+_LONGEST_RANGE = 10_000
+# Keeps the last value of a range such as 0:0.3:0.1, where 0.3 / 0.1 rounds to just below 3.
+_ROUNDING_ALLOWANCE = 1e-9
 
 
 def number_list(text: str, flag: str) -> list[float]:
-    """`0,100,200`, or `0:500:50` with both ends included, or a mix of the two."""
+    """Parse `0,100,200`, or `0:500:50` with both ends included, or a mix of the two.
+
+    A number that is repeated is kept once, at its first place. `flag` is for messages.
+    """
     values: list[float] = []
     for item in text.split(","):
-        try:
-            numbers = [float(part) for part in item.split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) not in (1, 3) or not all(map(math.isfinite, numbers)):
-            raise InputError(f"{flag} takes numbers such as 0,100,200 or 0:500:50; got {text!r}.")
-        first, last, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1.0)
-        if step <= 0 or not 0 <= (last - first) / step < _LONGEST_LIST:
-            raise InputError(
-                f"A range in {flag} is FIRST:LAST:STEP, rising, with at most {_LONGEST_LIST} "
-                f"values; got {item!r}."
-            )
-        values += [first + i * step for i in range(int((last - first) / step + 1e-9) + 1)]
+        match _finite_numbers(item):
+            case [number]:
+                values += _inclusive_range(number, number, step=1.0)
+            case [first, last, step]:
+                if step <= 0 or not 0 <= (last - first) / step < _LONGEST_RANGE:
+                    raise InputError(
+                        f"A range in {flag} is FIRST:LAST:STEP, rising, with at most "
+                        f"{_LONGEST_RANGE} values; got {item!r}."
+                    )
+                values += _inclusive_range(first, last, step)
+            case _:
+                raise InputError(
+                    f"{flag} takes numbers such as 0,100,200 or 0:500:50; got {text!r}."
+                )
     return list(dict.fromkeys(values))
 
 
-def whole_numbers(text: str | None, flag: str) -> list[int] | None:
-    values = None if text is None else number_list(text, flag)
-    if values and not all(value.is_integer() for value in values):
+def _finite_numbers(item: str) -> list[float]:
+    """Return the numbers between the colons, or none at all if any is not a finite number."""
+    try:
+        numbers = [float(part) for part in item.split(":")]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _inclusive_range(first: float, last: float, step: float) -> list[float]:
+    steps = int((last - first) / step + _ROUNDING_ALLOWANCE)
+    return [first + index * step for index in range(steps + 1)]
+
+
+def whole_numbers(text: str, flag: str) -> list[int]:
+    """Parse a list as `number_list` does, and refuse fractions."""
+    values = number_list(text, flag)
+    if not all(value.is_integer() for value in values):
         raise InputError(f"{flag} takes whole numbers; got {text!r}.")
-    return None if values is None else [int(value) for value in values]
+    return [int(value) for value in values]
 
 
-def seconds(value_ms: float | None) -> float | None:
-    return None if value_ms is None else value_ms / 1000
-
-
-def alpha(text: str) -> float | str:
+def number_or_word(text: str) -> float | str:
+    """Return a number as a float, and leave a word such as "auto" for the library to check."""
     try:
         return float(text)
     except ValueError:
         return text
 
 
+def ms_to_s(value_ms: float | None) -> float | None:
+    """Convert milliseconds to seconds."""
+    return None if value_ms is None else value_ms / 1000
+
+
+def time_limit_s(seconds: float | None) -> float:
+    """Return the value of `--seconds`, or infinity if it was not given."""
+    return math.inf if seconds is None else seconds
+
+
 def lead_s(text: str | None) -> float | Literal["auto"] | None:
+    """Parse `--lead-ms` into seconds, or "auto"."""
+    if text is None:
+        return None
+    if text == "auto":
+        return "auto"
     try:
-        return None if text is None else "auto" if text == "auto" else float(text) / 1000
+        return float(text) / 1000
     except ValueError:
         raise InputError(f"--lead-ms takes a number or auto; got {text!r}.") from None
 
 
 def leads_s(text: str | None) -> list[float] | None:
-    return None if text is None else [ms / 1000 for ms in number_list(text, "--leads-ms")]
+    """Parse `--leads-ms` into seconds."""
+    if text is None:
+        return None
+    return [lead_ms / 1000 for lead_ms in number_list(text, "--leads-ms")]
+
+
+def workspace_m(text: str | None) -> list[float] | None:
+    """Parse `--workspace-cm` into the workspace's edges in metres."""
+    if text is None:
+        return None
+    # Each edge is parsed alone, because a list would drop the repeats in -10,10,-10,10.
+    edges_cm = [number_list(edge, "--workspace-cm")[0] for edge in text.split(",")]
+    return [edge_cm / 100 for edge_cm in edges_cm]
 
 
 def channels(text: str) -> list[tuple[int, int | None]]:
-    """Channels as in any list, where `7/2` is sorted unit 2 of channel 7."""
-    found: list[tuple[int, int | None]] = []
+    """Parse `--channels` into pairs of a channel and a sorted unit, or None for a whole channel.
+
+    Channels are written as in any list, and `7/2` is sorted unit 2 of channel 7.
+    """
+    pairs: list[tuple[int, int | None]] = []
     for item in text.split(","):
-        channel, slash, unit = item.partition("/")
-        units: Sequence[int | None] = (whole_numbers(unit, "--channels") or []) if slash else [None]
-        found += itertools.product(whole_numbers(channel, "--channels") or [], units)
-    return found
+        channel_text, slash, unit_text = item.partition("/")
+        units = whole_numbers(unit_text, "--channels") if slash else [None]
+        pairs += itertools.product(whole_numbers(channel_text, "--channels"), units)
+    return pairs

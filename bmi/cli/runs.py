@@ -1,45 +1,53 @@
-"""The commands that make a run, and work on its log."""
+"""The commands that run the task, and report on or recover a run's log."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
+from bmi.cli.flags import Flag, switch
+from bmi.cli.groups import (
+    ChangeFlags,
+    DeviceFlags,
+    LiveFlags,
+    SubjectFlags,
+    TaskFlags,
+    WindowFlags,
+)
+from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.rig_flags import RigFlags
 
 
 def run(
-    decoder: Annotated[Path, Argument(metavar="DECODER", help="A file from `bmi train`.")],
+    decoder: options.DecoderFile,
     source: options.Source,
-    task: options.TaskFlags,
-    rig: options.RigFlags,
-    window: options.WindowFlags,
-    live: options.LiveFlags,
-    device: options.DeviceFlags,
-    changes: options.ChangeFlags,
-    reading: options.ReadingFlags,
-    subject: options.SubjectFlags,
+    task: TaskFlags,
+    rig: RigFlags,
+    window: WindowFlags,
+    live: LiveFlags,
+    device: DeviceFlags,
+    changes: ChangeFlags,
+    reading: ReadingFlags,
+    subject: SubjectFlags,
     lead_ms: Annotated[
-        str | None, Option(metavar="N|auto", help="[default: as advised for the rig and task]")
+        str | None, Flag("N|auto", "[default: as advised for the rig and task]")
     ] = None,
-    assist: Annotated[
-        float, Option(metavar="SHARE", help="Pull the cursor to the target at first.")
-    ] = 0.0,
-    assist_fade_s: Annotated[float, Option(metavar="S", help="When that has faded out.")] = 60.0,
+    assist: Annotated[float, Flag("SHARE", "Pull the cursor to the target at first.")] = 0.0,
+    assist_fade_s: Annotated[float, Flag("S", "When that has faded out.")] = 60.0,
     adapt: options.Adapt = None,
-    adapt_s: options.AdaptS = 120.0,
-    diagnostics: Annotated[bool, Option(help="Show the arm, the raster and the readings.")] = True,
-    seconds: options.Seconds = None,
-    out: Annotated[Path | None, Option(metavar="RUN.nwb", help="Log the run here.")] = None,
+    adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
+    diagnostics: Annotated[
+        bool, switch("Show the arm, the raster and the readings.", opposite="--no-diagnostics")
+    ] = True,
+    seconds: options.TimeLimit = None,
+    out: Annotated[Path | None, Flag("RUN.nwb", "Log the run here.")] = None,
     force: options.Force = False,
     seed: options.Seed = 0,
     json: options.Json = False,
-    change_at_s: Annotated[float, Option(metavar="S", help="When simulated units change.")] = 0.0,
-    save_decoder: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the changed decoder here.")
-    ] = None,
+    change_at_s: Annotated[float, Flag("S", "When simulated units change.")] = 0.0,
+    save_decoder: Annotated[Path | None, Flag("FILE", "Save the changed decoder here.")] = None,
 ) -> None:
     """Run the task on a spike stream, in real time."""
     with console.progress("Starting") as progress:
@@ -48,21 +56,21 @@ def run(
         summary = bmi.run(
             decoder,
             source,
-            rig=rig.one(),
+            rig=rig.single_rig(),
             lead_s=parsing.lead_s(lead_ms),
             task=task.settings() or USUAL_TASK,
-            seconds=math.inf if seconds is None else seconds,
+            seconds=parsing.time_limit_s(seconds),
             log=out,
             seed=seed,
             recalibrate=changes.recalibrate,
             save_decoder=save_decoder,
             force=force,
             reading=reading.settings(),
-            changes=changes.settings(change_at_s),
+            changes=changes.settings(at_s=change_at_s),
             diagnostics=diagnostics,
             adapt=adapt,
             adapt_s=adapt_s,
-            assistance=bmi.Assistance(assist, assist_fade_s) if assist else None,
+            assistance=_assistance(assist, assist_fade_s),
             subject=subject.settings(),
             progress=progress,
             **window.keywords(),
@@ -70,6 +78,12 @@ def run(
             **device.keywords(),
         )
     console.show_summary(summary, json)
+
+
+def _assistance(share: float, fade_s: float) -> "bmi.Assistance | None":
+    if not share:
+        return None
+    return bmi.Assistance(share=share, fade_s=fade_s)
 
 
 def report(
@@ -88,11 +102,12 @@ def recover(
     log: Annotated[Path, Argument(metavar="RUN.nwb", help="The log, or its .journal file.")],
     out: Annotated[
         Path | None,
-        Option(metavar="FILE.nwb", help="Write it elsewhere, as when the disk is full."),
+        Flag("FILE.nwb", "Write it elsewhere, as when the disk is full."),
     ] = None,
     force: options.Force = False,
 ) -> None:
     """Finish the log of a run that was killed or ran out of disk."""
     with console.progress(f"Recovering {log.name}"):
-        seconds = bmi.recover(log, out=out, force=force)
-    print(f"Recovered {seconds:g} s into {out or str(log).removesuffix('.journal')}.")
+        recovered_s = bmi.recover(log, out=out, force=force)
+    written = out or str(log).removesuffix(".journal")
+    print(f"Recovered {recovered_s:g} s into {written}.")

@@ -13,7 +13,7 @@ def test_progress_is_off_the_screen_before_a_question_is_asked(monkeypatch):
         time.sleep(0.05)
         cleared.set()
 
-    monkeypatch.setattr(console, "_PATIENCE_S", 0)
+    monkeypatch.setattr(console, "_PROGRESS_AFTER_S", 0)
     monkeypatch.setattr(console, "_show_lines", slow_to_clear)
     with console.progress("Opening") as progress:
         shown.wait()
