@@ -3,16 +3,49 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data.arrays import Floats
 from data.errors import InputError
+from data.naming import option
 from data.population import Population
+
+_SECONDS_PER_MINUTE = 60
 
 
 @dataclass(frozen=True)
 class Changes:
-    """At `at_s`, a share `retune` of the units turn their tuning to a random direction, and a share
-    `drop_out` fall silent. From then on all turn at random, by `drift_deg` (SD) in a minute.
+    """Describes how simulated neurons change during `simulate` or `run`.
+
+    An instance is false if it changes nothing.
+
+    Parameters
+    ----------
+    retune : float, default 0.0
+        The share of the units, from 0 to 1, whose tuning is rotated by a random angle at `at_s`.
+    drop_out : float, default 0.0
+        The share of the units, from 0 to 1, that fall silent at `at_s`.
+    drift_deg : float, default 0.0
+        From `at_s` on, every unit's preferred direction follows a random walk. This is the walk's
+        standard deviation after one minute, in degrees, 0 or more.
+    at_s : float, default 0.0
+        When the changes start, in seconds from the start of the run, 0 or more.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its range.
+
+    Examples
+    --------
+    Half of the units fall silent:
+
+    >>> import bmi
+    >>> import numpy as np
+    >>> before = bmi.synthesize(units=10, seconds=5).population
+    >>> after = bmi.Changes(drop_out=0.5).sudden(before, np.random.default_rng(0))
+    >>> int(np.count_nonzero(after.baseline_hz))
+    5
     """
 
     retune: float = 0.0
@@ -21,35 +54,89 @@ class Changes:
     at_s: float = 0.0
 
     def __post_init__(self) -> None:
-        for flag, share in (("--retune", self.retune), ("--drop-out", self.drop_out)):
-            if not 0 <= share <= 1:
-                raise InputError(f"{flag} is a share of the units, from 0 to 1; got {share:g}.")
+        _check_share(self.retune, option("Changes.retune"))
+        _check_share(self.drop_out, option("Changes.drop_out"))
         if not (0 <= self.drift_deg < np.inf and 0 <= self.at_s < np.inf):
-            raise InputError("--drift-deg and --change-at-s must be numbers of 0 or more.")
+            raise InputError(
+                f"{option('Changes.drift_deg')} and {option('Changes.at_s')} must be numbers of 0 "
+                "or more."
+            )
 
     def __bool__(self) -> bool:
-        return bool(self.retune or self.drop_out or self.drift_deg)
+        return any((self.retune, self.drop_out, self.drift_deg))
 
     def sudden(self, population: Population, rng: np.random.Generator) -> Population:
-        units = len(population)
-        retuned, dropped = (
-            rng.permutation(units) < round(share * units) for share in (self.retune, self.drop_out)
-        )
-        population = turned(population, retuned * rng.uniform(0, 2 * np.pi, units))
-        return replace(population, baseline_hz=population.baseline_hz * ~dropped)
+        """Apply the changes that happen all at once: `retune` and `drop_out`.
+
+        Parameters
+        ----------
+        population : Population
+            The neurons before the change. They are not modified.
+        rng : numpy.random.Generator
+            Chooses the units and the angles.
+
+        Returns
+        -------
+        Population
+            The changed neurons. A unit may be both retuned and silent.
+        """
+        unit_count = len(population)
+        is_retuned = _choose_units(self.retune, unit_count, rng)
+        is_silent = _choose_units(self.drop_out, unit_count, rng)
+        angles_rad = rng.uniform(0, 2 * np.pi, unit_count)
+        retuned = turned(population, np.where(is_retuned, angles_rad, 0.0))
+        return replace(retuned, baseline_hz=np.where(is_silent, 0.0, retuned.baseline_hz))
 
     def drifted(
         self, population: Population, seconds: float, rng: np.random.Generator
     ) -> Population:
-        spread_rad = np.radians(self.drift_deg) * np.sqrt(seconds / 60)
-        return turned(population, rng.normal(0, spread_rad, len(population)))
+        """Apply one step of the random walk that `drift_deg` describes.
+
+        Parameters
+        ----------
+        population : Population
+            The neurons before the step. They are not modified.
+        seconds : float
+            The time that the step covers, 0 or more.
+        rng : numpy.random.Generator
+            Draws each unit's angle.
+
+        Returns
+        -------
+        Population
+            The neurons with their tuning rotated.
+        """
+        # A random walk spreads with the square root of time.
+        deviation_rad = np.radians(self.drift_deg) * np.sqrt(seconds / _SECONDS_PER_MINUTE)
+        return turned(population, rng.normal(0, deviation_rad, len(population)))
 
 
 def turned(population: Population, angles_rad: Floats) -> Population:
-    cos, sin = np.cos(angles_rad)[:, None], np.sin(angles_rad)[:, None]
-    tuning = {
-        name: cos * gains + sin * gains[:, ::-1] * [-1, 1]
-        for name, gains in population.arrays().items()
-        if gains.ndim == 2
-    }
-    return replace(population, **tuning)  # type: ignore[arg-type]
+    """Rotate all of each unit's tuning vectors anticlockwise by that unit's angle."""
+    plan_gain_per_m = population.plan_gain_per_m
+    if plan_gain_per_m is not None:
+        plan_gain_per_m = _rotate(plan_gain_per_m, angles_rad)
+    return replace(
+        population,
+        position_gain_per_m=_rotate(population.position_gain_per_m, angles_rad),
+        velocity_gain_s_per_m=_rotate(population.velocity_gain_s_per_m, angles_rad),
+        plan_gain_per_m=plan_gain_per_m,
+    )
+
+
+def _rotate(vectors: Floats, angles_rad: Floats) -> Floats:
+    """Rotate each row of the (units, 2) vectors by its own angle."""
+    cos = np.cos(angles_rad)[:, None]
+    sin = np.sin(angles_rad)[:, None]
+    perpendicular = vectors[:, ::-1] * [-1, 1]
+    return np.asarray(cos * vectors + sin * perpendicular)
+
+
+def _choose_units(share: float, unit_count: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    """Mark exactly this share of the units, to the nearest unit, at random."""
+    return rng.permutation(unit_count) < round(share * unit_count)
+
+
+def _check_share(share: float, option_name: str) -> None:
+    if not 0 <= share <= 1:
+        raise InputError(f"{option_name} is a share of the units, from 0 to 1; got {share:g}.")

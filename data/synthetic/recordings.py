@@ -12,59 +12,112 @@ from data.population import LONGEST_LEAD_S, Population
 from data.readers.options import Reading
 from data.recording import Recording
 from data.series import PositionSeries, RawRecording, SpikeTrains
-from data.synthetic.movements import reaches
+from data.synthetic.movements import Movement, reaches
 from data.synthetic.noise import NoiseSource
 
+# The period at which the hand is sampled and the firing rates are updated.
 SAMPLE_S = 0.01
+# Rates are computed for this many samples at a time, which bounds their memory. Changing it
+# changes the order of the random draws, and so every seed's spikes.
 _CHUNK_SAMPLES = 2000
+# One day.
+_LONGEST_S = 86_400
+# The memory to ask for. At about 12 spikes a second, it allows three copies of each spike time.
+_BYTES_PER_UNIT_SECOND = 300
+# The start of an NWB file's session description, by which `is_synthetic_file` knows it.
 _DESCRIPTION = "Simulated Poisson neurons"
 
 
 def synthesize(
     units: int = 70, seconds: float = 300.0, seed: int = 0, *, bin_s: float = 0.05
 ) -> Recording:
-    """A simulated recording, the same as loading what `bmi synth` writes for these settings."""
-    return _binned(synthesize_raw(units, seconds, seed), seed, bin_s)
+    """Simulate a recording of Poisson neurons while a hand reaches between targets.
+
+    The result is the same as loading the file that `synth` writes for these settings.
+
+    Parameters
+    ----------
+    units : int, default 70
+        The number of neurons, 1 or more.
+    seconds : float, default 300.0
+        The length of the recording, from 1 to 86400 s.
+    seed : int, default 0
+        Decides the neurons, the movement and the spikes. It is 0 or more. The same `units` and
+        `seed` give the same neurons, whatever the length.
+    bin_s : float, default 0.05
+        The width of a bin, in seconds.
+
+    Returns
+    -------
+    Recording
+        Spike counts, the hand's x and y, and the targets. It keeps its neurons as `population`, so
+        a decoder that is trained on it can be driven in closed loop.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its range, or the recording would not fit in memory.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> recording = bmi.synthesize(units=20, seconds=10)
+    >>> recording.counts.shape, recording.position_m.shape
+    ((200, 20), (200, 2))
+    """
+    raw = synthesize_raw(units, seconds, seed)
+    return _bin_spikes(raw, seed, bin_s)
 
 
 def record(population: Population, seconds: float, seed: int, bin_s: float = 0.05) -> Recording:
-    """The same for neurons that are given."""
-    return _binned(synthesize_raw(len(population), seconds, seed, population), seed, bin_s)
-
-
-def _binned(raw: RawRecording[SpikeTrains], seed: int, bin_s: float) -> Recording:
-    reading = Reading(bin_s=bin_s)
-    return assemble(f"synthetic-{seed}", raw.spikes, raw.position, raw.targets, reading)
+    """Simulate a recording as `synthesize` does, but of the given neurons."""
+    raw = synthesize_raw(len(population), seconds, seed, population)
+    return _bin_spikes(raw, seed, bin_s)
 
 
 def synthesize_raw(
     units: int, seconds: float, seed: int, population: Population | None = None
 ) -> RawRecording[SpikeTrains]:
-    """Spike times and position. The neurons depend on `units` and `seed`, not on `seconds`."""
-    if not 1 <= seconds <= 86_400:
-        raise InputError(f"The length must be from 1 to 86400 seconds; got {seconds:g}.")
+    """Simulate spike times and position, without binning them.
+
+    Unless they are given, the neurons depend on `units` and `seed`, and not on `seconds`.
+    """
+    if not 1 <= seconds <= _LONGEST_S:
+        raise InputError(f"The length must be from 1 to {_LONGEST_S} seconds; got {seconds:g}.")
     if seed < 0:
         raise InputError(f"The seed must be 0 or more; got {seed}.")
-    require_memory(
-        round(300 * units * seconds), f"{units} units for {seconds:g} s", "Ask for less."
-    )
+    needed_bytes = round(_BYTES_PER_UNIT_SECOND * units * seconds)
+    require_memory(needed_bytes, f"{units} units for {seconds:g} s", "Ask for less.")
+
+    # The seed's first stream belongs to `Population.of_seed`.
     _, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
     population = population or Population.of_seed(units, seed)
+
+    # Units fire for movement that is still to come, so the hand goes on past the recording's end.
     samples = round(seconds / SAMPLE_S)
-    times_s = SAMPLE_S * np.arange(samples + round(LONGEST_LEAD_S / SAMPLE_S) + 2.0)
-    position_m, goal_m, targets = reaches(times_s, seconds, reach_rng)
+    lead_samples = round(LONGEST_LEAD_S / SAMPLE_S)
+    times_s = SAMPLE_S * np.arange(samples + lead_samples + 2.0)
+    movement = reaches(times_s, seconds, reach_rng)
+
     spikes = SpikeTrains(
-        _fire(population, position_m, goal_m, samples, spike_rng),
+        trains_s=_draw_spike_times(population, movement, samples, spike_rng),
         unit_ids=tuple(range(units)),
         observed_s=np.array([[0.0, samples * SAMPLE_S]]),
         population=population,
     )
-    hand = PositionSeries(position_m[: samples + 1], times_s[: samples + 1], "m")
-    return RawRecording(spikes, hand, targets, f"{_DESCRIPTION}, seed {seed}")
+    hand = PositionSeries(
+        values=movement.position_m[: samples + 1], times_s=times_s[: samples + 1], unit="m"
+    )
+    return RawRecording(
+        spikes=spikes,
+        position=hand,
+        targets=movement.targets,
+        description=f"{_DESCRIPTION}, seed {seed}",
+    )
 
 
 def is_synthetic_file(path: Path) -> bool:
-    """Whether `bmi synth` wrote it, so that it can be made again."""
+    """Tell whether `bmi synth` wrote this file, which can then be made again."""
     import h5py
 
     try:
@@ -74,25 +127,40 @@ def is_synthetic_file(path: Path) -> bool:
         return False
 
 
-def _fire(
-    population: Population,
-    position_m: Floats,
-    goal_m: Floats,
-    samples: int,
-    rng: np.random.Generator,
+def _bin_spikes(raw: RawRecording[SpikeTrains], seed: int, bin_s: float) -> Recording:
+    return assemble(
+        name=f"synthetic-{seed}",
+        spikes=raw.spikes,
+        position=raw.position,
+        targets=raw.targets,
+        reading=Reading(bin_s=bin_s),
+    )
+
+
+def _draw_spike_times(
+    population: Population, movement: Movement, samples: int, rng: np.random.Generator
 ) -> list[Floats]:
-    """Poisson spike times, with the rate of each sample period taken at its middle."""
-    middle_m = (position_m[1:] + position_m[:-1]) / 2
-    kinematics = np.hstack([middle_m, np.diff(position_m, axis=0) / SAMPLE_S])
-    pieces: list[list[Floats]] = [[] for _ in range(len(population))]
-    noise = population.noise and NoiseSource(population.noise, SAMPLE_S, rng)
+    """Draw each unit's Poisson spike times, taking each sample period's rate at its middle."""
+    middle_m = (movement.position_m[1:] + movement.position_m[:-1]) / 2
+    velocity_m_per_s = np.diff(movement.position_m, axis=0) / SAMPLE_S
+    kinematics = np.hstack([middle_m, velocity_m_per_s])
+    noise = NoiseSource(population.noise, SAMPLE_S, rng) if population.noise else None
+
+    chunks_by_unit: list[list[Floats]] = [[] for _ in range(len(population))]
     for first in range(0, samples, _CHUNK_SAMPLES):
         rows = range(first, min(first + _CHUNK_SAMPLES, samples))
-        felt = population.samples_felt(rows, SAMPLE_S)
-        rates_hz = population.rates_hz(kinematics, felt, goal_m[rows] - middle_m[rows])
-        counts = rng.poisson(rates_hz * SAMPLE_S * (noise.draw(len(rows)) if noise else 1))
-        indices = np.asarray(rows)
-        for train, unit_counts in zip(pieces, counts.T, strict=True):
-            fired = np.repeat(indices, unit_counts)
-            train.append(np.sort(fired + rng.random(len(fired))) * SAMPLE_S)
-    return [np.concatenate(train) for train in pieces]
+        encoded_samples = population.samples_felt(rows, SAMPLE_S)
+        hand_to_goal_m = movement.goal_m[rows] - middle_m[rows]
+        rates_hz = population.rates_hz(kinematics, encoded_samples, hand_to_goal_m)
+        expected_counts = rates_hz * SAMPLE_S
+        if noise:
+            expected_counts = expected_counts * noise.draw(len(rows))
+        counts = rng.poisson(expected_counts)
+
+        # Each spike falls anywhere within its sample period.
+        sample_numbers = np.asarray(rows)
+        for chunks, unit_counts in zip(chunks_by_unit, counts.T, strict=True):
+            spike_samples = np.repeat(sample_numbers, unit_counts)
+            offsets = rng.random(len(spike_samples))
+            chunks.append(np.sort(spike_samples + offsets) * SAMPLE_S)
+    return [np.concatenate(chunks) for chunks in chunks_by_unit]

@@ -1,140 +1,190 @@
-"""Fits synthetic neurons to a recording: each unit's tuning and lead, and the noise they share."""
+"""Fits a twin to a recording: synthetic neurons with each real unit's tuning, lead and noise."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 from sklearn.linear_model import PoissonRegressor
 
 from data.arrays import Floats, Ints
 from data.errors import InputError
-from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population, SlowNoise
+from data.naming import option
+from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
 from data.recording import Recording
 from data.synthetic.movements import SEEING_S
 from data.synthetic.noise import NoiseSource
+from data.synthetic.noise_fit import fit_noise
 
-_LEADS_S = np.arange(-0.1, LONGEST_LEAD_S + 0.001, 0.025)
+# The leads that a unit may have, 25 ms apart. They span those of the default neurons.
+_CANDIDATE_LEADS_S = np.arange(-0.1, LONGEST_LEAD_S + 0.001, 0.025)
+# Where no target was recorded, the hand's position this much later stands in for the goal.
 _GOAL_AHEAD_S = 0.6
-_NOISE_TIMES_S = np.array([0.1, 0.5, 5.0])
-_NOISE_LAGS_S = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0, 3.0, 5.0)
-_MOST_ROWS, _FEWEST_ROWS, _FEWEST_SPIKES = 40_000, 500, 50
-
-
-def _kinematics(recording: Recording, lead_s: float) -> Floats:
-    """x, y, vx and vy from the workspace's centre, `lead_s` after the middle of each bin."""
-    position_m, parts = recording.position_m[:, :2], []
-    centre_m = (position_m.min(axis=0) + position_m.max(axis=0)) / 2
-    for segment in recording.segments:
-        ends = np.arange(len(segment))
-        start_m, end_m = (
-            np.column_stack([np.interp(ends + shift, ends, x) for x in segment.position_m.T[:2]])
-            for shift in lead_s / recording.bin_s - np.array([1, 0])
-        )
-        parts.append(
-            np.hstack([(start_m + end_m) / 2 - centre_m, (end_m - start_m) / recording.bin_s])
-        )
-    return np.concatenate(parts)
-
-
-def _way_to_go_m(recording: Recording) -> Floats:
-    """To the target once it has been seen, or else to where the hand will soon be."""
-    now_m, goal_m = (_kinematics(recording, lead_s)[:, :2] for lead_s in (0.0, _GOAL_AHEAD_S))
-    if targets := recording.targets:
-        ends_s = np.concatenate([part.bin_ends_s(recording.bin_s) for part in recording.segments])
-        seen_s = ends_s - recording.bin_s / 2 - SEEING_S
-        index = np.searchsorted(targets.start_s, seen_s, side="right") - 1
-        shown, position_m = (index >= 0) & (seen_s < targets.stop_s[index]), recording.position_m
-        centre_m = (position_m.min(axis=0) + position_m.max(axis=0)) / 2
-        goal_m[shown] = targets.position_m[index[shown], :2] - centre_m[:2]
-    return np.asarray(goal_m - now_m)
-
-
-def _expected_counts(population: Population, recording: Recording) -> Floats:
-    expected, plans = np.zeros((recording.bin_count, len(population))), population.plan_gain_per_m
-    planning = 0 * expected if plans is None else _way_to_go_m(recording) @ plans.T
-    for lead_s in np.unique(population.lead_s):
-        units = population.lead_s == lead_s
-        drive = _kinematics(recording, lead_s) @ population.gains[units].T + planning[:, units]
-        expected[:, units] = population.baseline_hz[units] * np.exp(np.minimum(drive, 20.0))
-    return np.asarray(np.minimum(expected, HIGHEST_RATE_HZ) * recording.bin_s)
+# More bins would refine the fit, and take more time and memory. This is 33 minutes of 50 ms bins.
+_MOST_BINS = 40_000
+# Fewer bins than this hold too few reaches to fit. This is 25 s of 50 ms bins.
+_FEWEST_BINS = 500
+# A unit with fewer spikes gets its mean rate, with no tuning and no noise.
+_FEWEST_SPIKES = 50
+# The L2 penalty on standardised gains. It is set against the summed deviance, so it restrains a
+# unit with few spikes and hardly touches one with many.
+_PENALTY = 10
+# The bound of `Population.rates_of` on the exponent of a rate, which prevents overflow.
+_LARGEST_EXPONENT = 20.0
+# This bound on a bin's expected count keeps the drawn count within an int16.
+_LARGEST_EXPECTED_COUNT = 1000
+# This keeps the twin's spikes apart from the seed's other random streams.
+_SPIKE_STREAM = 6
 
 
 def excerpt(recording: Recording) -> Recording:
-    """The first two axes, and no more of its start than a fit needs."""
-    if len(recording.axis_names) < 2 or recording.bin_count < _FEWEST_ROWS:
+    """Cut a recording down to what a twin is fitted to: its first two axes and its first bins."""
+    if len(recording.axis_names) < 2 or recording.bin_count < _FEWEST_BINS:
         raise InputError(
-            f"--like needs position in x and y, and {_FEWEST_ROWS} bins or more; {recording.name} "
-            f"has {len(recording.axis_names)} axes and {recording.bin_count} bins."
+            f"{option('like')} needs position in x and y, and {_FEWEST_BINS} bins or more; "
+            f"{recording.name} has {len(recording.axis_names)} axes and {recording.bin_count} bins."
         )
-    segments, left = [], _MOST_ROWS
-    for part in recording.segments:
-        if left > 0:
-            segments.append(
-                replace(part, counts=part.counts[:left], position_m=part.position_m[:left, :2])
-            )
-        left -= len(part)
+    segments = []
+    bins_left = _MOST_BINS
+    for segment in recording.segments:
+        if bins_left <= 0:
+            break
+        counts = segment.counts[:bins_left]
+        position_m = segment.position_m[:bins_left, :2]
+        segments.append(replace(segment, counts=counts, position_m=position_m))
+        bins_left -= len(segment)
     return replace(recording, segments=tuple(segments), axis_names=recording.axis_names[:2])
 
 
 def fit_twin(recording: Recording) -> Population:
-    """A Poisson regression for each unit, at the lead where a linear one explains most."""
+    """Fit each unit's lead and tuning, and then slow noise to what they leave unexplained."""
     counts = recording.counts.astype(float)
-    plan_m = _way_to_go_m(recording)
-    by_lead = np.array([np.hstack([_kinematics(recording, s), plan_m]) for s in _LEADS_S])
-    scale, centred = by_lead[0].std(axis=0), by_lead - by_lead.mean(axis=1, keepdims=True)
-    explained = [np.square(np.linalg.qr(each)[0].T @ counts).sum(axis=0) for each in centred]
-    best, gains = np.argmax(explained, axis=0), np.zeros((counts.shape[1], 6))
-    per_bin = counts.mean(axis=0)
-    enough = counts.sum(axis=0) >= _FEWEST_SPIKES
-    for unit in np.flatnonzero(enough):
-        regression = PoissonRegressor(alpha=10 / len(counts), solver="newton-cholesky")
-        regression.fit(by_lead[best[unit]] / scale, counts[:, unit])
-        per_bin[unit], gains[unit] = np.exp(regression.intercept_), regression.coef_ / scale
-    position, velocity, plan = np.hsplit(gains, 3)
-    tuned = Population(per_bin / recording.bin_s, _LEADS_S[best], position, velocity, None, plan)
+    is_active = counts.sum(axis=0) >= _FEWEST_SPIKES
+    tuned = _fit_tuning(recording, counts, np.flatnonzero(is_active))
+
+    mean_counts = counts.mean(axis=0)
     residuals = counts - _expected_counts(tuned, recording)
-    relative = enough * residuals / np.where(enough, counts.mean(axis=0), 1)
-    labels = np.asarray(recording.segment_labels)
-    return replace(tuned, noise=_fit_noise(relative, counts.mean(axis=0), labels, recording.bin_s))
-
-
-def _fit_noise(relative: Floats, mean_counts: Floats, labels: Ints, bin_s: float) -> SlowNoise:
-    """From covariances between different bins, which Poisson variation does not enter."""
-    lags = sorted({max(1, round(lag_s / bin_s)) for lag_s in _NOISE_LAGS_S})
-    weight = np.sqrt(np.maximum(mean_counts, 1e-9))  # Every unit's sampling error is then alike.
-    scaled = relative * weight
-    covariances, used = [], []
-    for lag in lags:
-        rows = np.flatnonzero(labels[lag:] == labels[:-lag])
-        if len(rows) >= _FEWEST_ROWS / 2:
-            product = scaled[rows].T @ scaled[rows + lag] / len(rows)
-            covariances.append((product + product.T) / 2)
-            used.append(lag)
-    loadings = np.zeros((len(_NOISE_TIMES_S), len(weight), len(weight)))
-    if used:
-        decays = np.exp(-bin_s * np.array(used)[:, None] / _NOISE_TIMES_S)
-        # Along each principal direction, the covariance is a sum of decays with no negative part.
-        directions = np.linalg.eigh(np.mean(covariances, axis=0))[1]
-        along = np.array([np.einsum("ud,ud->d", directions, c @ directions) for c in covariances])
-        variances = np.array([nnls(decays, column)[0] for column in along.T]).T
-        loadings = (
-            directions
-            / weight[:, None]
-            * np.sqrt(variances)[:, None]
-            * np.reshape(scaled.any(axis=0), (-1, 1))
-        )
-        # A log-normal factor of variance v has a log of variance ln(1 + v).
-        total = np.maximum(np.square(loadings).sum(axis=(0, 2)), 1e-12)
-        loadings *= np.sqrt(np.log1p(total) / total)[:, None]
-    return SlowNoise(loadings, _NOISE_TIMES_S)
+    relative_residuals = np.where(is_active, residuals, 0.0) / np.where(is_active, mean_counts, 1)
+    noise = fit_noise(
+        relative_residuals=relative_residuals,
+        mean_counts=mean_counts,
+        segment_labels=np.asarray(recording.segment_labels),
+        bin_s=recording.bin_s,
+    )
+    return replace(tuned, noise=noise)
 
 
 def twin_recording(twin: Population, recording: Recording, seed: int) -> Recording:
-    """The twin's spikes during the recording's own movement."""
-    rng, expected = np.random.default_rng([seed, 6]), _expected_counts(twin, recording)
+    """Replace a recording's counts by those that the twin fires during the same movement."""
+    rng = np.random.default_rng([seed, _SPIKE_STREAM])
+    expected = _expected_counts(twin, recording)
     if twin.noise:
         expected *= NoiseSource(twin.noise, recording.bin_s, rng).draw(len(expected))
-    counts = rng.poisson(np.minimum(expected, 1000)).astype(np.int16)
-    parts = np.split(counts, np.cumsum([len(part) for part in recording.segments])[:-1])
-    segments = (replace(s, counts=c) for s, c in zip(recording.segments, parts, strict=True))
+    counts = rng.poisson(np.minimum(expected, _LARGEST_EXPECTED_COUNT)).astype(np.int16)
+
+    segments = []
+    first = 0
+    for segment in recording.segments:
+        segments.append(replace(segment, counts=counts[first : first + len(segment)]))
+        first += len(segment)
     return replace(recording, segments=tuple(segments), population=twin)
+
+
+def _fit_tuning(recording: Recording, counts: Floats, active_units: Ints) -> Population:
+    """Fit a Poisson regression for each active unit, at that unit's best lead."""
+    hand_to_goal_m = _hand_to_goal_m(recording)
+    # (leads, bins, 6): position, velocity and the vector to the goal, each in x and y.
+    designs = np.array(
+        [np.hstack([_kinematics(recording, s), hand_to_goal_m]) for s in _CANDIDATE_LEADS_S]
+    )
+    best_leads = _best_lead_indices(designs, counts)
+    column_scales = designs[0].std(axis=0)
+
+    baseline_counts = counts.mean(axis=0)
+    gains = np.zeros((counts.shape[1], len(column_scales)))
+    for unit in active_units:
+        regression = PoissonRegressor(alpha=_PENALTY / len(counts), solver="newton-cholesky")
+        regression.fit(designs[best_leads[unit]] / column_scales, counts[:, unit])
+        baseline_counts[unit] = np.exp(regression.intercept_)
+        gains[unit] = regression.coef_ / column_scales
+
+    position_gains, velocity_gains, plan_gains = np.hsplit(gains, 3)
+    return Population(
+        baseline_hz=baseline_counts / recording.bin_s,
+        lead_s=_CANDIDATE_LEADS_S[best_leads],
+        position_gain_per_m=position_gains,
+        velocity_gain_s_per_m=velocity_gains,
+        plan_gain_per_m=plan_gains,
+    )
+
+
+def _best_lead_indices(designs: Floats, counts: Floats) -> Ints:
+    """For each unit, find the design with which a linear regression explains most.
+
+    One QR factorisation serves every unit, where a Poisson fit would be needed for each.
+    """
+    explained_by_lead = []
+    for centred in designs - designs.mean(axis=1, keepdims=True):
+        basis, _ = np.linalg.qr(centred)
+        explained_by_lead.append(np.square(basis.T @ counts).sum(axis=0))
+    return np.asarray(np.argmax(explained_by_lead, axis=0))
+
+
+def _expected_counts(population: Population, recording: Recording) -> Floats:
+    """Compute the (bins, units) mean counts for the recording's movement, without slow noise."""
+    shape = (recording.bin_count, len(population))
+    if population.plan_gain_per_m is None:
+        planning = np.zeros(shape)
+    else:
+        planning = _hand_to_goal_m(recording) @ population.plan_gain_per_m.T
+
+    rates_hz = np.zeros(shape)
+    for lead_s in np.unique(population.lead_s):
+        units = population.lead_s == lead_s
+        exponent = _kinematics(recording, lead_s) @ population.gains[units].T + planning[:, units]
+        modulation = np.exp(np.minimum(exponent, _LARGEST_EXPONENT))
+        rates_hz[:, units] = population.baseline_hz[units] * modulation
+    return np.asarray(np.minimum(rates_hz, HIGHEST_RATE_HZ) * recording.bin_s)
+
+
+def _kinematics(recording: Recording, lead_s: float) -> Floats:
+    """Compute x, y, vx and vy at `lead_s` after the middle of each bin, from the centre."""
+    centre_m = _workspace_centre_m(recording)
+    lead_bins = lead_s / recording.bin_s
+    by_segment = []
+    for segment in recording.segments:
+        # A row's position is that at the end of its bin, so the bin starts one row earlier.
+        start_m = _shifted(segment.position_m[:, :2], lead_bins - 1)
+        end_m = _shifted(segment.position_m[:, :2], lead_bins)
+        middle_m = (start_m + end_m) / 2 - centre_m
+        velocity_m_per_s = (end_m - start_m) / recording.bin_s
+        by_segment.append(np.hstack([middle_m, velocity_m_per_s]))
+    return np.concatenate(by_segment)
+
+
+def _shifted(position_m: Floats, shift_bins: float) -> Floats:
+    """Interpolate the position `shift_bins` after each row. It is held beyond the ends."""
+    rows = np.arange(len(position_m))
+    return np.column_stack([np.interp(rows + shift_bins, rows, axis_m) for axis_m in position_m.T])
+
+
+def _hand_to_goal_m(recording: Recording) -> Floats:
+    """Compute the vector from the hand to its goal in each bin.
+
+    The goal is the recorded target once that has been seen, and else where the hand will soon be.
+    """
+    hand_m = _kinematics(recording, 0.0)[:, :2]
+    goal_m = _kinematics(recording, _GOAL_AHEAD_S)[:, :2]
+    targets = recording.targets
+    if targets:
+        bin_s = recording.bin_s
+        ends_s = np.concatenate([segment.bin_ends_s(bin_s) for segment in recording.segments])
+        # In the middle of a bin, the subject sees what the screen showed at this time.
+        displayed_s = ends_s - bin_s / 2 - SEEING_S
+        latest = np.searchsorted(targets.start_s, displayed_s, side="right") - 1
+        is_seen = (latest >= 0) & (displayed_s < targets.stop_s[latest])
+        goal_m[is_seen] = targets.position_m[latest[is_seen], :2] - _workspace_centre_m(recording)
+    return np.asarray(goal_m - hand_m)
+
+
+def _workspace_centre_m(recording: Recording) -> Floats:
+    position_m = recording.position_m[:, :2]
+    return np.asarray((position_m.min(axis=0) + position_m.max(axis=0)) / 2)

@@ -1,39 +1,98 @@
-"""The voltage of electrodes that each hear one simulated neuron, noise and the mains."""
+"""The voltage of electrodes that each pick up one simulated neuron, noise and mains hum."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from data.arrays import Floats, Numbers
+from data.arrays import Floats, Ints, Numbers
 from data.series import SpikeTrains, Stretch, Voltage
 
+# The usual sampling rate of extracellular recording systems.
 RATE_HZ = 30_000.0
-_NOISE_UV, _HUM_UV, _MAINS_HZ, _TROUGHS_UV = 10.0, 100.0, 50.0, (90.0, 180.0)
-_MS = np.arange(-15, 45) / 30
-# A sharp trough, then a slower and smaller peak.
-_WAVEFORM = -np.exp(-((_MS / 0.15) ** 2)) + 0.35 * np.exp(-(((_MS - 0.45) / 0.3) ** 2))
+# The standard deviation of each channel's white noise.
+_NOISE_UV = 10.0
+# The hum is as large as a spike, so spikes cannot be detected without filtering it out.
+_HUM_UV = 100.0
+_MAINS_HZ = 50.0
+# The range of the channels' spike amplitudes: 9 to 18 times the noise.
+_AMPLITUDES_UV = (90.0, 180.0)
+
+# A waveform lasts 2 ms, and its trough is at the spike's time.
+_SAMPLES_BEFORE_TROUGH = 15
+_SAMPLES_FROM_TROUGH = 45
+
+# These keep the two random streams apart from the seed's others.
+_AMPLITUDE_STREAM = 8
+_NOISE_STREAM = 9
+
+
+def _spike_waveform() -> Floats:
+    """Build a spike of amplitude about 1: a sharp trough, then a slower and smaller peak."""
+    trough_width_ms = 0.15
+    peak_time_ms = 0.45
+    peak_width_ms = 0.3
+    peak_height = 0.35
+    time_ms = np.arange(-_SAMPLES_BEFORE_TROUGH, _SAMPLES_FROM_TROUGH) / (RATE_HZ / 1000)
+    trough = -np.exp(-((time_ms / trough_width_ms) ** 2))
+    peak = peak_height * np.exp(-(((time_ms - peak_time_ms) / peak_width_ms) ** 2))
+    return np.asarray(trough + peak)
+
+
+_WAVEFORM = _spike_waveform()
 
 
 def voltage_of(spikes: SpikeTrains, seconds: float, seed: int) -> Voltage:
-    """Its noise depends on where a block starts, so read it once."""
-    channels = len(spikes.trains_s)
-    troughs_uv = np.random.default_rng([seed, 8]).uniform(*_TROUGHS_UV, channels)
-    starts = [np.rint(train_s * RATE_HZ).astype(int) - 15 for train_s in spikes.trains_s]
-    stretch = Stretch(0.0, round(seconds * RATE_HZ), partial(_block, starts, troughs_uv, seed))
-    return Voltage([stretch], RATE_HZ, [*map(str, range(channels))], population=spikes.population)
+    """Simulate one channel of voltage for each spike train.
 
-
-def _block(starts: list[Numbers], troughs_uv: Floats, seed: int, first: int, stop: int) -> Numbers:
-    block = np.random.default_rng([seed, 9, first]).standard_normal(
-        (stop - first, len(starts)), np.float32
+    Samples are made as they are read. The noise depends on where a block starts, so read it once.
+    """
+    channel_count = len(spikes.trains_s)
+    rng = np.random.default_rng([seed, _AMPLITUDE_STREAM])
+    trough_samples = [np.rint(train_s * RATE_HZ).astype(int) for train_s in spikes.trains_s]
+    electrodes = _Electrodes(
+        waveform_starts=[troughs - _SAMPLES_BEFORE_TROUGH for troughs in trough_samples],
+        amplitudes_uv=rng.uniform(*_AMPLITUDES_UV, channel_count),
+        seed=seed,
     )
-    block *= _NOISE_UV
-    hum_uv = _HUM_UV * np.sin(2 * np.pi * _MAINS_HZ / RATE_HZ * np.arange(first, stop))
-    block += hum_uv.astype(np.float32)[:, None]
-    for channel, own in enumerate(starts):
-        near = own[slice(*np.searchsorted(own, [first - len(_WAVEFORM), stop]))]
-        rows = np.add.outer(near - first, np.arange(len(_WAVEFORM)))
-        inside = (rows >= 0) & (rows < len(block))
-        shapes = np.broadcast_to(troughs_uv[channel] * _WAVEFORM, rows.shape)
-        np.add.at(block[:, channel], rows[inside], shapes[inside].astype(np.float32))
-    return block
+    stretch = Stretch(start_s=0.0, samples=round(seconds * RATE_HZ), read=electrodes.read)
+    return Voltage(
+        stretches=[stretch],
+        rate_hz=RATE_HZ,
+        names=[str(channel) for channel in range(channel_count)],
+        population=spikes.population,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Electrodes:
+    """Makes any block of the voltage on demand."""
+
+    # For each channel, the sample at which each of its spikes' waveforms starts, in order.
+    waveform_starts: list[Ints]
+    # For each channel, the depth of its spikes' troughs.
+    amplitudes_uv: Floats
+    seed: int
+
+    def read(self, first: int, stop: int) -> Numbers:
+        """Return the samples from `first` up to `stop`, as (samples, channels) in microvolts."""
+        channel_count = len(self.waveform_starts)
+        rng = np.random.default_rng([self.seed, _NOISE_STREAM, first])
+        block_uv = rng.standard_normal((stop - first, channel_count), np.float32)
+        block_uv *= _NOISE_UV
+        hum_uv = _HUM_UV * np.sin(2 * np.pi * _MAINS_HZ / RATE_HZ * np.arange(first, stop))
+        block_uv += hum_uv.astype(np.float32)[:, None]
+        for channel in range(channel_count):
+            self._add_spikes(block_uv[:, channel], channel, first)
+        return block_uv
+
+    def _add_spikes(self, trace_uv: Numbers, channel: int, first: int) -> None:
+        """Add the channel's waveforms, in place, to a trace that starts at the sample `first`."""
+        starts = self.waveform_starts[channel]
+        # A waveform that starts just before the trace still reaches into it.
+        first_spike = np.searchsorted(starts, first - len(_WAVEFORM))
+        stop_spike = np.searchsorted(starts, first + len(trace_uv))
+        rows = np.add.outer(starts[first_spike:stop_spike] - first, np.arange(len(_WAVEFORM)))
+        inside = (rows >= 0) & (rows < len(trace_uv))
+        waveforms_uv = np.broadcast_to(self.amplitudes_uv[channel] * _WAVEFORM, rows.shape)
+        # Unlike +=, this sums waveforms that overlap.
+        np.add.at(trace_uv, rows[inside], waveforms_uv[inside].astype(np.float32))
