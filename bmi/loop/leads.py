@@ -11,21 +11,37 @@ from arm.delays.predictor import StatePredictor
 from arm.plants.linear import LinearSystem
 from data.arrays import Floats
 
-# Both signals are smoothed alike, so that the estimator sees the movement and not the noise.
+# The time constant of each of two low-pass stages before the delay estimator, so that it sees the
+# movement and not the decoder's noise. Both signals are smoothed alike, which keeps their delay.
 _SMOOTHING_S = 0.25
+# The estimator's learning rate. A higher one follows a change sooner, and wanders more.
 _ESTIMATOR_RATE_PER_S = 1.5
-_FOLLOWING_S = 0.5
-_VELOCITY_MEMORY_S = 0.15
+# The estimator's range. A rig has several stages, each of which may have the longest delay.
+_LONGEST_ESTIMATE_S = 3 * LONGEST_DELAY_S
+# The time constant with which the lead glides to a new value, so that the cursor does not jump.
+_GLIDE_S = 0.5
+# The time constant over which an extrapolated velocity is averaged: less noise against more lag.
+_VELOCITY_SMOOTHING_S = 0.15
+# The time constant with which that velocity is taken to die away. It bounds the overshoot.
 _COASTING_S = 0.15
 
 
 def lead_weights(leads_s: Floats, wanted_s: Floats) -> Floats:
-    """(wanted, leads) weights that interpolate within a preview, and hold beyond its ends."""
-    return np.stack([np.interp(wanted_s, leads_s, unit) for unit in np.eye(len(leads_s))], axis=-1)
+    """Compute (wanted, leads) weights that interpolate linearly between a preview's leads.
+
+    A wanted lead beyond either end of the preview gets that end.
+    """
+    one_hot_previews = np.eye(len(leads_s))
+    columns = [np.interp(wanted_s, leads_s, one_hot) for one_hot in one_hot_previews]
+    return np.stack(columns, axis=-1)
 
 
 class AutoLead:
-    """Measures the delay from command to displayed cursor. `lead_s` follows its lead smoothly."""
+    """Measures the delay from command to displayed cursor, and keeps `lead_s` suited to it.
+
+    The estimate starts at `initial_s`, with both signals at rest at `position_m`. `lead_for` maps a
+    delay to the lead for it.
+    """
 
     def __init__(
         self,
@@ -35,39 +51,59 @@ class AutoLead:
         lead_for: Callable[[float], float],
     ) -> None:
         self._estimator = DelayEstimator(
-            bin_s, 3 * LONGEST_DELAY_S, rate=_ESTIMATOR_RATE_PER_S, initial_s=initial_s
+            bin_s, _LONGEST_ESTIMATE_S, rate=_ESTIMATOR_RATE_PER_S, initial_s=initial_s
         )
-        self._smoothing, self._following = (
-            -math.expm1(-bin_s / s) for s in (_SMOOTHING_S, _FOLLOWING_S)
-        )
-        self._stages = np.tile(position_m, (2, 2, 1))
-        self._lead_for, self.lead_s = lead_for, lead_for(initial_s)
+        self._smoothing_gain = _low_pass_gain(bin_s, _SMOOTHING_S)
+        self._glide_gain = _low_pass_gain(bin_s, _GLIDE_S)
+        # Each stage has one row for the command and one for the cursor.
+        self._smoothed_once_m = np.tile(position_m, (2, 1))
+        self._smoothed_twice_m = np.tile(position_m, (2, 1))
+        self._lead_for = lead_for
+        self.lead_s = lead_for(initial_s)
 
     @property
     def delay_s(self) -> float:
+        """The present estimate of the delay."""
         return self._estimator.delay_s
 
     def update(self, command_m: Floats, cursor_m: Floats) -> None:
         """Take a new command, and the cursor at the instant that it is given."""
-        first, second = self._stages
-        first += self._smoothing * (np.array([command_m, cursor_m]) - first)
-        second += self._smoothing * (first - second)
-        wanted_s = self._lead_for(self._estimator.update(*second))
-        self.lead_s += self._following * (wanted_s - self.lead_s)
+        once_m = self._smoothed_once_m
+        twice_m = self._smoothed_twice_m
+        once_m += self._smoothing_gain * (np.array([command_m, cursor_m]) - once_m)
+        twice_m += self._smoothing_gain * (once_m - twice_m)
+        smooth_command_m, smooth_cursor_m = twice_m
+        delay_s = self._estimator.update(smooth_command_m, smooth_cursor_m)
+        self.lead_s += self._glide_gain * (self._lead_for(delay_s) - self.lead_s)
 
 
 class Extrapolator:
-    """Carries a decoder's single lead further, as a mass that coasts to a halt."""
+    """Predicts beyond a decoder's single lead, taking the hand for a mass that coasts to a halt."""
 
     def __init__(self, bin_s: float) -> None:
-        coasting = np.kron([[0, 1], [0, -1 / _COASTING_S]], np.eye(2))
-        system = LinearSystem.continuous(coasting, np.zeros(4), step_s=bin_s)
+        # The state is (x, y, vx, vy), and nothing drives it.
+        one_axis = np.array([[0, 1], [0, -1 / _COASTING_S]])
+        both_axes = np.kron(one_axis, np.eye(2))
+        system = LinearSystem.continuous(both_axes, np.zeros(4), step_s=bin_s)
         self._predictor = StatePredictor(system, LONGEST_DELAY_S)
-        self._bin_s, self._memory = bin_s, -math.expm1(-bin_s / _VELOCITY_MEMORY_S)
-        self._state: Floats | None = None
+        self._bin_s = bin_s
+        self._velocity_gain = _low_pass_gain(bin_s, _VELOCITY_SMOOTHING_S)
+        self._last_position_m: Floats | None = None
+        self._velocity_m_per_s: Floats = np.zeros(2)
 
     def step(self, position_m: Floats, further_s: float) -> Floats:
-        last = np.append(position_m, [0, 0]) if self._state is None else self._state
-        velocity = last[2:] + self._memory * ((position_m - last[:2]) / self._bin_s - last[2:])
-        self._state = np.append(position_m, velocity)
-        return self._predictor.predict(self._state, min(max(further_s, 0.0), LONGEST_DELAY_S))[:2]
+        """Take this bin's decoded position, and return the one expected `further_s` later."""
+        if self._last_position_m is None:
+            self._last_position_m = position_m
+        measured_m_per_s = (position_m - self._last_position_m) / self._bin_s
+        self._velocity_m_per_s += self._velocity_gain * (measured_m_per_s - self._velocity_m_per_s)
+        self._last_position_m = np.array(position_m, dtype=float)
+
+        state = np.append(position_m, self._velocity_m_per_s)
+        horizon_s = min(max(further_s, 0.0), LONGEST_DELAY_S)
+        return self._predictor.predict(state, horizon_s)[:2]
+
+
+def _low_pass_gain(step_s: float, time_constant_s: float) -> float:
+    """Return the share of the gap to its input that a first-order low-pass closes in a step."""
+    return -math.expm1(-step_s / time_constant_s)

@@ -1,10 +1,13 @@
-"""Recalibrates a running decoder: refits in batches, blended in gradually (SmoothBatch)."""
+"""Recalibrates a running decoder: it is refitted in batches, and each fit is blended in gradually.
+
+The scheme is SmoothBatch (Orsborn et al. 2012). `decoders.adaptation.refit` does the fitting.
+"""
 
 import os
 import signal
 from collections import deque
 from concurrent.futures import Future
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
@@ -14,85 +17,146 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats, Numbers
 from data.errors import InputError
+from data.naming import option
 from decoders.adaptation.correction import Corrected
 from decoders.adaptation.refit import Batch, refit
 from decoders.ridge.fir import FirModel
 
-BATCH_S, WINDOW_S, HALF_LIFE_S = 15.0, 150.0, 20.0
+# The time between refits. A shorter one reacts sooner, and takes more computing.
+BATCH_S = 15.0
+# Each refit uses this much of the latest data. More gives a steadier fit, which is slower to
+# forget how the neurons were before a change.
+WINDOW_S = 150.0
+# The decoder moves halfway to the newest fit in this time, so that the subject feels no jolt.
+HALF_LIFE_S = 20.0
+# The time between the steps of that move. Each rebuilds the weights, so not every bin takes one.
 _BLEND_EVERY_S = 1.0
+# The share of the remaining difference that one step covers.
+_BLEND_SHARE = 1 - 0.5 ** (_BLEND_EVERY_S / HALF_LIFE_S)
+# The refitting process has a low priority, so that the loop gets the processor first.
+_WORKER_NICENESS = 10
 
 
-def _stay_out_of_the_way() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the run, which ends this.
-    threadpool_limits(1)
-    if hasattr(os, "nice"):
-        os.nice(10)
+class _Sample(NamedTuple):
+    """What a refit needs of one bin."""
+
+    # The counts as the model saw them, after conditioning.
+    counts: Numbers
+    # The target that stood at the end of the bin.
+    target_m: Floats
+    # A label that changes at each gap in the stream.
+    segment: int
 
 
 class Recalibrator:
-    """Its `watch` must be among the runner's watchers.
+    """Keeps refitting a pipeline's decoder. Add its `watch` to the runner's watchers.
 
-    In real time a refit runs in a process of its own and is taken up when it is ready. Otherwise
-    it runs at once, so that the same seed gives the same result.
+    With `real_time`, a refit runs in a process of its own and is taken up when it is ready.
+    Otherwise it runs at once, so that the same seed gives the same result.
     """
 
     def __init__(self, pipeline: Pipeline, real_time: bool) -> None:
         decoder = pipeline.decoder
         if len(decoder.axis_names) != 2:
-            raise InputError("--recalibrate needs a decoder of x and y. Train it on two columns.")
-        self._pipeline, self._layout = pipeline, decoder.layout
+            raise InputError(
+                f"{option('recalibrate')} needs a decoder of x and y. Train it on two columns."
+            )
+        self._pipeline = pipeline
+        self._layout = decoder.layout
         self._model = Corrected.of(decoder.model, decoder.layout, len(decoder.unit_ids))
         pipeline.correct(self._model)
-        self._window: deque[tuple[Numbers, Floats, int]] = deque(maxlen=self._bins(WINDOW_S))
-        self._steps = self._stretch = self.refits = 0
-        self._error: str | None = None
-        self._goal: FirModel | None = None
-        self._pending: Future[FirModel | None] | None = None
-        self._pool = ProcessPoolExecutor(1, initializer=_stay_out_of_the_way) if real_time else None
-        if self._pool:
-            self._pool.submit(int)  # This starts the process now, and not against a deadline.
 
-    def _bins(self, seconds: float) -> int:
-        return max(1, round(seconds / self._layout.bin_s))
+        self._window: deque[_Sample] = deque(maxlen=self._bins_in(WINDOW_S))
+        self._samples_seen = 0
+        self._segment = 0
+        # The number of refits that have given a correction.
+        self.refits = 0
+        self._newest_fit: FirModel | None = None
+        self._pending_fit: Future[FirModel | None] | None = None
+        # Once this is set, no more refits are started.
+        self._error: str | None = None
+
+        self._pool: ProcessPoolExecutor | None = None
+        if real_time:
+            self._pool = ProcessPoolExecutor(1, initializer=_prepare_worker)
+            # An empty job starts the process here, and not later against a deadline.
+            self._pool.submit(int)
 
     def watch(self, frame: Frame) -> None:
+        """Take one step of the run, and refit or blend if that is due."""
         assert frame.targets_m is not None
-        counts = frame.bin.counts
-        self._stretch += counts is None or frame.bin.after_gap
-        if counts is None or frame.diverged:
+        has_counts = frame.bin.counts is not None
+        if not has_counts or frame.bin.after_gap:
+            self._segment += 1
+        if not has_counts or frame.diverged:
             return
-        self._window.append(
-            (np.array(self._pipeline.conditioned), frame.targets_m[0], self._stretch)
+        sample = _Sample(
+            counts=np.array(self._pipeline.conditioned),
+            target_m=frame.targets_m[0],
+            segment=self._segment,
         )
-        self._steps += 1
+        self._window.append(sample)
+        self._samples_seen += 1
+
         try:
-            self._refit_if_due()
-        except Exception as error:  # The subject's run goes on with the decoder as it is.
+            self._start_refit_if_due()
+            self._collect_refit_if_done()
+        except Exception as error:
             if not self._pool:
                 raise
+            # A subject is at work, so the run goes on with the decoder as it is.
             self._error = f"{type(error).__name__}: {error}"
-        if self._goal and self._steps % self._bins(_BLEND_EVERY_S) == 0:
-            share = 1 - 0.5 ** (_BLEND_EVERY_S / HALF_LIFE_S)
-            self._model = self._model.towards(self._goal, share)
-            self._pipeline.correct(self._model)
+        self._blend_if_due()
 
-    def _refit_if_due(self) -> None:
-        if self._steps % self._bins(BATCH_S) == 0 and not (self._pending or self._error):
-            batch = Batch(*map(np.array, zip(*self._window, strict=True)))
-            if self._pool:
-                self._pending = self._pool.submit(refit, self._model, self._layout, batch)
-            else:
-                self._aim_at(refit(self._model, self._layout, batch))
-        if self._pending and self._pending.done():
-            done, self._pending = self._pending, None
-            self._aim_at(done.result())
-
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> dict[str, int | str | None]:
+        """Return the keys that recalibration adds to a run's summary."""
         return {"refits": self.refits, "recalibration_error": self._error}
 
-    def _aim_at(self, goal: FirModel | None) -> None:
-        self._goal, self.refits = goal or self._goal, self.refits + (goal is not None)
-
     def close(self) -> None:
+        """End the refitting process, without waiting for a refit that is under way."""
         if self._pool:
             self._pool.shutdown(kill_workers=True)
+
+    def _bins_in(self, seconds: float) -> int:
+        return max(1, round(seconds / self._layout.bin_s))
+
+    def _is_due(self, period_s: float) -> bool:
+        return self._samples_seen % self._bins_in(period_s) == 0
+
+    def _start_refit_if_due(self) -> None:
+        if not self._is_due(BATCH_S) or self._pending_fit or self._error:
+            return
+        batch = Batch(
+            counts=np.array([sample.counts for sample in self._window]),
+            targets_m=np.array([sample.target_m for sample in self._window]),
+            stretches=np.array([sample.segment for sample in self._window]),
+        )
+        if self._pool:
+            self._pending_fit = self._pool.submit(refit, self._model, self._layout, batch)
+        else:
+            self._accept(refit(self._model, self._layout, batch))
+
+    def _collect_refit_if_done(self) -> None:
+        pending = self._pending_fit
+        if pending and pending.done():
+            self._pending_fit = None
+            self._accept(pending.result())
+
+    def _accept(self, fit: FirModel | None) -> None:
+        """Blend towards this fit from here on. None means that the batch had too little in it."""
+        if fit is not None:
+            self._newest_fit = fit
+            self.refits += 1
+
+    def _blend_if_due(self) -> None:
+        if self._newest_fit and self._is_due(_BLEND_EVERY_S):
+            self._model = self._model.towards(self._newest_fit, _BLEND_SHARE)
+            self._pipeline.correct(self._model)
+
+
+def _prepare_worker() -> None:
+    """Keep the refitting process from competing with the loop."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the run, which then ends this.
+    threadpool_limits(1)
+    if hasattr(os, "nice"):  # Windows lacks it.
+        os.nice(_WORKER_NICENESS)
