@@ -1,4 +1,11 @@
-"""Two checks that spikes and position are in step, whatever may have put them out."""
+"""Two checks that spikes and position are in step, whatever may have put them out.
+
+`shift_warning` looks for a constant offset between their clocks. `collapse_warning` looks for a
+part of the recording in which decoding fails. Each threshold trades missed faults against false
+alarms on sound recordings.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -8,86 +15,186 @@ from data.recording import Recording, label_runs
 from decoders.crossval import HeldOut
 from decoders.dataset import Dataset
 
-# By how much the position may come after the spikes that tell of it, at most and as a rule.
-_POSSIBLE_S, _USUAL_S = (-0.2, 0.75), (0.0, 0.4)
-_FARTHEST_S, _STEP_S, _MOST_S = 30.0, 0.1, 2000.0
-_COMPONENTS = 24
-_MUCH_BETTER, _SAME_SHIFT_S = 0.05, 0.3
+# A shift is the time by which the position comes after the spikes that explain it. Motor cortex
+# leads the hand by a few tenths of a second, so it normally lies from 0 up to this.
+_LONGEST_USUAL_SHIFT_S = 0.4
+# Between these, a shift could still be physiology: sensory activity trails, and planning leads.
+_EARLIEST_PLAUSIBLE_SHIFT_S = -0.2
+_LATEST_PLAUSIBLE_SHIFT_S = 0.75
+# Shifts are tried up to this far either way, in steps of this size.
+_LONGEST_SHIFT_S = 30.0
+_SHIFT_STEP_S = 0.1
+# A shift is also at most this part of the recording, so that each half still overlaps by 3/4.
+_RECORDING_OVER_LONGEST_SHIFT = 8
+# Only the start of a long recording is searched, which bounds the time that the check takes.
+_LONGEST_SEARCHED_S = 2000.0
+# The position is regressed on this many principal components. More would also fit more by chance.
+_COMPONENT_COUNT = 24
+# A component whose eigenvalue is below this share of the largest is rounding error.
+_SMALLEST_EIGENVALUE_SHARE = 1e-9
+# Peaks of R² within this of the highest count as equally good.
+_TIED_R2 = 0.03
+# In each half, the shift must raise R² by this much over the usual shifts.
+_CLEAR_R2_GAIN = 0.05
+# The two halves' shifts must agree to within this.
+_SAME_SHIFT_S = 0.3
+_ROUNDING_S = 1e-9
+
+# A fold is judged only if its position has this share of the whole variance. With less movement,
+# a low correlation is no sign of a fault.
+_SMALLEST_VARIANCE_SHARE = 0.25
+# This percentile of the folds' correlations stands for decoding that works, even if most fail.
+_GOOD_PERCENTILE = 80
+# If even that correlation is below this, the decoder is poor throughout, and nothing has collapsed.
+_WEAKEST_GOOD_CORRELATION = 0.55
+# A fold has collapsed if its correlation is below this share of the good one.
+_COLLAPSED_SHARE = 0.45
+
+# Keeps the denominator of a constant signal from being zero.
+_TINY = 1e-30
+
+
+class _BestShift(NamedTuple):
+    """The shift at which the spikes of one half of a recording best explain its position."""
+
+    shift_s: float
+    r2: float
+    # The highest R² among the usual shifts.
+    usual_r2: float
 
 
 def shift_warning(recording: Recording) -> str:
-    """Each half of the recording must find the same shift by itself."""
-    merged = max(1, round(_STEP_S / recording.bin_s))
-    step_s, rows = (
-        merged * recording.bin_s,
-        min(recording.bin_count, round(_MOST_S / recording.bin_s)),
+    """Warn if the spikes explain the position much better at an implausible shift.
+
+    Each half of the recording must find that shift by itself. Otherwise the text is empty.
+    """
+    bins_per_step = max(1, round(_SHIFT_STEP_S / recording.bin_s))
+    step_s = bins_per_step * recording.bin_s
+    activity, position_m = _in_steps(recording, bins_per_step)
+    longest_steps = min(
+        round(_LONGEST_SHIFT_S / step_s), len(activity) // _RECORDING_OVER_LONGEST_SHIFT
     )
-    rows -= rows % merged
-    counts = recording.counts[:rows].reshape(-1, merged, len(recording.unit_ids)).sum(axis=1)
-    position_m = recording.position_m[merged // 2 : rows : merged, :2]
-    farthest = min(round(_FARTHEST_S / step_s), len(counts) // 8)
-    shifts_s = step_s * np.arange(-farthest, farthest + 1)
-    if farthest * step_s <= _POSSIBLE_S[1]:
+    if longest_steps * step_s <= _LATEST_PLAUSIBLE_SHIFT_S:
+        return ""  # The recording is too short to try an implausible shift.
+
+    shifts_s = step_s * np.arange(-longest_steps, longest_steps + 1, dtype=np.float64)
+    halves = []
+    for rows in np.array_split(np.arange(len(activity)), 2):
+        r2 = _r2_by_shift(activity[rows], position_m[rows], longest_steps)
+        halves.append(_best_shift(shifts_s, r2))
+    first, second = halves
+
+    shift_s = (first.shift_s + second.shift_s) / 2
+    halves_agree = abs(first.shift_s - second.shift_s) <= _SAME_SHIFT_S
+    is_plausible = _EARLIEST_PLAUSIBLE_SHIFT_S <= shift_s <= _LATEST_PLAUSIBLE_SHIFT_S
+    is_clear = all(half.r2 - half.usual_r2 >= _CLEAR_R2_GAIN for half in halves)
+    if is_plausible or not (halves_agree and is_clear):
         return ""
-    usual = (shifts_s > _USUAL_S[0] - 1e-9) & (shifts_s < _USUAL_S[1] + 1e-9)
-    found_s, figures = [], []
-    activity = counts / (counts.std(axis=0) + 1e-30) if recording.are_features else np.sqrt(counts)
-    for half in np.array_split(np.arange(len(counts)), 2):
-        explained = _explained(activity[half], position_m[half], farthest)
-        # Movements repeat, so of shifts that do as well the smallest counts.
-        padded = np.pad(explained, 1)
-        peaks = (explained >= np.maximum(padded[2:], padded[:-2])) & (
-            explained > explained.max() - 0.03
-        )
-        best = np.flatnonzero(peaks)[np.abs(shifts_s[peaks]).argmin()]
-        found_s.append(shifts_s[best])
-        figures.append((explained[best], explained[usual].max()))
-    shift_s, (shifted, unshifted) = float(np.mean(found_s)), np.transpose(figures)
-    if (
-        np.ptp(found_s) > _SAME_SHIFT_S
-        or _POSSIBLE_S[0] <= shift_s <= _POSSIBLE_S[1]
-        or (shifted - unshifted).min() < _MUCH_BETTER
-    ):
-        return ""
+
+    direction = "later" if shift_s > 0 else "earlier"
+    shifted_r2 = (first.r2 + second.r2) / 2
+    usual_r2 = (first.usual_r2 + second.usual_r2) / 2
     return (
-        f"The spikes tell most about the position {abs(shift_s):.1f} s "
-        f"{'later' if shift_s > 0 else 'earlier'} (R² {shifted.mean():.2f}, against "
-        f"{unshifted.mean():.2f} just after them). Motor cortex leads the hand by a few tenths of "
-        "a second, so check that the two share a clock."
+        f"The spikes tell most about the position {abs(shift_s):.1f} s {direction} "
+        f"(R² {shifted_r2:.2f}, against {usual_r2:.2f} just after them). Motor cortex leads the "
+        "hand by a few tenths of a second, so check that the two share a clock."
     )
 
 
-def _explained(activity: Floats, position_m: Floats, farthest: int) -> Floats:
-    """The share of the position that the main components of one bin explain, at each shift."""
-    activity, position_m = (each - each.mean(axis=0) for each in (activity, position_m))
-    strengths, directions = np.linalg.eigh(activity.T @ activity)
-    kept = np.flatnonzero(strengths > 1e-9 * strengths[-1])[-_COMPONENTS:]
-    components = activity @ directions[:, kept] / np.sqrt(strengths[kept])
-    size = fft.next_fast_len(len(activity) + farthest, real=True)
-    spectra = fft.rfft(components.T, size).conj()[:, None] * fft.rfft(position_m.T, size)
-    products = fft.irfft(spectra, size)[..., np.arange(-farthest, farthest + 1)]
-    return np.asarray(
-        np.square(products).sum(axis=(0, 1)) / max(np.square(position_m).sum(), 1e-30)
-    )
+def _in_steps(recording: Recording, bins_per_step: int) -> tuple[Floats, Floats]:
+    """Merge bins into steps, and return each step's activity and the position at its middle."""
+    bin_count = min(recording.bin_count, round(_LONGEST_SEARCHED_S / recording.bin_s))
+    bin_count -= bin_count % bins_per_step
+    by_step = recording.counts[:bin_count].reshape(-1, bins_per_step, len(recording.unit_ids))
+    totals = by_step.sum(axis=1)
+    position_m = recording.position_m[bins_per_step // 2 : bin_count : bins_per_step, :2]
+    # Either way the channels get a like noise, so that none dominates the principal components.
+    if recording.are_features:
+        return totals / (totals.std(axis=0) + _TINY), position_m
+    return np.sqrt(totals), position_m
+
+
+def _r2_by_shift(activity: Floats, position_m: Floats, longest_steps: int) -> Floats:
+    """Regress the position on the activity's principal components, at each shift either way."""
+    activity = activity - activity.mean(axis=0)
+    position_m = position_m - position_m.mean(axis=0)
+    eigenvalues, eigenvectors = np.linalg.eigh(activity.T @ activity)
+    above_rounding = np.flatnonzero(eigenvalues > _SMALLEST_EIGENVALUE_SHARE * eigenvalues[-1])
+    largest = above_rounding[-_COMPONENT_COUNT:]
+    components = activity @ eigenvectors[:, largest] / np.sqrt(eigenvalues[largest])
+
+    # The components are orthonormal, so what they explain is the sum of their squared products with
+    # the position. One cross-correlation gives those products at every shift.
+    fft_size = fft.next_fast_len(len(activity) + longest_steps, real=True)
+    component_spectra = fft.rfft(components.T, fft_size)
+    position_spectra = fft.rfft(position_m.T, fft_size)
+    cross_spectra = component_spectra.conj()[:, None] * position_spectra
+    shifts = np.arange(-longest_steps, longest_steps + 1)
+    products = fft.irfft(cross_spectra, fft_size)[..., shifts]  # (components, axes, shifts)
+    explained_squares = np.square(products).sum(axis=(0, 1))
+    return np.asarray(explained_squares / max(np.square(position_m).sum(), _TINY))
+
+
+def _best_shift(shifts_s: Floats, r2: Floats) -> _BestShift:
+    padded = np.pad(r2, 1)
+    is_peak = r2 >= np.maximum(padded[2:], padded[:-2])
+    # Movements repeat, so of the peaks that do about as well, the one nearest to no shift counts.
+    candidates = np.flatnonzero(is_peak & (r2 > r2.max() - _TIED_R2))
+    best = candidates[np.abs(shifts_s[candidates]).argmin()]
+    is_usual = (shifts_s > -_ROUNDING_S) & (shifts_s < _LONGEST_USUAL_SHIFT_S + _ROUNDING_S)
+    return _BestShift(shift_s=shifts_s[best], r2=r2[best], usual_r2=r2[is_usual].max())
+
+
+class _FoldCorrelation(NamedTuple):
+    """How well one fold is decoded, and which bins of the recording it spans."""
+
+    first_bin: int
+    last_bin: int
+    correlation: float
 
 
 def collapse_warning(recording: Recording, dataset: Dataset, held_out: HeldOut) -> str:
-    """By correlation, since the bad part spoils the scale of the good part's decoder too."""
-    true_m, decoded_m = dataset.targets(dataset.rows)[:, 0, :2], held_out.previews[:, 0, :2]
-    folds, correlations = [], []
-    for start, stop in label_runs(held_out.fold_of_row, len(dataset.rows)):
-        x, y = (each[start:stop] - each[start:stop].mean(axis=0) for each in (true_m, decoded_m))
-        if x.var(axis=0).sum() > 0.25 * true_m.var(axis=0).sum():
-            folds.append(dataset.rows[[start, stop - 1]])
-            correlations.append((x * y).sum() / np.sqrt((x**2).sum() * (y**2).sum() + 1e-30))
-    good = float(np.percentile(correlations, 80)) if correlations else 0.0
-    bad = [fold for fold, each in zip(folds, correlations, strict=True) if each < 0.45 * good]
-    if good < 0.55 or not bad:
+    """Warn if some folds are decoded far worse than the good ones. Otherwise the text is empty.
+
+    Folds are judged by correlation and not by FVAF, since training on the bad part also spoils the
+    scale of the output in the good part.
+    """
+    folds = _fold_correlations(dataset, held_out)
+    if not folds:
         return ""
+    correlations = [fold.correlation for fold in folds]
+    good = float(np.percentile(correlations, _GOOD_PERCENTILE))
+    collapsed = [fold for fold in folds if fold.correlation < _COLLAPSED_SHARE * good]
+    if good < _WEAKEST_GOOD_CORRELATION or not collapsed:
+        return ""
+
     ends_s = np.concatenate([part.bin_ends_s(recording.bin_s) for part in recording.segments])
+    start_s = ends_s[collapsed[0].first_bin]
+    stop_s = ends_s[collapsed[-1].last_bin]
+    fold_count = len(held_out.learnt_settings)
     return (
-        f"Decoding collapses in {len(bad)} of {len(held_out.learnt_settings)} folds, between "
-        f"{ends_s[bad[0][0]]:.0f} and {ends_s[bad[-1][1]]:.0f} s: its correlation with the "
-        f"position falls from {good:.2f} to {min(correlations):z.2f}. Look there for a cut, a "
-        "clock that slips, artifacts, or units that change."
+        f"Decoding collapses in {len(collapsed)} of {fold_count} folds, between {start_s:.0f} and "
+        f"{stop_s:.0f} s: its correlation with the position falls from {good:.2f} to "
+        f"{min(correlations):z.2f}. Look there for a cut, a clock that slips, artifacts, or units "
+        "that change."
     )
+
+
+def _fold_correlations(dataset: Dataset, held_out: HeldOut) -> list[_FoldCorrelation]:
+    """Correlate the shortest lead with the position, in each fold that has enough movement."""
+    true_m = dataset.targets(dataset.rows)[:, 0, :2]
+    decoded_m = held_out.previews[:, 0, :2]
+    smallest_variance = _SMALLEST_VARIANCE_SHARE * true_m.var(axis=0).sum()
+    folds = []
+    for start, stop in label_runs(held_out.fold_of_row, len(dataset.rows)):
+        fold_true_m = true_m[start:stop] - true_m[start:stop].mean(axis=0)
+        fold_decoded_m = decoded_m[start:stop] - decoded_m[start:stop].mean(axis=0)
+        if fold_true_m.var(axis=0).sum() > smallest_variance:
+            scale = np.sqrt((fold_true_m**2).sum() * (fold_decoded_m**2).sum() + _TINY)
+            fold = _FoldCorrelation(
+                first_bin=dataset.rows[start],
+                last_bin=dataset.rows[stop - 1],
+                correlation=(fold_true_m * fold_decoded_m).sum() / scale,
+            )
+            folds.append(fold)
+    return folds

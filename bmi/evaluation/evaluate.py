@@ -1,18 +1,18 @@
-"""How far ahead can a recording be decoded, which lead suits a rig, and what does it gain?"""
+"""The call `evaluate`: how far ahead a recording can be decoded, and which lead suits a rig."""
 
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from operator import itemgetter
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 from arm.checks import SettingError
 from bmi.batch.jobs import Compute, finish_jobs
-from bmi.evaluation.across_days import Carried, study_later_day
+from bmi.evaluation.across_days import NOT_ADAPTED, EarlierDecoder, study_later_day
+from bmi.evaluation.jobs import StoredRecording, StudyJob
 from bmi.evaluation.report import evaluation_report
-from bmi.evaluation.study import Excerpt, Study, study
+from bmi.evaluation.study import Study, StudySettings, study
 from bmi.evaluation.tables import EvaluationTables
 from bmi.loop.fusion_weight import needs_weight
 from bmi.loop.tasks import task_rules
@@ -22,86 +22,58 @@ from bmi.rig.settings import Rig, check_distinct
 from bmi.rows import Row
 from bmi.training import as_days
 from data.errors import InputError
-from data.loading.choosing import position_tables
-from data.loading.load import read_recording
-from data.readers.formats import parts_of
+from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
-from decoders.days import KINDS, check_adapting, reading_for_a_new_day
+from decoders.days import KINDS, check_adapting
 from decoders.kinds import DECODERS
 from decoders.own import Learner
 from decoders.store import as_decoder, is_decoder_file
 from decoders.trained import Decoder, Training
 from task.rules import DEFAULT_TASK
 
+# The delays of the smoothing filters that Willett et al. 2013 compare offline.
 PAPER_FILTERS_MS = (0, 100, 200)
+
+Source = Recording | PathLike
 
 
 class Evaluation(EvaluationTables, Result):
-    """What `evaluate` found. Its tables are lists of dicts, with the keys of `results.json`."""
+    """Holds what `evaluate` found. It is returned by that call, and seldom built by hand.
+
+    The tables, such as `accuracy`, `delay` and `recommendations`, are lists of dicts with the keys
+    of `results.json`. NaN means undefined, and `X_low` and `X_high` bound the 95% interval of `X`.
+
+    Parameters
+    ----------
+    studies : sequence of Study
+        The results of each recording and decoder, from which the tables are made.
+    settings : dict
+        The settings of the call, as `results.json` has them.
+    failures : sequence of dict, default ()
+        The `recording`, `decoder` and `error` of each study that could not be made.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> recording = bmi.synthesize(units=30, seconds=60)
+    >>> evaluation = bmi.evaluate(recording, rigs=bmi.Rig(), leads_s=[0, 0.1], folds=3)
+    >>> evaluation.recording_names
+    ['synthetic-0']
+    >>> [(row["decoder"], row["lead_ms"]) for row in evaluation.accuracy]
+    [('ridge', 0), ('ridge', 100)]
+    """
 
     def report(self) -> Report:
+        """Build the report on this evaluation.
+
+        Returns
+        -------
+        Report
+            The page, the tables and the lines of text that `bmi evaluate` gives.
+        """
         return evaluation_report(self)
-
-
-@dataclass(frozen=True)
-class StoredRecording:
-    """A file that is read by whichever worker evaluates it."""
-
-    path: Path
-    reading: Reading
-
-    @property
-    def name(self) -> str:
-        return self.path.name
-
-    @property
-    def inputs(self) -> list[Path]:
-        """With every file that its position might come from."""
-        wanted = self.reading.position or ""
-        named = [Path(text) for text in (wanted, wanted.rpartition(":")[0]) if text]
-        tables = position_tables(self.path) if self.path.is_file() else []
-        paths = [self.path, *tables, *named, *(self.path.parent / path for path in named)]
-        return [part for path in paths for part in parts_of(path)]
-
-
-@dataclass(frozen=True)
-class _Job:
-    recording: Recording | StoredRecording
-    name: str
-    training: Training
-    rigs: Sequence[Rig]
-    folds: int
-    task: str
-    carried: Carried | None = None
-    GIVES = (Study, Excerpt)
-
-    @property
-    def inputs(self) -> list[Path] | None:
-        if not isinstance(self.training.decoder, str) or any(r.has_own_parts for r in self.rigs):
-            return None
-        if self.carried:
-            return None
-        read = self.recording.inputs if isinstance(self.recording, StoredRecording) else []
-        return [*read, *(Path(rig.weights) for rig in self.rigs if rig.weights)]
-
-
-def _run(job: _Job, progress: Progress = silent) -> Study:
-    recording = job.recording
-    if isinstance(recording, StoredRecording):
-        reading = recording.reading
-        reading = reading_for_a_new_day(job.carried.decoder, reading) if job.carried else reading
-        recording = read_recording(recording.path, reading)
-    named = replace(recording, name=job.name)
-    if job.carried:
-        return study_later_day(
-            named, job.carried, job.training, job.folds, job.rigs, progress, job.task
-        )
-    return study(named, job.training, job.folds, job.rigs, progress, job.task)
-
-
-Source = Recording | PathLike
 
 
 def evaluate(
@@ -126,126 +98,277 @@ def evaluate(
     out: PathLike | None = None,
     progress: Progress = silent,
 ) -> Evaluation:
-    """Cross-validate decoders, and drive each rig with their held-out output at each lead.
+    """Cross-validate decoders, drive each rig with their held-out output, and recommend a lead.
 
-    The lead is recommended for `task`.
-    `recordings` may be paths, read with `reading`. The default rigs are PD with filters of 0, 100
-    and 200 ms. Several recordings are shared among `workers` processes, or the Dask cluster at
-    `scheduler`, and one that cannot be used goes to `failures`. Finished pieces are kept in the
-    folder `keep`, or else in `out`, where the report is written.
+    The rigs are simulated, and the loop is open: recorded spikes do not react to the cursor. To
+    try a lead in closed loop, use `simulate`.
 
-    `trained_on` is an earlier day, several, or a decoder. The recordings are then scored after
-    their first `adapt_s`, on which it is adapted as `adapt` says: "none", "unlabelled" or
-    "labelled". Only then are decoders `robust` by default, as `train` makes them.
+    Parameters
+    ----------
+    recordings : Recording or path, or an iterable of them
+        Each is evaluated on its own, and several are also pooled. Of several, one that cannot be
+        used gets a warning and a row in the result's `failures`.
+    rigs : Rig or sequence of Rig, optional
+        The rigs to drive. By default they are PD control with filters of 0, 100 and 200 ms.
+    decoder : str or Learner, or an iterable of them, default "ridge"
+        "ridge", "kalman", "mlp", or a learner or scikit-learn regressor of your own. Several are
+        compared on the same folds.
+    leads_s : sequence of float, optional
+        The leads to try, in seconds. Each is a whole number of bins, 0 or more. By default they
+        are 0 to 0.5 s in steps of 0.05, moved to the nearest bins.
+    history_s : float, optional
+        How much of the past the decoder reads, in seconds: one bin or more, in whole bins. By
+        default it is 1 s.
+    alpha : float or str, default "paper"
+        The ridge penalty: a number, "paper" for the rule of Willett et al. 2013, or "auto" to
+        choose it by cross-validation inside the training rows.
+    folds : int, default 10
+        The number of contiguous folds, 2 or more.
+    task : str, default "center-out"
+        The task for which the lead is recommended: "center-out", which has a hold, or "grid".
+    seed : int, default 0
+        The seed of a decoder whose training is random.
+    robust : bool, optional
+        Whether the decoders blank bursts and wild channels, as those from `train` do. By default
+        they do so only with `trained_on`.
+    trained_on : Decoder, Recording or path, or an iterable of recordings, optional
+        A decoder or its file, or earlier days to train one on. That decoder is then scored on the
+        `recordings`, in place of a cross-validated one.
+    adapt : str, default "none"
+        How that decoder is adapted to each recording before it drives the rigs: "none",
+        "unlabelled" or "labelled". The result's `adaptation` compares all three in any case.
+    adapt_s : float, default 120.0
+        With `trained_on`, this many seconds at the start of each recording are for adapting, and
+        are not scored. It is 15 or more.
+    workers : int, optional
+        The number of processes that share the recordings and decoders, 1 or more. By default there
+        is one for each core. The results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose cluster then does the work.
+    keep : path, optional
+        A folder for finished pieces of work, from which an interrupted call goes on. By default
+        they are kept inside `out`.
+    reading : Reading, optional
+        How to read the recordings that are given as paths.
+    out : path, optional
+        A folder for `report.html`, `results.json` and the tables as CSV.
+    progress : callable, optional
+        Is called with what is being done, and the share of the work that is finished, from 0 to 1.
+
+    Returns
+    -------
+    Evaluation
+        The accuracy at each lead, the delay of each rig at each lead, and the recommended leads.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, if no recording can be evaluated, or if `out` holds results that
+        another command wrote.
+
+    Examples
+    --------
+    A lead takes away part of the delay of a rig with a 100 ms filter:
+
+    >>> import bmi
+    >>> recording = bmi.synthesize(units=30, seconds=60)
+    >>> rig = bmi.Rig(filter_s=0.1)
+    >>> evaluation = bmi.evaluate(recording, rigs=rig, leads_s=[0, 0.2], folds=3)
+    >>> no_lead, with_lead = evaluation.delay
+    >>> no_lead["effective_delay_ms"] - with_lead["effective_delay_ms"] > 100
+    True
+    >>> evaluation.recommendations[0]["lead_ms"]
+    200
     """
     check_results_folder(out, "evaluate")
-    task_rules(task)
-    if rigs is None:
-        rigs = [Rig(filter_s=delay_ms / 1000) for delay_ms in PAPER_FILTERS_MS]
-    rigs = [rigs] if isinstance(rigs, Rig) else list(rigs)
-    single = isinstance(recordings, Recording | str | os.PathLike)
-    listed = [
-        StoredRecording(Path(each).absolute(), reading or Reading())
-        if isinstance(each, str | os.PathLike)
-        else each
-        for each in cast(Iterable[Source], [recordings] if single else recordings)
-    ]
-    check_distinct(rigs)
-    robust = trained_on is not None if robust is None else robust
+    task_rules(task)  # An unknown task is refused before any work is done.
+    rig_list = _list_rigs(rigs)
+    recording_list = _list_recordings(recordings, reading)
+    check_distinct(rig_list)
+    if robust is None:
+        robust = trained_on is not None
     trainings = [
-        Training(kind, leads_s, history_s, alpha, seed, robust) for kind in _listed(decoder)
+        Training(
+            decoder=each,
+            leads_s=leads_s,
+            history_s=history_s,
+            alpha=alpha,
+            seed=seed,
+            robust=robust,
+        )
+        for each in _list_decoders(decoder)
     ]
+    _check_names_differ(trainings)
+    if not (recording_list and rig_list and trainings):
+        raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
+    _check_adapt(adapt, adapt_s, has_earlier_day=trained_on is not None)
+
+    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task, "robust": robust}
+    if trained_on is None:
+        candidates = [_Candidate(training) for training in trainings]
+    else:
+        progress("Training", 0.0)
+        candidates = _earlier_candidates(
+            trained_on, trainings, rigs=rig_list, reading=reading, adapt=adapt, adapt_s=adapt_s
+        )
+        earlier = candidates[0].earlier
+        assert earlier is not None
+        settings.update(trained_on=earlier.decoder.trained_on, adapt=adapt, adapt_s=adapt_s)
+
+    jobs = []
+    names = distinct_names([recording.name for recording in recording_list])
+    for recording, name in zip(recording_list, names, strict=True):
+        for candidate in candidates:
+            study_settings = StudySettings(
+                training=candidate.training, fold_count=folds, rigs=rig_list, task=task
+            )
+            jobs.append(StudyJob(recording, name, study_settings, earlier=candidate.earlier))
+
+    tell(doubts=(warning for rig in rig_list for warning in rig.warnings))
+    compute = Compute(workers=workers, scheduler=scheduler, keep=keep).beside(out)
+    studies, failures = _run_jobs(jobs, compute, progress)
+    return Evaluation(studies, settings, failures)._deliver(out, progress)
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Add its place in the list to each name that repeats, so that results tell them apart."""
+    occurrences = Counter(names)
+    return [
+        f"{name} ({place})" if occurrences[name] > 1 else name
+        for place, name in enumerate(names, start=1)
+    ]
+
+
+class _Candidate(NamedTuple):
+    """One decoder to evaluate on every recording."""
+
+    training: Training
+    # Its trained form, if it comes from an earlier day.
+    earlier: EarlierDecoder | None = None
+
+
+def _list_rigs(rigs: Rig | Sequence[Rig] | None) -> list[Rig]:
+    if rigs is None:
+        return [Rig(filter_s=delay_ms / 1000) for delay_ms in PAPER_FILTERS_MS]
+    if isinstance(rigs, Rig):
+        return [rigs]
+    return list(rigs)
+
+
+def _list_recordings(
+    recordings: Source | Iterable[Source], reading: Reading | None
+) -> list[Recording | StoredRecording]:
+    if isinstance(recordings, Recording | str | os.PathLike):
+        recordings = [recordings]
+    listed: list[Recording | StoredRecording] = []
+    for source in recordings:
+        if isinstance(source, str | os.PathLike):
+            listed.append(StoredRecording(Path(source).absolute(), reading or Reading()))
+        else:
+            listed.append(source)
+    return listed
+
+
+def _list_decoders(decoders: str | Learner | Iterable[str | Learner]) -> list[str | Learner]:
+    """List the decoders, with a name or an object that is given twice taken once."""
+    # A scikit-learn pipeline or ensemble can be iterated over too, and is still one decoder.
+    if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
+        return [cast(str | Learner, decoders)]
+    distinct: dict[str | int, str | Learner] = {}
+    for decoder in decoders:
+        identity = decoder if isinstance(decoder, str) else id(decoder)
+        distinct[identity] = decoder
+    return list(distinct.values())
+
+
+def _check_names_differ(trainings: Sequence[Training]) -> None:
     if len({training.name for training in trainings}) < len(trainings):
         raise InputError(
             "Two decoders have the same name. Tell them apart with bmi.Regressor(estimator, name), "
             "or a `name` attribute."
         )
-    if not (listed and rigs and trainings):
-        raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
-    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task, "robust": robust}
-    ways: list[tuple[Training, Carried | None]] = [(training, None) for training in trainings]
-    if trained_on is not None:
-        check_adapting(KINDS[0] if adapt == "none" else adapt, adapt_s)
-        progress("Training", 0.0)
-        ways = [
-            *(
-                carried := _earlier(
-                    trained_on, trainings, reading, adapt, adapt_s, any(map(needs_weight, rigs))
-                )
-            )
-        ]
-        settings |= {
-            "trained_on": carried[0][1].decoder.trained_on,
-            "adapt": adapt,
-            "adapt_s": adapt_s,
-        }
-    elif adapt != "none":
+
+
+def _check_adapt(adapt: str, adapt_s: float, has_earlier_day: bool) -> None:
+    if has_earlier_day:
+        # Every kind of adapting is scored, so the time must suffice even with "none".
+        kind = KINDS[0] if adapt == NOT_ADAPTED else adapt
+        check_adapting(kind, adapt_s)
+    elif adapt != NOT_ADAPTED:
         raise InputError(
-            "--adapt carries a decoder over from another day. Name it with --trained-on."
+            f"{option('adapt')} carries a decoder over from another day. Name it with "
+            f"{option('trained_on')}."
         )
-    jobs = [
-        _Job(recording, name, training, rigs, folds, task, way)
-        for recording, name in zip(listed, distinct_names([e.name for e in listed]), strict=True)
-        for training, way in ways
-    ]
-    tell(doubts=(warning for rig in rigs for warning in rig.warnings))
-    studies, failures = _run_all(jobs, Compute(workers, scheduler, keep).beside(out), progress)
-    return Evaluation(studies, settings, failures)._deliver(out, progress)
 
 
-def _earlier(
-    given: Any,
-    trainings: list[Training],
+def _earlier_candidates(
+    trained_on: Decoder | Source | Iterable[Source],
+    trainings: Sequence[Training],
+    *,
+    rigs: Sequence[Rig],
     reading: Reading | None,
     adapt: str,
     adapt_s: float,
-    rehearsal: bool,
-) -> list[tuple[Training, Carried]]:
-    given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
-    if isinstance(given, Decoder) or (
-        isinstance(given, str | os.PathLike) and is_decoder_file(Path(given))
-    ):
-        old = as_decoder(given)
-        training = replace(trainings[0], decoder=old.kind) if old.kind in DECODERS else trainings[0]
-        return [(training, Carried(old, adapt, adapt_s))]
-    days = as_days(given, reading)
+) -> list[_Candidate]:
+    """Take the decoder that `trained_on` names, or train each decoder on the days that it names."""
+    # The command line gives a list even for one file.
+    if isinstance(trained_on, list | tuple) and len(trained_on) == 1:
+        trained_on = trained_on[0]
+    if isinstance(trained_on, str | os.PathLike) and is_decoder_file(Path(trained_on)):
+        trained_on = as_decoder(trained_on)
+
+    if isinstance(trained_on, Decoder):
+        # The fresh decoder that it is compared with is of the same kind, if that is one of ours.
+        training = trainings[0]
+        if trained_on.kind in DECODERS:
+            training = replace(training, decoder=trained_on.kind)
+        earlier = EarlierDecoder(decoder=trained_on, adapt=adapt, adapt_s=adapt_s)
+        return [_Candidate(training, earlier)]
+
+    days = as_days(trained_on, reading)
     started = days.started.timestamp() if days.started else None
-    rehearsed = (each.fit(days, rehearsal) for each in trainings)
-    return [
-        (t, Carried(old, adapt, adapt_s, started))
-        for t, old in zip(trainings, rehearsed, strict=True)
-    ]
+    needs_held_out_predictions = any(needs_weight(rig) for rig in rigs)
+    candidates = []
+    for training in trainings:
+        decoder = training.fit(days, rehearsal=needs_held_out_predictions)
+        earlier = EarlierDecoder(decoder=decoder, adapt=adapt, adapt_s=adapt_s, started=started)
+        candidates.append(_Candidate(training, earlier))
+    return candidates
 
 
-def _listed(decoders: Any) -> list[str | Learner]:
-    # A scikit-learn pipeline or ensemble can be iterated over too.
-    if isinstance(decoders, str) or hasattr(decoders, "fit") or not isinstance(decoders, Iterable):
-        return [decoders]
-    return list({each if isinstance(each, str) else id(each): each for each in decoders}.values())
+def _run_job(job: StudyJob, progress: Progress = silent) -> Study:
+    recording = job.load_recording()
+    if job.earlier:
+        return study_later_day(recording, job.earlier, job.settings, progress)
+    return study(recording, job.settings, progress)
 
 
-def _run_all(
-    jobs: list[_Job], compute: Compute, progress: Progress
+def _run_jobs(
+    jobs: list[StudyJob], compute: Compute, progress: Progress
 ) -> tuple[list[Study], list[Row]]:
-    if len(jobs) == 1 and not compute.scheduler:  # Here, it may use every core and show its steps.
-        return [_run(jobs[0], progress)], []
-    outcomes = sorted(finish_jobs(_run, jobs, compute, progress, "Evaluating"), key=itemgetter(0))
-    studies = [outcome for _, outcome in outcomes if isinstance(outcome, Study)]
-    errors = [(jobs[i], outcome) for i, outcome in outcomes if isinstance(outcome, Exception)]
+    """Return the studies, and a row for each failure. If all fail, the first error is raised."""
+    if len(jobs) == 1 and not compute.scheduler:
+        # In this process, the job may use every core and show its own steps.
+        return [_run_job(jobs[0], progress)], []
+
+    outcomes = dict(finish_jobs(_run_job, jobs, compute, progress, "Evaluating"))
+    studies = []
+    errors = []
+    failures: list[Row] = []
+    for index, job in enumerate(jobs):
+        outcome = outcomes[index]
+        if isinstance(outcome, Study):
+            studies.append(outcome)
+        else:
+            errors.append(outcome)
+            failures.append(_failure_row(job, outcome))
     if not studies:
-        raise errors[0][1]
-    return studies, [
-        {"recording": job.name, "decoder": job.training.name, "error": _describe(error)}
-        for job, error in errors
-    ]
+        raise errors[0]
+    return studies, failures
 
 
-def _describe(error: Exception) -> str:
-    expected = isinstance(error, InputError | SettingError)
-    return str(error) if expected else f"{type(error).__name__}: {error}"
-
-
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """Numbers the names that repeat, so that rows of results tell their recordings apart."""
-    repeats = Counter(names)
-    return [f"{name} ({i + 1})" if repeats[name] > 1 else name for i, name in enumerate(names)]
+def _failure_row(job: StudyJob, error: Exception) -> Row:
+    # Our own messages are written for the user. Any other needs its type to make sense.
+    is_ours = isinstance(error, InputError | SettingError)
+    message = str(error) if is_ours else f"{type(error).__name__}: {error}"
+    return {"recording": job.name, "decoder": job.settings.training.name, "error": message}

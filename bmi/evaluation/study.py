@@ -1,312 +1,251 @@
-"""One recording and one decoder: held-out accuracy at each lead, and what each rig makes of it."""
+"""Studies one recording with one decoder: its held-out accuracy, and what each rig makes of it."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
-
+from bmi.evaluation import delay
+from bmi.evaluation.accuracy import score_accuracy
 from bmi.evaluation.alignment import collapse_warning, shift_warning
-from bmi.evaluation.rows import AccuracyRow, DelayRow, RecommendationRow
+from bmi.evaluation.excerpt import Excerpt, choose_excerpt
+from bmi.evaluation.rows import AboutRow, AccuracyRow, DelayRow, RecommendationRow, StudyKey
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
 from bmi.loop.lead_rule import LeadRule
 from bmi.loop.placement import Placement, planar
 from bmi.loop.tasks import task_rules
-from bmi.loop.timeline import SAMPLE_S, Score, Timeline, error_sums, mean_fvaf
+from bmi.loop.timeline import Timeline
 from bmi.notices import Progress
-from bmi.rig.settings import DIVERGED, Rig
-from bmi.rows import Row, milliseconds, row_of
-from bmi.statistics.intervals import Estimate
-from data.arrays import Floats
-from data.recording import Recording, label_runs
-from decoders.crossval import HeldOut, cross_validate, split
+from bmi.rig.settings import Rig
+from bmi.rows import Row, milliseconds
+from data.recording import Recording
+from decoders.crossval import Fold, HeldOut, cross_validate, split
 from decoders.dataset import Dataset
-from decoders.layout import Layout
-from decoders.metrics import fvaf
 from decoders.rehearsal import HeldOutPredictions, rehearse
-from decoders.stillness import NO_RESTS, Stillness, resting, stillness
+from decoders.stillness import NO_RESTS, resting
 from decoders.trained import Training
 from task.rules import DEFAULT_TASK
 
-_TOO_SHORT = (
-    "No held-out stretch of movement outlasts the rig's delay. Shorten --history-ms or --leads-ms."
-)
-_EXCERPT_S = 12.0
+# The effective delay is looked for up to this far beyond the rig's delay or the longest lead. That
+# leaves room for the decoder's own lag. A wider search could lock on to a neighbouring reach.
 _LAG_MARGIN_S = 0.7
 
 
-@dataclass(frozen=True, eq=False)
-class Excerpt:
-    """A held-out stretch for plotting. Each series is (times in s, positions in m)."""
+@dataclass(frozen=True)
+class StudySettings:
+    """Everything that decides a study, apart from its recording."""
 
-    lead_ms: float
-    true: tuple[Floats, Floats]
-    decoded: tuple[Floats, Floats]
-    cursors: dict[float, tuple[Floats, Floats]]
+    training: Training
+    fold_count: int
+    # With none, only the accuracy is scored.
+    rigs: Sequence[Rig] = ()
+    # The kind of task for which a lead is recommended.
+    task: str = DEFAULT_TASK
+
+
+class RigRows(NamedTuple):
+    """The rows of a study that belong to one rig."""
+
+    recommendation: RecommendationRow
+    # By rising lead.
+    delay: list[DelayRow]
 
 
 @dataclass(eq=False)
 class Study:
-    """Rows of results. `rigs` has one row for each rig, with its recommended lead."""
+    """The results for one recording and one decoder."""
 
-    about: Row
+    about: AboutRow
+    # A row for each lead.
     accuracy: list[AccuracyRow]
+    # The accuracy of each lead in each fold.
     folds: list[Row]
+    # A row for each lead of the first rig, then for each lead of the next, and so on.
     delay: list[DelayRow] = field(default_factory=list)
+    # A row for each rig, with its recommended lead.
     rigs: list[RecommendationRow] = field(default_factory=list)
+    # A stretch of the first rig's cursor, if any of it was scored.
     excerpt: Excerpt | None = None
+    # The delay of each rig and lead in each fold.
     delay_folds: list[Row] = field(default_factory=list)
+    # For a decoder of an earlier day: the accuracy of each lead with each kind of adapting.
     adaptation: list[Row] = field(default_factory=list)
 
+    @property
+    def label(self) -> str:
+        """The study's name in a report, such as "session.nwb, ridge"."""
+        return f"{self.about['recording']}, {self.about['decoder']}"
 
-def study(
-    recording: Recording,
-    training: Training,
-    fold_count: int,
-    rigs: Sequence[Rig],
-    progress: Progress,
-    task: str = DEFAULT_TASK,
-) -> Study:
-    dataset = training.dataset(recording)
-    layout, folds = dataset.layout, split(dataset, fold_count, recording.name)
+    def by_rig(self) -> list[RigRows]:
+        """Pair each rig's recommendation with its rows of `delay`."""
+        lead_count = len(self.accuracy)
+        return [
+            RigRows(recommendation, self.delay[index * lead_count : (index + 1) * lead_count])
+            for index, recommendation in enumerate(self.rigs)
+        ]
+
+    def has_advice(self, recommendation: RecommendationRow) -> bool:
+        """Tell whether the lead in one of the rows of `rigs` is worth putting forward."""
+        return recommendation["lead_ms"] is not None and not self.about["knows_nothing"]
+
+
+class _Steps:
+    """Reports progress through a known number of steps."""
+
+    def __init__(self, progress: Progress, recording_name: str, count: int) -> None:
+        self._progress = progress
+        self._recording_name = recording_name
+        self._count = count
+        self._done = 0
+
+    def report(self, activity: str) -> None:
+        self._progress(f"{self._recording_name}: {activity}", self._done / self._count)
+        self._done += 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Decoded:
+    """A recording, with the previews that cross-validation made of it."""
+
+    recording: Recording
+    dataset: Dataset
+    held_out: HeldOut
+    # For each fold, predictions from a cross-validation inside its training rows. Fusion weights
+    # are chosen on these, so that the test rows have no say. It is empty if no rig needs a weight.
+    inner_predictions: list[HeldOutPredictions | None]
+
+
+def study(recording: Recording, settings: StudySettings, progress: Progress) -> Study:
+    """Cross-validate the decoder on the recording, and drive each rig with its held-out output."""
+    dataset = settings.training.dataset(recording)
+    folds = split(dataset, settings.fold_count, recording.name)
     placement = Placement.around(dataset.position)
-    chains = [DelayChain(rig, recording.bin_s, placement, layout.leads_s) for rig in rigs]
-    for chain in chains:
-        chain.input_s = recording.extraction.delay_s if recording.extraction else 0.0
-    trainer = training.trainer(dataset)
-    rehearsed = folds if any(map(needs_weight, rigs)) else []
-    done, steps = itertools.count(), len(folds) + len(rehearsed) + len(rigs) + 1
+    # These come before the training, so that a rig that cannot be built is refused at once.
+    chains = [_new_chain(rig, recording, dataset, placement) for rig in settings.rigs]
+    inner_folds = folds if any(needs_weight(rig) for rig in settings.rigs) else []
+    step_count = 1 + len(folds) + len(inner_folds) + len(chains)
+    steps = _Steps(progress, recording.name, step_count)
+    decoded = _decode(recording, dataset, settings.training, folds, inner_folds, steps)
+    held_out = decoded.held_out
 
-    def report(activity: str) -> None:
-        progress(f"{recording.name}: {activity}", next(done) / steps)
+    clock_warning = shift_warning(recording)
+    is_resting = resting(recording, dataset.layout)
+    predictions = HeldOutPredictions.of(dataset, dataset.rows, held_out.previews)
+    rule = LeadRule(predictions, dataset.layout, task_rules(settings.task))
 
-    report("cross-validating")
-    held_out = cross_validate(dataset, trainer, folds, lambda: report("cross-validating"))
-    rehearsals = []
-    for fold in rehearsed:
-        rehearsals.append(rehearse(dataset, trainer, fold.withheld))
-        report("rehearsing on the training rows")
-    del trainer  # Its Gram matrix is the largest thing in memory.
-    key = {"recording": recording.name, "decoder": training.name}
-    about = {**key, **_about(recording, dataset, held_out, placement)}
-    out_of_step = shift_warning(recording), collapse_warning(recording, dataset, held_out)
-    about["warnings"] += filter(None, out_of_step)
-    rests = resting(recording, layout)
-    about["warnings"] += [] if rests.any() else [NO_RESTS]
-    at_rest_m = held_out.previews[rests[dataset.rows], :, :2]
-    still = stillness(
-        at_rest_m, dataset.position[dataset.rows[rests[dataset.rows]], :2], layout.bin_s
-    )
-    rule = LeadRule(
-        HeldOutPredictions.of(dataset, dataset.rows, held_out.previews), layout, task_rules(task)
-    )
-    about["knows_nothing"] = rule.knows_nothing
-    result = Study(about, *_accuracy(key, dataset, held_out, still))
-    previews_m = planar(held_out.previews)
-    doubted = {"reliable": False, "reason": out_of_step[0]} if out_of_step[0] else {}
+    key = StudyKey(recording=recording.name, decoder=settings.training.name)
+    about = _describe(key, decoded, placement, rule)
+    for warning in (clock_warning, collapse_warning(recording, dataset, held_out)):
+        if warning:
+            about["warnings"].append(warning)
+    if not is_resting.any():
+        about["warnings"].append(NO_RESTS)
+    accuracy = score_accuracy(key, dataset, held_out, is_resting)
+    result = Study(about=about, accuracy=accuracy.overall, folds=accuracy.by_fold)
+
     for chain in chains:
-        report(chain.rig.label(recording.bin_s))
-        longest_lag_s = max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S
-        timeline = Timeline(recording, dataset.rows, held_out.fold_of_row, longest_lag_s)
-        if chain.rig.takes_a_lead:
-            outcome = _at_each_lead(timeline, chain, previews_m, rule.index(chain.delay_s))
-        else:
-            by_fold = [with_weight(chain.rig, each, layout, placement) for each in rehearsals]
-            outcome = _on_whole_previews(
-                timeline, chain, by_fold or [chain.rig], previews_m, layout
-            )
-        rig_key = {**key, **chain.rig.columns(recording.bin_s)}
-        result.delay += [
-            row_of(DelayRow, rig_key, _delay_row(lead_s, score, diverged))
-            for lead_s, score, diverged in zip(
-                layout.leads_s, outcome.scores, outcome.diverged, strict=True
-            )
-        ]
-        named = key | {
-            "rig": chain.rig.label(recording.bin_s),
-            "controller": str(chain.rig.controller),
-        }
-        result.delay_folds += [
-            named | {"lead_ms": milliseconds(lead_s), "fold": fold} | figures
-            for lead_s, score in zip(layout.leads_s, outcome.scores, strict=True)
-            for fold, figures in enumerate(score.by_fold)
-        ]
-        advised = _recommendation(chain, layout, outcome), _verdict(chain, layout, rule, outcome)
-        result.rigs.append(row_of(RecommendationRow, rig_key, {"task": task}, *advised, doubted))
+        steps.report(chain.rig.label(recording.bin_s))
+        outcome = _drive(chain, decoded, rule)
+        result.delay += delay.delay_rows(key, outcome)
+        result.delay_folds += delay.delay_fold_rows(key, outcome)
+        recommendation = delay.recommendation_row(key, outcome, rule, settings.task)
+        if clock_warning:  # A lead means nothing if spikes and position are out of step.
+            recommendation["reliable"] = False
+            recommendation["reason"] = clock_warning
+        result.rigs.append(recommendation)
         if chain is chains[0]:
-            result.excerpt = _excerpt(timeline, dataset, held_out, outcome)
+            result.excerpt = choose_excerpt(outcome, dataset, held_out)
     if recording.in_pixels:
-        _forget_lengths(result)
+        _blank_metric_figures(result)
     return result
 
 
-def _forget_lengths(result: Study) -> None:
-    for row in result.accuracy:
-        row["rest_bias_mm"] = row["rest_jitter_mm"] = math.nan
-    for cursor in (*result.delay, *result.rigs):
-        cursor["rms_acceleration"] = math.nan
+def _new_chain(
+    rig: Rig, recording: Recording, dataset: Dataset, placement: Placement
+) -> DelayChain:
+    chain = DelayChain(rig, recording.bin_s, placement, dataset.layout.leads_s)
+    # The filter that made features from voltage is part of the delay.
+    chain.input_s = recording.extraction.delay_s if recording.extraction else 0.0
+    return chain
 
 
-@dataclass(eq=False)
-class _Outcome:
-    """One rig at every lead, with the cursors of the shortest lead and the advised one."""
-
-    scores: list[Score] = field(default_factory=list)
-    diverged: list[bool] = field(default_factory=list)
-    best: int = 0
-    cursors_m: dict[int, Floats] = field(default_factory=dict)
-    fusion_weights: list[float | None] | None = None
-
-
-def _at_each_lead(timeline: Timeline, chain: DelayChain, previews_m: Floats, best: int) -> _Outcome:
-    outcome = _Outcome(best=best)
-    for lead in range(previews_m.shape[1]):
-        cursor_m = timeline.drive(chain, previews_m[:, lead])
-        outcome.scores.append(timeline.score(cursor_m))
-        outcome.diverged.append(chain.servo.diverged)
-        if lead in (0, best):
-            outcome.cursors_m[lead] = cursor_m
-    return outcome
-
-
-def _on_whole_previews(
-    timeline: Timeline, chain: DelayChain, by_fold: list[Rig], previews_m: Floats, layout: Layout
-) -> _Outcome:
-    """No lead is involved, so every lead's row gets the same figures."""
-    chains = {
-        rig: DelayChain(rig, layout.bin_s, chain.placement, layout.leads_s) for rig in set(by_fold)
-    }
-    cursors_m = {rig: timeline.drive(each, previews_m) for rig, each in chains.items()}
-    diverged = any(each.servo.diverged for each in chains.values())
-    cursor_m = timeline.splice([cursors_m[rig] for rig in by_fold]) + (np.nan if diverged else 0.0)
-    leads, weights = len(layout.leads_s), [rig.fusion_weight for rig in by_fold]
-    weighed = chain.rig.kind.has_fusion_weight
-    return _Outcome(
-        [timeline.score(cursor_m)] * leads,
-        [diverged] * leads,
-        0,
-        {0: cursor_m},
-        weights if weighed else None,
+def _decode(
+    recording: Recording,
+    dataset: Dataset,
+    training: Training,
+    folds: list[Fold],
+    inner_folds: list[Fold],
+    steps: _Steps,
+) -> _Decoded:
+    """Do all the training. The trainer's Gram matrix, the largest array, is freed on return."""
+    trainer = training.trainer(dataset)
+    steps.report("cross-validating")
+    held_out = cross_validate(dataset, trainer, folds, lambda: steps.report("cross-validating"))
+    inner_predictions = []
+    for fold in inner_folds:
+        inner_predictions.append(rehearse(dataset, trainer, fold.withheld))
+        steps.report("rehearsing on the training rows")
+    return _Decoded(
+        recording=recording,
+        dataset=dataset,
+        held_out=held_out,
+        inner_predictions=inner_predictions,
     )
 
 
-def _about(recording: Recording, dataset: Dataset, held_out: HeldOut, placement: Placement) -> Row:
-    learnt = held_out.learnt_settings
-    return {
-        "simulated": recording.population is not None,
-        "in_pixels": recording.in_pixels,
-        "units": len(recording.unit_ids),
-        "axes": list(recording.axis_names),
-        "duration_s": round(recording.duration_s, 6),
-        "segments": len(recording.segments),
-        "usable_rows": len(dataset.rows),
-        "usable_share": dataset.usable_share,
-        "bin_ms": milliseconds(recording.bin_s),
-        "history_ms": milliseconds(dataset.layout.history_s),
-        "workspace_scale": placement.scale,
-        "learnt": {name: [fold[name] for fold in learnt] for name in learnt[0]},
-        "notes": [*recording.notes, *dataset.layout.notes],
-        "warnings": [*recording.warnings, *dataset.warnings],
-    }
-
-
-def _accuracy(
-    key: Row, dataset: Dataset, held_out: HeldOut, still: Stillness
-) -> tuple[list[AccuracyRow], list[Row]]:
-    mean_m = dataset.position[dataset.rows].mean(axis=0)
-    true_m, decoded_m = dataset.targets(dataset.rows) - mean_m, held_out.previews - mean_m
-    folds = [slice(*run) for run in label_runs(held_out.fold_of_row, len(dataset.rows))]
-    pooled, by_fold = [], list[Row]()
-    for lead, lead_s in enumerate(dataset.layout.leads_s):
-        true, decoded = true_m[:, lead], decoded_m[:, lead]
-        sums = np.array([error_sums(true[fold], decoded[fold]) for fold in folds])
-        row = {**key, "lead_ms": milliseconds(lead_s)}
-        mean = Estimate.from_sums(mean_fvaf, sums).columns("mean_fvaf")
-        at_rest = {
-            "rest_bias_mm": 1000 * float(still.bias_m[lead]),
-            "rest_jitter_mm": 1000 * float(still.jitter_m[lead]),
-        }
-        pooled.append(
-            row_of(AccuracyRow, row, {"fvaf": fvaf(true, decoded).tolist()}, mean, at_rest)
+def _drive(chain: DelayChain, decoded: _Decoded, rule: LeadRule) -> delay.RigOutcome:
+    layout = decoded.dataset.layout
+    previews_m = planar(decoded.held_out.previews)
+    timeline = Timeline(
+        recording=decoded.recording,
+        rows=decoded.dataset.rows,
+        fold_of_row=decoded.held_out.fold_of_row,
+        longest_lag_s=max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S,
+    )
+    if chain.rig.takes_a_lead:
+        return delay.drive_at_each_lead(
+            timeline, chain, previews_m, layout, advised_lead=rule.index(chain.delay_s)
         )
-        for number, fold in enumerate(folds):
-            by_axis = fvaf(true[fold], decoded[fold])
-            figures = {"fvaf": by_axis.tolist(), "mean_fvaf": float(by_axis.mean())}
-            by_fold.append(row | {"fold": number} | figures)
-    return pooled, by_fold
-
-
-def _delay_row(lead_s: float, score: Score, diverged: bool) -> Row:
-    return {
-        "lead_ms": milliseconds(lead_s),
-        **score.effective_delay_s.columns("effective_delay_ms", scale=1000),
-        **score.on_time_fvaf.columns("on_time_fvaf"),
-        "rms_acceleration": score.rms_acceleration,
-        "diverged": diverged,
-        "reliable": score.trust.reliable,
-        "reason": DIVERGED if diverged else score.trust.reason,
-    }
-
-
-def _verdict(chain: DelayChain, layout: Layout, rule: LeadRule, outcome: _Outcome) -> Row:
-    advice, score = rule.advice(chain.delay_s), outcome.scores[outcome.best]
-    lead_ms: float | None = milliseconds(advice.lead_s)
-    reliable, reason = advice.reliable, advice.reason
-    if rule.knows_nothing:
-        reliable = False
-    elif outcome.diverged[outcome.best]:
-        lead_ms, reliable, reason = None, False, DIVERGED
-    elif math.isnan(score.on_time_fvaf.value):
-        lead_ms, reliable, reason = None, False, _TOO_SHORT
-    elif not chain.takes_a_lead:
-        lead_ms, reliable = milliseconds(layout.leads_s[0]), score.trust.reliable
-        reason = f"The controller takes every lead at once. {score.trust.reason}"
-    return {"lead_ms": lead_ms, "reliable": reliable, "reason": reason}
-
-
-def _recommendation(chain: DelayChain, layout: Layout, outcome: _Outcome) -> Row:
-    """The advised lead beside the shortest one, which is normally none."""
-    scores, best = outcome.scores, outcome.best
-    return {
-        "rig": chain.rig.label(layout.bin_s),
-        "filter_order": chain.rig.filter_order,
-        "filter_hz": chain.filter.cutoff_hz if chain.filter.delay_s else None,
-        "rig_delay_ms": milliseconds(chain.delay_s) if chain.rig.takes_a_lead else None,
-        "takes_a_lead": chain.rig.takes_a_lead,
-        "fusion_weights": outcome.fusion_weights,
-        "diverged": outcome.diverged[best],
-        "rms_acceleration": scores[best].rms_acceleration,
-        "on_time_fvaf": scores[best].on_time_fvaf.value,
-        "effective_delay_ms": scores[best].effective_delay_s.value * 1000,
-        "baseline_lead_ms": milliseconds(layout.leads_s[0]),
-        "baseline_on_time_fvaf": scores[0].on_time_fvaf.value,
-        "baseline_effective_delay_ms": scores[0].effective_delay_s.value * 1000,
-        **(scores[best].on_time_fvaf - scores[0].on_time_fvaf).columns(
-            "gain", among=max(len(scores) - 1, 1)
-        ),
-    }
-
-
-def _excerpt(
-    timeline: Timeline, dataset: Dataset, held_out: HeldOut, outcome: _Outcome
-) -> Excerpt | None:
-    """The middle of the longest scored stretch, so that it is not picked for its looks."""
-    leads_s, best, cursors_m = dataset.layout.leads_s, outcome.best, outcome.cursors_m
-    scored = np.isfinite(cursors_m[0][:, 0] + timeline.times_s)
-    runs = [run for run in label_runs(scored, len(scored)) if scored[run[0]]]
-    if not runs:
-        return None
-    first, stop = max(runs, key=lambda run: run[1] - run[0])
-    spare = max(0, stop - first - round(_EXCERPT_S / SAMPLE_S)) // 2
-    window = slice(first + spare, stop - spare)
-    times_s = timeline.times_s[window]
-    aimed_s = timeline.bin_ends_s[dataset.rows] + leads_s[best]
-    inside = (aimed_s >= times_s[0]) & (aimed_s <= times_s[-1])
-    return Excerpt(
-        milliseconds(leads_s[best]),
-        (times_s, timeline.true_m[window]),
-        (aimed_s[inside], held_out.previews[inside, best, :2]),
-        {milliseconds(leads_s[lead]): (times_s, m[window]) for lead, m in cursors_m.items()},
+    rig_by_fold = [
+        with_weight(chain.rig, predictions, layout, chain.placement)
+        for predictions in decoded.inner_predictions
+    ]
+    return delay.drive_with_whole_previews(
+        timeline, chain, previews_m, layout, rig_by_fold=rig_by_fold or [chain.rig]
     )
+
+
+def _describe(key: StudyKey, decoded: _Decoded, placement: Placement, rule: LeadRule) -> AboutRow:
+    recording = decoded.recording
+    dataset = decoded.dataset
+    settings_by_fold = decoded.held_out.learnt_settings
+    learnt = {name: [fold[name] for fold in settings_by_fold] for name in settings_by_fold[0]}
+    return AboutRow(
+        recording=key["recording"],
+        decoder=key["decoder"],
+        simulated=recording.population is not None,
+        in_pixels=recording.in_pixels,
+        units=len(recording.unit_ids),
+        axes=list(recording.axis_names),
+        duration_s=round(recording.duration_s, 6),
+        segments=len(recording.segments),
+        usable_rows=len(dataset.rows),
+        usable_share=dataset.usable_share,
+        bin_ms=milliseconds(recording.bin_s),
+        history_ms=milliseconds(dataset.layout.history_s),
+        workspace_scale=placement.scale,
+        learnt=learnt,
+        notes=[*recording.notes, *dataset.layout.notes],
+        warnings=[*recording.warnings, *dataset.warnings],
+        knows_nothing=rule.knows_nothing,
+    )
+
+
+def _blank_metric_figures(result: Study) -> None:
+    """Make every figure in millimetres or m/s² undefined, for a position that is in pixels."""
+    for accuracy_row in result.accuracy:
+        accuracy_row["rest_bias_mm"] = math.nan
+        accuracy_row["rest_jitter_mm"] = math.nan
+    for cursor_row in (*result.delay, *result.rigs):
+        cursor_row["rms_acceleration"] = math.nan

@@ -12,7 +12,7 @@ from bmi.statistics.intervals import median_columns
 
 @dataclass(frozen=True, eq=False)
 class EvaluationTables:
-    """Lists of dicts, with the keys of `results.json`. NaN means undefined."""
+    """The data of an `Evaluation`, which documents the fields and adds the report."""
 
     studies: Sequence[Study]
     settings: Row
@@ -20,59 +20,88 @@ class EvaluationTables:
 
     @property
     def recording_names(self) -> list[str]:
-        return list(dict.fromkeys(part.about["recording"] for part in self.studies))
+        """The names of the recordings that at least one decoder finished, in the order given."""
+        return list(dict.fromkeys(study.about["recording"] for study in self.studies))
 
     @property
     def compared(self) -> list[Study]:
-        """A decoder would gain by failing on the hard recordings, so those count for none."""
-        decoders = {part.about["decoder"] for part in self.studies}
+        """The studies of the recordings that every decoder finished.
+
+        A decoder would otherwise gain by failing on the hard recordings. One that finished no
+        recording at all is disregarded.
+        """
+        decoders = {study.about["decoder"] for study in self.studies}
         unfinished = {row["recording"] for row in self.failures if row["decoder"] in decoders}
-        return [part for part in self.studies if part.about["recording"] not in unfinished]
+        return [study for study in self.studies if study.about["recording"] not in unfinished]
 
     @cached_property
     def pooled_accuracy(self) -> list[Row]:
-        """Medians over the folds of the recordings that every decoder finished."""
-        return pool(
-            [row for part in self.compared for row in part.folds], ["decoder"], ["mean_fvaf"]
-        )
+        """The median FVAF of each decoder and lead, over the folds of the `compared` studies."""
+        folds = [row for study in self.compared for row in study.folds]
+        return pool(folds, keys=["decoder"], figures=["mean_fvaf"])
 
     @cached_property
     def pooled_delay(self) -> list[Row]:
-        folds = [row for part in self.compared for row in part.delay_folds]
-        return pool(folds, ["decoder", "rig", "controller"], ["effective_delay_ms", "on_time_fvaf"])
+        """The median effective delay and on-time FVAF of each decoder, rig and lead, likewise."""
+        folds = [row for study in self.compared for row in study.delay_folds]
+        return pool(
+            folds,
+            keys=["decoder", "rig", "controller"],
+            figures=["effective_delay_ms", "on_time_fvaf"],
+        )
 
     @property
     def accuracy(self) -> list[AccuracyRow]:
-        return [row for part in self.studies for row in part.accuracy]
+        """The held-out FVAF of each recording, decoder and lead."""
+        return [row for study in self.studies for row in study.accuracy]
 
     @property
     def adaptation(self) -> list[Row]:
-        """With `trained_on`: the FVAF of each way to meet a later day."""
-        return [row for part in self.studies for row in part.adaptation]
+        """The FVAF with each kind of adapting to a later day, which needs `trained_on`."""
+        return [row for study in self.studies for row in study.adaptation]
 
     @property
     def delay(self) -> list[DelayRow]:
-        return [row for part in self.studies for row in part.delay]
+        """The effective delay and on-time FVAF of each recording, decoder, rig and lead."""
+        return [row for study in self.studies for row in study.delay]
 
     @property
     def recommendations(self) -> list[RecommendationRow]:
-        return [row for part in self.studies for row in part.rigs]
+        """The recommended lead of each recording, decoder and rig, and what it gains."""
+        return [row for study in self.studies for row in study.rigs]
 
 
 def pool(folds: Iterable[Row], keys: Sequence[str], figures: Sequence[str]) -> list[Row]:
-    """Medians over the folds that share `keys` and a lead, as in Willett et al.'s figure 4.
+    """Take the medians of `figures` over the folds that share `keys` and a lead.
 
-    With several recordings, the interval is that of the median of their own medians.
+    This is the summary of figure 4 of Willett et al. 2013. The rows come by rising lead.
     """
-    pooled, keys = list[Row](), [*keys, "lead_ms"]
-    for rows in grouped(folds, *keys).values():
-        row = {key: rows[0][key] for key in keys}
-        recordings = grouped(rows, "recording").values()
-        row["recordings"] = len(recordings)
-        for name in figures:
-            over_folds = median_columns(name, (each[name] for each in rows))
-            own = (median_columns(name, (each[name] for each in part))[name] for part in recordings)
-            row |= over_folds if len(recordings) == 1 else median_columns(name, own)
-            row[name] = over_folds[name]
+    group_keys = [*keys, "lead_ms"]
+    pooled: list[Row] = []
+    for group in grouped(folds, *group_keys).values():
+        row = {key: group[0][key] for key in group_keys}
+        row["recordings"] = len(grouped(group, "recording"))
+        for figure in figures:
+            row.update(_pooled_columns(figure, group))
         pooled.append(row)
     return sorted(pooled, key=lambda row: row["lead_ms"])
+
+
+def _pooled_columns(figure: str, folds: Sequence[Row]) -> dict[str, float]:
+    """Give the median over all the folds, with its interval.
+
+    The folds of one recording are not independent. So with several recordings, the interval is
+    that of the median of their own medians.
+    """
+    over_folds = _median_of(figure, folds)
+    recordings = grouped(folds, "recording").values()
+    if len(recordings) == 1:
+        return over_folds
+    own_medians = [_median_of(figure, own_folds)[figure] for own_folds in recordings]
+    columns = median_columns(figure, own_medians)
+    columns[figure] = over_folds[figure]
+    return columns
+
+
+def _median_of(figure: str, rows: Sequence[Row]) -> dict[str, float]:
+    return median_columns(figure, [row[figure] for row in rows])

@@ -9,8 +9,12 @@ from bmi.simulation.likeness import JUDGED_UP_TO_MS, Likeness, largest_gap
 from bmi.simulation.subjects import AFTER, BEFORE, RECALIBRATED
 from bmi.simulation.tables import SimulationTables
 
+# One bar is centred on each lead that a twin's unit may have: −100 to 200 ms, in steps of 25.
+_LEAD_BAR_EDGES_MS = [lead_ms - 12.5 for lead_ms in range(-100, 226, 25)]
+
 
 def twin_sentence(likeness: Likeness) -> str:
+    """Say how close the twin's accuracy is to the recording's."""
     return (
         f"On the same movement, the twin's FVAF is within {largest_gap(likeness.rows):.3f} of that "
         f"of {likeness.name} at leads of up to {JUDGED_UP_TO_MS} ms."
@@ -18,14 +22,16 @@ def twin_sentence(likeness: Likeness) -> str:
 
 
 def twin_section(likeness: Likeness) -> Section:
-    def draw(accuracy: Axes, leads: Axes) -> None:
+    """Build the section that shows the twin's accuracy and its units' leads."""
+
+    def draw(accuracy: Axes, unit_leads: Axes) -> None:
         band(accuracy, likeness.rows, "lead_ms", "real_fvaf", "recording", color=INK)
         band(accuracy, likeness.rows, "lead_ms", "twin_fvaf", "twin, same movement")
         band(accuracy, likeness.rows, "lead_ms", "twin_task_fvaf", "twin, simulated training")
         accuracy.set(title="(a) Held-out accuracy", xlabel="Lead (ms)", ylabel="FVAF")
         accuracy.legend()
-        leads.hist(1000 * likeness.twin.lead_s, [25 * i - 112.5 for i in range(14)], rwidth=0.9)
-        leads.set(title="(b) The units' fitted leads", xlabel="Lead (ms)", ylabel="Units")
+        unit_leads.hist(1000 * likeness.twin.lead_s, bins=_LEAD_BAR_EDGES_MS, rwidth=0.9)
+        unit_leads.set(title="(b) The units' fitted leads", xlabel="Lead (ms)", ylabel="Units")
 
     text = (
         f"{twin_sentence(likeness)} Its tuning, leads and noise were fitted to the spikes, and not "
@@ -39,30 +45,36 @@ def twin_section(likeness: Likeness) -> Section:
 
 
 def recovery_sentence(simulation: SimulationTables) -> str:
-    """For the first rig at its best lead."""
-    best = simulation.best(simulation.by_rig()[0])
-    times_s = {
-        row["stage"]: f"{row['time_to_target_s']:.2f} s"
+    """Give the time to target at each stage, for the first rig at its best lead."""
+    first_rig_conditions = simulation.by_rig()[0]
+    label = simulation.best(first_rig_conditions).label()
+    time_s_by_stage = {
+        row["stage"]: row["time_to_target_s"]
         for row in simulation.recovery
-        if row["condition"] == best.label()
+        if row["condition"] == label
     }
-    parts = [f"{times_s[BEFORE]} at first"]
-    parts += [f"{times_s[AFTER]} once the neurons have changed"] if AFTER in times_s else []
-    if RECALIBRATED in times_s:
-        parts.append(
-            f"{times_s[RECALIBRATED]} after {simulation.settings['adapt_s']:g} s of recalibration"
-        )
-    stages = f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return f"With {best.label()}, the simulated time to target is {stages}."
+    wording_by_stage = {
+        BEFORE: "at first",
+        AFTER: "once the neurons have changed",
+        RECALIBRATED: f"after {simulation.settings['adapt_s']:g} s of recalibration",
+    }
+    *earlier_stages, last_stage = [
+        f"{time_s:.2f} s {wording_by_stage[stage]}" for stage, time_s in time_s_by_stage.items()
+    ]
+    return (
+        f"With {label}, the simulated time to target is {', '.join(earlier_stages)} and "
+        f"{last_stage}."
+    )
 
 
 def recovery_section(simulation: SimulationTables) -> Section:
-    rows, settings = simulation.recovery, simulation.settings
-    changes = settings["changes"]
+    """Build the section that lists every condition at each stage."""
+    changes = simulation.settings["changes"]
     text = (
         f"{changes['retune']:.0%} of the units change their tuning, {changes['drop_out']:.0%} drop "
         f"out, and all drift by {changes['drift_deg']:g}° in a minute. Scoring starts "
-        f"{settings['adapt_s']:g} s later. The other sections show each condition's last stage."
+        f"{simulation.settings['adapt_s']:g} s later. The other sections show each condition's "
+        "last stage."
     )
-    labels = [f"{row['condition']}: {row['stage']}" for row in rows]
-    return Section("Change and recalibration", [text, metrics_table(labels, rows)])
+    labels = [f"{row['condition']}: {row['stage']}" for row in simulation.recovery]
+    return Section("Change and recalibration", [text, metrics_table(labels, simulation.recovery)])

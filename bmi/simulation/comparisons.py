@@ -1,52 +1,76 @@
-"""Compares a simulation's conditions, with the subject as the unit."""
+"""Compares a simulation's conditions. The subject is the unit of every test, never the reach."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bmi.rows import Row
+from bmi.rows import Row, milliseconds
 from bmi.simulation.subjects import BIN_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.significance import against_first, any_difference, normalise, regression
 from data.arrays import Floats
 
+# The values of the column `test`.
+PERMUTATION_TEST = "permutation"
+PAIRED_T_TEST = "paired-t"
+
 
 def normalised(
     simulation: SimulationTables, metric: str, conditions: Sequence[Condition]
 ) -> Floats:
-    """Each subject's means, less its level over the whole experiment."""
-    everything = normalise(simulation.means(metric, simulation.grid))
-    return everything[:, [simulation.grid.index(condition) for condition in conditions]]
+    """Return (subjects, conditions) means, less each subject's own mean over the whole grid."""
+    whole_grid = normalise(simulation.means(metric, simulation.grid))
+    columns = [simulation.grid.index(condition) for condition in conditions]
+    return whole_grid[:, columns]
 
 
 def lead_tests(simulation: SimulationTables, conditions: Sequence[Condition]) -> list[Row]:
-    """Does the lead matter with this rig, and which leads differ from the shortest?"""
-    first_ms, *others_ms = (condition.columns()["lead_ms"] for condition in conditions)
+    """Test whether the lead matters with one rig, and which leads differ from the shortest.
+
+    `conditions` are that rig's, by rising lead. For each metric there is a row for a permutation
+    test over all of them, and then one for each paired t test. A single lead gives no rows.
+    """
+    shortest, *longer = conditions
+    if not longer:
+        return []
     rows: list[Row] = []
-    for metric in METRICS if others_ms else ():
-        values = simulation.means(metric, conditions)
-        tests = [("permutation", None, None, any_difference(values))]
-        for lead_ms, p in zip(others_ms, against_first(values), strict=True):
-            tests.append(("paired-t", first_ms, lead_ms, p))
-        key = {**conditions[0].rig.columns(BIN_S), "metric": metric}
-        names = ("test", "lead_ms", "other_lead_ms", "p")
-        rows += [key | dict(zip(names, test, strict=True)) for test in tests]
+    for metric in METRICS:
+        means = simulation.means(metric, conditions)
+        key = {**shortest.rig.columns(BIN_S), "metric": metric}
+        overall_test = {
+            "test": PERMUTATION_TEST,
+            "lead_ms": None,
+            "other_lead_ms": None,
+            "p": any_difference(means),
+        }
+        rows.append({**key, **overall_test})
+        for condition, p in zip(longer, against_first(means), strict=True):
+            paired_test = {
+                "test": PAIRED_T_TEST,
+                "lead_ms": milliseconds(shortest.lead_s),
+                "other_lead_ms": milliseconds(condition.lead_s),
+                "p": p,
+            }
+            rows.append({**key, **paired_test})
     return rows
 
 
 def buffer_series(simulation: SimulationTables) -> list[list[Condition]]:
-    """Sets of conditions that differ in their pure delay alone, by rising delay."""
-    series: dict[Condition, list[Condition]] = {}
+    """Find the sets of conditions that differ only in their display buffer, by rising delay."""
+    by_other_settings: dict[Condition, list[Condition]] = {}
     for condition in sorted(simulation.grid, key=lambda condition: condition.rig.buffer_s):
         unbuffered = replace(condition, rig=replace(condition.rig, buffer_s=0.0))
-        series.setdefault(unbuffered, []).append(condition)
-    return [conditions for conditions in series.values() if len(conditions) > 1]
+        by_other_settings.setdefault(unbuffered, []).append(condition)
+    return [series for series in by_other_settings.values() if len(series) > 1]
 
 
 def delay_regressions(simulation: SimulationTables, conditions: Sequence[Condition]) -> list[Row]:
-    """What each 100 ms of pure delay costs, one row for each metric."""
-    key = {name: v for name, v in conditions[0].columns().items() if name != "buffer_ms"}
+    """Fit what each 100 ms of pure delay costs over one `buffer_series`, a row for each metric."""
+    shared_columns = {
+        name: value for name, value in conditions[0].columns().items() if name != "buffer_ms"
+    }
     delays_s = [condition.rig.buffer_s for condition in conditions]
-    return [
-        key | {"metric": metric} | regression(delays_s, normalised(simulation, metric, conditions))
-        for metric in METRICS
-    ]
+    rows: list[Row] = []
+    for metric in METRICS:
+        fit = regression(delays_s, normalised(simulation, metric, conditions))
+        rows.append({**shared_columns, "metric": metric, **fit})
+    return rows

@@ -8,57 +8,59 @@ from matplotlib.axes import Axes
 from bmi.reports.page import Picture
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import METRIC_NAMES
-from bmi.rows import Row
-from bmi.simulation.comparisons import delay_regressions, normalised
+from bmi.rows import Row, milliseconds
+from bmi.simulation.comparisons import (
+    PAIRED_T_TEST,
+    PERMUTATION_TEST,
+    delay_regressions,
+    normalised,
+)
 from bmi.simulation.subjects import BIN_S, Condition
-from bmi.simulation.tables import METRICS, SimulationTables
+from bmi.simulation.tables import METRICS, TIME_TO_TARGET, SimulationTables
 from bmi.statistics.significance import defined
 from data.arrays import Floats
 from task.metrics import Reach
 from task.rules import TASKS
 
-_SHOWN_S = 2.5
-_SINCE = "Time since the target appeared (s)"
-_DOTS = "Each dot is the mean of a {0} less its own level, and bars are medians."
+# The conventional marks of significance, strictest first.
+_STARS_BELOW_P = {0.001: "***", 0.01: "**", 0.05: "*"}
+# Conditions with a lead stand this many steps to the right of a series of delays, to set them off.
+_GAP_STEPS = 1.2
+# The times since a target appeared at which paths are drawn. Most reaches arrive within them.
+_PATH_TIMES_S = np.arange(0, 2.5, 0.01)
+_TIME_LABEL = "Time since the target appeared (s)"
 
 
 def stars(p: float) -> str:
-    return "*" * sum(p < level for level in (0.05, 0.01, 0.001))
-
-
-def _dots(panel: Axes, places: Sequence[float], values: Floats, metric: str) -> None:
-    for place, column in zip(places, map(defined, values.T), strict=True):
-        panel.scatter([place] * len(column), column, 16, "none", edgecolors=COLOURS[0])
-        if len(column):
-            panel.scatter(place, np.median(column), 260, COLOURS[1], marker="_")
-    panel.set(ylabel=f"Δ {METRIC_NAMES[metric].lower()}")
-    panel.margins(0.08, 0.15)
+    """Return the stars for a p value. There are none if it is NaN or not significant."""
+    for level, text in _STARS_BELOW_P.items():
+        if p < level:
+            return text
+    return ""
 
 
 def mark(panel: Axes, place: float, text: str) -> None:
+    """Write a text near the top of a panel, above the x value `place`."""
     panel.text(place, 0.95, text, ha="center", transform=panel.get_xaxis_transform())
 
 
 def lead_picture(
     simulation: SimulationTables, conditions: Sequence[Condition], tests: Sequence[Row]
 ) -> Picture:
-    leads_ms = [condition.columns()["lead_ms"] for condition in conditions]
+    """Plot each metric against the lead for one rig, with the results of its `lead_tests`."""
+    leads_ms = [milliseconds(condition.lead_s) for condition in conditions]
 
     def draw(*panels: Axes) -> None:
         for panel, metric in zip(panels, METRICS, strict=True):
-            _dots(panel, leads_ms, normalised(simulation, metric, conditions), metric)
+            _draw_subjects(panel, leads_ms, normalised(simulation, metric, conditions), metric)
             panel.set(xlabel="Lead (ms)")
-            for test in (test for test in tests if test["metric"] == metric):
-                if test["test"] == "permutation" and np.isfinite(test["p"]):
-                    panel.set_title(f"Any difference: p = {test['p']:.1g}")
-                elif test["test"] == "paired-t":
-                    mark(panel, test["other_lead_ms"], stars(test["p"]))
+            _draw_tests(panel, [test for test in tests if test["metric"] == metric])
 
+    rig = conditions[0].rig
     caption = (
-        f"{conditions[0].rig.label(BIN_S)}, by lead. {_DOTS.format(simulation.UNIT)} Stars mark a "
-        "difference from the shortest lead (paired t tests, corrected for their number; p < "
-        "0.05, 0.01, 0.001). The "
-        f"titles give a permutation test within {simulation.UNIT}s."
+        f"{rig.label(BIN_S)}, by lead. {_dots_caption(simulation)} Stars mark a difference from "
+        "the shortest lead (paired t tests, corrected for their number; p < 0.05, 0.01, 0.001). "
+        f"The titles give a permutation test within {simulation.UNIT}s."
     )
     return picture(caption, draw, columns=3)
 
@@ -66,69 +68,123 @@ def lead_picture(
 def delay_picture(
     simulation: SimulationTables, series: Sequence[Condition], with_lead: Sequence[Condition] = ()
 ) -> Picture:
+    """Plot each metric against pure delay, with its regression line.
+
+    The conditions `with_lead` are drawn to the right of the `series`, and are not part of the fit.
+    """
     buffers_ms = [1000 * condition.rig.buffer_s for condition in series]
-    step_ms = (buffers_ms[-1] - buffers_ms[0]) / (len(series) - 1)
-    places = [*buffers_ms, *(buffers_ms[-1] + step_ms * (1.2 + i) for i in range(len(with_lead)))]
+    places = list(buffers_ms)
     labels = [f"{buffer_ms:g}" for buffer_ms in buffers_ms]
-    labels += [f"{c.rig.buffer_s * 1000:g}\nlead\n{c.lead_s * 1000:g}" for c in with_lead]
+    step_ms = (buffers_ms[-1] - buffers_ms[0]) / (len(series) - 1)
+    for index, condition in enumerate(with_lead):
+        places.append(buffers_ms[-1] + step_ms * (_GAP_STEPS + index))
+        labels.append(f"{condition.rig.buffer_s * 1000:g}\nlead\n{condition.lead_s * 1000:g}")
 
     def draw(*panels: Axes) -> None:
         for panel, fit in zip(panels, delay_regressions(simulation, series), strict=True):
             metric = fit["metric"]
-            _dots(panel, places, normalised(simulation, metric, [*series, *with_lead]), metric)
+            values = normalised(simulation, metric, [*series, *with_lead])
+            _draw_subjects(panel, places, values, metric)
             line = fit["intercept"] + fit["per_100_ms"] * np.array(buffers_ms) / 100
             panel.plot(buffers_ms, line, color="grey")
             panel.set_xticks(places, labels)
             panel.set(xlabel="Pure delay (ms)", title=f"{fit['per_100_ms']:+.2f} per 100 ms")
 
     caption = (
-        f"{series[0].label()}, by pure delay. {_DOTS.format(simulation.UNIT)} The line is their "
-        "mean."
+        f"{series[0].label()}, by pure delay. {_dots_caption(simulation)} The line is their mean."
     )
     return picture(caption, draw, columns=3, height_in=3.5)
 
 
 def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
-    """Single paths are too noisy to show a gain, so this lays many over each other."""
-    rules = TASKS[simulation.settings["task"]]
-    times_s = np.arange(0, _SHOWN_S, 0.01)
+    """Plot how the cursor approaches the target, and when it hits, in up to two conditions.
 
-    def draw(way: Axes, hits: Axes) -> None:
-        for condition, colour in zip(conditions, (COLOURS[1], COLOURS[0]), strict=False):
-            column = simulation.grid.index(condition)
-            reaches = [reach for blocks in simulation.blocks for reach in blocks[column].samples]
-            shares = 100 * np.array([_share_of_the_way(reach, times_s) for reach in reaches])
+    Single paths are too noisy to show a gain, so this summarises many.
+    """
+    rules = TASKS[simulation.settings["task"]]
+    colours = (COLOURS[1], COLOURS[0])  # The baseline's, and then the other condition's.
+
+    def draw(approach: Axes, hits: Axes) -> None:
+        for condition, colour in zip(conditions, colours, strict=False):
             name = f"{condition.lead_s * 1000:g} ms lead" if condition.lead_s else "no lead"
-            way.fill_between(
-                times_s, *np.percentile(shares, [25, 75], axis=0), color=colour, alpha=0.2, lw=0
-            )
-            way.plot(times_s, np.median(shares, axis=0), color=colour, linewidth=2.5, label=name)
-            took_s = simulation.values(METRICS[0], condition)
-            hit_s = np.sort(took_s[simulation.values("hit", condition) > 0])
-            hits.step(
-                [0, *hit_s],
-                100 * np.arange(len(hit_s) + 1) / len(took_s),
-                where="post",
-                color=colour,
-                linewidth=2.5,
-                label=f"{name}: {took_s.mean():.2f} s on average",
-            )
-        way.axhline(100, color=INK, linewidth=0.8, linestyle="--", label="target")
-        way.set(title="The cursor's path", ylabel="Share of the way (%)", xlabel=_SINCE)
-        hits.set(title="Targets hit", ylabel="Hit by then (%)", xlabel=_SINCE)
+            _draw_approach(approach, simulation, condition, colour, name)
+            _draw_hits(hits, simulation, condition, colour, name)
+        approach.axhline(100, color=INK, linewidth=0.8, linestyle="--", label="target")
+        approach.set(title="The cursor's path", ylabel="Share of the way (%)", xlabel=_TIME_LABEL)
+        approach.legend(loc="lower right")
+        hits.set(title="Targets hit", ylabel="Hit by then (%)", xlabel=_TIME_LABEL)
         hits.set(xlim=(0, rules.timeout_s), ylim=(0, 100))
-        way.legend(loc="lower right")
         hits.legend(loc="upper left")
 
+    rig = conditions[0].rig
     caption = (
-        f"{conditions[0].rig.label(BIN_S)}. Left: the median and the middle half of every "
-        "subject's first reaches, along the line to the target. Right: all reaches."
+        f"{rig.label(BIN_S)}. Left: the median and the middle half of every subject's first "
+        "reaches, along the line to the target. Right: all reaches."
     )
     return picture(caption, draw, columns=2, height_in=3.8)
 
 
-def _share_of_the_way(reach: Reach, times_s: Floats) -> Floats:
-    """After its end, a reach stays where it was."""
+def _dots_caption(simulation: SimulationTables) -> str:
+    return f"Each dot is the mean of a {simulation.UNIT} less its own level, and bars are medians."
+
+
+def _draw_subjects(panel: Axes, places: Sequence[float], values: Floats, metric: str) -> None:
+    """Draw (subjects, conditions) values: a dot for each subject, and a bar at each median."""
+    for place, column in zip(places, values.T, strict=True):
+        dots = defined(column)
+        panel.scatter([place] * len(dots), dots, s=16, c="none", edgecolors=COLOURS[0])
+        if len(dots):
+            panel.scatter(place, np.median(dots), s=260, c=COLOURS[1], marker="_")
+    panel.set(ylabel=f"Δ {METRIC_NAMES[metric].lower()}")
+    panel.margins(x=0.08, y=0.15)
+
+
+def _draw_tests(panel: Axes, tests: Sequence[Row]) -> None:
+    for test in tests:
+        if test["test"] == PERMUTATION_TEST and np.isfinite(test["p"]):
+            panel.set_title(f"Any difference: p = {test['p']:.1g}")
+        elif test["test"] == PAIRED_T_TEST:
+            mark(panel, test["other_lead_ms"], stars(test["p"]))
+
+
+def _draw_approach(
+    panel: Axes, simulation: SimulationTables, condition: Condition, colour: str, name: str
+) -> None:
+    """Draw the median and the quartiles of the progress of every subject's sample reaches."""
+    column = simulation.grid.index(condition)
+    blocks = [subject_blocks[column] for subject_blocks in simulation.blocks]
+    reaches = [reach for block in blocks for reach in block.samples]
+    progress_percent = 100 * np.array([_progress_to_target(reach) for reach in reaches])
+    lower, upper = np.percentile(progress_percent, [25, 75], axis=0)
+    median = np.median(progress_percent, axis=0)
+    panel.fill_between(_PATH_TIMES_S, lower, upper, color=colour, alpha=0.2, linewidth=0)
+    panel.plot(_PATH_TIMES_S, median, color=colour, linewidth=2.5, label=name)
+
+
+def _draw_hits(
+    panel: Axes, simulation: SimulationTables, condition: Condition, colour: str, name: str
+) -> None:
+    """Draw the share of all reaches that have hit their target by each time."""
+    durations_s = simulation.values(TIME_TO_TARGET, condition)
+    is_hit = simulation.values("hit", condition) > 0
+    hit_times_s = np.sort(durations_s[is_hit])
+    hit_percent = 100 * np.arange(len(hit_times_s) + 1) / len(durations_s)
+    panel.step(
+        [0, *hit_times_s],
+        hit_percent,
+        where="post",
+        color=colour,
+        linewidth=2.5,
+        label=f"{name}: {durations_s.mean():.2f} s on average",
+    )
+
+
+def _progress_to_target(reach: Reach) -> Floats:
+    """Project the cursor on the line from the last target (0) to this one (1), at each drawn time.
+
+    After the reach has ended, its last value is held.
+    """
     line_m = reach.target_m - reach.origin_m
-    share = (reach.path_m - reach.origin_m) @ line_m / (line_m @ line_m)
-    return np.interp(times_s, np.linspace(0, reach.duration_s, len(share)), share)
+    progress = (reach.path_m - reach.origin_m) @ line_m / (line_m @ line_m)
+    sample_times_s = np.linspace(0, reach.duration_s, len(progress))
+    return np.asarray(np.interp(_PATH_TIMES_S, sample_times_s, progress))

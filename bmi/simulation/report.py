@@ -1,12 +1,13 @@
-"""The report of `bmi simulate`."""
+"""Assembles the report of `bmi simulate`: its page, its tables and its lines for the terminal."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED
-from bmi.rows import Row
+from bmi.rows import Row, milliseconds
 from bmi.simulation import plots
 from bmi.simulation.adaptation_report import (
     recovery_section,
@@ -19,124 +20,200 @@ from bmi.simulation.subjects import BIN_S, OBSERVATION_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from task.rules import TASKS
 
+# A section draws no more pictures than this, however large the grid. The tables hold everything.
 _MOST_PICTURES = 8
+# More paths than this in one panel cannot be told apart.
+_PATHS_SHOWN = 8
 CAVEAT = (
     "The user is a model, fitted to one monkey's performance with no lead. What a lead does is its "
     "prediction, not a measurement."
 )
 
 
+class _LeadSweep(NamedTuple):
+    """One rig that was tried at several leads."""
+
+    # By rising lead.
+    conditions: list[Condition]
+    # The rows from `lead_tests`.
+    tests: list[Row]
+
+
 def simulation_report(simulation: SimulationTables) -> Report:
-    by_rig, series = simulation.by_rig(), buffer_series(simulation)
-    tests = [lead_tests(simulation, conditions) for conditions in by_rig]
-    varied = [(c, t) for c, t in zip(by_rig, tests, strict=True) if t][:_MOST_PICTURES]
-    compared = [varied[0][0][0], simulation.best(varied[0][0][1:])] if varied else by_rig[0][:1]
-    sections = [Section("", [changes_table(simulation)])]
-    sections += [recovery_section(simulation)] if simulation.recovery else []
-    sections += [twin_section(simulation.likeness)] if simulation.likeness else []
-    if varied:
-        pictures = [plots.lead_picture(simulation, *each) for each in varied]
-        sections.append(Section("Lead", pictures))
-    if series:
-        pictures = [plots.delay_picture(simulation, each) for each in series[:_MOST_PICTURES]]
-        sections.append(Section("Pure delay", pictures))
-    sections += [
-        Section(
-            "Paths", [plots.gain_picture(simulation, compared), sample_paths(simulation, compared)]
-        ),
-        Section("All conditions", [conditions_table(simulation), DEFINITIONS]),
-        Section("Settings", [describe(simulation.settings), CAVEAT]),
+    """Build the whole report. Its pictures are drawn only when the page is rendered."""
+    by_rig = simulation.by_rig()
+    sweeps = [
+        _LeadSweep(conditions, tests=lead_tests(simulation, conditions))
+        for conditions in by_rig
+        if len(conditions) > 1
     ]
-    title = f"Closed loop: the {simulation.settings['task']} task (simulated)"
-    tables: dict[str, Sequence[Row]] = {
+
+    findings = [advice(simulation, rig) for rig in range(len(by_rig))]
+    if simulation.recovery:
+        findings.insert(0, recovery_sentence(simulation))
+    page = Page(
+        title=f"Closed loop: the {simulation.settings['task']} task (simulated)",
+        headline=findings[0],
+        warnings=_warnings(simulation),
+        sections=_sections(simulation, sweeps),
+    )
+    lines = list(findings)
+    if simulation.likeness:
+        lines.insert(0, twin_sentence(simulation.likeness))
+    return Report(
+        command="simulate",
+        page=page,
+        tables=_tables(simulation, sweeps),
+        details={"settings": simulation.settings},
+        lines=lines,
+    )
+
+
+def advice(simulation: SimulationTables, rig: int) -> str:
+    """Say what the best lead does for the rig with this index in `by_rig`."""
+    conditions = simulation.by_rig()[rig]
+    recommendation = simulation.recommendations[rig]
+    row_by_lead_ms = {
+        milliseconds(condition.lead_s): simulation.conditions[simulation.grid.index(condition)]
+        for condition in conditions
+    }
+    baseline = row_by_lead_ms[recommendation["baseline_lead_ms"]]
+    best = row_by_lead_ms[recommendation["lead_ms"]]
+    if best["diverged"]:
+        return f"{recommendation['rig']}: {DIVERGED}"
+
+    if conditions[0].rig.takes_a_lead:
+        opening = f"With {recommendation['rig']}, a lead of {recommendation['lead_ms']:g} ms"
+    else:
+        opening = f"With {recommendation['rig']}, the whole preview"
+    if best is baseline:
+        return (
+            f"{opening} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
+            f"{best['success_rate']:.0%} of targets hit. {recommendation['reason']}"
+        )
+
+    sentence = (
+        f"{opening} cuts the simulated time to target from {baseline['time_to_target_s']:.2f} to "
+        f"{best['time_to_target_s']:.2f} s"
+    )
+    if len(simulation.blocks) > 1:  # A single subject gives no interval.
+        sentence += f": {_describe_gain(recommendation, lead_count=len(conditions))}"
+    if recommendation["reliable"]:
+        return f"{sentence}."
+    return f"{sentence}. {recommendation['reason']}"
+
+
+def conditions_table(simulation: SimulationTables) -> Table:
+    """List the metrics of every condition."""
+    labels = [condition.label() for condition in simulation.grid]
+    return metrics_table(labels, simulation.conditions)
+
+
+def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
+    """Draw the first subject's first reaches, in a panel for each of one rig's conditions."""
+    first_subject_blocks = simulation.blocks[0]
+    reaches_by_title = {}
+    for condition in conditions:
+        block = first_subject_blocks[simulation.grid.index(condition)]
+        reaches_by_title[f"{condition.lead_s * 1000:g} ms lead"] = block.samples[:_PATHS_SHOWN]
+    rig = conditions[0].rig
+    caption = f"The first subject's first reaches with {rig.label(BIN_S)}."
+    return paths_picture(reaches_by_title, TASKS[simulation.settings["task"]], caption)
+
+
+def describe(settings: Row) -> str:
+    """Describe a simulation's subjects, from its `settings`."""
+    origin = f"fitted to {settings['like']}" if "like" in settings else "of its own"
+    return (
+        f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
+        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "
+        f"{origin} and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
+        "of observation. Intervals are 95%, over subjects."
+    )
+
+
+def _describe_gain(recommendation: Row, lead_count: int) -> str:
+    # A gain is a fall of the time to target, so the ends of the interval change places.
+    low_ms = -1000 * recommendation["time_to_target_s_change_high"]
+    high_ms = -1000 * recommendation["time_to_target_s_change_low"]
+    text = f"a gain of {number(1000 * recommendation['gain_s'])} ms"
+    if lead_count > 2:
+        text += f", after allowing for picking the best of {lead_count}"
+    return f"{text} (95% interval {number(low_ms)} to {number(high_ms)})"
+
+
+def _sections(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> list[Section]:
+    sections = [Section("", [_changes_table(simulation)])]
+    if simulation.recovery:
+        sections.append(recovery_section(simulation))
+    if simulation.likeness:
+        sections.append(twin_section(simulation.likeness))
+
+    lead_pictures = [
+        plots.lead_picture(simulation, sweep.conditions, sweep.tests)
+        for sweep in sweeps[:_MOST_PICTURES]
+    ]
+    if lead_pictures:
+        sections.append(Section("Lead", lead_pictures))
+    delay_pictures = [
+        plots.delay_picture(simulation, series)
+        for series in buffer_series(simulation)[:_MOST_PICTURES]
+    ]
+    if delay_pictures:
+        sections.append(Section("Pure delay", delay_pictures))
+
+    compared = _conditions_for_paths(simulation, sweeps)
+    path_pictures = [plots.gain_picture(simulation, compared), sample_paths(simulation, compared)]
+    sections.append(Section("Paths", path_pictures))
+    sections.append(Section("All conditions", [conditions_table(simulation), DEFINITIONS]))
+    sections.append(Section("Settings", [describe(simulation.settings), CAVEAT]))
+    return sections
+
+
+def _conditions_for_paths(
+    simulation: SimulationTables, sweeps: Sequence[_LeadSweep]
+) -> list[Condition]:
+    """Choose the first sweep's shortest lead and its best other, or else the first condition."""
+    if not sweeps:
+        return simulation.by_rig()[0][:1]
+    shortest, *longer = sweeps[0].conditions
+    return [shortest, simulation.best(longer)]
+
+
+def _changes_table(simulation: SimulationTables) -> Table:
+    """List each rig's best lead, and how it changes each metric against the shortest."""
+    change_names = [f"Δ {name.lower()}" for name in METRIC_NAMES.values()]
+    lines = []
+    for row in simulation.recommendations:
+        changes = [interval(row, f"{metric}_change", 2) for metric in METRICS]
+        lines.append([row["rig"], f"{row['lead_ms']:g}", *changes, verdict(row)])
+    return Table(["Rig", "Best lead (ms)", *change_names, "Reliable"], lines)
+
+
+def _tables(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> dict[str, Sequence[Row]]:
+    """Name the tables that go to CSV files and to `results.json`."""
+    regressions = []
+    for series in buffer_series(simulation):
+        regressions += delay_regressions(simulation, series)
+    return {
         "conditions": simulation.conditions,
         "recommendations": simulation.recommendations,
         "subjects": simulation.subjects,
         "reaches": simulation.reaches,
-        "tests": [row for rows in tests for row in rows],
-        "regressions": [row for each in series for row in delay_regressions(simulation, each)],
+        "tests": [test for sweep in sweeps for test in sweep.tests],
+        "regressions": regressions,
+        "recovery": simulation.recovery,
+        "twin": simulation.twin,
     }
-    tables |= {"recovery": simulation.recovery, "twin": simulation.twin}
-    warnings = dict.fromkeys(
-        f"{condition.rig.label(BIN_S)}: {DIVERGED} The reaches after that count as time-outs."
-        for condition, row in zip(simulation.grid, simulation.conditions, strict=True)
-        if row["diverged"]
-    )
-    warnings |= dict.fromkeys(simulation.likeness.warnings if simulation.likeness else ())
-    lines = [recovery_sentence(simulation)] if simulation.recovery else []
-    lines += [advice(simulation, rig) for rig in range(len(by_rig))]
-    page = Page(title, lines[0], list(warnings), sections)
-    lines[:0] = [twin_sentence(simulation.likeness)] if simulation.likeness else []
-    return Report("simulate", page, tables, {"settings": simulation.settings}, lines)
 
 
-def advice(simulation: SimulationTables, rig: int) -> str:
-    """What the best lead does for one rig, in a sentence."""
-    conditions, row = simulation.by_rig()[rig], simulation.recommendations[rig]
-    by_lead = {each.columns()["lead_ms"]: simulation.grid.index(each) for each in conditions}
-    first, best = (simulation.conditions[by_lead[row[k]]] for k in ("baseline_lead_ms", "lead_ms"))
-    if best["diverged"]:
-        return f"{row['rig']}: {DIVERGED}"
-    leads = conditions[0].rig.takes_a_lead
-    start = f"With {row['rig']}, " + (
-        f"a lead of {row['lead_ms']:g} ms" if leads else "the whole preview"
-    )
-    if first is best:
-        return (
-            f"{start} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
-            f"{best['success_rate']:.0%} of targets hit. {row['reason']}"
-        )
-    high, low = (-1000 * row[f"time_to_target_s_change_{end}"] for end in ("low", "high"))
-    picked = f", after allowing for picking the best of {len(conditions)}" * (len(conditions) > 2)
-    gain = (
-        f": a gain of {number(1000 * row['gain_s'])} ms{picked} (95% interval {number(low)} to "
-        f"{number(high)})"
-    )
-    return (
-        f"{start} cuts the simulated time to target from {first['time_to_target_s']:.2f} to "
-        f"{best['time_to_target_s']:.2f} s{gain * (len(simulation.blocks) > 1)}."
-        + ("" if row["reliable"] else f" {row['reason']}")
-    )
-
-
-def changes_table(simulation: SimulationTables) -> Table:
-    changes = (f"Δ {name.lower()}" for name in METRIC_NAMES.values())
-    return Table(
-        ["Rig", "Best lead (ms)", *changes, "Reliable"],
-        [
-            [
-                row["rig"],
-                f"{row['lead_ms']:g}",
-                *(interval(row, f"{metric}_change", 2) for metric in METRICS),
-                verdict(row),
-            ]
-            for row in simulation.recommendations
-        ],
-    )
-
-
-def conditions_table(simulation: SimulationTables) -> Table:
-    return metrics_table(
-        [condition.label() for condition in simulation.grid], simulation.conditions
-    )
-
-
-def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
-    samples = {
-        f"{each.lead_s * 1000:g} ms lead": simulation.blocks[0][
-            simulation.grid.index(each)
-        ].samples[:8]
-        for each in conditions
-    }
-    caption = f"The first subject's first reaches with {conditions[0].rig.label(BIN_S)}."
-    return paths_picture(samples, TASKS[simulation.settings["task"]], caption)
-
-
-def describe(settings: Row) -> str:
-    whose = f"fitted to {settings['like']}" if "like" in settings else "of its own"
-    return (
-        f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
-        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "
-        f"{whose} and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
-        "of observation. Intervals are 95%, over subjects."
-    )
+def _warnings(simulation: SimulationTables) -> list[str]:
+    warnings = []
+    for condition, row in zip(simulation.grid, simulation.conditions, strict=True):
+        if row["diverged"]:
+            rig = condition.rig.label(BIN_S)
+            warnings.append(f"{rig}: {DIVERGED} The reaches after that count as time-outs.")
+    if simulation.likeness:
+        warnings += simulation.likeness.warnings
+    # A rig that diverges at several leads is named once.
+    return list(dict.fromkeys(warnings))

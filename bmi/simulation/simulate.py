@@ -1,4 +1,4 @@
-"""Closed-loop experiments: simulated subjects over a grid of rigs and leads."""
+"""The call `simulate`: simulated subjects play in closed loop over a grid of rigs and leads."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -8,13 +8,15 @@ from bmi.loop.tasks import task_rules
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct
+from bmi.rows import Row
 from bmi.seeds import subject_seed
 from bmi.simulation.likeness import likeness
 from bmi.simulation.report import simulation_report
-from bmi.simulation.subjects import BIN_S, Condition, SubjectJob, run_subject
+from bmi.simulation.subjects import BIN_S, Block, Condition, SubjectJob, run_subject
 from bmi.simulation.tables import SimulationTables
 from data.errors import InputError
 from data.loading.load import as_recording
+from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
@@ -23,14 +25,53 @@ from decoders.layout import Layout
 from decoders.own import Learner
 from decoders.trained import Training
 
+# Willett et al. 2013 give a base delay of 80 ms. Holding each 50 ms bin accounts for 25 ms, which
+# the loop produces by itself, and this is the rest.
 PAPER_ELECTRONICS_S = 0.055
-_PIECE_CONDITIONS = 6
+# The range of leads that the same paper tries in closed loop.
+_DEFAULT_LEADS_S = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+# A job is one subject in up to this many conditions. Smaller jobs spread better over workers, but
+# each trains its subject's decoder again.
+_CONDITIONS_PER_JOB = 6
+# One day.
+_LONGEST_ADAPT_S = 86_400
 
 
 class Simulation(SimulationTables, Result):
-    """What `simulate` found. Its tables are lists of dicts, with the keys of `results.json`."""
+    """Holds what `simulate` found. It is returned by that call, and seldom built by hand.
+
+    The tables, such as `conditions`, `recommendations` and `reaches`, are lists of dicts with the
+    keys of `results.json`. `X_low` and `X_high` bound the 95% interval of `X`, over subjects.
+
+    Parameters
+    ----------
+    grid : sequence of Condition
+        The conditions that were played. Each has a `rig` and a `lead_s`.
+    blocks : sequence of sequence of Block
+        The reaches, indexed by subject and then by condition, in the order of `grid`.
+    settings : dict
+        The settings of the call, as `results.json` has them.
+    likeness : Likeness, optional
+        With `like`, the twin and its comparison with the recording.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> simulation = bmi.simulate(leads_s=[0, 0.2], subjects=2, reaches=5, units=30, workers=1)
+    >>> [(row["lead_ms"], row["reaches"]) for row in simulation.conditions]
+    [(0, 10), (200, 10)]
+    >>> simulation.means("time_to_target_s", simulation.grid).shape  # Subjects by conditions.
+    (2, 2)
+    """
 
     def report(self) -> Report:
+        """Build the report on this simulation.
+
+        Returns
+        -------
+        Report
+            The page, the tables and the lines of text that `bmi simulate` gives.
+        """
         return simulation_report(self)
 
 
@@ -58,41 +99,166 @@ def simulate(
     out: PathLike | None = None,
     progress: Progress = silent,
 ) -> Simulation:
-    """Every subject makes `reaches` reaches with every rig at every lead.
+    """Let simulated subjects play a task in closed loop, with every rig at every lead.
 
-    The defaults are PD with 55 ms of electronics, and leads of 0 to 500 ms in steps of 100.
-    `like` gives every subject a twin of that recording's units. With `changes` or `recalibrate`,
-    scoring starts after `adapt_s`. The keywords from `workers` on are as in `evaluate`.
+    Each subject has simulated neurons and a decoder that is trained on 250 s of observed reaches,
+    and meets the same targets in every condition. The user is a model, so what a lead does here is
+    a prediction and not a measurement.
+
+    Parameters
+    ----------
+    rigs : Rig or sequence of Rig, optional
+        The rigs to try. By default there is one: PD control with 55 ms of electronics.
+    leads_s : sequence of float, optional
+        The leads to try, in seconds. Each is a multiple of the 0.05 s bin, 0 or more. By default
+        they are 0 to 0.5 s in steps of 0.1.
+    task : str, default "center-out"
+        "center-out" or "grid".
+    subjects : int, default 8
+        The number of subjects, 1 or more. Tests and intervals need at least 2.
+    reaches : int, default 110
+        The number of reaches of each subject in each condition, 1 or more.
+    seed : int, default 0
+        Decides the subjects' neurons, targets and noise. It is 0 or more.
+    units : int, default 70
+        The number of each subject's neurons, 1 or more. With `like`, it is the recording's.
+    decoder : str or Learner, default "ridge"
+        "ridge", "kalman", "mlp", or a learner or scikit-learn regressor of your own.
+    history_s : float, optional
+        How much of the past the decoder reads, in seconds: a multiple of 0.05, and 1 by default.
+    alpha : float or str, default "paper"
+        The ridge penalty: a number, "paper" for the rule of Willett et al. 2013, or "auto" to
+        choose it by cross-validation.
+    robust : bool, default True
+        Whether the decoder blanks bursts and wild channels, as one from `train` does.
+    like : Recording or path, optional
+        A recording of spikes with x and y. Every subject then has the same neurons, a twin that is
+        fitted to its units.
+    changes : Changes, optional
+        How the neurons change after the decoder is trained. Each condition is then played both
+        without and with the change.
+    recalibrate : bool, default False
+        Whether each condition is also played with a decoder that is refitted as the task runs.
+    adapt_s : float, default 180.0
+        With `changes` or `recalibrate`, how long a subject plays before the reaches are scored,
+        from 0 to 86400 s.
+    workers : int, optional
+        The number of processes that share the work, 1 or more. By default there is one for each
+        core. The results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose cluster then does the work.
+    keep : path, optional
+        A folder for finished pieces of work, from which an interrupted call goes on. By default
+        they are kept inside `out`.
+    reading : Reading, optional
+        How to read `like`, if that is a path.
+    out : path, optional
+        A folder for `report.html`, `results.json` and the tables as CSV.
+    progress : callable, optional
+        Is called with what is being done, and the share of the work that is finished, from 0 to 1.
+
+    Returns
+    -------
+    Simulation
+        The metrics of every condition, subject and reach, and each rig's best lead.
+
+    Raises
+    ------
+    InputError
+        If a setting is invalid, if no twin can be fitted to `like`, or if `out` holds results that
+        another command wrote.
+
+    Examples
+    --------
+    Half a second of display delay slows the reaches:
+
+    >>> import bmi
+    >>> rigs = [bmi.Rig(), bmi.Rig(buffer_s=0.5)]
+    >>> simulation = bmi.simulate(rigs=rigs, leads_s=[0], subjects=1, reaches=40, workers=1)
+    >>> direct, delayed = simulation.conditions
+    >>> direct["time_to_target_s"] < delayed["time_to_target_s"]
+    True
     """
     check_results_folder(out, "simulate")
-    rigs = Rig(electronics_s=PAPER_ELECTRONICS_S) if rigs is None else rigs
-    layout = Layout.from_seconds(
-        BIN_S, history_s, [i / 10 for i in range(6)] if leads_s is None else leads_s
+    # The layout checks the history and the leads, and sorts the leads.
+    layout = Layout.from_seconds(BIN_S, history_s, _DEFAULT_LEADS_S if leads_s is None else leads_s)
+    rig_list = _list_rigs(rigs)
+    check_distinct(rig_list)
+    grid = [Condition(rig, lead_s) for rig in rig_list for lead_s in layout.leads_s.tolist()]
+    training = Training(decoder=decoder, history_s=history_s, alpha=alpha, seed=seed, robust=robust)
+    compute = Compute(workers=workers, scheduler=scheduler, keep=keep).beside(out)
+    template = SubjectJob(
+        seed=seed,
+        conditions=grid,
+        task=task,
+        reaches=reaches,
+        units=units,
+        training=training,
+        changes=changes or Changes(),
+        recalibrate=recalibrate,
+        adapt_s=adapt_s,
     )
-    listed = [rigs] if isinstance(rigs, Rig) else dict.fromkeys(rigs)
-    check_distinct(listed)
-    grid = [Condition(rig, lead_s) for rig in listed for lead_s in layout.leads_s.tolist()]
-    training = Training(decoder, None, history_s, alpha, seed, robust)
-    compute = Compute(workers, scheduler, keep).beside(out)
-    if not 0 <= adapt_s <= 86_400:
-        raise InputError(f"--adapt-s must be from 0 to 86400; got {adapt_s:g}.")
-    template = SubjectJob(seed, grid, task, reaches, units, training)
-    template = replace(
-        template, changes=changes or Changes(), recalibrate=recalibrate, adapt_s=adapt_s
-    )
-    _check(template, subjects)
-    tell(doubts=(warning for rig in listed for warning in rig.warnings))
+    _check_settings(template, subjects)
+    tell(doubts=(warning for rig in rig_list for warning in rig.warnings))
+
     if like is None:
-        return run_experiment(template, range(subjects), compute, progress)._deliver(out, progress)
-    alike = likeness(as_recording(like, reading), training, part_of(progress, 0, 2))
-    template = replace(template, twin=alike.twin, units=len(alike.twin))
-    result = run_experiment(template, range(subjects), compute, part_of(progress, 1, 2))
-    result = replace(result, likeness=alike, settings={**result.settings, "like": alike.name})
-    return result._deliver(out, progress)
+        simulation = run_experiment(template, range(subjects), compute, progress)
+    else:
+        recording = as_recording(like, reading)
+        simulation = _run_with_twin(recording, template, range(subjects), compute, progress)
+    return simulation._deliver(out, progress)
 
 
-def _check(template: SubjectJob, subjects: int) -> None:
-    task_rules(template.task)
+def run_experiment(
+    template: SubjectJob, numbers: range, compute: Compute, progress: Progress
+) -> Simulation:
+    """Run a subject like `template` for each number, seeded by its seed and that number."""
+    grid = template.conditions
+    # Every job trains all the grid's leads, so that a subject's jobs get the same decoder.
+    all_leads_s = sorted({condition.lead_s for condition in grid})
+    training = replace(template.training, leads_s=all_leads_s)
+    jobs = []
+    for number in numbers:
+        seed = subject_seed(template.seed, number)
+        for first in range(0, len(grid), _CONDITIONS_PER_JOB):
+            conditions = grid[first : first + _CONDITIONS_PER_JOB]
+            jobs.append(replace(template, seed=seed, conditions=conditions, training=training))
+
+    # The results come in the order of the jobs: by subject, and then by condition.
+    blocks: list[Block] = []
+    for job_blocks in run_jobs(run_subject, jobs, compute, progress, "Simulating subjects"):
+        blocks += job_blocks
+    by_subject = [blocks[first : first + len(grid)] for first in range(0, len(blocks), len(grid))]
+    return Simulation(grid=grid, blocks=by_subject, settings=_settings_row(template, len(numbers)))
+
+
+def _run_with_twin(
+    recording: Recording, template: SubjectJob, numbers: range, compute: Compute, progress: Progress
+) -> Simulation:
+    """Fit a twin to the recording, and give its neurons to every subject."""
+    fitted = likeness(recording, template.training, part_of(progress, 0, 2))
+    with_twin = replace(template, twin=fitted.twin, units=len(fitted.twin))
+    simulation = run_experiment(with_twin, numbers, compute, part_of(progress, 1, 2))
+    settings = {**simulation.settings, "like": fitted.name}
+    return replace(simulation, likeness=fitted, settings=settings)
+
+
+def _list_rigs(rigs: Rig | Sequence[Rig] | None) -> list[Rig]:
+    """List the rigs, with one that is given twice taken once."""
+    if rigs is None:
+        return [Rig(electronics_s=PAPER_ELECTRONICS_S)]
+    if isinstance(rigs, Rig):
+        return [rigs]
+    return list(dict.fromkeys(rigs))
+
+
+def _check_settings(template: SubjectJob, subjects: int) -> None:
+    if not 0 <= template.adapt_s <= _LONGEST_ADAPT_S:
+        raise InputError(
+            f"{option('adapt_s')} must be from 0 to {_LONGEST_ADAPT_S}; got {template.adapt_s:g}."
+        )
+    task_rules(template.task)  # It refuses an unknown task.
+    # The layout has at least one lead, so an empty grid means that there is no rig.
     counts = {"subjects": subjects, "reaches": template.reaches, "rigs": len(template.conditions)}
     for name, count in counts.items():
         if count < 1:
@@ -101,26 +267,19 @@ def _check(template: SubjectJob, subjects: int) -> None:
         raise InputError(f"The seed must be 0 or more; got {template.seed}.")
 
 
-def run_experiment(
-    template: SubjectJob, numbers: range, compute: Compute, progress: Progress
-) -> Simulation:
-    """Subjects like `template`, whose seeds come from its seed and their numbers."""
-    grid, seeds = template.conditions, [subject_seed(template.seed, number) for number in numbers]
-    # Each piece trains its subject's decoder again, which costs little beside a few conditions.
-    parts = [grid[i : i + _PIECE_CONDITIONS] for i in range(0, len(grid), _PIECE_CONDITIONS)]
-    training = replace(template.training, leads_s=sorted({each.lead_s for each in grid}))
-    jobs = [
-        replace(template, seed=seed, conditions=part, training=training)
-        for seed in seeds
-        for part in parts
-    ]
-    done = iter(run_jobs(run_subject, jobs, compute, progress, "Simulating subjects"))
-    blocks = [[block for _ in parts for block in next(done)] for _ in seeds]
-    settings = {"task": template.task, "subjects": len(numbers), "reaches": template.reaches}
-    settings |= {"seed": template.seed, "units": template.units, "decoder": training.name}
-    settings |= {"history_s": training.history_s, "alpha": training.alpha}
-    settings |= {"stages": template.stages, "changes": asdict(template.changes)}
-    settings |= {"adapt_s": template.adapt_s}
-    return Simulation(
-        template.conditions, blocks, settings | {"user": asdict(template.user_parameters)}
-    )
+def _settings_row(template: SubjectJob, subject_count: int) -> Row:
+    """Describe an experiment, for the `settings` of `results.json`."""
+    return {
+        "task": template.task,
+        "subjects": subject_count,
+        "reaches": template.reaches,
+        "seed": template.seed,
+        "units": template.units,
+        "decoder": template.training.name,
+        "history_s": template.training.history_s,
+        "alpha": template.training.alpha,
+        "stages": template.stages,
+        "changes": asdict(template.changes),
+        "adapt_s": template.adapt_s,
+        "user": asdict(template.user_parameters),
+    }

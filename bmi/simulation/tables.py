@@ -1,14 +1,14 @@
-"""The tables of a simulation."""
+"""The tables of a simulation. The subject is the unit of every interval, never the reach."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from bmi.loop.lead_rule import Verdict
 from bmi.rig.settings import RigColumns
-from bmi.rows import Row, row_of
+from bmi.rows import Row, milliseconds, row_of
 from bmi.simulation.likeness import Likeness
 from bmi.simulation.subjects import BIN_S, Block, Condition
 from bmi.statistics.intervals import mean_columns
@@ -16,12 +16,18 @@ from bmi.statistics.significance import gain_of_best
 from data.arrays import Floats
 from task.metrics import Scores, Tally
 
-METRICS = ("time_to_target_s", "path_length", "path_reversals")
-_FEWEST_HITS = 0.5
-_SMALL_GAIN = 0.05
+# The three metrics of Willett et al. 2013. The first decides which lead is best.
+TIME_TO_TARGET = "time_to_target_s"
+METRICS = (TIME_TO_TARGET, "path_length", "path_reversals")
+# If the best lead hits a smaller share of the targets, its time is mostly that of time-outs.
+_LOWEST_SUCCESS_RATE = 0.5
+# Advising the shortest lead is reliable only if no other could save this share of the time.
+_NEGLIGIBLE_GAIN = 0.05
 
 
 class ConditionRow(RigColumns, Scores):
+    """One rig at one lead. `X_low` and `X_high` bound the 95% interval of `X`."""
+
     lead_ms: float
     time_to_target_s_low: float
     time_to_target_s_high: float
@@ -29,140 +35,271 @@ class ConditionRow(RigColumns, Scores):
     path_length_high: float
     path_reversals_low: float
     path_reversals_high: float
+    # Whether the arm's loop went unstable for any subject, and for how many.
     diverged: bool
     subjects_diverged: int
 
 
 @dataclass(frozen=True, eq=False)
 class SimulationTables:
-    """`blocks` is indexed by subject, then by condition, in the order of `grid`."""
+    """The data of a `Simulation`, which documents the fields and adds the report."""
 
     grid: Sequence[Condition]
     blocks: Sequence[Sequence[Block]]
     settings: Row
     likeness: Likeness | None = None
-    UNIT, MORE = "subject", "simulate more subjects"
 
-    @cached_property
-    def _summaries(self) -> list[list[Row]]:
-        return [[Tally(block.rows).summary() for block in blocks] for blocks in self.blocks]
+    # What reports call one entry of `blocks`, and how they ask for more of them. An experiment,
+    # whose entries are days, overrides both.
+    UNIT = "subject"
+    MORE = "simulate more subjects"
 
     def means(self, metric: str, conditions: Sequence[Condition]) -> Floats:
-        """(subjects, conditions)."""
+        """Collect each subject's mean of a metric in each of some conditions.
+
+        Parameters
+        ----------
+        metric : str
+            "time_to_target_s", "path_length", "path_reversals", "success_rate" or another figure
+            of the table `subjects`.
+        conditions : sequence of Condition
+            Entries of `grid`.
+
+        Returns
+        -------
+        ndarray
+            (subjects, conditions). A mean over hits is NaN for a subject who had none.
+        """
         columns = [self.grid.index(condition) for condition in conditions]
-        return np.array([[row[column][metric] for column in columns] for row in self._summaries])
+        by_subject = []
+        for summaries in self._summaries:
+            by_subject.append([summaries[column][metric] for column in columns])
+        return np.array(by_subject)
 
     def values(self, metric: str, condition: Condition, subject: int | None = None) -> Floats:
-        """One for each reach, of one subject or of all."""
-        chosen = self.blocks if subject is None else [self.blocks[subject]]
-        column = self.grid.index(condition)
-        return np.array([row[metric] for blocks in chosen for row in blocks[column].rows])
+        """Collect a metric of every single reach in one condition.
+
+        Parameters
+        ----------
+        metric : str
+            "time_to_target_s", "path_length", "path_reversals", "hit" or another figure of the
+            table `reaches`.
+        condition : Condition
+            An entry of `grid`.
+        subject : int, optional
+            The index of one subject, from 0. By default all subjects' reaches are joined.
+
+        Returns
+        -------
+        ndarray
+            One value for each reach, by subject and then in the order played.
+        """
+        blocks = self._blocks_at(self.grid.index(condition))
+        if subject is not None:
+            blocks = [blocks[subject]]
+        return np.array([row[metric] for block in blocks for row in block.rows])
 
     @cached_property
     def conditions(self) -> list[ConditionRow]:
-        """Means over all reaches, with intervals from the spread between subjects."""
-        rows = []
-        for column, condition in enumerate(self.grid):
-            tally = Tally(row for blocks in self.blocks for row in blocks[column].rows)
-            row: dict[str, Any] = {**tally.summary()}
-            for metric in METRICS:
-                spread = mean_columns(metric, self.means(metric, [condition])[:, 0].tolist())
-                for bound in (f"{metric}_low", f"{metric}_high"):
-                    row[bound] = row[metric] + spread[bound] - spread[metric]
-            diverged = sum(blocks[column].diverged for blocks in self.blocks)
-            row |= {"diverged": diverged > 0, "subjects_diverged": diverged}
-            rows.append(row_of(ConditionRow, condition.columns(), row))
-        return rows
+        """Each condition's means over all reaches, with intervals from the spread of subjects."""
+        return [self._condition_row(column) for column in range(len(self.grid))]
 
     @property
     def subjects(self) -> list[Row]:
-        return [
-            {**condition.columns(), "subject": subject, **summary}
-            for subject, summaries in enumerate(self._summaries)
-            for condition, summary in zip(self.grid, summaries, strict=True)
-        ]
+        """The means of each subject in each condition."""
+        rows: list[Row] = []
+        for subject, summaries in enumerate(self._summaries):
+            for condition, summary in zip(self.grid, summaries, strict=True):
+                rows.append({**condition.columns(), "subject": subject, **summary})
+        return rows
 
     @property
     def reaches(self) -> list[Row]:
-        return [
-            condition.columns() | {"subject": subject} | row
-            for subject, blocks in enumerate(self.blocks)
-            for condition, block in zip(self.grid, blocks, strict=True)
-            for row in block.rows
-        ]
+        """Every scored reach, with its condition and its subject."""
+        rows: list[Row] = []
+        for subject, blocks in enumerate(self.blocks):
+            for condition, block in zip(self.grid, blocks, strict=True):
+                key = {**condition.columns(), "subject": subject}
+                rows += [{**key, **reach} for reach in block.rows]
+        return rows
 
     @cached_property
     def recovery(self) -> list[Row]:
-        """Each condition at first, once its neurons have changed, and once it is recalibrated."""
+        """Each condition at first, once its neurons have changed, and once it is recalibrated.
+
+        It is empty for a simulation with neither `changes` nor `recalibrate`.
+        """
+        stages = self.settings["stages"]
+        if len(stages) <= 1:
+            return []
         rows: list[Row] = []
         for column, condition in enumerate(self.grid):
-            staged = [[*blocks[column].earlier, blocks[column].rows] for blocks in self.blocks]
-            for index, stage in enumerate(self.settings["stages"]):
-                tally = Tally(row for stages in staged for row in stages[index])
-                about = {"condition": condition.label(), "stage": stage}
-                rows.append({**condition.columns(), **about, **tally.summary()})
-        return rows if len(rows) > len(self.grid) else []
+            key = {**condition.columns(), "condition": condition.label()}
+            # A block's own rows are those of its last stage.
+            by_subject = [[*block.earlier, block.rows] for block in self._blocks_at(column)]
+            for index, stage in enumerate(stages):
+                summary = _summarise(by_stage[index] for by_stage in by_subject)
+                rows.append({**key, "stage": stage, **summary})
+        return rows
 
     @property
     def twin(self) -> Sequence[Row]:
-        """With `like`: the held-out FVAF of the recording and of its twin, at each lead."""
+        """The held-out FVAF of the recording `like` and of its twin at each lead, or no rows."""
         return self.likeness.rows if self.likeness else []
-
-    def by_rig(self) -> list[list[Condition]]:
-        """The conditions of each rig, by rising lead."""
-        rigs = dict.fromkeys(condition.rig for condition in self.grid)
-        ordered = sorted(self.grid, key=lambda condition: condition.lead_s)
-        return [[condition for condition in ordered if condition.rig == rig] for rig in rigs]
-
-    def best(self, conditions: Sequence[Condition]) -> Condition:
-        """The one with the shortest time to target."""
-        return conditions[int(self.means(METRICS[0], conditions).mean(axis=0).argmin())]
-
-    def change(self, before: Condition, after: Condition, among: int = 1) -> dict[str, float]:
-        """Each metric's mean change within subjects, with its interval.
-
-        `among` is the number of conditions that `after` was picked from.
-        """
-        row: dict[str, float] = {}
-        for metric in METRICS:
-            changes = np.diff(self.means(metric, [before, after]))[:, 0]
-            row |= mean_columns(f"{metric}_change", changes.tolist(), among)
-        return row
 
     @cached_property
     def recommendations(self) -> list[Row]:
-        """For each rig, the best lead against the shortest."""
+        """Each rig's best lead, and what it gains over the shortest."""
         return [self._recommendation(conditions) for conditions in self.by_rig()]
 
+    def by_rig(self) -> list[list[Condition]]:
+        """Group the conditions by their rig.
+
+        Returns
+        -------
+        list of list of Condition
+            For each rig, in the order of `grid`, its conditions by rising lead.
+        """
+        rigs = dict.fromkeys(condition.rig for condition in self.grid)
+        by_lead = sorted(self.grid, key=lambda condition: condition.lead_s)
+        groups = []
+        for rig in rigs:
+            groups.append([condition for condition in by_lead if condition.rig == rig])
+        return groups
+
+    def best(self, conditions: Sequence[Condition]) -> Condition:
+        """Pick the condition with the shortest time to target, averaged over the subjects.
+
+        Parameters
+        ----------
+        conditions : sequence of Condition
+            One or more entries of `grid`.
+
+        Returns
+        -------
+        Condition
+            The quickest, or the first of several that tie.
+        """
+        mean_times_s = self.means(TIME_TO_TARGET, conditions).mean(axis=0)
+        return conditions[int(mean_times_s.argmin())]
+
+    def change(self, before: Condition, after: Condition, among: int = 1) -> dict[str, float]:
+        """Compute how each metric changes within subjects from one condition to another.
+
+        Parameters
+        ----------
+        before, after : Condition
+            Entries of `grid`.
+        among : int, default 1
+            The number of conditions that `after` was picked from, 1 or more. The intervals are
+            widened to allow for that choice, by Bonferroni's correction.
+
+        Returns
+        -------
+        dict
+            For each metric X, the mean of `after` less `before` as `X_change`, and its 95% interval
+            as `X_change_low` and `X_change_high`.
+        """
+        columns: dict[str, float] = {}
+        for metric in METRICS:
+            means_before, means_after = self.means(metric, [before, after]).T
+            changes = means_after - means_before
+            columns.update(mean_columns(f"{metric}_change", changes.tolist(), among))
+        return columns
+
+    @cached_property
+    def _summaries(self) -> list[list[Row]]:
+        """The means of each block, indexed as `blocks` is."""
+        summaries: list[list[Row]] = []
+        for blocks in self.blocks:
+            summaries.append([Tally(block.rows).summary() for block in blocks])
+        return summaries
+
+    def _blocks_at(self, column: int) -> list[Block]:
+        """Return every subject's block for the condition at this place in `grid`."""
+        return [blocks[column] for blocks in self.blocks]
+
+    def _condition_row(self, column: int) -> ConditionRow:
+        condition = self.grid[column]
+        blocks = self._blocks_at(column)
+        pooled: Row = _summarise(block.rows for block in blocks)
+        bounds = {}
+        for metric in METRICS:
+            subject_means = self.means(metric, [condition])[:, 0]
+            over_subjects = mean_columns(metric, subject_means.tolist())
+            # Subjects differ in their number of hits, so the mean of their means may differ from
+            # the mean over all reaches. The interval is moved to lie around the latter.
+            for bound in (f"{metric}_low", f"{metric}_high"):
+                bounds[bound] = pooled[metric] + over_subjects[bound] - over_subjects[metric]
+        diverged_count = sum(block.diverged for block in blocks)
+        divergence = {"diverged": diverged_count > 0, "subjects_diverged": diverged_count}
+        return row_of(ConditionRow, condition.columns(), pooled, bounds, divergence)
+
     def _recommendation(self, conditions: Sequence[Condition]) -> Row:
-        first, best, among = conditions[0], self.best(conditions), max(len(conditions) - 1, 1)
-        times_s = self.means(METRICS[0], conditions)
-        hits = self.conditions[self.grid.index(best)]["success_rate"]
-        best = best if hits >= _FEWEST_HITS else first
-        change = self.change(first, best, among)
-        lows_s = [self.change(first, c, among)["time_to_target_s_change_low"] for c in conditions]
-        if hits < _FEWEST_HITS:
-            reliable, reason = False, f"At best {hits:.0%} of the targets are hit."
-        elif not first.rig.takes_a_lead:
-            reliable, reason = True, "The controller takes every lead at once."
-        elif len(conditions) == 1:
-            reliable, reason = False, "No other lead was tried."
-        elif best is not first and change["time_to_target_s_change_high"] < 0:
-            reliable, reason = True, "Its gain is beyond chance, allowing for the leads tried."
-        elif best is not first:
-            reliable, reason = False, f"That gain could be chance: {self.MORE}."
-        elif np.min(lows_s) > -_SMALL_GAIN * times_s[:, 0].mean():
-            reliable, reason = True, f"No longer lead gains as much as {_SMALL_GAIN:.0%}."
+        """Recommend one of a rig's conditions, which come by rising lead."""
+        baseline = conditions[0]
+        best = self.best(conditions)
+        success_rate = self.conditions[self.grid.index(best)]["success_rate"]
+        if success_rate >= _LOWEST_SUCCESS_RATE:
+            verdict = self._verdict(conditions, best)
         else:
-            reliable, reason = False, f"A longer lead could still be better: {self.MORE}."
-        # With one lead to try, nothing was picked.
-        gain_s = gain_of_best(times_s) if among > 1 else -change["time_to_target_s_change"]
+            best = baseline
+            reason = f"At best {success_rate:.0%} of the targets are hit."
+            verdict = Verdict(reliable=False, reason=reason)
+
+        candidate_count = _candidate_count(conditions)
+        change = self.change(baseline, best, among=candidate_count)
+        if best is baseline:
+            gain_s = 0.0
+        elif candidate_count == 1:  # Nothing was picked, so the plain difference is unbiased.
+            gain_s = -change["time_to_target_s_change"]
+        else:
+            gain_s = gain_of_best(self.means(TIME_TO_TARGET, conditions))
         return {
             **best.columns(),
-            "rig": first.rig.label(BIN_S),
-            "baseline_lead_ms": first.columns()["lead_ms"],
+            "rig": baseline.rig.label(BIN_S),
+            "baseline_lead_ms": milliseconds(baseline.lead_s),
             **change,
-            "gain_s": 0.0 if best is first else gain_s,
-            "reliable": reliable,
-            "reason": reason,
+            "gain_s": gain_s,
+            "reliable": verdict.reliable,
+            "reason": verdict.reason,
         }
+
+    def _verdict(self, conditions: Sequence[Condition], best: Condition) -> Verdict:
+        """Judge whether the quickest of a rig's conditions is quickest by more than chance."""
+        baseline = conditions[0]
+        if not baseline.rig.takes_a_lead:
+            return Verdict(reliable=True, reason="The controller takes every lead at once.")
+        if len(conditions) == 1:
+            return Verdict(reliable=False, reason="No other lead was tried.")
+        if best is baseline:
+            return self._verdict_on_baseline(conditions)
+        change = self.change(baseline, best, among=_candidate_count(conditions))
+        if change["time_to_target_s_change_high"] < 0:
+            reason = "Its gain is beyond chance, allowing for the leads tried."
+            return Verdict(reliable=True, reason=reason)
+        return Verdict(reliable=False, reason=f"That gain could be chance: {self.MORE}.")
+
+    def _verdict_on_baseline(self, conditions: Sequence[Condition]) -> Verdict:
+        """Judge whether the data rule out a worthwhile gain at every longer lead."""
+        baseline = conditions[0]
+        plausible_gains_s = []
+        for condition in conditions:
+            change = self.change(baseline, condition, among=_candidate_count(conditions))
+            plausible_gains_s.append(-change["time_to_target_s_change_low"])
+        baseline_time_s = self.means(TIME_TO_TARGET, conditions)[:, 0].mean()
+        # With one subject the intervals are NaN, and so nothing is ruled out.
+        if np.max(plausible_gains_s) < _NEGLIGIBLE_GAIN * baseline_time_s:
+            reason = f"No longer lead gains as much as {_NEGLIGIBLE_GAIN:.0%}."
+            return Verdict(reliable=True, reason=reason)
+        return Verdict(reliable=False, reason=f"A longer lead could still be better: {self.MORE}.")
+
+
+def _candidate_count(conditions: Sequence[Condition]) -> int:
+    """Count the leads that compete with the shortest, for Bonferroni's correction."""
+    return max(len(conditions) - 1, 1)
+
+
+def _summarise(reaches_by_subject: Iterable[Sequence[Mapping[str, float]]]) -> Scores:
+    """Take the means over all the subjects' reaches together."""
+    return Tally(reach for reaches in reaches_by_subject for reach in reaches).summary()

@@ -58,7 +58,7 @@ def test_trials_too_short_to_score_give_nulls_and_advice(recording, tmp_path):
     evaluate(trials, rigs=Rig(filter_s=0.2)).write(tmp_path)
     results = json.loads((tmp_path / "results.json").read_text())
     assert {row["on_time_fvaf"] for row in results["delay"]} == {None}
-    assert "--history-ms" in results["headline"]
+    assert "history_s" in results["headline"]
     assert "Only 17% of the bins" in results["recordings"][0]["warnings"][0]
 
 
