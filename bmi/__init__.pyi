@@ -48,7 +48,7 @@ from bmi.runs.run import run as run
 from bmi.runs.subject import Subject as Subject
 from bmi.simulation.simulate import Simulation as Simulation
 from bmi.simulation.simulate import simulate as simulate
-from bmi.sources.feed import Listening as Listening
+from bmi.sources.interface import Listening as Listening
 from bmi.statistics.effective_delay import effective_delay as effective_delay
 from bmi.tracking.track import track as track
 from bmi.training import train as train

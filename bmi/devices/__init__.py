@@ -1,1 +1,1 @@
-"""What `--device` names, the limits on its commands, and `bmi device`."""
+"""Real devices in the loop, the limits on their commands, and a simulated stand-in."""

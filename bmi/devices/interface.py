@@ -9,40 +9,111 @@ from numpy.typing import ArrayLike
 
 from data.arrays import Floats
 from data.errors import InputError
+from data.naming import either, option
+
+# Outside this range a speed limit was most likely given in the wrong unit.
+_LOWEST_LIMIT_M_PER_S = 0.01
+_HIGHEST_LIMIT_M_PER_S = 10.0
 
 
 class Device(Protocol):
-    """Something that moves in a plane, in metres. Its methods must return at once."""
+    """Something that moves in a plane, in metres: any object with these three methods.
+
+    They must return at once. It may also have a `name` for the log, and a `workspace_m` like that
+    of `Limits`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import bmi
+    >>> class Gantry:
+    ...     at_m = np.zeros(2)
+    ...     def command(self, position_m):
+    ...         self.at_m = position_m
+    ...     def position(self):
+    ...         return self.at_m
+    ...     def close(self):
+    ...         print("closed")
+    >>> summary = bmi.observe("sim", "watched.nwb", device=Gantry(), seconds=0.5)
+    closed
+    >>> summary["device"]
+    'Gantry'
+    """
 
     def command(self, position_m: Floats) -> None:
-        """Go to this x and y, and stay there until the next command."""
+        """Go to a position, and stay there until the next command.
+
+        Parameters
+        ----------
+        position_m : ndarray of shape (2,)
+            x and y in metres, already within the `Limits`.
+        """
 
     def position(self) -> ArrayLike | None:
-        """The measured x and y, or None if there is no new reading. A thread asks every 2 ms."""
+        """Give the measured position. A thread of its own asks every 2 ms.
+
+        Returns
+        -------
+        array_like of shape (2,) or None
+            x and y in metres, or None if there is no new reading.
+        """
 
     def close(self) -> None:
-        """Called once, however the run ends."""
+        """Release the device. This is called once, however the run ends."""
 
 
 @dataclass(frozen=True)
 class Limits:
-    """`workspace_m` is the lowest and highest x, then the lowest and highest y.
+    """The bounds that every command to a device is kept within.
 
-    By default it is what the device states, or else 11 cm each way from its origin.
+    Parameters
+    ----------
+    workspace_m : sequence of four floats, optional
+        The lowest and highest x, then the lowest and highest y, in metres. By default it is what
+        the device states, or else 0.11 m each way from its origin.
+    speed_m_per_s : float, default 1
+        How fast the command may move, from 0.01 to 10 m/s.
+
+    Raises
+    ------
+    InputError
+        If the workspace is not a finite rectangle, or the speed is out of range.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> bmi.Limits(workspace_m=[-0.1, 0.1, 0.2, 0.4], speed_m_per_s=0.25).speed_m_per_s
+    0.25
+    >>> bmi.Limits(speed_m_per_s=25)
+    Traceback (most recent call last):
+    data.errors.InputError: Limits.speed_m_per_s must be from 0.01 to 10; got 25.
     """
 
     workspace_m: Sequence[float] | None = None
     speed_m_per_s: float = 1.0
 
     def __post_init__(self) -> None:
-        edges = (0, 1, 0, 1) if self.workspace_m is None else self.workspace_m
-        finite = len(edges) == 4 and all(map(math.isfinite, edges))
-        if not (finite and edges[0] < edges[1] and edges[2] < edges[3]):
-            raise InputError(
-                "--workspace-cm takes the lowest and highest x, then the lowest and highest y, as "
-                "in --workspace-cm=-10,10,20,40."
+        if self.workspace_m is not None and not _is_rectangle(self.workspace_m):
+            example = either(
+                command_line="--workspace-cm=-10,10,20,40", python="[-0.1, 0.1, 0.2, 0.4]"
             )
-        if not 0.01 <= self.speed_m_per_s <= 10:
             raise InputError(
-                f"--max-speed-cm-s must be from 1 to 1000; got {100 * self.speed_m_per_s:g}."
+                f"{option('Limits.workspace_m')} takes the lowest and highest x, then the lowest "
+                f"and highest y, as in {example}."
             )
+        if not _LOWEST_LIMIT_M_PER_S <= self.speed_m_per_s <= _HIGHEST_LIMIT_M_PER_S:
+            speeds_m_per_s = (_LOWEST_LIMIT_M_PER_S, _HIGHEST_LIMIT_M_PER_S, self.speed_m_per_s)
+            lowest, highest, given = (
+                either(command_line=f"{100 * speed:g}", python=f"{speed:g}")
+                for speed in speeds_m_per_s
+            )
+            raise InputError(
+                f"{option('Limits.speed_m_per_s')} must be from {lowest} to {highest}; got {given}."
+            )
+
+
+def _is_rectangle(edges_m: Sequence[float]) -> bool:
+    if len(edges_m) != 4 or not all(math.isfinite(edge_m) for edge_m in edges_m):
+        return False
+    left_m, right_m, bottom_m, top_m = edges_m
+    return left_m < right_m and bottom_m < top_m

@@ -1,70 +1,80 @@
 """A pipeline that ends in a real device, in place of the simulated arm."""
 
 import time
-from contextlib import ExitStack, closing
 from typing import Literal
 
 import numpy as np
 
 from bmi.devices.guard import LOST, DeviceGuard
-from bmi.devices.interface import Device, Limits
 from bmi.loop.chain import DelayChain, Motion
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import Placement
 from bmi.loop.tasks import Task
-from bmi.notices import tell
 from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.errors import InputError
+from data.naming import option
 from decoders.trained import Decoder
+
+# A lead in seconds, "auto" to follow the measured delay, or None for the advised one.
+Lead = float | Literal["auto"] | None
+# The window draws a shoulder, an elbow and a hand.
+_SKELETON_POINTS = 3
 
 
 class DeviceChain(DelayChain):
-    """The middle of the decoder's workspace is that of the device's, and nothing is scaled.
+    """A delay chain that sends its smoothed command to a device, and shows the device's position.
 
+    The middle of the decoder's workspace is put on that of the device's, and nothing is scaled.
     A measured rig says how late the device is, and adds no delay.
     """
 
     def __init__(self, guard: DeviceGuard, rig: Rig, bin_s: float, placement: Placement) -> None:
         check_rig(rig)
         super().__init__(rig, bin_s, placement)
-        self._guard, self._engaged = guard, False
+        self._guard = guard
+        # Until then steps only warm up the compiled code, and must not move the device.
+        self._is_engaged = False
+        # From the decoder's frame to the device's.
         self._offset_m = guard.centre_m - placement.centre_m
-        self.device, self.ticks_ago = guard.name, self.ticks_per_bin
+        self.device = guard.name
+        # A simulated arm's step covers the coming bin, and a device's the one that has passed.
+        self.ticks_ago = self.ticks_per_bin
 
     def engage(self) -> None:
         self._guard.bring_to(self._guard.centre_m)
-        self._engaged = True
-
-    def _shown_at(self, times_s: Floats) -> Floats:
-        return (
-            self._guard.trail.at(times_s - self.display.delay_s + self.rig.dead_time_s)
-            - self._offset_m
-        )
+        self._is_engaged = True
 
     def cursor_now(self, foreseen_m: Floats) -> Floats:
-        return np.asarray(self._shown_at(np.array([time.perf_counter()]))[0])
+        now_s = np.array([time.perf_counter()])
+        return np.asarray(self._cursor_at(now_s)[0])
 
     def skeleton_m(self, angles_rad: Floats) -> Floats:
-        return np.tile(self._guard.position_m - self._offset_m, (3, 1))
+        """A device's joints are unknown, so all of them are drawn at its hand."""
+        hand_m = self._guard.position_m - self._offset_m
+        return np.tile(hand_m, (_SKELETON_POINTS, 1))
 
     def _follow(self, smooth_m: Floats) -> Motion:
-        if self._engaged:
-            self._guard.move(self.placement.from_arm(smooth_m[0]) + self._offset_m, self.bin_s)
+        if self._is_engaged:
+            command_m = self.placement.from_arm(smooth_m[0]) + self._offset_m
+            self._guard.move(command_m, self.bin_s)
         self.fault = LOST if self._guard.is_lost else ""
-        ticks_s = time.perf_counter() - self.tick_s * np.arange(self.ticks_per_bin)[::-1]
+        ticks_before_now = np.arange(self.ticks_per_bin)[::-1]
+        ticks_s = time.perf_counter() - self.tick_s * ticks_before_now
         arm_m = self._guard.trail.at(ticks_s) - self._offset_m
-        return Motion(np.zeros_like(arm_m), arm_m, self._shown_at(ticks_s))
+        return Motion(
+            angles_rad=np.zeros_like(arm_m), arm_m=arm_m, cursor_m=self._cursor_at(ticks_s)
+        )
+
+    def _cursor_at(self, times_s: Floats) -> Floats:
+        # The display's delay includes a measured rig's dead time, which the device has spent.
+        measured_at_s = times_s - self.display.delay_s + self.rig.dead_time_s
+        return self._guard.trail.at(measured_at_s) - self._offset_m
 
 
 class _DevicePipeline(Pipeline):
     def __init__(
-        self,
-        guard: DeviceGuard,
-        decoder: Decoder,
-        rig: Rig,
-        lead_s: float | Literal["auto"] | None,
-        task: Task | str,
+        self, guard: DeviceGuard, decoder: Decoder, rig: Rig, lead_s: Lead, task: Task | str
     ) -> None:
         self._guard = guard
         super().__init__(decoder, rig, lead_s, task=task)
@@ -74,43 +84,29 @@ class _DevicePipeline(Pipeline):
 
 
 def check_rig(rig: Rig) -> None:
+    """Refuse a rig with parts that only a simulated arm can have."""
     if not rig.is_plain:
-        raise InputError("A device has its own controller. Leave out --controller and --link-ms.")
+        raise InputError(
+            f"A device has its own controller. Leave out {option('Rig.controller')} and "
+            f"{option('Rig.link_s')}."
+        )
 
 
 def pipeline_to(
     guard: DeviceGuard | None,
     decoder: Decoder,
+    *,
     rig: Rig | None,
-    lead_s: float | Literal["auto"] | None,
+    lead_s: Lead,
     seed: int,
     task: Task | str,
 ) -> Pipeline:
-    """To the device, or without one to the simulated arm."""
+    """A pipeline to the guarded device, or without one to the simulated arm."""
     if guard is None:
         return Pipeline(decoder, rig, lead_s, seed=seed, task=task)
     if decoder.lacks_a_scale:
         raise InputError(
             "The decoder's position has no scale, so it cannot move a device. Train it again "
-            "with --pixels-per-cm."
+            f"with {option('pixels_per_cm')}."
         )
     return _DevicePipeline(guard, decoder, rig or Rig(), lead_s, task)
-
-
-def connect(
-    stack: ExitStack,
-    device: Device | str | None,
-    limits: Limits | None,
-    wait_s: float,
-    task: Task | None,
-    paced: bool,
-) -> DeviceGuard | None:
-    """The stack closes it."""
-    if device is None:
-        return None
-    guard = stack.enter_context(closing(DeviceGuard(device, limits or Limits(), wait_s)))
-    if not paced:
-        raise InputError("A device moves in real time. Leave out --fast.")
-    if task and (np.abs(task.rules.places_m) > np.ptp(guard.bounds_m, axis=0) / 2).any():
-        tell(doubts=["Some targets lie outside the device's workspace. Lower --distance-cm."])
-    return guard

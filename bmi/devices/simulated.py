@@ -18,10 +18,14 @@ from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.rig.settings import DIVERGED, Rig
 from data.errors import InputError, check_seconds
+from data.naming import option
 from data.streams.lsl.library import settle_scope
 from data.streams.lsl.sender import position_outlet
 from data.streams.lsl.watching import Watched
 from data.streams.pacing import frozen_heap, sleep_until
+
+# The lower and the upper corner.
+_WORKSPACE_M = np.array([[-HALF_WIDTH_M, -HALF_WIDTH_M], [HALF_WIDTH_M, HALF_WIDTH_M]])
 
 
 def device(
@@ -35,38 +39,87 @@ def device(
     lsl_network: bool = False,
     progress: Progress = silent,
 ) -> Summary:
-    """Follow the LSL stream `name`-command with the rig, and send `name`-position.
+    """Be a simulated arm that a run in another process can use as `device="lsl:NAME"`.
 
-    `plant` and `hand` are as in `track`. The workspace is 11 cm each way from the origin.
+    Its workspace is 0.11 m each way from the origin.
+
+    Parameters
+    ----------
+    name : str
+        It follows the LSL stream NAME-command, and sends NAME-position.
+    rig : Rig, optional
+        Its controller and delays. By default it is `Rig()`.
+    plant : str, optional
+        "baxter", or the path of an MJCF or URDF file. By default it is the rig's.
+    hand : str, optional
+        The site or body of that file that is the hand.
+    seconds : float, default inf
+        How long it runs, in seconds. Ctrl-C ends it sooner.
+    seed : int, default 0
+        Seeds the jitter and loss of the rig's link.
+    lsl_network : bool, default False
+        Whether Lab Streaming Layer may reach other machines.
+    progress : callable, optional
+        Called with a description of the activity, and the share that is done.
+
+    Returns
+    -------
+    dict
+        `commands_received`, and the `seconds` that it ran.
+
+    Raises
+    ------
+    InputError
+        If the controller needs a whole preview, which a device is not sent, or if its loop
+        diverges.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> bmi.device("idle-arm", bmi.Rig(buffer_s=0.1), seconds=0.2)
+    {'commands_received': 0, 'seconds': 0.2}
     """
     check_seconds(seconds)
     rig = rig or Rig()
     if not (name and rig.takes_a_lead):
         raise InputError(
-            "A device needs a --name, and a controller that takes one command at a time."
+            f"A device needs a {option('name')}, and a controller that takes one command at a time."
         )
     if plant or hand:
         rig = replace(rig, plant=partial(make_plant, plant or "two-link", hand))
-    step_s, edges_m = rig.kind.longest_tick_s, np.outer([-1, 1], [HALF_WIDTH_M] * 2)
-    chain = DelayChain(rig, step_s, Placement.around(edges_m), seed=seed)
-    chain.advance(command_m := np.zeros((1, 2)))  # Compiled code must not load against a deadline.
-    notes, stop, commands, steps = settle_scope(lsl_network), threading.Event(), 0, 0
-    outlet = position_outlet(
-        f"{name}-position", 1 / step_s, workspace_m=" ".join(map(str, edges_m.T.flat))
-    )
-    up = f"The simulated device {name!r} is up: {plant or rig.label(step_s)}."
-    tell([*notes, *getattr(chain.plant, "notes", ()), up], rig.warnings)
-    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(f"{name}-command")) as watched:
+    step_s = rig.kind.longest_tick_s
+    chain = DelayChain(rig, step_s, Placement.around(_WORKSPACE_M), seed=seed)
+    command_m = np.zeros((1, 2))
+    chain.advance(command_m)  # Compiled code must not load against a deadline.
+
+    scope_notes = settle_scope(lsl_network)
+    stated_workspace = " ".join(str(edge_m) for edge_m in _WORKSPACE_M.T.flat)
+    outlet = position_outlet(f"{name}-position", 1 / step_s, workspace_m=stated_workspace)
+    greeting = f"The simulated device {name!r} is up: {plant or rig.label(step_s)}."
+    tell([*scope_notes, *getattr(chain.plant, "notes", ()), greeting], rig.warnings)
+
+    command_stream = f"{name}-command"
+    stop = threading.Event()
+    commands = 0
+    steps = 0
+    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(command_stream)) as watched:
         started_s = time.perf_counter()
         while steps * step_s < seconds and not stop.is_set():
-            samples, _ = watched.pull(f"{name}-command")
+            samples, _ = watched.pull(command_stream)
             if samples and len(samples[-1]) == 2:
-                command_m, commands = np.array(samples[-1:], float), commands + len(samples)
-            position_m, steps = chain.advance(command_m).cursor_m[-1], steps + 1
+                command_m = np.array(samples[-1:], float)
+                commands += len(samples)
+            position_m = chain.advance(command_m).cursor_m[-1]
             if chain.servo.diverged:
                 raise InputError(DIVERGED)
-            sleep_until(started_s + steps * step_s)
+            steps += 1
+            elapsed_s = steps * step_s
+            # The position is that of the step's end, so it is not sent before then.
+            sleep_until(started_s + elapsed_s)
             outlet.push_sample(position_m.tolist())
-            progress(f"{steps * step_s:.0f} s; Ctrl-C stops", steps * step_s / seconds)
-    summary = {"commands_received": commands, "seconds": round(steps * step_s, 2)}
-    return Summary(summary, f"Followed {commands:,} commands in {steps * step_s:.1f} s.")
+            progress(f"{elapsed_s:.0f} s; Ctrl-C stops", elapsed_s / seconds)
+    lasted_s = steps * step_s
+    return Summary(
+        {"commands_received": commands, "seconds": round(lasted_s, 2)},
+        f"Followed {commands:,} commands in {lasted_s:.1f} s.",
+    )

@@ -3,34 +3,71 @@
 import json
 import secrets
 import tomllib
-from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
+
+import numpy as np
 
 from bmi import __version__
 from bmi.experiments.plan import Plan
+from bmi.experiments.search import Search
 from bmi.notices import tell
 from bmi.rig.settings import Rig
-from bmi.runs.log_writing import journal_of, recover
+from bmi.runs.log import read_log
+from bmi.runs.log_format import journal_of
+from bmi.runs.log_writing import recover
 from bmi.simulation.subjects import Condition
+from data.arrays import Floats
 from data.errors import InputError
+from data.naming import option
 from data.storage.files import check_folder, write_texts
 from data.storage.journal import read_journal
+from decoders.store import load_decoder
+from decoders.trained import Decoder
 
 FORMAT_VERSION = 1
-_RECORD, _PLAN = "day.json", "plan.toml"
+_RECORD_FILE = "day.json"
+_PLAN_FILE = "plan.toml"
+_DECODER_FILE = "day.decoder"
+# What a new day would write over, or take for its own.
+_DAYS_FILES = ("results.json", "report.html", _DECODER_FILE, "observation*", "block-*")
+# Short enough to type, and too many for two days to share one by chance.
+_SEEDS = 1_000_000
 
 
-@dataclass(frozen=True)
+class DayRecord(TypedDict):
+    """What `day.json` holds."""
+
+    format_version: int
+    leadbmi_version: str
+    # In ISO 8601.
+    started: str
+    seed: int
+    source: str
+    subject: str | None
+    # The fields of a `Task`.
+    task: dict[str, Any]
+    # None unless the day searches for its best lead.
+    search_leads_s: list[float] | None
+    # How many are planned.
+    blocks: int
+    # The plan file's text.
+    plan: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class BlockRecord:
-    """A block that has ended, with `reaches` to count unless the operator `skipped` it."""
+    """A block that has ended, as its JSON file holds it."""
 
+    # Its place in the day, from 1.
     order: int
     lead_s: float
     rig: dict[str, Any]
+    # How many of its scored reaches count.
     reaches: int
+    # The name of the try's log that counts.
     log: str
     skipped: bool
 
@@ -40,97 +77,142 @@ class BlockRecord:
 
 
 class Day:
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.decoder_file = folder, folder / "day.decoder"
-        if not (folder / _RECORD).exists():
-            raise InputError(
-                f"{folder} is not the folder of a day: it has no {_RECORD}. Name the --out of "
-                "`bmi experiment`, or one log of `bmi run`."
-            )
-        self.about: dict[str, Any] = _read(folder / _RECORD)
-        if self.about["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{folder} was written by a later leadbmi. Upgrade leadbmi.")
-        self.seed: int = self.about["seed"]
+    """The folder of a day that has been begun."""
 
-    @classmethod
-    def resumed(cls, folder: Path, plan: Plan, seed: int | None) -> "Day | None":
-        """None if the folder is free for a new day."""
-        check_folder(folder)
-        if not (folder / _RECORD).exists():
-            ours = ("results.json", "report.html", "day.decoder", "observation*", "block-*")
-            if taken := [path for pattern in ours for path in folder.glob(pattern)]:
-                raise InputError(
-                    f"{taken[0]} is not of this day. Choose another folder with --out."
-                )
-            return None
-        day = cls(folder)
-        if tomllib.loads(day.about["plan"]) != tomllib.loads(plan.text):
+    def __init__(self, folder: Path) -> None:
+        if not (folder / _RECORD_FILE).exists():
             raise InputError(
-                f"{folder} was begun with another plan. Give that plan to go on, or choose another "
-                "folder with --out."
+                f"{folder} is not the folder of a day: it has no {_RECORD_FILE}. Name the "
+                f"{option('out')} of `bmi experiment`, or one log of `bmi run`."
             )
-        if seed not in (None, day.seed):
-            raise InputError(
-                f"{folder} was begun with --seed {day.seed}. Leave out --seed to go on."
-            )
-        day._recover()
-        return day
+        self.folder = folder
+        self.decoder_file = folder / _DECODER_FILE
+        self.record: DayRecord = _read_json(folder / _RECORD_FILE)
+        if self.record["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{folder} was written by a later leadbmi. Upgrade leadbmi.")
+        self.seed: int = self.record["seed"]
+        # By the name of a block's log, so that a search reads each only once.
+        self._times_to_target_s: dict[str, Floats] = {}
 
     @classmethod
     def begin(cls, folder: Path, plan: Plan, seed: int, source: str) -> "Day":
-        about = {
-            "format_version": FORMAT_VERSION,
-            "leadbmi_version": __version__,
-            "started": datetime.now(UTC).isoformat(),
-            "seed": seed,
-            "source": source,
-            "subject": plan.subject.subject_id,
-            "task": asdict(plan.task),
-            "search_leads_s": [each.lead_s for each in plan.conditions] if plan.search else None,
-            "blocks": plan.block_count,
-            "plan": plan.text,
-        }
-        copy = {} if (folder / _PLAN).exists() else {_PLAN: plan.text}
-        write_texts(folder, {_RECORD: json.dumps(about, indent=1), **copy})
+        leads_s = [condition.lead_s for condition in plan.conditions]
+        record = DayRecord(
+            format_version=FORMAT_VERSION,
+            leadbmi_version=__version__,
+            started=datetime.now(UTC).isoformat(),
+            seed=seed,
+            source=source,
+            subject=plan.subject.subject_id,
+            task=asdict(plan.task),
+            search_leads_s=leads_s if plan.search else None,
+            blocks=plan.block_count,
+            plan=plan.text,
+        )
+        texts = {_RECORD_FILE: json.dumps(record, indent=1)}
+        if not (folder / _PLAN_FILE).exists():  # It may be the user's own plan.
+            texts[_PLAN_FILE] = plan.text
+        write_texts(folder, texts)
         return cls(folder)
 
-    def _recover(self) -> None:
-        for journal in sorted(self.folder.glob("*.nwb.journal")):
-            steps = 0
-            with suppress(InputError):  # It was cut off inside its header.
-                steps = len(read_journal(journal)[1])
-            if steps and not journal.with_suffix("").exists():
-                tell([f"Saved the {recover(journal):g} s of {journal.stem} that were cut off."])
-
-    def logs(self, stem: str) -> list[Path]:
-        """Each try's log, in order."""
-        return sorted(
-            self.folder.glob(f"{stem}*.nwb"), key=lambda path: (len(path.name), path.name)
-        )
-
-    def new_log(self, stem: str) -> Path:
-        log, tries = self.folder / f"{stem}.nwb", 1
-        while log.exists() or journal_of(log).exists():
-            log = self.folder / f"{stem}-try{(tries := tries + 1)}.nwb"
-        return log
+    @classmethod
+    def resumed(cls, folder: Path, plan: Plan, seed: int | None) -> "Day | None":
+        """The day in `folder`, with its cut-off logs saved. None if it is free for a new day."""
+        check_folder(folder)
+        if not (folder / _RECORD_FILE).exists():
+            _check_free(folder)
+            return None
+        day = cls(folder)
+        if tomllib.loads(day.record["plan"]) != tomllib.loads(plan.text):
+            raise InputError(
+                f"{folder} was begun with another plan. Give that plan to go on, or choose another "
+                f"folder with {option('out')}."
+            )
+        if seed not in (None, day.seed):
+            raise InputError(
+                f"{folder} was begun with {option('seed', day.seed)}. Leave out {option('seed')} "
+                "to go on."
+            )
+        day._recover_logs()
+        return day
 
     @property
     def blocks(self) -> list[BlockRecord]:
-        found = (BlockRecord(**_read(path)) for path in self.folder.glob("block-*.json"))
-        return sorted(found, key=lambda block: block.order)
+        """Those that have ended, in order."""
+        records = [BlockRecord(**_read_json(path)) for path in self.folder.glob("block-*.json")]
+        return sorted(records, key=lambda block: block.order)
 
     def add(self, block: BlockRecord) -> None:
-        write_texts(
-            self.folder, {f"block-{block.order:02}.json": json.dumps(asdict(block), indent=1)}
-        )
+        name = f"block-{block.order:02}.json"
+        write_texts(self.folder, {name: json.dumps(asdict(block), indent=1)})
+
+    def load_decoder(self) -> Decoder | None:
+        """The day's decoder, or None if the day has not got that far."""
+        return load_decoder(self.decoder_file) if self.decoder_file.exists() else None
+
+    def logs(self, stem: str) -> list[Path]:
+        """The log of each try of a phase, in order."""
+        paths = self.folder.glob(f"{stem}*.nwb")
+        # Shorter names first, so that try 9 comes before try 10.
+        return sorted(paths, key=lambda path: (len(path.name), path.name))
+
+    def new_log(self, stem: str) -> Path:
+        """A path for a phase's next try, which no earlier try has."""
+        path = self.folder / f"{stem}.nwb"
+        tries = 1
+        while path.exists() or journal_of(path).exists():
+            tries += 1
+            path = self.folder / f"{stem}-try{tries}.nwb"
+        return path
+
+    def search(self) -> Search:
+        """The search for the best lead, given the blocks so far."""
+        leads_s = self.record["search_leads_s"]
+        assert leads_s is not None
+        counted = [
+            (leads_s.index(block.lead_s), self._times_to_target(block))
+            for block in self.blocks
+            if not block.skipped
+        ]
+        return Search(leads_s, counted, self.seed)
+
+    def _times_to_target(self, block: BlockRecord) -> Floats:
+        if block.log not in self._times_to_target_s:
+            trials = read_log(self.folder / block.log).scored[: block.reaches]
+            times_s = np.array([trial["time_to_target_s"] for trial in trials])
+            self._times_to_target_s[block.log] = times_s
+        return self._times_to_target_s[block.log]
+
+    def _recover_logs(self) -> None:
+        for journal in sorted(self.folder.glob("*.nwb.journal")):
+            log = journal.with_suffix("")
+            if _holds_steps(journal) and not log.exists():
+                saved_s = recover(journal)
+                tell([f"Saved the {saved_s:g} s of {log.name} that were cut off."])
 
 
 def fresh_seed() -> int:
-    """With one seed for all days, the order of blocks would be the same on each."""
-    return secrets.randbelow(1_000_000)
+    """A seed for a new day. With one seed for all days, each would have one order of blocks."""
+    return secrets.randbelow(_SEEDS)
 
 
-def _read(path: Path) -> Any:
+def _check_free(folder: Path) -> None:
+    taken = [path for pattern in _DAYS_FILES for path in folder.glob(pattern)]
+    if taken:
+        raise InputError(
+            f"{taken[0]} is not of this day. Choose another folder with {option('out')}."
+        )
+
+
+def _holds_steps(journal: Path) -> bool:
+    try:
+        _, steps = read_journal(journal)
+    except InputError:  # It was cut off inside its header.
+        return False
+    return len(steps) > 0
+
+
+def _read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -2,36 +2,35 @@
 
 import importlib
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from bmi.devices.interface import Device, Limits
-from bmi.devices.pipeline import check_rig, connect
+from bmi.devices.pipeline import check_rig
 from bmi.experiments import operator
 from bmi.experiments.day import Day, fresh_seed
-from bmi.experiments.phases import Phases
-from bmi.experiments.plan import Plan, read_plan
+from bmi.experiments.phases import CarryOver, Phases
+from bmi.experiments.plan import Plan
+from bmi.experiments.plan_file import read_plan
 from bmi.experiments.readiness import check_stream
 from bmi.experiments.report import days_report
-from bmi.loop.pipeline import Pipeline
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report
-from bmi.runs.script import Demonstration, demonstration, read_movements
-from bmi.runs.session import Session, require_display
-from bmi.sources.arrays import Array, find_array
-from bmi.sources.feed import Listening, OpenSource, SourceRequest
-from bmi.sources.kinds import for_next_run, open_source, settle_lsl
+from bmi.runs.builder import closing_own, open_session
+from bmi.runs.session import Session
+from bmi.runs.settings import Observing, SessionSettings, WindowSettings
+from bmi.sources.interface import Listening
 from data.errors import InputError
+from data.naming import option
 from data.readers.options import Reading
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
 from decoders.days import check_adapting
-from decoders.store import as_decoder, check_storable, load_decoder
+from decoders.store import as_decoder, check_storable
 from decoders.trained import Decoder
-from task.scene import DisplayOptions
 
-_GO_ON = "The same command goes on from there."
+_HOW_TO_RESUME = "The same command goes on from there."
 
 
 def experiment(
@@ -56,98 +55,141 @@ def experiment(
     adapt_s: float = 120.0,
     progress: Progress = silent,
 ) -> Report:
-    """A whole day in the folder `out`: observe, train, blocks in random order, report.
+    """Run a whole day: observe, train, run blocks in random order, and report.
 
-    A day that was cut off goes on where it was. A new day draws a `seed` unless it is given one.
-    If `interactive`, the terminal takes the operator's commands. An earlier day's `decoder` is
-    adapted on `adapt_s` of observation, in place of training. The rest is as in `observe`.
+    Called again on the folder of a day that was cut off, it goes on where that was.
+
+    Parameters
+    ----------
+    plan : path
+        The day's plan, a TOML file such as `bmi.plan` writes.
+    source : str or SpikeSource
+        "sim", "mouse", "replay:FILE", "lsl:NAME", or your own, which is closed at the end.
+    out : path
+        The day's folder, for its logs, its decoder and its report.
+    seed : int, optional
+        Seeds the order of blocks and targets, and a simulated subject. By default a new day draws
+        one, and a resumed day keeps its own.
+    units : int, optional
+        The number of units, where neither the source nor the plan states it.
+    window : bool, default False
+        Whether to show the task in a window. It never shows the condition.
+    paced : bool, default True
+        Whether to keep to real time. A live stream always sets its own pace.
+    interactive : bool, default False
+        Whether the terminal takes the operator's commands, and waits for Enter before the blocks.
+    reading : Reading, optional
+        How the plan's `movements` and a replay's file are read.
+    listening : Listening, optional
+        How a live source is received, and how long it and a device are waited for.
+    outlet : str, optional
+        A NAME for the LSL streams NAME-decoded, NAME-cursor and NAME-markers.
+    lsl_network : bool, default False
+        Whether Lab Streaming Layer may reach other machines.
+    full_screen : bool, default False
+        Whether the window fills the screen.
+    device : str or Device, optional
+        "lsl:NAME" or your own, to move in place of the simulated arm.
+    limits : Limits, optional
+        The workspace and speed that the device's commands keep to. By default, `Limits()`.
+    decoder : Decoder or path, optional
+        An earlier day's decoder, to adapt in place of training a new one.
+    adapt : {"unlabelled", "labelled"}, optional
+        How that decoder is adapted. By default it is "labelled".
+    adapt_s : float, default 120
+        How long the observation for adapting lasts, in seconds. It replaces the plan's.
+    progress : callable, optional
+        Called with a description of the activity, and the share that is done.
+
+    Returns
+    -------
+    Result
+        The day's `conditions`, `recommendations`, `blocks` and `reaches`.
+
+    Raises
+    ------
+    InputError
+        If the plan or a setting cannot be used, the folder is another day's, the decoder learns
+        next to nothing, or the source is lost. What was run until then is kept.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bmi
+    >>> plan = "observation.seconds = 60\\nblocks = {leads_ms = [0, 200], reaches = 8}"
+    >>> _ = Path("plan.toml").write_text(plan)
+    >>> day = bmi.experiment("plan.toml", "sim", "monday", seed=1, paced=False)
+    >>> day.frames["conditions"][["lead_ms", "reaches"]]
+       lead_ms  reaches
+    0        0        8
+    1      200        8
     """
-    with ExitStack() as stack:
-        if not isinstance(source, str):
-            stack.enter_context(closing(source))
-        planned, folder = read_plan(Path(plan)), Path(out)
-        reading, listening = reading or Reading(), listening or Listening()
-        earlier = _earlier(planned, decoder, adapt, adapt_s)
-        planned = replace(planned, observation_s=adapt_s) if earlier else planned
-        day = Day.resumed(folder, planned, seed)
-        if day and len(day.blocks) == planned.block_count:
+    with closing_own(source):
+        folder = Path(out)
+        day_plan = read_plan(Path(plan))
+        carry_over = _carry_over(day_plan, decoder, adapt, adapt_s)
+        if carry_over:
+            day_plan = replace(day_plan, observation_s=adapt_s)
+        day = Day.resumed(folder, day_plan, seed)
+        if day and len(day.blocks) == day_plan.block_count:
             return days_report([day], "experiment")._deliver(folder, progress)
-        seed = day.seed if day else fresh_seed() if seed is None else seed
-        if window:
-            require_display()
-        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
-        progress(f"Opening {source}", 0.0)
+        if device is not None:
+            for condition in day_plan.conditions:
+                check_rig(condition.rig)
         importlib.import_module("pynwb")  # Now, and not while the subject waits.
-        trained = load_decoder(day.decoder_file) if day and day.decoder_file.exists() else None
-        known = trained or earlier
-        if known:
-            array = Array.of(known)
-        else:
-            binned = replace(reading, bin_s=planned.bin_s or reading.bin_s)
-            array = find_array(source, units or planned.units, seed, binned, listening)
-        planned.layout(array.bin_s)
-        path_m = (
-            read_movements(planned.movements, reading, array.bin_s) if planned.movements else None
+
+        settings = SessionSettings(
+            source=source,
+            task=day_plan.task,
+            seed=_seed_of(day, seed),
+            real_time=paced,
+            window=WindowSettings(full_screen=full_screen, blind=True) if window else None,
+            reading=reading or Reading(),
+            listening=listening or Listening(),
+            device=device,
+            limits=limits or Limits(),
+            outlet=outlet,
+            lsl_network=lsl_network,
         )
-        for condition in planned.conditions if device else ():
-            check_rig(condition.rig)
-        guard = connect(stack, device, limits, listening.wait_s, planned.task, paced)
-        tries = len(day.logs("observation")) if day else 0
-        shown = demonstration(
-            array, planned.task, path_m, seed + tries, guard, known.workspace_m if known else None
+        days_decoder = day.load_decoder() if day else None
+        earlier_tries = len(day.logs("observation")) if day else 0
+        control = Observing(
+            seed=settings.seed + earlier_tries,  # A second try shows other reaches.
+            movements=day_plan.movements,
+            decoder=days_decoder or (carry_over.decoder if carry_over else None),
+            units=units or day_plan.units,
+            bin_s=day_plan.bin_s,
         )
-        look = DisplayOptions(
-            "", full_screen=full_screen, blind=True, screen_m=planned.task.screen_m
-        )
-        session = Session(shown.pipeline, planned.task, look if window else None, outlet)
-        stack.enter_context(closing(session))
-        request = SourceRequest(
-            shown.pipeline, seed, windowed=window, reading=reading, listening=listening
-        )
+        with open_session(settings, control, progress) as session:
+            _check_ready(session, day_plan)
+            day = day or Day.begin(folder, day_plan, settings.seed, session.source.name)
+            phases = Phases(plan=day_plan, day=day, session=session, progress=progress)
+            session.conduct(lambda: _run_phases(phases, days_decoder, carry_over, interactive))
 
-        def whole_day() -> Day:
-            feed = open_source(source, request)
-            if isinstance(source, str):
-                stack.enter_context(closing(feed.source))
-            tell([*notes, *array.notes, *feed.notes], feed.warnings)
-            if feed.live:
-                check_stream(feed, array.bin_s, listening.wait_s)
-
-            def feed_for(pipeline: Pipeline, seed: int) -> OpenSource:
-                own = replace(
-                    request, pipeline=pipeline, seed=seed, observation=pipeline is shown.pipeline
-                )
-                return for_next_run(feed, source, own)
-
-            today = day or Day.begin(folder, planned, seed, feed.name)
-            phases = Phases(
-                planned, today, session, feed_for, guard, paced, listening.wait_s, progress
-            )
-            _conduct(
-                phases,
-                shown,
-                trained,
-                (earlier, adapt or "labelled") if earlier else None,
-                interactive,
-            )
-            return today
-
-        finished = session.hold(whole_day)
-    if len(finished.blocks) < planned.block_count:
-        tell([f"The day was stopped after {len(finished.blocks)} blocks. {_GO_ON}"])
-    return days_report([finished], "experiment")._deliver(folder, progress)
+    if len(day.blocks) < day_plan.block_count:
+        tell([f"The day was stopped after {len(day.blocks)} blocks. {_HOW_TO_RESUME}"])
+    return days_report([day], "experiment")._deliver(folder, progress)
 
 
-def _earlier(
+def _seed_of(resumed: Day | None, given: int | None) -> int:
+    if resumed is not None:
+        return resumed.seed
+    return fresh_seed() if given is None else given
+
+
+def _carry_over(
     plan: Plan, given: Decoder | PathLike | None, adapt: str | None, adapt_s: float
-) -> Decoder | None:
+) -> CarryOver | None:
+    """The earlier day's decoder, if one is given, once it is known to fit the plan."""
     if given is None:
         if adapt:
             raise InputError(
-                "--adapt carries an earlier day's decoder over. Name it with --decoder."
+                f"{option('adapt')} carries an earlier day's decoder over. Name it with "
+                f"{option('decoder')}."
             )
         return None
-    check_adapting(adapt or "labelled", adapt_s)
+    kind = adapt or "labelled"
+    check_adapting(kind, adapt_s)
     decoder = as_decoder(given)
     check_storable(decoder.kind)
     if len(decoder.axis_names) != 2 or decoder.lacks_a_scale:
@@ -155,31 +197,37 @@ def _earlier(
             "An experiment needs a decoder of x and y in real lengths. Train a new one."
         )
     for condition in plan.conditions:
-        decoder.layout.lead_index(condition.lead_s)
-    return decoder
+        decoder.layout.lead_index(condition.lead_s)  # It refuses a lead that it lacks.
+    return CarryOver(decoder=decoder, kind=kind)
 
 
-def _conduct(
-    phases: Phases,
-    shown: Demonstration,
-    decoder: Decoder | None,
-    carried: tuple[Decoder, str] | None,
-    interactive: bool,
+def _check_ready(session: Session, plan: Plan) -> None:
+    """Find what would stop the day, before its folder is begun."""
+    bin_s = session.pipeline.decoder.bin_s
+    plan.check(bin_s)
+    tell(session.notes, session.source.warnings)
+    if session.source.is_live:
+        check_stream(session.source, bin_s, session.settings.listening.wait_s)
+
+
+def _run_phases(
+    phases: Phases, decoder: Decoder | None, carry_over: CarryOver | None, interactive: bool
 ) -> None:
-    session = phases.session
+    """`decoder` is the day's own, where an earlier start got that far."""
+    controls = phases.session.controls
     if interactive:
         phases.progress("", 0.0)
-        operator.listen(session)
+        operator.listen(controls)
     if decoder is None:
         with _resumable():
-            phases.observe(shown)
-        if session.stopped.is_set():
+            phases.observe()
+        if controls.stopped.is_set():
             return
-        decoder = phases.adapt(shown, *carried) if carried else phases.train(shown)
+        decoder = phases.adapt(carry_over) if carry_over else phases.train()
     if interactive:
-        operator.wait_to_start(session)
+        operator.wait_to_start(controls)
     with _resumable():
-        if not session.stopped.is_set():
+        if not controls.stopped.is_set():
             phases.practise(decoder)
         phases.run_blocks(decoder)
 
@@ -189,4 +237,4 @@ def _resumable() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{error} What was run is kept. {_GO_ON}") from error
+        raise InputError(f"{error} What was run is kept. {_HOW_TO_RESUME}") from error

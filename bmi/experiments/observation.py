@@ -1,28 +1,27 @@
 """`bmi observe`."""
 
-from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 
 from bmi.devices.interface import Device, Limits
-from bmi.devices.pipeline import connect
 from bmi.loop.tasks import Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
+from bmi.rows import Row
+from bmi.runs.builder import closing_own, open_session
 from bmi.runs.recorder import check_log
 from bmi.runs.reporter import ProgressReporter
-from bmi.runs.script import demonstration, read_movements
-from bmi.runs.session import RunSettings, Session, require_display
+from bmi.runs.settings import Observing, RunSettings, SessionSettings, WindowSettings
 from bmi.runs.subject import Subject
-from bmi.sources.arrays import find_array
-from bmi.sources.feed import Listening, SourceRequest
-from bmi.sources.kinds import open_source, settle_lsl
+from bmi.sources.interface import Listening
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
+from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
-from task.scene import DisplayOptions
+
+# With spikes in a smaller share of the time, the loss is more than a stream's start and hiccups.
+_USUAL_SHARE_WITH_SPIKES = 0.9
 
 
 def observe(
@@ -47,45 +46,120 @@ def observe(
     limits: Limits | None = None,
     progress: Progress = silent,
 ) -> Summary:
-    """The cursor plays the task, or a file's `movements`, and spikes are logged beside it.
+    """Log spikes while the subject watches the cursor play, to train a first decoder on.
 
-    The log trains a decoder. `units` is their number, where the source does not state it. The
-    other keywords are as in `run`.
+    Parameters
+    ----------
+    source : str or SpikeSource
+        "sim", "mouse", "replay:FILE", "lsl:NAME", or your own, which is closed at the end.
+    out : path
+        The NWB log to write.
+    task : Task or str, default "center-out"
+        The task that the cursor plays, or its name.
+    seconds : float, default 250
+        How long to observe, in seconds.
+    movements : path, optional
+        A recording whose movements the cursor plays over and over, in place of the task.
+    units : int, optional
+        The number of units, where the source does not state it. "sim" has 70 by default.
+    window : bool, default False
+        Whether to show the task in a window.
+    paced : bool, default True
+        Whether to keep to real time. A live stream always sets its own pace.
+    seed : int, default 0
+        Seeds the cursor's reaches, and a simulated subject.
+    force : bool, default False
+        Whether `out` may replace a file.
+    reading : Reading, optional
+        How `movements` and a replay's file are read, and the bin width.
+    listening : Listening, optional
+        How a live source is received, and how long it and a device are waited for.
+    outlet : str, optional
+        A NAME for the LSL streams NAME-decoded, NAME-cursor and NAME-markers.
+    lsl_network : bool, default False
+        Whether Lab Streaming Layer may reach other machines.
+    full_screen : bool, default False
+        Whether the window fills the screen.
+    subject : Subject, optional
+        Who is recorded, for the log.
+    device : str or Device, optional
+        "lsl:NAME" or your own, to make the movements in place of the simulated arm.
+    limits : Limits, optional
+        The workspace and speed that the device's commands keep to. By default, `Limits()`.
+    progress : callable, optional
+        Called with a description of the activity, and the share that is done.
+
+    Returns
+    -------
+    dict
+        The keys of `run`'s summary, the number of `units`, and `observed_s`, which is the time
+        that had spikes.
+
+    Raises
+    ------
+    InputError
+        If a setting, a file, the source or the device cannot be used, or no spikes came.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> summary = bmi.observe("sim", "watched.nwb", seconds=60, units=30, paced=False)
+    >>> summary["observed_s"]
+    60.0
+    >>> len(bmi.train("watched.nwb").unit_ids)
+    30
     """
-    with ExitStack() as stack:
-        if not isinstance(source, str):
-            stack.enter_context(closing(source))
+    with closing_own(source):
         check_seconds(seconds)
-        check_log(log := Path(out), force)
-        task, reading, listening = as_task(task), reading or Reading(), listening or Listening()
-        if window:
-            require_display()
-        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
-        progress(f"Opening {source}", 0.0)
-        array = find_array(source, units, seed, reading, listening)
-        path_m = read_movements(Path(movements), reading, array.bin_s) if movements else None
-        guard = connect(stack, device, limits, listening.wait_s, task, paced)
-        shown = demonstration(array, task, path_m, seed, guard)
-        look = DisplayOptions("", full_screen=full_screen, blind=True, screen_m=task.screen_m)
-        session = Session(shown.pipeline, task, look if window else None, outlet)
-        stack.enter_context(closing(session))
-        request = SourceRequest(shown.pipeline, seed, seconds, window, reading, listening=listening)
-        feed = open_source(source, replace(request, observation=True))
-        if isinstance(source, str):
-            stack.enter_context(closing(feed.source))
-        tell([*notes, *array.notes, *feed.notes], feed.warnings)
-        part = RunSettings(None if movements else task, seconds, seed, log, paced, game=shown.game)
-        part = replace(part, subject=subject or Subject(), observation=True)
-        watchers = [ProgressReporter(progress, seconds, quiet=False).watch]
-        found = session.hold(lambda: session.play(shown.pipeline, feed, part, watchers))
-    observed_s = (found["steps"] - found["steps_held"]) * array.bin_s
+        log_path = Path(out)
+        check_log(log_path, force)
+        settings = SessionSettings(
+            source=source,
+            task=as_task(task),
+            seed=seed,
+            seconds=seconds,
+            real_time=paced,
+            window=WindowSettings(full_screen=full_screen, blind=True) if window else None,
+            reading=reading or Reading(),
+            listening=listening or Listening(),
+            device=device,
+            limits=limits or Limits(),
+            outlet=outlet,
+            lsl_network=lsl_network,
+        )
+        control = Observing(
+            seed=seed, movements=Path(movements) if movements else None, units=units
+        )
+        with open_session(settings, control, progress) as session:
+            tell(session.notes, session.source.warnings)
+            run_settings = RunSettings(
+                task=None if movements else session.task,
+                seconds=seconds,
+                seed=seed,
+                log_path=log_path,
+                subject=subject or Subject(),
+                observation=True,
+                game=session.script.game,
+            )
+            watchers = [ProgressReporter(progress, seconds, quiet=False).watch]
+            summary = session.conduct(
+                lambda: session.play(session.pipeline, session.source, run_settings, watchers)
+            )
+    return _conclude(summary, session.pipeline.decoder, log_path)
+
+
+def _conclude(summary: Row, scripted: Decoder, log_path: Path) -> Summary:
+    observed_s = (summary["steps"] - summary["steps_held"]) * scripted.bin_s
     if not observed_s:
         raise InputError("No spikes came, so there is nothing to train on. Check the source.")
-    if observed_s < 0.9 * found["seconds"]:
-        tell(doubts=[f"Spikes were logged in only {observed_s:.0f} of {found['seconds']:.0f} s."])
+    if observed_s < _USUAL_SHARE_WITH_SPIKES * summary["seconds"]:
+        shortfall = f"Spikes were logged in only {observed_s:.0f} of {summary['seconds']:.0f} s."
+        tell(doubts=[shortfall])
+    unit_count = len(scripted.unit_ids)
+    units = "simulated units" if summary["simulated"] else "units"
     text = (
-        f"Logged {len(array.unit_ids)} {'simulated ' * feed.simulated}units for {observed_s:g} s, "
-        f"with {found['spikes_received']:,} spikes: {found['spikes_late']:,} late, "
-        f"{found['spikes_unknown']:,} unknown.\nTrain on it with: bmi train {log} -o DECODER"
+        f"Logged {unit_count} {units} for {observed_s:g} s, with "
+        f"{summary['spikes_received']:,} spikes: {summary['spikes_late']:,} late, "
+        f"{summary['spikes_unknown']:,} unknown.\nTrain on it with: bmi train {log_path} -o DECODER"
     )
-    return Summary(found | {"units": len(array.unit_ids), "observed_s": observed_s}, text)
+    return Summary({**summary, "units": unit_count, "observed_s": observed_s}, text)

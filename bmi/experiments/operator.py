@@ -4,27 +4,40 @@ import os
 import threading
 
 from bmi.notices import tell
-from bmi.runs.session import Session
+from bmi.runs.controls import OperatorControls
 
-_ACTIONS = {"": "continue", "p": "pause", "n": "skip", "q": "quit"}
 HELP = "Type p to pause or go on, n to skip a block, or q to stop; then press Enter."
 
+# By the first letter of a line.
+_ACTIONS = {"": "continue", "p": "pause", "n": "skip", "q": "quit"}
+_STANDARD_INPUT = 0
+_LONGEST_LINE_BYTES = 256
+# Short enough that the blocks seem to start at once.
+_POLL_S = 0.02
 
-def listen(session: Session) -> None:
-    """Until the input or the program ends."""
 
-    def read() -> None:
-        # Not through sys.stdin, whose lock a waiting thread would hold when the program ends.
-        while typed := os.read(0, 256):
-            action = _ACTIONS.get(typed.decode(errors="replace").strip().lower()[:1])
-            session.act(action) if action else tell([HELP])
-
+def listen(controls: OperatorControls) -> None:
+    """Take commands in the background, until the input or the program ends."""
     tell([HELP])
-    threading.Thread(target=read, daemon=True).start()
+    threading.Thread(target=_read_commands, args=[controls], daemon=True).start()
 
 
-def wait_to_start(session: Session) -> None:
-    session.paused = True
+def wait_to_start(controls: OperatorControls) -> None:
+    """Wait until the operator starts the blocks, or stops the day."""
+    controls.paused = True
     tell(["Press Enter here, or Space in the window, to start the blocks."])
-    while session.paused and not session.stopped.wait(0.02):
-        pass
+    while controls.paused and not controls.stopped.is_set():
+        controls.stopped.wait(_POLL_S)
+
+
+def _read_commands(controls: OperatorControls) -> None:
+    while True:
+        # Not through sys.stdin, whose lock a waiting thread would hold when the program ends.
+        line = os.read(_STANDARD_INPUT, _LONGEST_LINE_BYTES)
+        if not line:
+            return
+        letter = line.decode(errors="replace").strip().lower()[:1]
+        if letter in _ACTIONS:
+            controls.act(_ACTIONS[letter])
+        else:
+            tell([HELP])

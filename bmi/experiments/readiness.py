@@ -4,58 +4,84 @@ import numpy as np
 
 from bmi.loop.lead_rule import USEFUL_FVAF
 from bmi.notices import tell
-from bmi.sources.feed import OpenSource
-from data.arrays import Floats
+from bmi.sources.interface import OpenSource
+from data.arrays import Floats, Numbers
 from data.errors import InputError
+from data.naming import option
 from data.readers.options import list_ids
 from data.recording import Recording
 from data.streams.binners import spikes_in
 
+# How much of a stream must arrive before a day starts on it.
 _CHECK_S = 1.0
-_SILENT_HZ, _NOISY_HZ = 0.1, 150.0
-# From one bin to the next, a neuron varies about as much as a Poisson process does.
-_NOISY_VARIANCE = 5.0
+# One spike in ten seconds tells a decoder nothing.
+_SILENT_HZ = 0.1
+# Cortical units do not keep up such a mean rate, so it is most likely noise.
+_NOISY_HZ = 150.0
+# From one bin to the next, a neuron's Fano factor is near 1, as a Poisson process's is.
+_NOISY_FANO_FACTOR = 5.0
+# A feature has no natural scale, so its spread is judged against the median channel's.
+_NOISY_TIMES_MEDIAN_SPREAD = 10
 
 
-def check_stream(feed: OpenSource, bin_s: float, wait_s: float) -> None:
-    good = spikes = late = 0
+def check_stream(source: OpenSource, bin_s: float, wait_s: float) -> None:
+    """Listen until a second of bins has come, with most of its spikes on time."""
+    good_bins = 0
+    spikes = 0
+    late_spikes = 0
     for _ in range(round((2 * _CHECK_S + wait_s) / bin_s)):
-        if (found := feed.source.next_bin()) is None:
+        spike_bin = source.stream.next_bin()
+        if spike_bin is None:
             break
-        late += found.late
-        if found.counts is not None:
-            good, spikes = good + 1, spikes + spikes_in(np.asarray(found.counts))
-        if good * bin_s >= _CHECK_S and spikes > late:
-            counted = np.asarray(found.counts).dtype.kind != "f"
-            tell(
-                [
-                    "The stream is up"
-                    + f", with {spikes / good / bin_s:,.0f} spikes/s in all" * counted
-                    + "."
-                ]
-            )
+        late_spikes += spike_bin.late
+        if spike_bin.counts is None:
+            continue
+        counts = np.asarray(spike_bin.counts)
+        good_bins += 1
+        spikes += spikes_in(counts)
+        if good_bins * bin_s >= _CHECK_S and spikes > late_spikes:
+            are_features = counts.dtype.kind == "f"
+            rate = f", with {spikes / good_bins / bin_s:,.0f} spikes/s in all"
+            tell(["The stream is up." if are_features else f"The stream is up{rate}."])
             return
-    cause = "Most of its spikes come too late: see --allowance-ms" if late else "It sends no spikes"
-    raise InputError(f"{feed.name} is not fit to start on. {cause}. Check the sender.")
+    cause = "It sends no spikes"
+    if late_spikes:
+        cause = f"Most of its spikes come too late: see {option('Listening.allowance_s')}"
+    raise InputError(f"{source.name} is not fit to start on. {cause}. Check the sender.")
 
 
-def check_channels(observed: Recording) -> None:
-    counts = observed.counts.astype(float)
-    rates_hz = counts.mean(axis=0) / observed.bin_s
-    jumpy = np.diff(counts, axis=0).var(axis=0) / 2 > _NOISY_VARIANCE * counts.mean(axis=0)
-    silent, noisy = rates_hz < _SILENT_HZ, jumpy | (rates_hz > _NOISY_HZ)
-    if observed.are_features:
-        spread = counts.std(axis=0)
-        silent, noisy = spread == 0, spread > 10 * np.median(spread)
-    doubts = [
-        f"{len(ids)} of {len(rates_hz)} channels are {kind}: {list_ids(ids)}."
-        for kind, chosen in (("silent", silent), ("noisy", noisy))
-        if (ids := np.compress(chosen, observed.unit_ids).tolist())
-    ]
-    tell([] if doubts else ["No channel is silent or noisy."], [*doubts, *observed.warnings])
+def check_channels(observation: Recording) -> None:
+    """Name the channels that are silent or noisy."""
+    values = observation.counts.astype(float)
+    if observation.are_features:
+        spread = values.std(axis=0)
+        is_silent = spread == 0
+        is_noisy = spread > _NOISY_TIMES_MEDIAN_SPREAD * np.median(spread)
+    else:
+        mean_counts = values.mean(axis=0)
+        rates_hz = mean_counts / observation.bin_s
+        # Differences leave out the slow variance that comes from movement.
+        fast_variance = np.diff(values, axis=0).var(axis=0) / 2
+        is_silent = rates_hz < _SILENT_HZ
+        is_noisy = (fast_variance > _NOISY_FANO_FACTOR * mean_counts) | (rates_hz > _NOISY_HZ)
+
+    findings = []
+    if is_silent.any():
+        findings.append(_name_channels(observation, is_silent, "silent"))
+    if is_noisy.any():
+        findings.append(_name_channels(observation, is_noisy, "noisy"))
+    if not findings:
+        tell(["No channel is silent or noisy."])
+    tell(doubts=[*findings, *observation.warnings])
+
+
+def _name_channels(observation: Recording, chosen: Numbers, fault: str) -> str:
+    unit_ids = np.compress(chosen, observation.unit_ids).tolist()
+    return f"{len(unit_ids)} of {len(chosen)} channels are {fault}: {list_ids(unit_ids)}."
 
 
 def check_accuracy(leads_s: Floats, fvaf: Floats | None) -> None:
+    """Give the held-out FVAF at each lead, and stop a day whose decoder is useless."""
     if fvaf is None:
         tell(doubts=["The observation is too short to tell how accurate the decoder is."])
         return
@@ -63,10 +89,12 @@ def check_accuracy(leads_s: Floats, fvaf: Floats | None) -> None:
         raise InputError(
             f"The decoder knows next to nothing: its held-out FVAF is {fvaf.max():z.2f} at best, "
             "so no block was run. Check that the subject watches the screen, and that the stream "
-            "is "
-            "of their array. Then observe again, for longer, with another folder as --out."
+            "is of their array. Then observe again, for longer, with another folder as "
+            f"{option('out')}."
         )
-    shown = (
-        f"{each:z.2f} at {1000 * s:g} ms" for each, s in zip(fvaf[::2], leads_s[::2], strict=True)
-    )
-    tell([f"Held-out FVAF is {', '.join(shown)}."])
+    # Every second lead, so that it fits on a line.
+    scores = [
+        f"{score:z.2f} at {1000 * lead_s:g} ms"
+        for score, lead_s in zip(fvaf[::2], leads_s[::2], strict=True)
+    ]
+    tell([f"Held-out FVAF is {', '.join(scores)}."])

@@ -1,19 +1,21 @@
-"""The report of `bmi experiment`, and of `bmi report` on days."""
+"""The report on one day of an experiment, or on several pooled."""
 
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
 from bmi.experiments.day import Day
-from bmi.experiments.tables import ONE_DAY, Complete, DayTables
+from bmi.experiments.tables import ONE_DAY, DayTables, SharedConditions
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.plotting import COLOURS, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED
 from bmi.rows import Row, grouped
+from bmi.runs.reporter import DRAWN_REACHES
 from bmi.simulation import plots
 from bmi.simulation.comparisons import buffer_series, delay_regressions, lead_tests
+from data.loading.alignment import DEFAULT_BIN_S
 from task.metrics import Tally
 
 _UNEVEN = (
@@ -21,171 +23,243 @@ _UNEVEN = (
     "advice use the conditions that most days share."
 )
 _BY_DAY = "Figures are means of the days' own means, and intervals are 95%, over days."
+# The headline has the advice for this many rigs. The terminal and the tables have all.
+_RIGS_IN_HEADLINE = 2
+# A search's chances come from a model, so none is shown as a certainty.
+_HIGHEST_SHOWN_CHANCE = 0.99
+# A longer table of blocks starts folded.
+_MOST_UNFOLDED_BLOCKS = 12
 
 
 def days_report(days: Sequence[Day], command: str) -> Report:
-    found = DayTables(days)
-    subjects = list(dict.fromkeys(day.about["subject"] or "unnamed" for day in days))
-    title = f"Experiment: {', '.join(subjects)}" + " (simulated neurons)" * found.simulated
-    lines = [
-        _advice(table, row, found)
-        for table, row in zip(found.by_rig, found.recommendations, strict=True)
+    """`command` is the one that writes it, which alone may later replace it."""
+    pooled = DayTables(days)
+    subjects = list(dict.fromkeys(day.record["subject"] or "unnamed" for day in days))
+    advice = [
+        _advice(table, recommendation)
+        for table, recommendation in zip(pooled.by_rig, pooled.recommendations, strict=True)
     ]
-    tests = [lead_tests(table, table.grid) for table in found.by_rig if len(table.blocks) > 1]
-    whole = [found.complete(found.grid)] if len(days) > 1 and found.grid else []
-    series = [(table, each) for table in whole for each in buffer_series(table)]
-    tables: dict[str, Sequence[Row]] = {
-        "conditions": found.conditions,
-        "recommendations": found.recommendations,
-        "blocks": found.blocks,
-        "days": found.daily,
-        "reaches": found.reaches,
-        "tests": [row for rows in tests for row in rows],
-        "regressions": [row for pair in series for row in delay_regressions(*pair)],
-    }
-    sections = _sections(found, [plots.delay_picture(*pair) for pair in series]) if lines else []
-    lines = lines or ["No block has been finished."]
+
+    # Tests and regressions take the day as their unit, so they need several.
+    tests: list[Row] = []
+    for table in pooled.by_rig:
+        if len(table.blocks) > 1:
+            tests += lead_tests(table, table.grid)
+    regressions: list[Row] = []
+    delay_pictures = []
+    if len(days) > 1 and pooled.grid:
+        across_rigs = pooled.shared(pooled.grid)
+        for series in buffer_series(across_rigs):
+            regressions += delay_regressions(across_rigs, series)
+            delay_pictures.append(plots.delay_picture(across_rigs, series))
+
+    sections = _result_sections(pooled, delay_pictures) if advice else []
+    lines = advice or ["No block has been finished."]
+    title = f"Experiment: {', '.join(subjects)}"
+    if pooled.simulated:
+        title += " (simulated neurons)"
     page = Page(
-        title, " ".join(lines[:2]), _warnings(found, subjects), [*sections, _settings(found)]
+        title=title,
+        headline=" ".join(lines[:_RIGS_IN_HEADLINE]),
+        warnings=[*_missing_blocks(pooled), *_warnings(pooled, subjects)],
+        sections=[*sections, _days_section(pooled)],
     )
-    settings = [{"day": name, **day.about} for name, day in zip(found.names, days, strict=True)]
-    return Report(command, page, tables, {"settings": settings}, lines)
+    tables: dict[str, Sequence[Row]] = {
+        "conditions": pooled.conditions,
+        "recommendations": pooled.recommendations,
+        "blocks": pooled.blocks,
+        "days": pooled.daily,
+        "reaches": pooled.reaches,
+        "tests": tests,
+        "regressions": regressions,
+    }
+    settings = [{"day": name, **day.record} for name, day in zip(pooled.names, days, strict=True)]
+    return Report(
+        command=command, page=page, tables=tables, details={"settings": settings}, lines=lines
+    )
 
 
-def _advice(table: Complete, row: Row, found: DayTables) -> str:
-    by_lead = {each["lead_ms"]: each for each in table.conditions}
-    days, unsure = len(table.blocks), "" if row["reliable"] else f" {row['reason']}"
-    start = f"With {row['rig']}, {'on this day' if days == 1 else f'over {days} days'},"
-    if "chance_best" in row:
-        leads = ", ".join(f"{each:g}" for each in row["likely_leads_ms"])
-        return (
-            f"{start} the search ends on a lead of {row['lead_ms']:g} ms. By its model, the chance "
-            f"is {min(row['chance_best'], 0.99):.0%} that this is the day's best lead, and "
-            f"{min(row['chance_within_5_percent'], 0.99):.0%} that it is within 5% of the best. "
-            f"The best is likely one of {leads} ms. Another day may differ."
-        )
-    first, best = by_lead[row["baseline_lead_ms"]], by_lead[row["lead_ms"]]
-    if first is best:
-        return (
-            f"{start} a lead of {row['lead_ms']:g} ms took {best['time_to_target_s']:.2f} s to "
-            f"target, with {best['success_rate']:.0%} hits. {row['reason']}"
-        )
-    change = f", a change of {interval(row, 'time_to_target_s_change', 2)} s" * (days > 1)
+def _advice(table: SharedConditions, recommendation: Row) -> str:
+    """One rig's recommendation in words."""
+    day_count = len(table.blocks)
+    when = "on this day" if day_count == 1 else f"over {day_count} days"
+    if "chance_best" in recommendation:
+        finding = _search_finding(recommendation)
+    else:
+        finding = _comparison_finding(table, recommendation)
+    return f"With {recommendation['rig']}, {when}, {finding}"
+
+
+def _search_finding(recommendation: Row) -> str:
+    likely_leads = ", ".join(f"{lead_ms:g}" for lead_ms in recommendation["likely_leads_ms"])
+    chance_best = min(recommendation["chance_best"], _HIGHEST_SHOWN_CHANCE)
+    chance_near = min(recommendation["chance_within_5_percent"], _HIGHEST_SHOWN_CHANCE)
     return (
-        f"{start} time to target was {best['time_to_target_s']:.2f} s with a lead of "
-        f"{row['lead_ms']:g} ms and {first['time_to_target_s']:.2f} s with {first['lead_ms']:g} ms"
-        f"{change}.{unsure}"
+        f"the search ends on a lead of {recommendation['lead_ms']:g} ms. By its model, the chance "
+        f"is {chance_best:.0%} that this is the day's best lead, and {chance_near:.0%} that it is "
+        f"within 5% of the best. The best is likely one of {likely_leads} ms. Another day may "
+        "differ."
     )
 
 
-def _warnings(found: DayTables, subjects: list[str]) -> list[str]:
+def _comparison_finding(table: SharedConditions, recommendation: Row) -> str:
+    by_lead_ms = {condition["lead_ms"]: condition for condition in table.conditions}
+    baseline = by_lead_ms[recommendation["baseline_lead_ms"]]
+    best = by_lead_ms[recommendation["lead_ms"]]
+    if best is baseline:
+        return (
+            f"a lead of {best['lead_ms']:g} ms took {best['time_to_target_s']:.2f} s to target, "
+            f"with {best['success_rate']:.0%} hits. {recommendation['reason']}"
+        )
+    finding = (
+        f"time to target was {best['time_to_target_s']:.2f} s with a lead of {best['lead_ms']:g} "
+        f"ms and {baseline['time_to_target_s']:.2f} s with {baseline['lead_ms']:g} ms"
+    )
+    if len(table.blocks) > 1:
+        finding += f", a change of {interval(recommendation, 'time_to_target_s_change', 2)} s"
+    if recommendation["reliable"]:
+        return f"{finding}."
+    return f"{finding}. {recommendation['reason']}"
+
+
+def _missing_blocks(pooled: DayTables) -> list[str]:
+    """Warnings of blocks that were not run, or were skipped."""
     warnings = []
-    for name, day in zip(found.names, found.days, strict=True):
+    for name, day in zip(pooled.names, pooled.days, strict=True):
         blocks = day.blocks
-        if len(blocks) < day.about["blocks"]:
-            warnings.append(f"{name} has only {len(blocks)} of its {day.about['blocks']} blocks.")
-        if skipped := [f"{b.order} ({b.condition.label()})" for b in blocks if b.skipped]:
+        if len(blocks) < day.record["blocks"]:
+            warnings.append(f"{name} has only {len(blocks)} of its {day.record['blocks']} blocks.")
+        skipped = [f"{b.order} ({b.condition.label()})" for b in blocks if b.skipped]
+        if skipped:
             warnings.append(
                 f"These blocks of {name} were skipped and are not counted: {'; '.join(skipped)}. "
                 "If that was because they went badly, the results flatter their conditions."
             )
-    unscored, interrupted = (
-        sum(row[f"reaches_{kind}"] for row in found.blocks) for kind in ("unscored", "interrupted")
-    )
-    doubts = {
-        f"A pause fell in {unscored} of the reaches, so others took their place.": unscored,
-        f"Input was lost briefly in {interrupted} of the reaches, which are counted.": interrupted,
-        "Open loop: these spikes could not react, so nothing here shows control.": found.open_loop,
-        "The days are of several subjects, and are pooled as if they were one's.": len(subjects)
-        > 1,
-        _UNEVEN: len({row["days"] for row in found.conditions}) > 1,
-        DIVERGED: any(row["diverged"] for row in found.conditions),
-    }
-    return warnings + [text for text, so in doubts.items() if so]
+    return warnings
 
 
-def _sections(found: DayTables, delay_pictures: list[Picture]) -> list[Section]:
-    conditions = metrics_table([each.label() for each in found.grid], found.conditions)
-    pooled = [t for t in found.by_rig if len(t.blocks) > 1 and len(t.grid) > 1]
-    pictures = [plots.lead_picture(t, t.grid, lead_tests(t, t.grid)) for t in pooled]
-    advice = Table(
-        ["Rig", "Lead (ms)", "Days", "Reliable"],
-        [
-            [r["rig"], f"{r['lead_ms']:g}", str(r["days"]), verdict(r)]
-            for r in found.recommendations
-        ],
-    )
-    table = found.by_rig[0]
-    shown = dict.fromkeys([table.grid[0], table.best(table.grid)])
-    samples = {each.label(): table.blocks[0][table.grid.index(each)].samples[:8] for each in shown}
+def _warnings(pooled: DayTables, subjects: list[str]) -> list[str]:
+    warnings = []
+    unscored = sum(block["reaches_unscored"] for block in pooled.blocks)
+    if unscored:
+        warnings.append(f"A pause fell in {unscored} of the reaches, so others took their place.")
+    interrupted = sum(block["reaches_interrupted"] for block in pooled.blocks)
+    if interrupted:
+        warnings.append(
+            f"Input was lost briefly in {interrupted} of the reaches, which are counted."
+        )
+    if pooled.open_loop:
+        warnings.append("Open loop: these spikes could not react, so nothing here shows control.")
+    if len(subjects) > 1:
+        warnings.append("The days are of several subjects, and are pooled as if they were one's.")
+    if len({condition["days"] for condition in pooled.conditions}) > 1:
+        warnings.append(_UNEVEN)
+    if any(condition["diverged"] for condition in pooled.conditions):
+        warnings.append(DIVERGED)
+    return warnings
+
+
+def _result_sections(pooled: DayTables, delay_pictures: list[Picture]) -> list[Section]:
+    labels = [condition.label() for condition in pooled.grid]
+    conditions_table = metrics_table(labels, pooled.conditions)
+    caveat = ONE_DAY if len(pooled.days) == 1 else _BY_DAY
+    lead_pictures = [
+        plots.lead_picture(table, table.grid, lead_tests(table, table.grid))
+        for table in pooled.by_rig
+        if len(table.blocks) > 1 and len(table.grid) > 1
+    ]
     return [
-        Section(
-            "", [_times_picture(found), conditions, ONE_DAY if len(found.days) == 1 else _BY_DAY]
-        ),
-        Section("Lead", [advice, *pictures, *delay_pictures]),
-        Section(
-            "Paths", [paths_picture(samples, found.rules, "The first reaches of the first day.")]
-        ),
-        Section("Blocks", [_blocks_table(found), DEFINITIONS]),
+        Section("", [_times_picture(pooled), conditions_table, caveat]),
+        Section("Lead", [_advice_table(pooled), *lead_pictures, *delay_pictures]),
+        Section("Paths", [_paths_picture(pooled)]),
+        Section("Blocks", [_blocks_table(pooled), DEFINITIONS]),
     ]
 
 
-def _times_picture(found: DayTables) -> Picture:
+def _advice_table(pooled: DayTables) -> Table:
+    rows = [
+        [row["rig"], f"{row['lead_ms']:g}", str(row["days"]), verdict(row)]
+        for row in pooled.recommendations
+    ]
+    return Table(["Rig", "Lead (ms)", "Days", "Reliable"], rows)
+
+
+def _paths_picture(pooled: DayTables) -> Picture:
+    """The first rig's first day, at its shortest lead and at its best."""
+    table = pooled.by_rig[0]
+    first_day = dict(zip(table.grid, table.blocks[0], strict=True))
+    paths = {
+        condition.label(): first_day[condition].samples[:DRAWN_REACHES]
+        for condition in (table.grid[0], table.best(table.grid))
+    }
+    return paths_picture(paths, pooled.rules, "The first reaches of the first day.")
+
+
+def _times_picture(pooled: DayTables) -> Picture:
     def draw(by_lead: Axes, by_order: Axes) -> None:
-        for index, rig in enumerate(dict.fromkeys(each.rig for each in found.grid)):
-            label = rig.label(0.05)
-            for day in found.by_day:
-                own = [each for each in found.grid if each.rig == rig and each in day]
-                times_s = [Tally(day[each].rows).summary()["time_to_target_s"] for each in own]
-                colour = COLOURS[index % len(COLOURS)]
-                by_lead.plot(
-                    [1000 * c.lead_s for c in own], times_s, "o-", color=colour, label=label
-                )
-                label = ""
-        for rows in grouped(found.blocks, "day").values():
-            by_order.plot(
-                *([row[k] for row in rows] for k in ("order", "time_to_target_s")),
-                "o-",
-                color=COLOURS[-1],
-            )
-        by_lead.set(xlabel="Lead (ms)", ylabel="Time to target (s)", title="By condition")
-        by_order.set(xlabel="Block", title="In the order that they were run")
-        by_order.locator_params(axis="x", integer=True)
+        _draw_by_lead(by_lead, pooled)
+        _draw_by_order(by_order, pooled)
         by_order.sharey(by_lead)
-        by_lead.legend()
 
     return picture("Each line is a day.", draw, columns=2)
 
 
-def _blocks_table(found: DayTables) -> Table:
+def _draw_by_lead(axes: Axes, pooled: DayTables) -> None:
+    rigs = dict.fromkeys(condition.rig for condition in pooled.grid)
+    for index, rig in enumerate(rigs):
+        colour = COLOURS[index % len(COLOURS)]
+        on_rig = [condition for condition in pooled.grid if condition.rig == rig]
+        label = rig.label(DEFAULT_BIN_S)
+        for day in pooled.by_day:
+            conditions = [condition for condition in on_rig if condition in day]
+            leads_ms = [1000 * condition.lead_s for condition in conditions]
+            tallies = [Tally(day[condition].rows) for condition in conditions]
+            times_s = [tally.summary()["time_to_target_s"] for tally in tallies]
+            axes.plot(leads_ms, times_s, "o-", color=colour, label=label)
+            label = ""  # The legend names each rig once.
+    axes.set(xlabel="Lead (ms)", ylabel="Time to target (s)", title="By condition")
+    axes.legend()
+
+
+def _draw_by_order(axes: Axes, pooled: DayTables) -> None:
+    for blocks in grouped(pooled.blocks, "day").values():
+        orders = [block["order"] for block in blocks]
+        times_s = [block["time_to_target_s"] for block in blocks]
+        axes.plot(orders, times_s, "o-", color=COLOURS[-1])
+    axes.set(xlabel="Block", title="In the order that they were run")
+    axes.locator_params(axis="x", integer=True)
+
+
+def _blocks_table(pooled: DayTables) -> Table:
+    header = ["Day", "Block", "Lead (ms)", "Hits", "Time to target (s)", "Log"]
     rows = [
         [
-            row["day"],
-            str(row["order"]),
-            f"{row['lead_ms']:g}",
-            f"{row['hits']}/{row['reaches']}",
-            number(row["time_to_target_s"], 2),
-            row["log"],
+            block["day"],
+            str(block["order"]),
+            f"{block['lead_ms']:g}",
+            f"{block['hits']}/{block['reaches']}",
+            number(block["time_to_target_s"], digits=2),
+            block["log"],
         ]
-        for row in found.blocks
+        for block in pooled.blocks
     ]
-    header = ["Day", "Block", "Lead (ms)", "Hits", "Time to target (s)", "Log"]
-    return Table(header, rows, f"All {len(rows)} blocks" * (len(rows) > 12))
+    if len(rows) > _MOST_UNFOLDED_BLOCKS:
+        return Table(header, rows, folded_as=f"All {len(rows)} blocks")
+    return Table(header, rows)
 
 
-def _settings(found: DayTables) -> Section:
+def _days_section(pooled: DayTables) -> Section:
+    header = ["Day", "Subject", "Date", "Task", "Source", "Seed", "Version"]
     rows = [
         [
             name,
-            a["subject"] or "",
-            a["started"][:10],
-            a["task"]["kind"],
-            a["source"],
-            str(a["seed"]),
-            a["leadbmi_version"],
+            day.record["subject"] or "",
+            day.record["started"].partition("T")[0],
+            day.record["task"]["kind"],
+            day.record["source"],
+            str(day.seed),
+            day.record["leadbmi_version"],
         ]
-        for name, a in zip(found.names, (day.about for day in found.days), strict=True)
+        for name, day in zip(pooled.names, pooled.days, strict=True)
     ]
-    return Section(
-        "Days", [Table(["Day", "Subject", "Date", "Task", "Source", "Seed", "Version"], rows)]
-    )
+    return Section("Days", [Table(header, rows)])

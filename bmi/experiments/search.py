@@ -1,76 +1,123 @@
 """Spends reaches on the leads that may be best, and says how sure it is of the best.
 
-Time to target is taken for a smooth function of the lead, plus a drift through the day: a Gaussian
-process, observed through the means of short blocks. The next block goes to one of the two leads
-that draws from it favour (top-two Thompson sampling; Russo 2016).
+Time to target is modelled as a smooth function of the lead plus a linear drift through the day.
+That is a Gaussian process, observed through the means of short blocks. The next block goes to one
+of the two leads that draws from it favour (top-two Thompson sampling; Russo 2016).
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bmi.rows import Row
 from data.arrays import Floats
 
+# Short blocks let the search choose often.
 BLOCK_REACHES = 10
-_SMOOTH_S = 0.25
-# Standard deviations, as shares of the mean time.
-_BETWEEN_LEADS, _ROUGHNESS, _DRIFT, _BETWEEN_BLOCKS = 0.15, 0.01, 0.05, 0.03
+
+# The prior is a judgement, which scripts/benchmarks/search.py tests on simulated subjects.
+# Leads much closer than this length scale have nearly the same time to target.
+_LENGTH_SCALE_S = 0.25
+# These four are standard deviations, as shares of the mean time to target.
+_SMOOTH_SD = 0.15  # The smooth effect of the lead.
+_ROUGH_SD = 0.01  # What a lead does apart from its neighbours.
+_DRIFT_SD = 0.05  # The drift from the middle of the day to its end.
+_BLOCK_SD = 0.03  # What all the reaches of one block share.
+
+# A chance that is counted from this many draws has a standard error under 1%.
 _DRAWS = 4000
-_NEAR = 0.05
+# The chance that a block goes to the leader rather than its challenger: Russo's β.
+_LEADERS_SHARE = 0.5
+# A lead is nearly best if its time is within this share of the best's.
+_NEARLY_BEST = 0.05
+# The leads that are called likely hold the best with this chance.
+_CREDIBILITY = 0.95
+_INTERVAL_PERCENTILES = (2.5, 97.5)
+
+
+class _Posterior(NamedTuple):
+    """Of each lead's time to target, as a share of the day's mean time."""
+
+    mean: Floats
+    covariance: Floats
 
 
 class Search:
-    """`blocks` has the index of each block's lead, and its times to target, in order."""
+    """`blocks` has, for each block in order, the index of its lead and its times to target."""
 
-    def __init__(self, leads_s: Sequence[float], blocks: Sequence[tuple[int, Floats]], seed: int):
-        self._leads_s, self._blocks, self._seed = np.array(leads_s), blocks, seed
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        """The mean and covariance of each lead's time to target, as a share of the mean time."""
-        tried = np.array([lead for lead, _ in self._blocks])
-        level_s = np.concatenate([times_s for _, times_s in self._blocks]).mean()
-        shares = [times_s / level_s for _, times_s in self._blocks]
-        sizes = np.array([len(each) for each in shares])
-        within = sum(each.var() * len(each) for each in shares) / max((sizes - 1).sum(), 1)
-        apart = np.subtract.outer(self._leads_s, self._leads_s) / _SMOOTH_S
-        prior = 1 + _BETWEEN_LEADS**2 * np.exp(-(apart**2) / 2) + _ROUGHNESS**2 * np.eye(len(apart))
-        when = np.linspace(-1, 1, len(tried))
-        seen = prior[np.ix_(tried, tried)] + _DRIFT**2 * np.outer(when, when)
-        gains = np.linalg.solve(seen + np.diag(within / sizes + _BETWEEN_BLOCKS**2), prior[tried]).T
-        return 1 + gains @ [each.mean() - 1 for each in shares], prior - gains @ prior[tried]
-
-    def _draws(self) -> Floats:
-        rng = np.random.default_rng([self._seed, len(self._blocks)])
-        return rng.multivariate_normal(*self._belief(), _DRAWS, method="eigh")
+    def __init__(
+        self, leads_s: Sequence[float], blocks: Sequence[tuple[int, Floats]], seed: int
+    ) -> None:
+        self._leads_s = np.array(leads_s)
+        self._blocks = blocks
+        self._seed = seed
 
     def next_lead(self, order: int) -> int:
-        """The first blocks, numbered from 1, try each lead once."""
-        first = np.random.default_rng(self._seed).permutation(len(self._leads_s))
-        if order <= len(first) or not self._blocks:
-            return int(first[(order - 1) % len(first)])
+        """The index of the lead for the block in this place, counted from 1."""
+        # The first blocks try each lead once.
+        first_round = np.random.default_rng(self._seed).permutation(len(self._leads_s))
+        if order <= len(first_round) or not self._blocks:
+            return int(first_round[(order - 1) % len(first_round)])
+
         rng = np.random.default_rng([self._seed, order, 1])
         draws = rng.permutation(self._draws())
         winners = draws.argmin(axis=1)
-        rivals = np.append(winners[winners != winners[0]], draws[0].argsort()[1])
-        return int(winners[0] if rng.random() < 0.5 else rivals[0])
+        leader = winners[0]
+        # The challenger is the next other lead to win a draw, or failing that the runner-up.
+        other_winners = winners[winners != leader]
+        challenger = other_winners[0] if len(other_winners) else draws[0].argsort()[1]
+        return int(leader if rng.random() < _LEADERS_SHARE else challenger)
 
     def verdict(self) -> Row:
-        """The likeliest lead, its chances of being best or nearly, and its gain on the shortest."""
-        draws, best = self._draws(), int(self._belief()[0].argmin())
+        """The best lead, its chances of being best or nearly so, and its gain on the shortest."""
+        draws = self._draws()
+        best = int(self._posterior().mean.argmin())
         chances = np.bincount(draws.argmin(axis=1), minlength=len(self._leads_s)) / _DRAWS
         ranked = np.argsort(-chances)
-        likely = ranked[: np.searchsorted(chances[ranked].cumsum(), 0.95) + 1]
+        likely = ranked[: np.searchsorted(chances[ranked].cumsum(), _CREDIBILITY) + 1]
+        is_nearly_best = draws[:, best] <= (1 + _NEARLY_BEST) * draws.min(axis=1)
         gains = 1 - draws[:, best] / draws[:, self._leads_s.argmin()]
-        low, high = np.percentile(gains, [2.5, 97.5]).tolist()
+        gain_low, gain_high = np.percentile(gains, _INTERVAL_PERCENTILES).tolist()
         return {
             "lead_ms": round(1000 * float(self._leads_s[best]), 6),
             "chance_best": float(chances[best]),
-            "chance_within_5_percent": float(
-                np.mean(draws[:, best] <= (1 + _NEAR) * draws.min(axis=1))
-            ),
+            "chance_within_5_percent": float(np.mean(is_nearly_best)),
             "likely_leads_ms": np.sort(1000 * self._leads_s[likely]).round(6).tolist(),
             "gain": float(gains.mean()),
-            "gain_low": low,
-            "gain_high": high,
+            "gain_low": gain_low,
+            "gain_high": gain_high,
         }
+
+    def _draws(self) -> Floats:
+        """Samples of the posterior, (draws, leads). The same blocks give the same samples."""
+        rng = np.random.default_rng([self._seed, len(self._blocks)])
+        mean, covariance = self._posterior()
+        return rng.multivariate_normal(mean, covariance, _DRAWS, method="eigh")
+
+    def _posterior(self) -> _Posterior:
+        """Gaussian process regression (Rasmussen and Williams 2006, equations 2.23 and 2.24)."""
+        tried = np.array([lead for lead, _ in self._blocks])
+        mean_time_s = np.concatenate([times_s for _, times_s in self._blocks]).mean()
+        relative_times = [times_s / mean_time_s for _, times_s in self._blocks]
+
+        # A block's mean has the noise of its reaches, pooled over blocks, and noise of its own.
+        sizes = np.array([len(times) for times in relative_times])
+        sum_of_squares = sum(times.var() * len(times) for times in relative_times)
+        reach_variance = sum_of_squares / max((sizes - 1).sum(), 1)
+        noise_variances = reach_variance / sizes + _BLOCK_SD**2
+
+        prior = self._prior_covariance()
+        time_of_day = np.linspace(-1, 1, len(tried))
+        drift_covariance = _DRIFT_SD**2 * np.outer(time_of_day, time_of_day)
+        blocks_covariance = prior[np.ix_(tried, tried)] + drift_covariance
+        weights = np.linalg.solve(blocks_covariance + np.diag(noise_variances), prior[tried]).T
+        residuals = [times.mean() - 1 for times in relative_times]
+        return _Posterior(mean=1 + weights @ residuals, covariance=prior - weights @ prior[tried])
+
+    def _prior_covariance(self) -> Floats:
+        """A squared-exponential kernel. The constant leaves the leads' common level free."""
+        distances = np.subtract.outer(self._leads_s, self._leads_s) / _LENGTH_SCALE_S
+        smooth = _SMOOTH_SD**2 * np.exp(-(distances**2) / 2)
+        rough = _ROUGH_SD**2 * np.eye(len(self._leads_s))
+        return np.asarray(1 + smooth + rough)

@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from bmi.interrupts import stop_on_interrupt
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.seeds import streams
-from data.arrays import Floats, Ints
+from data.arrays import Ints
 from data.errors import InputError, check_seconds
+from data.naming import option
 from data.population import LONGEST_LEAD_S, Population
 from data.streams.lsl.library import lsl, settle_scope
 from data.streams.lsl.sender import LINGER_S, spike_outlet
@@ -23,44 +25,13 @@ from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
 from task.user import SimulatedUser
 
-_TICK_S, _TICKS = 0.005, 2
-_STEP_S = _TICK_S * _TICKS
+# The tick of the simulated arm, at which the user is simulated inside a run too.
+_TICK_S = 0.005
+# Spikes are sent every 10 ms, as acquisition systems send theirs in small packets.
+_TICKS_PER_STEP = 2
+_STEP_S = _TICK_S * _TICKS_PER_STEP
 # What the screen showed this long ago has surely arrived, and is sooner than the user needs it.
-_AGO_TICKS = 20
-
-
-class _Mind:
-    """Controls the cursor while there is a target of its own, and otherwise follows it."""
-
-    def __init__(self, population: Population, rng: np.random.Generator) -> None:
-        self._rng, origin_m = rng, np.zeros(2)
-        self._neurons = DrivenNeurons(population, origin_m, _TICK_S, _TICKS, rng)
-        self.cursor, self.decoded, self._targets = Trail(), Trail(), Trail()
-        self._user: SimulatedUser | None = self._new_user()  # This loads its compiled code.
-        self._user, self._has_target = None, False
-
-    def _new_user(self) -> SimulatedUser:
-        return SimulatedUser(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)
-
-    def take(self, text: str, at_s: float) -> None:
-        marker = json.loads(text)
-        if marker["event"] == "target":
-            self._targets.add(np.array([at_s]), np.array([marker["position_m"]]))
-            self._has_target = True
-            self._user = None if marker.get("observation") else self._user or self._new_user()
-        elif marker["event"] == "paused" or marker["event"].endswith("_end"):
-            self._user, self._has_target = None, False
-
-    def fire(self, start_s: float, bin_s: float) -> Ints:
-        """The counts of the step that starts now."""
-        ticks_s = start_s + _TICK_S * np.arange(1.0, _TICKS + 1)
-        if self._user:
-            seen_s = ticks_s - _AGO_TICKS * _TICK_S
-            self._user.see(self.cursor.at(seen_s), self._targets.held_at(seen_s), _AGO_TICKS)
-            return self._neurons.fire(*self._user.move(_TICKS))
-        command_m: Floats = self.decoded.at(ticks_s - bin_s)
-        goal_m = self._targets.held_at(ticks_s - SEEING_S) if self._has_target else command_m
-        return self._neurons.fire(command_m, goal_m)
+_SEEN_TICKS_AGO = 20
 
 
 def subject(
@@ -73,40 +44,138 @@ def subject(
     lsl_network: bool = False,
     progress: Progress = silent,
 ) -> Summary:
-    """Watch the outlets of a run that has `outlet=watch`, and send spike events as `name`.
+    """Be a simulated subject: watch a run's outlets, and send spike events over LSL.
 
-    Its units are those of `synth` with the same `units` and `seed`. It outlasts any one run.
+    It outlasts any one run, so it can sit through a whole day.
+
+    Parameters
+    ----------
+    name : str
+        The name of the stream of spikes. A run takes it as `source="lsl:NAME"`.
+    watch : str
+        The `outlet` of the run to watch.
+    units : int, default 70
+        The number of neurons. They are those of `synth` with the same `units` and `seed`.
+    seed : int, default 0
+        Seeds the neurons, their spikes and the user.
+    seconds : float, default inf
+        How long it runs, in seconds. Ctrl-C ends it sooner.
+    lsl_network : bool, default False
+        Whether Lab Streaming Layer may reach other machines.
+    progress : callable, optional
+        Called with a description of the activity, and the share that is done.
+
+    Returns
+    -------
+    dict
+        `spikes_sent`, and the `seconds` that it ran.
+
+    Raises
+    ------
+    InputError
+        If a name is empty, or `units` or `seconds` is out of range.
+
+    Examples
+    --------
+    With no run to watch, its neurons fire at rest.
+
+    >>> import bmi
+    >>> bmi.subject("resting-spikes", watch="no-run", seconds=0.5)["spikes_sent"] > 0
+    True
     """
     check_seconds(seconds)
     if not (name and watch):
-        raise InputError("A subject needs a --name, and the name of an outlet to --watch.")
-    mind, stop = (
-        _Mind(Population.of_seed(units, seed), rng := streams(seed).subject),
-        threading.Event(),
-    )
-    notes, sent = settle_scope(lsl_network), 0
-    outlet = spike_outlet(name, range(units), 0.0, simulated="1")
-    tell([*notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])
-    names = [f"{watch}-{kind}" for kind in ("markers", "cursor", "decoded")]
-    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(*names)) as watched:
-        markers, cursor, decoded = names
-        started_s = start_s = lsl().local_clock()
-        while start_s - started_s < seconds and not stop.is_set():
-            for (text,), at_s in zip(*watched.pull(markers), strict=True):
-                mind.take(text, at_s)
-            for trail, stream in ((mind.cursor, cursor), (mind.decoded, decoded)):
-                trail.add(*watched.pull(stream)[::-1])
-            fired = np.repeat(np.arange(units), mind.fire(start_s, watched.period_s(decoded)))
-            if len(fired):
-                stamps_s = start_s + _STEP_S * np.sort(rng.random(len(fired)))
-                outlet.push_chunk(
-                    np.column_stack([rng.permutation(fired), 0 * fired]), stamps_s.tolist()
-                )
-            sent, start_s = sent + len(fired), start_s + _STEP_S
-            progress(f"{start_s - started_s:.0f} s; Ctrl-C stops", (start_s - started_s) / seconds)
-            time.sleep(max(0.0, start_s - lsl().local_clock()))
+        raise InputError(
+            f"A subject needs a {option('name')}, and the name of an outlet to {option('watch')}."
+        )
+    rng = streams(seed).subject
+    stand_in = _StandIn(watch, Population.of_seed(units, seed), rng)
+    scope_notes = settle_scope(lsl_network)
+    outlet = spike_outlet(name, range(units), rate_hz=0.0, simulated="1")
+    tell([*scope_notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])
+
+    stop = threading.Event()
+    spikes_sent = 0
+    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(*stand_in.streams)) as watched:
+        started_s = lsl().local_clock()
+        step_start_s = started_s
+        while step_start_s - started_s < seconds and not stop.is_set():
+            counts = stand_in.step(watched, step_start_s)
+            spikes_sent += _send(outlet, counts, step_start_s, rng)
+            step_start_s += _STEP_S
+            elapsed_s = step_start_s - started_s
+            progress(f"{elapsed_s:.0f} s; Ctrl-C stops", elapsed_s / seconds)
+            time.sleep(max(0.0, step_start_s - lsl().local_clock()))
     time.sleep(LINGER_S)
-    lasted_s = round(start_s - started_s, 2)
+    lasted_s = round(step_start_s - started_s, 2)
     return Summary(
-        {"spikes_sent": sent, "seconds": lasted_s}, f"Sent {sent:,} spikes in {lasted_s:g} s."
+        {"spikes_sent": spikes_sent, "seconds": lasted_s},
+        f"Sent {spikes_sent:,} spikes in {lasted_s:g} s.",
     )
+
+
+def _send(outlet: Any, counts: Ints, start_s: float, rng: np.random.Generator) -> int:
+    """Send a step's spikes at random times within it. Returns their number."""
+    channels = np.repeat(np.arange(len(counts)), counts)
+    if len(channels):
+        stamps_s = start_s + _STEP_S * np.sort(rng.random(len(channels)))
+        sorted_units = np.zeros_like(channels)
+        events = np.column_stack([rng.permutation(channels), sorted_units])
+        outlet.push_chunk(events, stamps_s.tolist())
+    return len(channels)
+
+
+class _StandIn:
+    """Controls the cursor while it has a target of its own, and otherwise follows the cursor."""
+
+    def __init__(self, outlet: str, population: Population, rng: np.random.Generator) -> None:
+        self._markers_stream = f"{outlet}-markers"
+        self._cursor_stream = f"{outlet}-cursor"
+        self._decoded_stream = f"{outlet}-decoded"
+        self.streams = (self._markers_stream, self._cursor_stream, self._decoded_stream)
+        self._rng = rng
+        self._neurons = DrivenNeurons(population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng)
+        self._cursor = Trail()
+        self._decoded = Trail()
+        self._targets = Trail()
+        self._has_target = False
+        # None unless it is in control.
+        self._user: SimulatedUser | None = None
+        self._new_user()  # This loads the user's compiled code before there is a deadline.
+
+    def step(self, watched: Watched, start_s: float) -> Ints:
+        """Take in what has arrived, and give the counts of the step that starts at `start_s`."""
+        markers, stamps_s = watched.pull(self._markers_stream)
+        for (text,), at_s in zip(markers, stamps_s, strict=True):
+            self._take_marker(json.loads(text), at_s)
+        positions_m, stamps_s = watched.pull(self._cursor_stream)
+        self._cursor.add(stamps_s, positions_m)
+        positions_m, stamps_s = watched.pull(self._decoded_stream)
+        self._decoded.add(stamps_s, positions_m)
+
+        ticks_s = start_s + _TICK_S * np.arange(1.0, _TICKS_PER_STEP + 1)
+        if self._user:
+            seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
+            self._user.see(self._cursor.at(seen_s), self._targets.held_at(seen_s), _SEEN_TICKS_AGO)
+            command_m, goal_m = self._user.move(_TICKS_PER_STEP)
+        else:
+            # One bin back, so that there is a sample on either side to interpolate between.
+            command_m = self._decoded.at(ticks_s - watched.period_s(self._decoded_stream))
+            goal_m = self._targets.held_at(ticks_s - SEEING_S) if self._has_target else command_m
+        return self._neurons.fire(command_m, goal_m)
+
+    def _take_marker(self, marker: dict[str, Any], at_s: float) -> None:
+        event = marker["event"]
+        if event == "target":
+            self._targets.add(np.array([at_s]), np.array([marker["position_m"]]))
+            self._has_target = True
+            if marker.get("observation"):
+                self._user = None
+            elif self._user is None:
+                self._user = self._new_user()
+        elif event == "paused" or event.endswith("_end"):
+            self._has_target = False
+            self._user = None
+
+    def _new_user(self) -> SimulatedUser:
+        return SimulatedUser(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)

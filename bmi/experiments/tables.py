@@ -5,133 +5,195 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from bmi.evaluation.evaluate import distinct_names
-from bmi.experiments.day import Day
-from bmi.experiments.phases import search_of
+from bmi.experiments.day import BlockRecord, Day
 from bmi.loop.tasks import Task
 from bmi.rows import Row
 from bmi.runs.log import read_log
+from bmi.runs.reporter import DRAWN_REACHES
 from bmi.runs.review import health
 from bmi.simulation.subjects import Block, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.intervals import mean_columns
 from data.errors import InputError
+from data.loading.alignment import DEFAULT_BIN_S
 from task.metrics import Tally
+from task.rules import Rules
 
-_ROW = (*METRICS, "difficulty_bits", "hit", "interrupted")
-_SAMPLE_PATHS = 8
 ONE_DAY = (
     "One day's reaches describe that day. They are not independent, and a block's place in the day "
     "changes it too, so they cannot show that a lead is better in general: run more days."
 )
+_REACH_COLUMNS = (*METRICS, "difficulty_bits", "hit", "interrupted")
+# If no condition has this share of hits, the subject had no control, and the advice says that.
+_FEWEST_HITS_SHARE = 0.5
+
+# A day's reaches in each of its conditions, with the blocks of one condition joined.
+DaysBlocks = dict[Condition, Block]
 
 
-class Complete(SimulationTables):
-    """Conditions that every one of its days has."""
+class SharedConditions(SimulationTables):
+    """Conditions that every one of its days has, with days in the place of simulated subjects."""
 
-    UNIT, MORE = "day", "run more days"
+    UNIT = "day"
+    MORE = "run more days"
 
 
 class DayTables:
-    def __init__(self, days: Sequence[Day]) -> None:
-        self.days, self.names = days, distinct_names([d.folder.resolve().name for d in days])
-        if len({(day.about["started"], day.seed) for day in days}) < len(days):
-            raise InputError("One day is named twice, and would count as two. Name each once.")
-        first, *others = (Task(**day.about["task"] | {"screen_m": None}).rules for day in days)
-        if any(rules != first for rules in others):
-            raise InputError("These days have different tasks. Report on each task's days apart.")
-        self.rules, self.blocks, self.reaches = first, list[Row](), list[Row]()
-        self.simulated = self.open_loop = False
-        self.by_day: list[dict[Condition, Block]] = [{} for _ in days]
-        for day, name, found in zip(days, self.names, self.by_day, strict=True):
-            self._read(day, name, found)
-        conditions = dict.fromkeys(each for found in self.by_day for each in found)
-        self.grid = sorted(conditions, key=lambda each: (each.rig.label(0.05), each.lead_s))
+    """Reads the logs of the days' blocks, and makes each table from them."""
 
-    def _read(self, day: Day, name: str, found: dict[Condition, Block]) -> None:
-        for record in (block for block in day.blocks if not block.skipped):
-            log = read_log(day.folder / record.log)
-            trials, diverged = log.scored[: record.reaches], bool(log.steps["diverged"].any())
-            rows = [{key: trial[key] for key in _ROW} for trial in trials]
-            before = found.get(record.condition, Block([], [], False))
-            samples = [*before.samples, *map(log.reach, trials[:_SAMPLE_PATHS])]
-            found[record.condition] = Block(
-                before.rows + rows, samples, before.diverged or diverged
-            )
-            key = {"day": name, "order": record.order, **record.condition.columns()}
-            unscored = sum(trial["finished"] for trial in log.trials) - len(log.scored)
-            timing = {k: health(log)[k] for k in ("spikes_late", "deadline_misses")}
-            self.blocks.append(
-                {
-                    **key,
-                    **Tally(rows).summary(),
-                    "reaches_unscored": unscored,
-                    **timing,
-                    "log": record.log,
-                }
-            )
-            self.reaches += [key | row for row in rows]
-            self.simulated |= log.settings["simulated"]
-            self.open_loop |= not log.settings["closed_loop"]
+    def __init__(self, days: Sequence[Day]) -> None:
+        self.days = days
+        self.names = distinct_names([day.folder.resolve().name for day in days])
+        if len({(day.record["started"], day.seed) for day in days}) < len(days):
+            raise InputError("One day is named twice, and would count as two. Name each once.")
+        self.rules = _shared_rules(days)
+        # A row for each block, and for each reach, that counts.
+        self.blocks: list[Row] = []
+        self.reaches: list[Row] = []
+        # Whether this is true of any block.
+        self.simulated = False
+        self.open_loop = False
+        self.by_day: list[DaysBlocks] = []
+        for day, name in zip(days, self.names, strict=True):
+            self.by_day.append(self._read_day(day, name))
+        conditions = dict.fromkeys(condition for day in self.by_day for condition in day)
+        self.grid = sorted(conditions, key=_by_rig_and_lead)
 
     @cached_property
     def daily(self) -> list[Row]:
-        """Each condition on each day."""
-        return [
-            {"day": name, **each.columns(), **Tally(found[each].rows).summary()}
-            for name, found in zip(self.names, self.by_day, strict=True)
-            for each in self.grid
-            if each in found
-        ]
+        """A row for each condition on each day."""
+        rows: list[Row] = []
+        for name, day in zip(self.names, self.by_day, strict=True):
+            for condition in self.grid:
+                if condition in day:
+                    metrics = Tally(day[condition].rows).summary()
+                    rows.append({"day": name, **condition.columns(), **metrics})
+        return rows
 
     @cached_property
     def conditions(self) -> list[Row]:
-        """Means of the days' own means."""
+        """A row for each condition. Its metrics are means of the days' own means."""
         rows: list[Row] = []
-        for each in self.grid:
-            blocks = [found[each] for found in self.by_day if each in found]
-            means: list[Row] = [Tally(block.rows).summary() for block in blocks]
-            row = {**each.columns(), **Tally(r for block in blocks for r in block.rows).summary()}
+        for condition in self.grid:
+            blocks = [day[condition] for day in self.by_day if condition in day]
+            all_reaches = [reach for block in blocks for reach in block.rows]
+            row = {**condition.columns(), **Tally(all_reaches).summary()}
+            daily_means: list[Row] = [Tally(block.rows).summary() for block in blocks]
             for metric in METRICS:
-                row |= mean_columns(metric, [mean[metric] for mean in means])
-            rows.append(row | {"days": len(blocks), "diverged": any(b.diverged for b in blocks)})
+                row |= mean_columns(metric, [means[metric] for means in daily_means])
+            row["days"] = len(blocks)
+            row["diverged"] = any(block.diverged for block in blocks)
+            rows.append(row)
         return rows
 
-    def complete(self, conditions: Sequence[Condition]) -> Complete:
-        """Those that most of their days have, on the days that have all of those."""
-        days = Counter(each for found in self.by_day for each in found if each in conditions)
-        shared = [each for each in conditions if 2 * days[each] > max(days.values())]
-        while not (having := [found for found in self.by_day if found.keys() >= set(shared)]):
-            shared.remove(min(shared, key=days.__getitem__))
-        return Complete(shared, [[found[each] for each in shared] for found in having], {})
+    def shared(self, conditions: Sequence[Condition]) -> SharedConditions:
+        """Those of `conditions` that most of their days have, on the days that have all those."""
+        day_counts = Counter(
+            condition for day in self.by_day for condition in day if condition in conditions
+        )
+        most_days = max(day_counts.values())
+        shared = [condition for condition in conditions if day_counts[condition] > most_days / 2]
+        while not self._days_with(shared):
+            shared.remove(min(shared, key=lambda condition: day_counts[condition]))
+        blocks = [[day[condition] for condition in shared] for day in self._days_with(shared)]
+        return SharedConditions(shared, blocks, settings={})
 
     @cached_property
-    def by_rig(self) -> list[Complete]:
-        rigs = dict.fromkeys(each.rig for each in self.grid)
-        return [self.complete([each for each in self.grid if each.rig == rig]) for rig in rigs]
+    def by_rig(self) -> list[SharedConditions]:
+        rigs = dict.fromkeys(condition.rig for condition in self.grid)
+        return [
+            self.shared([condition for condition in self.grid if condition.rig == rig])
+            for rig in rigs
+        ]
 
     @cached_property
     def search(self) -> Row | None:
-        """The verdict of a single day's search."""
-        (day, *others), tried = self.days, bool(self.blocks)
-        return (
-            search_of(day, {}).verdict()
-            if tried and day.about["search_leads_s"] and not others
-            else None
-        )
+        """The verdict of a search, where a single day that searched is reported on."""
+        if len(self.days) > 1 or not self.blocks:
+            return None
+        day = self.days[0]
+        return day.search().verdict() if day.record["search_leads_s"] else None
 
     @cached_property
     def recommendations(self) -> list[Row]:
-        rows: list[Row] = []
-        for table in self.by_rig:
-            row = {**table.recommendations[0], "days": len(table.blocks)}
-            hits = max(each["success_rate"] for each in table.conditions)
-            if len(table.blocks) == 1 and hits >= 0.5 and len(table.grid) > 1:
-                row |= {"reliable": False, "reason": ONE_DAY}
-            if self.search and hits >= 0.5:
-                row = {k: v for k, v in row.items() if "_change" not in k and k != "gain_s"} | dict(
-                    self.search
-                )
-            if self.open_loop:
-                row |= {"reliable": False, "reason": "The spikes could not react to the cursor."}
-            rows.append(row)
-        return rows
+        """A row for each rig."""
+        return [self._recommendation(table) for table in self.by_rig]
+
+    def _recommendation(self, table: SharedConditions) -> Row:
+        day_count = len(table.blocks)
+        row = {**table.recommendations[0], "days": day_count}
+        best_success_rate = max(condition["success_rate"] for condition in table.conditions)
+        had_control = best_success_rate >= _FEWEST_HITS_SHARE
+        if had_control and day_count == 1 and len(table.grid) > 1:
+            row |= {"reliable": False, "reason": ONE_DAY}
+        if had_control and self.search:
+            # A search spends its reaches unevenly, so its model replaces the plain comparison.
+            row = {key: value for key, value in row.items() if not _is_comparison(key)}
+            row |= self.search
+        if self.open_loop:
+            row |= {"reliable": False, "reason": "The spikes could not react to the cursor."}
+        return row
+
+    def _days_with(self, conditions: Sequence[Condition]) -> list[DaysBlocks]:
+        return [day for day in self.by_day if day.keys() >= set(conditions)]
+
+    def _read_day(self, day: Day, name: str) -> DaysBlocks:
+        joined: DaysBlocks = {}
+        for record in day.blocks:
+            if record.skipped:
+                continue
+            block = self._read_block(day, name, record)
+            earlier = joined.get(record.condition)
+            joined[record.condition] = _join(earlier, block) if earlier else block
+        return joined
+
+    def _read_block(self, day: Day, name: str, record: BlockRecord) -> Block:
+        """Read a block's log, and add its rows to the tables of blocks and reaches."""
+        log = read_log(day.folder / record.log)
+        self.simulated |= log.settings["simulated"]
+        self.open_loop |= not log.settings["closed_loop"]
+        trials = log.scored[: record.reaches]
+        reaches = [{key: trial[key] for key in _REACH_COLUMNS} for trial in trials]
+        identity = {"day": name, "order": record.order, **record.condition.columns()}
+        self.reaches += [identity | reach for reach in reaches]
+
+        finished = sum(trial["finished"] for trial in log.trials)
+        loop_health = health(log)
+        row = {
+            **identity,
+            **Tally(reaches).summary(),
+            "reaches_unscored": finished - len(log.scored),
+            "spikes_late": loop_health["spikes_late"],
+            "deadline_misses": loop_health["deadline_misses"],
+            "log": record.log,
+        }
+        self.blocks.append(row)
+        return Block(
+            rows=reaches,
+            samples=[log.reach(trial) for trial in trials[:DRAWN_REACHES]],
+            diverged=bool(log.steps["diverged"].any()),
+        )
+
+
+def _shared_rules(days: Sequence[Day]) -> Rules:
+    first, *others = (Task(**day.record["task"]).rules for day in days)
+    if any(rules != first for rules in others):
+        raise InputError("These days have different tasks. Report on each task's days apart.")
+    return first
+
+
+def _by_rig_and_lead(condition: Condition) -> tuple[str, float]:
+    return condition.rig.label(DEFAULT_BIN_S), condition.lead_s
+
+
+def _join(first: Block, second: Block) -> Block:
+    return Block(
+        rows=first.rows + second.rows,
+        samples=first.samples + second.samples,
+        diverged=first.diverged or second.diverged,
+    )
+
+
+def _is_comparison(key: str) -> bool:
+    """Whether a recommendation's key compares two conditions' plain means."""
+    return "_change" in key or key == "gain_s"

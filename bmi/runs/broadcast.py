@@ -2,57 +2,102 @@
 
 import json
 import time
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from bmi.loop.runner import Frame, Runner
+from bmi.runs.settings import RunSettings
+from data.arrays import Floats
 from data.streams.lsl.library import lsl
 from data.streams.lsl.sender import LINGER_S, position_outlet
-from task.game import HIT, UNDER_WAY
+from task.game import HIT, UNDER_WAY, Status
+
+# What LSL takes for "the present moment" as a timestamp.
+_NOW = 0.0
 
 
 class Broadcast:
-    """A bin's cursor samples are sent at once, stamped with when each is displayed."""
+    """The outlets `name`-decoded, `name`-cursor and `name`-markers.
+
+    A bin's cursor samples are sent at once, each stamped with when it is displayed.
+    """
 
     def __init__(self, name: str, bin_s: float, tick_s: float) -> None:
-        self._decoded = position_outlet(f"{name}-decoded", 1 / bin_s)
-        self._cursor = position_outlet(f"{name}-cursor", 1 / tick_s)
-        info = lsl().StreamInfo(f"{name}-markers", "Markers", 1, 0.0, lsl().cf_string, "")
-        self._markers = lsl().StreamOutlet(info)
+        self._decoded = position_outlet(f"{name}-decoded", rate_hz=1 / bin_s)
+        self._cursor = position_outlet(f"{name}-cursor", rate_hz=1 / tick_s)
+        description = lsl().StreamInfo(
+            name=f"{name}-markers",
+            type="Markers",
+            channel_count=1,
+            nominal_srate=0.0,
+            channel_format=lsl().cf_string,
+            source_id="",
+        )
+        self._markers = lsl().StreamOutlet(description)
 
     def follow(self, runner: Runner, observation: bool) -> None:
-        self._chain, self._about = runner.pipeline.chain, {"observation": observation}
-        self._new_target, self._stalled, self._paused = True, False, False
+        """Send the frames of this run from now on."""
+        self._chain = runner.pipeline.chain
+        self._is_observation = observation
+        self._target_is_new = True
+        self._is_stalled = False
+        self._is_paused = False
         runner.watchers.append(self._watch)
 
-    def _watch(self, frame: Frame) -> None:
-        now_s, chain = lsl().local_clock(), self._chain
-        self._decoded.push_sample(frame.step.command_m.tolist(), now_s)
-        ticks = np.arange(1, len(frame.step.cursor_m) + 1) - chain.ticks_ago
-        shown_s = (now_s + chain.tick_s * ticks).tolist()
-        self._cursor.push_chunk(frame.step.cursor_m, shown_s)
-        if self._stalled != (frame.stalled_s > 0):
-            self._stalled = not self._stalled
-            self.mark("stalled" if self._stalled else "resumed")
-        if self._paused != frame.paused:
-            self._paused, self._new_target = frame.paused, True
-            self.mark("paused" if self._paused else "continued")
-        if frame.play and frame.targets_m is not None and not frame.paused:
-            for status, target_m, at_s in zip(
-                frame.play.ticks, frame.targets_m, shown_s, strict=True
-            ):
-                if self._new_target:
-                    self.mark("target", at_s, position_m=target_m.tolist(), **self._about)
-                self._new_target = status.outcome != UNDER_WAY
-                if self._new_target:
-                    for event in ("hit", "reward") if status.outcome == HIT else ("timeout",):
-                        self.mark(event, at_s)
-
-    def mark(self, event: str, at_s: float = 0.0, **details: Any) -> None:
-        """By default it is stamped now."""
-        self._markers.push_sample([json.dumps({"event": event, **details})], at_s)
+    @contextmanager
+    def marking(self, run: RunSettings) -> Iterator[None]:
+        """Mark the start and the end of a run, however it ends."""
+        event = "run"
+        if run.observation:
+            event = "observation"
+        elif run.block:
+            event = "block"
+        details = run.block or {}
+        self._mark(event, _NOW, **details)
+        try:
+            yield
+        finally:
+            self._mark(f"{event}_end", _NOW, **details)
 
     def close(self) -> None:
         time.sleep(LINGER_S)
         del self._decoded, self._cursor, self._markers
+
+    def _watch(self, frame: Frame) -> None:
+        now_s = lsl().local_clock()
+        self._decoded.push_sample(frame.step.command_m.tolist(), now_s)
+        ticks_from_now = np.arange(1, len(frame.step.cursor_m) + 1) - self._chain.ticks_ago
+        shown_s = (now_s + self._chain.tick_s * ticks_from_now).tolist()
+        self._cursor.push_chunk(frame.step.cursor_m, shown_s)
+        self._mark_interruptions(frame)
+        if frame.play and frame.targets_m is not None and not frame.paused:
+            self._mark_reaches(frame.play.ticks, frame.targets_m, shown_s)
+
+    def _mark_interruptions(self, frame: Frame) -> None:
+        is_stalled = frame.stalled_s > 0
+        if is_stalled != self._is_stalled:
+            self._is_stalled = is_stalled
+            self._mark("stalled" if is_stalled else "resumed", _NOW)
+        if frame.paused != self._is_paused:
+            self._is_paused = frame.paused
+            self._target_is_new = True  # A pause hides the target.
+            self._mark("paused" if frame.paused else "continued", _NOW)
+
+    def _mark_reaches(
+        self, statuses: Sequence[Status], targets_m: Floats, shown_s: Sequence[float]
+    ) -> None:
+        for status, target_m, at_s in zip(statuses, targets_m, shown_s, strict=True):
+            if self._target_is_new:
+                position_m = target_m.tolist()
+                self._mark("target", at_s, position_m=position_m, observation=self._is_observation)
+            self._target_is_new = status.outcome != UNDER_WAY
+            if status.outcome == HIT:
+                self._mark("hit", at_s)
+                self._mark("reward", at_s)
+            elif status.outcome != UNDER_WAY:
+                self._mark("timeout", at_s)
+
+    def _mark(self, event: str, at_s: float, **details: object) -> None:
+        self._markers.push_sample([json.dumps({"event": event, **details})], at_s)

@@ -11,17 +11,42 @@ import numpy as np
 import pandas as pd
 
 from bmi.loop.tasks import Task
-from bmi.runs.log_writing import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
+from bmi.runs.log_format import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.readers.formats import damage
 from data.storage.files import PathLike, first_bytes
 from task.metrics import Reach
 
+_HDF5_SIGNATURE = b"\x89HDF"
+
+# A row of the log's table of trials.
+Trial = dict[str, Any]
+
 
 @dataclass(frozen=True, eq=False)
 class RunLog:
-    """`steps` has a value for each of `ends_s`, and `cursor_m` one for each of `ticks_s`."""
+    """A run as it was logged.
+
+    Attributes
+    ----------
+    name : str
+        The file's name.
+    settings : dict
+        The source, the task, the rig, the decoder and the rest of how it was run.
+    ends_s : ndarray of shape (steps,)
+        The end of each bin, in seconds.
+    steps : dict of ndarray
+        Each series that has a value for every step, such as "lead_s" and "decoded_pos".
+    ticks_s : ndarray of shape (ticks,)
+        The times of the cursor's samples, in seconds.
+    cursor_m : ndarray of shape (ticks, 2)
+        The displayed cursor, in metres.
+    trials : list of dict
+        A row for each reach.
+    spikes : int
+        How many spikes it holds.
+    """
 
     name: str
     settings: dict[str, Any]
@@ -29,71 +54,98 @@ class RunLog:
     steps: dict[str, Numbers]
     ticks_s: Floats
     cursor_m: Floats
-    trials: list[dict[str, Any]]
+    trials: list[Trial]
     spikes: int
 
     @property
     def task(self) -> Task | None:
+        """The task that was played, if any."""
         kind = self.settings["task"]
-        return Task(**self.settings.get("task_settings") or {"kind": kind}) if kind else None
+        if not kind:
+            return None
+        task_settings = self.settings.get("task_settings")  # Version 1 has the kind alone.
+        return Task(**task_settings) if task_settings else Task(kind)
 
     @property
-    def scored(self) -> list[dict[str, Any]]:
+    def scored(self) -> list[Trial]:
         """The trials that were finished, with no assistance and no pause."""
-        return [
-            t for t in self.trials if t["finished"] and not (t.get("assisted") or t.get("paused"))
-        ]
+        return [trial for trial in self.trials if _is_scored(trial)]
 
-    def reach(self, trial: dict[str, Any]) -> Reach:
+    def reach(self, trial: Trial) -> Reach:
+        """The cursor's path in one of `trials`, for drawing. It has no target width."""
         first, last = np.searchsorted(self.ticks_s, [trial["start_time"], trial["stop_time"]])
-        ends, path_m = (trial["origin_pos"], trial["target_pos"]), self.cursor_m[first : last + 1]
-        return Reach(*ends, math.nan, path_m, trial["time_to_target_s"], trial["hit"])
+        return Reach(
+            origin_m=trial["origin_pos"],
+            target_m=trial["target_pos"],
+            width_m=math.nan,
+            path_m=self.cursor_m[first : last + 1],
+            duration_s=trial["time_to_target_s"],
+            hit=trial["hit"],
+        )
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
         """`steps`, `cursor` and `trials` as pandas frames."""
         steps = {"time_s": self.ends_s}
         for name, values in self.steps.items():
-            axes = {f"{name}_x": values.T[0], f"{name}_y": values.T[-1]}
-            steps |= axes if values.ndim == 2 else {name: values}
+            if values.ndim == 2:
+                steps[f"{name}_x"] = values[:, 0]
+                steps[f"{name}_y"] = values[:, -1]
+            else:
+                steps[name] = values
         cursor = {"time_s": self.ticks_s, "x_m": self.cursor_m[:, 0], "y_m": self.cursor_m[:, 1]}
-        tables = {"steps": steps, "cursor": cursor, "trials": self.trials}
-        return {name: pd.DataFrame(table) for name, table in tables.items()}
+        return {
+            "steps": pd.DataFrame(steps),
+            "cursor": pd.DataFrame(cursor),
+            "trials": pd.DataFrame(self.trials),
+        }
 
 
 def read_log(path: PathLike) -> RunLog:
-    """Read what `run` logged."""
+    """Read the log of a run, an observation or a block of an experiment.
+
+    Parameters
+    ----------
+    path : path
+        The NWB file.
+
+    Returns
+    -------
+    RunLog
+        Its `settings`, and its steps, cursor and trials, as arrays and as pandas `frames`.
+
+    Raises
+    ------
+    InputError
+        If the file is no such log, is damaged or unfinished, or is of a later leadbmi.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> _ = bmi.observe("sim", "watched.nwb", seconds=10, paced=False)
+    >>> log = bmi.read_log("watched.nwb")
+    >>> log.settings["source"], len(log.ends_s)
+    ('sim', 200)
+    >>> list(log.frames["cursor"].columns)
+    ['time_s', 'x_m', 'y_m']
+    """
     path = Path(path)
     if not path.exists() and journal_of(path).exists():
         raise InputError(f"{path} was not finished. Run `bmi recover {journal_of(path)}` first.")
-    other = f"{path.name} is not the log of a run. Make one with `bmi run ... --out RUN.nwb`."
-    if not first_bytes(path, 4).startswith(b"\x89HDF"):
-        raise InputError(other)
+    if not first_bytes(path, len(_HDF5_SIGNATURE)).startswith(_HDF5_SIGNATURE):
+        raise _not_a_log(path)
     with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
-        try:
-            settings = json.loads(file["general/notes"][()])[SETTINGS_KEY]
-        except (KeyError, TypeError, ValueError):
-            raise InputError(other) from None
-        if settings["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path.name} was written by a later leadbmi. Upgrade leadbmi.")
-        behavior = file["processing/behavior"]
-        positions = behavior["Position"]
-        steps = {name: behavior[name]["data"][()] for name in STEP_SERIES if name in behavior}
-        steps.setdefault("lost", 0 * steps["late"])  # Version 1 did not count them.
-        steps |= {
-            n: positions[n]["data"][()] for n in ("decoded_pos", "hand_pos") if n in positions
-        }
-        columns = {name: values[()] for name, values in file.get("intervals/trials", {}).items()}
-        rows = zip(*(v.tolist() if v.ndim == 1 else v for v in columns.values()), strict=True)
+        settings = _read_settings(file, path)
+        positions = file["processing/behavior/Position"]
         return RunLog(
-            path.name,
-            settings,
-            np.asarray(positions["decoded_pos/timestamps"]),
-            steps,
-            np.asarray(positions["cursor_pos/timestamps"]),
-            np.asarray(positions["cursor_pos/data"]),
-            [dict(zip(columns, row, strict=True)) for row in rows],
-            len(file.get("units/spike_times", ())),
+            name=path.name,
+            settings=settings,
+            ends_s=np.asarray(positions["decoded_pos/timestamps"]),
+            steps=_read_steps(file["processing/behavior"]),
+            ticks_s=np.asarray(positions["cursor_pos/timestamps"]),
+            cursor_m=np.asarray(positions["cursor_pos/data"]),
+            trials=_read_trials(file),
+            spikes=len(file.get("units/spike_times", ())),
         )
 
 
@@ -103,3 +155,44 @@ def is_log(path: Path) -> bool:
             return SETTINGS_KEY in json.loads(file["general/notes"][()])
     except (OSError, KeyError, TypeError, ValueError):
         return False
+
+
+def _is_scored(trial: Trial) -> bool:
+    # Version 1 had neither assistance nor pauses.
+    return bool(trial["finished"]) and not (trial.get("assisted") or trial.get("paused"))
+
+
+def _not_a_log(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is not the log of a run. Make one with `bmi run ... --out RUN.nwb`."
+    )
+
+
+def _read_settings(file: h5py.File, path: Path) -> dict[str, Any]:
+    try:
+        settings: dict[str, Any] = json.loads(file["general/notes"][()])[SETTINGS_KEY]
+    except (KeyError, TypeError, ValueError):
+        raise _not_a_log(path) from None
+    if settings["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path.name} was written by a later leadbmi. Upgrade leadbmi.")
+    return settings
+
+
+def _read_steps(behavior: h5py.Group) -> dict[str, Numbers]:
+    steps = {name: behavior[name]["data"][()] for name in STEP_SERIES if name in behavior}
+    steps.setdefault("lost", np.zeros_like(steps["late"]))  # Version 1 did not count them.
+    positions = behavior["Position"]
+    for name in ("decoded_pos", "hand_pos"):
+        if name in positions:
+            steps[name] = positions[name]["data"][()]
+    return steps
+
+
+def _read_trials(file: h5py.File) -> list[Trial]:
+    columns = {}
+    for name, dataset in file.get("intervals/trials", {}).items():
+        values = dataset[()]
+        # Numbers become Python's own, and positions stay arrays.
+        columns[name] = values.tolist() if values.ndim == 1 else values
+    rows = zip(*columns.values(), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

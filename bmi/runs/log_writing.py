@@ -3,180 +3,255 @@
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bmi.runs.log_format import (
+    SETTINGS_KEY,
+    STEP_SERIES,
+    TRIAL_COLUMNS,
+    journal_of,
+    unbroken_runs,
+)
 from data.arrays import Floats, Numbers
 from data.binning import SpreadTrains
 from data.errors import InputError
 from data.extraction import Extraction
 from data.population import Population
 from data.readers.pairing import names_by_id
-from data.recording import Targets, label_runs
+from data.recording import Targets
 from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, SessionMetadata, SpikeTrains
 from data.storage.files import PathLike, check_output_file, discard
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY
 from task.metrics import Reach
 
-FORMAT_VERSION = 2
-SETTINGS_KEY = "leadbmi_run"
+if TYPE_CHECKING:
+    from data.storage.nwb_writer import Series
+
 OBSERVATION_DESCRIPTION = "leadbmi observation."
-STEP_SERIES = {
-    "lead_s": ("The decoder's lead", "seconds"),
-    "buffer_s": ("The display buffer's delay", "seconds"),
-    "rig_delay_s": ("The whole rig's delay, from its settings", "seconds"),
-    "estimated_delay_s": ("The measured delay; NaN unless the lead was automatic", "seconds"),
-    "diverged": ("1 once the arm's loop had diverged, and the arm was stopped", "flag"),
-    "step_s": ("Time to decode, filter, control and move the arm", "seconds"),
-    "latency_s": ("From the closing of the bin to the new command", "seconds"),
-    "data_age_s": ("From the end of the bin to the new command", "seconds"),
-    "deadline_missed": ("1 if the command was not ready when the next bin closed", "flag"),
-    "held": ("1 if there were no spikes to decode, and the arm held", "flag"),
-    "stalled": ("1 if the spikes or the device's position had stopped", "flag"),
-    "paused": ("1 while the task stood still", "flag"),
-    "assistance": ("The share of the way that the command was pulled to the target", "share"),
-    "late": ("Spikes left out because their bin was closed", "spikes"),
-    "unknown": ("Spikes left out because the decoder has no such unit", "spikes"),
-    "lost": ("Samples of a count stream that never came", "samples"),
-}
-TRIAL_COLUMNS = {
-    "origin_pos": "The target before, in metres",
-    "finished": "False if the run ended first",
-    "hit": "Whether the target was hit",
-    "interrupted": "Whether spikes stopped during the reach",
-    "assisted": "Whether it had any assistance, and so is not scored",
-    "paused": "Whether the task was paused during it, and so it is not scored",
-    "time_to_target_s": "Until the hit, the time-out or the end of the run",
-    "path_length": "Distance travelled over distance between targets; NaN without a hit",
-    "path_reversals": "Changes of direction along that line; NaN without a hit",
-    "difficulty_bits": "Fitts's index of difficulty",
-}
 
-
-def journal_of(log: Path) -> Path:
-    return log.with_name(log.name + ".journal")
+# Each column's description and values, by its name.
+TrialColumns = dict[str, tuple[str, Numbers]]
 
 
 def recover(log: PathLike, *, out: PathLike | None = None, force: bool = False) -> float:
-    """Finish a log that was cut off, in its place or as `out`. Returns the seconds it holds."""
+    """Finish the log of a run that was killed, or ran out of disk.
+
+    Parameters
+    ----------
+    log : path
+        The log, or the `.journal` file beside it, which is deleted once it is saved.
+    out : path, optional
+        Where to write the log. By default it goes where the run would have put it.
+    force : bool, default False
+        Whether a file may be replaced.
+
+    Returns
+    -------
+    float
+        The seconds that the log holds.
+
+    Raises
+    ------
+    InputError
+        If there is no journal, it holds no step, or its run is still going.
+
+    Examples
+    --------
+    A copy of a journal that is taken during a run is what a crash would leave.
+
+    >>> import shutil, time
+    >>> import bmi
+    >>> def copy_journal(activity, share):
+    ...     if share == 1:
+    ...         time.sleep(0.5)  # The journal is written in the background.
+    ...         shutil.copy("whole.nwb.journal", "crashed.nwb.journal")
+    >>> _ = bmi.observe("sim", "whole.nwb", seconds=10, paced=False, progress=copy_journal)
+    >>> 0 < bmi.recover("crashed.nwb") < 10
+    True
+    """
     log = Path(str(log).removesuffix(".journal"))
-    check_output_file(Path(out or log), force)
-    if is_growing(journal_of(log)):
+    journal = journal_of(log)
+    destination = Path(out or log)
+    check_output_file(destination, force)
+    if is_growing(journal):
         raise InputError(f"The run that writes {log} is still going. Stop it first.")
-    seconds = journal_to_nwb(journal_of(log), Path(out or log))
-    discard(journal_of(log))
+    seconds = journal_to_nwb(journal, destination)
+    discard(journal)
     return seconds
 
 
 def journal_to_nwb(journal: Path, log: Path) -> float:
-    """Returns the seconds that the log holds."""
-    from data.storage.nwb_writer import Extras, Series, write_nwb
+    """Write the log, and return the seconds that it holds."""
+    from data.storage.nwb_writer import Extras, write_nwb
 
     header, steps = read_journal(journal)
     if not len(steps):
         raise InputError(f"{journal.name} holds no step, so there is nothing to keep. Delete it.")
-    settings, ends_s = header["settings"], np.array(steps["end_s"])
-    ago = settings.get("ticks_ago", 0)
-    ticks = np.arange(1, steps["cursor_m"].shape[1] + 1) - ago
-    # The first sample, at the end of a bin, is what puts a reader's bins on ours.
-    ticks_s = np.append(
-        ends_s[0] - ago * settings["tick_s"], np.add.outer(ends_s, settings["tick_s"] * ticks)
-    )
-    arm_m, cursor_m = (
-        np.vstack([settings["centre_m"], steps[name].reshape(-1, 2)])
-        for name in ("arm_m", "cursor_m")
-    )
-    series = {
-        "cursor_pos": Series("The displayed cursor", cursor_m, ticks_s),
-        "arm_pos": Series("The device" if ago else "The end of the simulated arm", arm_m, ticks_s),
-        "decoded_pos": Series(
-            "The decoder's output at its lead", np.array(steps["decoded_m"]), ends_s
+    run = _JournalledRun(header, steps)
+    settings = run.settings
+
+    targets = None
+    trial_columns: TrialColumns = {}
+    if header["places_m"]:
+        targets, trial_columns = run.trials()
+    # Readers know a log by how its description starts.
+    kind = OBSERVATION_DESCRIPTION if settings.get("observation") else RUN_DESCRIPTION
+    recording = RawRecording(
+        spikes=run.spikes(),
+        position=None,
+        targets=targets,
+        description=f"{kind} {settings['caption']}",
+        session=SessionMetadata(
+            started=datetime.fromisoformat(header["started"]), subject=settings.get("subject", {})
         ),
-        **{
-            n: Series(text, np.array(steps[n]), ends_s, unit)
-            for n, (text, unit) in STEP_SERIES.items()
-            if n in (steps.dtype.names or ())
-        },
-    }
-    for name, field, text in (
-        ("hand_pos", "intent_m", "The recorded or intended position"),
-        ("target_pos", "recorded_target_m", "The replayed recording's own target"),
-    ):
-        if np.isfinite(steps[field]).any():
-            series[name] = Series(text, np.array(steps[field]), ends_s)
-    targets, columns = (
-        _trials(header, steps, ticks_s, cursor_m) if header["places_m"] else (None, {})
     )
-    raw = RawRecording(
-        _spikes(header, steps),
-        None,
-        targets,
-        f"{OBSERVATION_DESCRIPTION if settings.get('observation') else RUN_DESCRIPTION} "
-        + settings["caption"],
-        SessionMetadata(datetime.fromisoformat(header["started"]), settings.get("subject", {})),
+    extras = Extras(
+        series=run.series(), trial_columns=trial_columns, notes=json.dumps({SETTINGS_KEY: settings})
     )
-    notes = json.dumps({SETTINGS_KEY: settings})
-    write_nwb(log, raw, Extras(series, columns, notes))
+    write_nwb(log, recording, extras)
     return float(len(steps) * settings["bin_s"])
 
 
-def unbroken_runs(ends_s: Floats, bin_s: float) -> list[tuple[int, int]]:
-    """The [start, stop) of each stretch of steps without a gap."""
-    return label_runs(np.cumsum(np.diff(ends_s, prepend=0.0) > 1.5 * bin_s), len(ends_s))
+class _JournalledRun:
+    """A journal's header and records. One of an earlier release lacks some of their fields."""
 
+    def __init__(self, header: dict[str, Any], steps: Numbers) -> None:
+        self._header = header
+        self._steps = steps
+        self._fields = steps.dtype.names or ()
+        self.settings: dict[str, Any] = header["settings"]
+        self._ends_s: Floats = np.array(steps["end_s"])
+        # A step with a device covers the bin that has passed, and any other the coming bin.
+        self._ticks_ago: int = self.settings.get("ticks_ago", 0)
+        self._ticks_per_bin = steps["cursor_m"].shape[1]
+        self._ticks_s = self._tick_times()
+        self._cursor_m = self._by_tick_from_centre("cursor_m")
 
-def _spikes(header: dict[str, Any], steps: Numbers) -> SpikeTrains | BinnedSpikes:
-    bin_s, ends_s, seen = header["settings"]["bin_s"], np.array(steps["end_s"]), steps["held"] == 0
-    runs = unbroken_runs(ends_s[seen], bin_s) if seen.any() else []
-    tuning, ids = header["population"], tuple(header["unit_ids"])
-    about: dict[str, Any] = {
-        "unit_ids": ids,
-        "unit_names": names_by_id([[*filter(None, header.get("unit_names", ()))]], ids),
-        "population": tuning and Population.from_arrays(tuning),
-        "extraction": Extraction.from_stored(header.get("extraction")),
-    }
-    if steps["counts"].dtype.kind == "f":
-        labels = np.repeat(np.arange(len(runs)), [stop - start for start, stop in runs])
-        return BinnedSpikes(
-            np.array(steps["counts"][seen]), ends_s[seen], bin_s, labels, are_features=True, **about
+    def series(self) -> "dict[str, Series]":
+        """The positions, and what else was recorded of each step."""
+        from data.storage.nwb_writer import Series
+
+        def by_step(field: str, description: str, unit: str = "meters") -> Series:
+            return Series(description, np.array(self._steps[field]), self._ends_s, unit)
+
+        arm = "The device" if self._ticks_ago else "The end of the simulated arm"
+        series = {
+            "cursor_pos": Series("The displayed cursor", self._cursor_m, self._ticks_s),
+            "arm_pos": Series(arm, self._by_tick_from_centre("arm_m"), self._ticks_s),
+            "decoded_pos": by_step("decoded_m", "The decoder's output at its lead"),
+        }
+        for name, about in STEP_SERIES.items():
+            if name in self._fields:
+                series[name] = by_step(name, about.description, about.unit)
+        if np.isfinite(self._steps["intent_m"]).any():
+            series["hand_pos"] = by_step("intent_m", "The recorded or intended position")
+        if np.isfinite(self._steps["recorded_target_m"]).any():
+            description = "The replayed recording's own target"
+            series["target_pos"] = by_step("recorded_target_m", description)
+        return series
+
+    def spikes(self) -> SpikeTrains | BinnedSpikes:
+        """Counts become spike times that bin back to them. Features stay in their bins."""
+        bin_s = self.settings["bin_s"]
+        counts = self._steps["counts"]
+        had_input = self._steps["held"] == 0
+        input_ends_s = self._ends_s[had_input]
+        stretches = unbroken_runs(input_ends_s, bin_s) if had_input.any() else []
+
+        unit_ids = tuple(self._header["unit_ids"])
+        names = [name for name in self._header.get("unit_names", ()) if name]
+        unit_names = names_by_id([names], unit_ids)
+        tuning = self._header["population"]
+        population = Population.from_arrays(tuning) if tuning else None
+        extraction = Extraction.from_stored(self._header.get("extraction"))
+
+        if counts.dtype.kind == "f":
+            lengths = [stop - start for start, stop in stretches]
+            return BinnedSpikes(
+                counts=np.array(counts[had_input]),
+                stamps_s=input_ends_s,
+                bin_s=bin_s,
+                segment_labels=np.repeat(np.arange(len(stretches)), lengths),
+                unit_ids=unit_ids,
+                unit_names=unit_names,
+                population=population,
+                are_features=True,
+                extraction=extraction,
+            )
+        observed_s = [
+            (input_ends_s[start] - bin_s, input_ends_s[stop - 1]) for start, stop in stretches
+        ]
+        return SpikeTrains(
+            trains_s=SpreadTrains(counts, self._ends_s - bin_s, bin_s),
+            unit_ids=unit_ids,
+            observed_s=np.array(observed_s).reshape(-1, 2),
+            counted_in_s=bin_s,
+            unit_names=unit_names,
+            population=population,
+            extraction=extraction,
         )
-    observed_s = np.array([ends_s[seen][[start, stop - 1]] for start, stop in runs]).reshape(-1, 2)
-    trains_s = SpreadTrains(steps["counts"], ends_s - bin_s, bin_s)
-    return SpikeTrains(trains_s, observed_s=observed_s - [bin_s, 0], counted_in_s=bin_s, **about)
 
+    def trials(self) -> tuple[Targets, TrialColumns]:
+        """A trial for each reach, the unfinished last one included."""
+        outcomes = self._steps["outcome"].ravel()
+        shown_targets = self._steps["target"].ravel()
+        interrupted = self._flag_by_tick("stalled" if "stalled" in self._fields else "held")
+        assisted = self._flag_by_tick("assistance")
+        paused = self._flag_by_tick("paused")
 
-def _trials(
-    header: dict[str, Any], steps: Numbers, ticks_s: Floats, cursor_m: Floats
-) -> tuple[Targets, dict[str, tuple[str, Any]]]:
-    """`ticks_s` and `cursor_m` start one sample before the first tick."""
-    outcomes, shown = steps["outcome"].ravel(), steps["target"].ravel()
+        # A reach stops after a tick that has an outcome, or with the run.
+        stops = np.unique(np.append(np.flatnonzero(outcomes != UNDER_WAY) + 1, len(outcomes)))
+        starts = np.append(0, stops[:-1])
+        # The first reach starts from the middle, which is place 0.
+        visited_m = np.array(self._header["places_m"])[np.append(0, shown_targets[starts])]
+        rows = []
+        for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+            outcome = outcomes[stop - 1]
+            reach = Reach(
+                origin_m=visited_m[number],
+                target_m=visited_m[number + 1],
+                width_m=self._header["target_width_m"],
+                path_m=self._cursor_m[start : stop + 1],
+                duration_s=(stop - start) * self.settings["tick_s"],
+                hit=bool(outcome == HIT),
+                interrupted=bool(interrupted[start:stop].any()),
+            )
+            row = {
+                "origin_pos": reach.origin_m,
+                "finished": outcome != UNDER_WAY,
+                "assisted": assisted[start:stop].any(),
+                "paused": paused[start:stop].any(),
+                **reach.row(),
+            }
+            rows.append(row)
 
-    def by_tick(name: str, otherwise: Numbers) -> Numbers:
-        flags = steps[name] if name in (steps.dtype.names or ()) else otherwise
-        return np.repeat(flags != 0, steps["outcome"].shape[1])
-
-    held = by_tick("stalled", steps["held"])
-    assisted, paused = (by_tick(name, np.zeros(len(steps))) for name in ("assistance", "paused"))
-    stops = np.unique(np.append(np.flatnonzero(outcomes) + 1, len(outcomes)))
-    starts = np.append(0, stops[:-1])
-    places_m = np.array(header["places_m"])[np.append(0, shown[starts])]
-    rows: list[dict[str, Any]] = []
-    for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
-        reach = Reach(
-            origin_m=places_m[number],
-            target_m=places_m[number + 1],
-            width_m=header["target_width_m"],
-            path_m=cursor_m[start : stop + 1],
-            duration_s=(stop - start) * header["settings"]["tick_s"],
-            hit=bool(outcomes[stop - 1] == HIT),
-            interrupted=bool(held[start:stop].any()),
+        targets = Targets(
+            start_s=self._ticks_s[starts], stop_s=self._ticks_s[stops], position_m=visited_m[1:]
         )
-        rows.append(
-            {"origin_pos": reach.origin_m, "finished": outcomes[stop - 1] != UNDER_WAY}
-            | {"assisted": assisted[start:stop].any(), "paused": paused[start:stop].any()}
-            | reach.row()
-        )
-    columns = {n: (text, np.array([row[n] for row in rows])) for n, text in TRIAL_COLUMNS.items()}
-    return Targets(ticks_s[starts], ticks_s[stops], places_m[1:]), columns
+        columns = {
+            name: (description, np.array([row[name] for row in rows]))
+            for name, description in TRIAL_COLUMNS.items()
+        }
+        return targets, columns
+
+    def _tick_times(self) -> Floats:
+        """The end of every tick, after one sample at the start of the first.
+
+        That sample lies at the end of a bin, which is what puts a reader's bins on ours.
+        """
+        tick_s = self.settings["tick_s"]
+        ticks_from_bin_end = np.arange(1, self._ticks_per_bin + 1) - self._ticks_ago
+        first_s = self._ends_s[0] - self._ticks_ago * tick_s
+        return np.append(first_s, np.add.outer(self._ends_s, tick_s * ticks_from_bin_end))
+
+    def _by_tick_from_centre(self, field: str) -> Floats:
+        """A position for each of the tick times. A run starts in the middle of the workspace."""
+        return np.vstack([self.settings["centre_m"], self._steps[field].reshape(-1, 2)])
+
+    def _flag_by_tick(self, field: str) -> Numbers:
+        """Whether a field of each tick's step is set. One that the journal lacks never is."""
+        values = self._steps[field] if field in self._fields else np.zeros(len(self._steps))
+        return np.repeat(values != 0, self._ticks_per_bin)

@@ -1,83 +1,134 @@
 """A decoder that meets a new day: adapting it as a run starts, or noticing that it has not been."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
-from bmi.notices import tell
-from bmi.runs.script import Demonstration
-from bmi.runs.session import RunSettings, Session
-from bmi.sources.feed import OpenSource
+from bmi.notices import Progress, tell
+from bmi.runs.reporter import ProgressReporter
+from bmi.runs.script import scripted_cursor
+from bmi.runs.session import Session
+from bmi.runs.settings import RunSettings
+from bmi.sources.arrays import ElectrodeArray
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.recording import Recording
 from decoders.days import carry_over
 from decoders.trained import Decoder
 
-_CHECKS_S, _THEN_EVERY_S, _SURE_AFTER_S = (3.0, 10.0), 30.0, 20.0
-_MANY = 0.1
+# Spikes are compared with the training data after these times, and collected afresh after the
+# last. The first is soon enough for an operator to stop a run that is going wrong.
+_DRIFT_CHECKS_S = (3.0, 10.0, 30.0)
+# Less time holds few movements, so a single channel may differ by its tuning alone.
+_SURE_OF_ONE_CHANNEL_S = 20.0
+# Until then, a warning needs both this share and this number of channels.
+_MANY_CHANNELS_SHARE = 0.1
+_MANY_CHANNELS = 3
 
 
-def observe_briefly(
-    session: Session,
-    shown: Demonstration,
-    feed: OpenSource,
-    part: RunSettings,
-    watch: Callable[[Frame], None],
-) -> Recording:
-    """The spikes and the cursor of `part`, which is not logged."""
-    counts, cursor_m, labels, gaps = list[Numbers](), list[Floats](), list[int](), 0
-    last_m = shown.pipeline.chain.placement.centre_m
+def adapt_session(session: Session, kind: str, progress: Progress) -> None:
+    """Carry the session's decoder over to today, on a replay's start or on an observation."""
+    recording = session.source.adaptation_data
+    if recording is None:
+        recording = _observe(session, progress)
+    session.pipeline.swap(adapted(session.pipeline.decoder, recording, kind))
 
-    def keep(frame: Frame) -> None:
-        nonlocal gaps, last_m
-        gaps += frame.bin.counts is None or frame.bin.after_gap
-        if frame.bin.counts is not None:
-            counts.append(np.array(frame.bin.counts))
-            cursor_m.append(shown.pipeline.chain.cursor_now(last_m))
-            labels.append(gaps)
-        last_m = frame.step.cursor_m[-1]
 
-    session.play(
-        shown.pipeline, feed, replace(part, observation=True, game=shown.game), [keep, watch]
+def adapted(decoder: Decoder, recording: Recording, kind: str) -> Decoder:
+    """Carry a decoder over to the day of `recording`, and say what had changed."""
+    carried_over = carry_over(decoder, recording, kind)
+    drift = decoder.drift(decoder.match(recording, partly=True).counts)
+    note = f"The decoder was adapted on {recording.duration_s:g} s, {kind}. {drift.finding}"
+    tell([note.strip()])
+    return carried_over
+
+
+def _observe(session: Session, progress: Progress) -> Recording:
+    """Have the subject watch the cursor play the task. This is not logged."""
+    settings = session.settings
+    decoder = session.pipeline.decoder
+    script = scripted_cursor(
+        ElectrodeArray.of(decoder),
+        settings.task,
+        seed=settings.seed,
+        guard=session.guard,
+        workspace_m=decoder.workspace_m,
     )
-    if not counts:
-        raise InputError("No spikes came to adapt on. Check the source.")
-    own = shown.pipeline.decoder
-    found = Recording.from_arrays(
-        counts, cursor_m, own.bin_s, segments=labels, name=feed.name, are_features=own.are_features
+    source = session.source_for(script.pipeline, settings.seed, observation=True)
+    run = RunSettings(
+        task=settings.task,
+        seconds=settings.adapt_s,
+        seed=settings.seed,
+        observation=True,
+        game=script.game,
     )
-    return replace(found, unit_ids=own.unit_ids, population=own.population)
+    collector = _Collector(script.pipeline)
+    reporter = ProgressReporter(progress, settings.adapt_s, quiet=False)
+    session.play(script.pipeline, source, run, watchers=[collector.watch, reporter.watch])
+    return collector.recording(source.name)
 
 
-def adapted(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
-    found = carry_over(decoder, stretch, kind)
-    drift = decoder.drift(decoder.match(stretch, partly=True).counts)
-    tell([f"The decoder was adapted on {stretch.duration_s:g} s, {kind}. {drift.finding}".strip()])
-    return found
+class _Collector:
+    """Keeps each bin's counts, and where the cursor was at its end."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._counts: list[Numbers] = []
+        self._cursor_m: list[Floats] = []
+        self._segment_labels: list[int] = []
+        self._gaps = 0
+        self._foreseen_m = pipeline.chain.placement.centre_m
+
+    def watch(self, frame: Frame) -> None:
+        counts = frame.bin.counts
+        if counts is None or frame.bin.after_gap:
+            self._gaps += 1
+        if counts is not None:
+            self._counts.append(np.array(counts))
+            self._cursor_m.append(self._pipeline.chain.cursor_now(self._foreseen_m))
+            self._segment_labels.append(self._gaps)
+        self._foreseen_m = frame.step.cursor_m[-1]
+
+    def recording(self, name: str) -> Recording:
+        if not self._counts:
+            raise InputError("No spikes came to adapt on. Check the source.")
+        decoder = self._pipeline.decoder
+        recording = Recording.from_arrays(
+            self._counts,
+            self._cursor_m,
+            decoder.bin_s,
+            segments=self._segment_labels,
+            name=name,
+            are_features=decoder.are_features,
+        )
+        return replace(recording, unit_ids=decoder.unit_ids, population=decoder.population)
 
 
 class DriftWatch:
-    """Compares a run's spikes with the decoder's training, soon and then now and again."""
+    """Compares a run's spikes with the decoder's training data, and warns once if they differ."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._decoder, self._counts, self._warned = pipeline.decoder, list[Numbers](), False
-        bin_s = pipeline.decoder.bin_s
-        self._checks = [round(each_s / bin_s) for each_s in (*_CHECKS_S, _THEN_EVERY_S)]
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+        self._check_bins = [round(time_s / decoder.bin_s) for time_s in _DRIFT_CHECKS_S]
+        self._counts: list[Numbers] = []
+        self._has_warned = False
 
     def watch(self, frame: Frame) -> None:
-        if self._warned or frame.bin.counts is None:
+        if self._has_warned or frame.bin.counts is None:
             return
         self._counts.append(np.array(frame.bin.counts))
-        if len(self._counts) in self._checks:
-            drift = self._decoder.drift(np.array(self._counts))
-            # A few seconds hold few movements, so single channels may differ by their tuning alone.
-            sure = len(self._counts) * self._decoder.bin_s >= _SURE_AFTER_S
-            many = len(drift.dead) + len(drift.changed) >= max(3, _MANY * drift.channels)
-            if many or drift.is_far or (sure and drift.dead):
-                self._warned = True
-                tell(doubts=[drift.warning])
-            self._counts = self._counts if len(self._counts) < self._checks[-1] else []
+        if len(self._counts) in self._check_bins:
+            self._check()
+        if len(self._counts) >= self._check_bins[-1]:
+            self._counts = []
+
+    def _check(self) -> None:
+        drift = self._decoder.drift(np.array(self._counts))
+        many = max(_MANY_CHANNELS, _MANY_CHANNELS_SHARE * drift.channels)
+        many_differ = len(drift.dead) + len(drift.changed) >= many
+        is_sure = len(self._counts) * self._decoder.bin_s >= _SURE_OF_ONE_CHANNEL_S
+        if many_differ or drift.is_far or (is_sure and drift.dead):
+            self._has_warned = True
+            tell(doubts=[drift.warning])

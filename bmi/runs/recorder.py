@@ -10,114 +10,166 @@ from typing import Any
 import numpy as np
 
 from bmi import __version__
+from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
-from bmi.runs.log_writing import FORMAT_VERSION, journal_of, journal_to_nwb
+from bmi.rows import Row
+from bmi.runs.log_format import FORMAT_VERSION, journal_of
+from bmi.runs.log_writing import journal_to_nwb
 from data.errors import InputError
 from data.population import Population
 from data.storage.files import check_output_file, discard
 from data.storage.journal import Fields, Journal
 
-_WHOLE = ("deadline_missed", "held", "stalled", "paused", "diverged", "late", "unknown", "lost")
+# The fields of a step's record, by their type and shape.
+_REAL_FIELDS = (
+    "end_s",
+    "lead_s",
+    "buffer_s",
+    "rig_delay_s",
+    "estimated_delay_s",
+    "step_s",
+    "latency_s",
+    "data_age_s",
+    "assistance",
+)
+_POSITION_FIELDS = ("decoded_m", "intent_m", "recorded_target_m")
+_POSITION_BY_TICK_FIELDS = ("arm_m", "cursor_m")
+_STATUS_BY_TICK_FIELDS = ("target", "outcome")
+_WHOLE_FIELDS = (
+    "deadline_missed",
+    "held",
+    "stalled",
+    "paused",
+    "diverged",
+    "late",
+    "unknown",
+    "lost",
+)
+
 _UNKNOWN_M = np.full(2, math.nan)
+# Trials that abut in time get this many bins between them, or training would join them.
+_INSERTED_GAP_BINS = 2
 
 
 class Recorder:
-    """A failed write stops the run, so that nothing happens unlogged."""
+    """Appends each frame to a journal. A failed write stops the run, so nothing goes unlogged."""
 
     def __init__(
-        self, path: Path, runner: Runner, about: dict[str, Any], population: Population | None
-    ):
-        self._runner, pipeline = runner, runner.pipeline
+        self, path: Path, runner: Runner, description: Row, population: Population | None
+    ) -> None:
+        self._runner = runner
         # A simulated observer's intent is left out, so that its log trains as a real one's does.
-        self._has_intent = not about.get("observation")
-        decoder, ticks = pipeline.decoder, pipeline.chain.ticks_per_bin
-        settings = {
-            "format_version": FORMAT_VERSION,
-            "leadbmi_version": __version__,
-            **about,
-            "decoder": decoder.kind,
-            "trained_on": decoder.trained_on,
-            "bin_s": decoder.bin_s,
-            "tick_s": pipeline.tick_s,
-            "ticks_ago": pipeline.chain.ticks_ago,
-            "rig": pipeline.chain.rig.stored(),
-            "centre_m": pipeline.chain.placement.centre_m.tolist(),
-        }
-        header = {
-            "settings": settings,
-            "started": datetime.now(UTC).isoformat(),
-            "unit_ids": decoder.unit_ids,
-            "population": population and {n: v.tolist() for n, v in population.arrays().items()},
-            "extraction": decoder.extraction and decoder.extraction.stored(),
-            "unit_names": [decoder.unit_names.get(unit, "") for unit in decoder.unit_ids],
-            "places_m": runner.game and runner.game.places_m.tolist(),
-            "target_width_m": runner.game and runner.game.rules.width_m,
-        }
-        scalars = (
-            "end_s",
-            "lead_s",
-            "buffer_s",
-            "rig_delay_s",
-            "estimated_delay_s",
-            "step_s",
-            "latency_s",
-            "data_age_s",
-            "assistance",
-        )
-        fields: Fields = [
-            *((name, "<f8", ()) for name in scalars),
-            *((name, "<f8", (2,)) for name in ("decoded_m", "intent_m", "recorded_target_m")),
-            *((name, "<f8", (ticks, 2)) for name in ("arm_m", "cursor_m")),
-            *((name, "i1", (ticks,)) for name in ("target", "outcome")),
-            *((name, "<i4", ()) for name in _WHOLE),
-            ("counts", "<f4" if decoder.are_features else "<i2", (len(decoder.unit_ids),)),
-        ]
-        self.journal = Journal(path, header, fields)
-        self._last_end_s, self._shift_s, self._held = -math.inf, 0.0, False
+        self._logs_intent = not description.get("observation")
+        header = _header(runner, description, population)
+        self.journal = Journal(path, header, _fields(runner.pipeline))
+        self._last_end_s = -math.inf
+        # The sum of the gaps that have been inserted.
+        self._shift_s = 0.0
+        self._was_held = False
 
     def watch(self, frame: Frame) -> None:
-        found, bin_s = frame.bin, self._runner.pipeline.decoder.bin_s
-        end_s, held = frame.time_s if found.end_s is None else found.end_s, found.counts is None
-        # Trials that abut in time still need a gap between them, or training would join them.
-        if (
-            found.after_gap
-            and not self._held
-            and end_s + self._shift_s < self._last_end_s + 2.5 * bin_s
-        ):
-            self._shift_s += 2 * bin_s
-        self._last_end_s, self._held = end_s + self._shift_s, held
-        intent_m = found.intent_m if self._has_intent else None
-        values = {
-            "end_s": self._last_end_s,
+        spike_bin = frame.bin
+        is_held = spike_bin.counts is None
+        record: dict[str, Any] = {
+            "end_s": self._advance_clock(frame),
             "lead_s": frame.lead_s,
             "buffer_s": frame.buffer_s,
             "rig_delay_s": frame.delay_s,
+            "estimated_delay_s": frame.estimated_delay_s,
             **frame.timing._asdict(),
-            "held": held,
+            "held": is_held,
             "stalled": frame.stalled_s > 0,
             "paused": frame.paused,
             "assistance": frame.assistance,
             "diverged": frame.diverged,
-            "estimated_delay_s": frame.estimated_delay_s,
-            "late": found.late,
-            "unknown": found.unknown,
-            "lost": found.lost,
-            "decoded_m": _UNKNOWN_M if held else frame.step.command_m,
-            "intent_m": _UNKNOWN_M if intent_m is None else planar(intent_m)[0],
-            "recorded_target_m": _UNKNOWN_M if found.target_m is None else planar(found.target_m),
+            "late": spike_bin.late,
+            "unknown": spike_bin.unknown,
+            "lost": spike_bin.lost,
             "arm_m": frame.step.arm_m,
             "cursor_m": frame.step.cursor_m,
-            "counts": 0 if held else found.counts,
+            # These four stand where the frame has nothing better.
+            "counts": 0,
+            "decoded_m": _UNKNOWN_M,
+            "intent_m": _UNKNOWN_M,
+            "recorded_target_m": _UNKNOWN_M,
         }
+        if not is_held:
+            record["counts"] = spike_bin.counts
+            record["decoded_m"] = frame.step.command_m
+        if self._logs_intent and spike_bin.intent_m is not None:
+            record["intent_m"] = planar(spike_bin.intent_m)[0]
+        if spike_bin.target_m is not None:
+            record["recorded_target_m"] = planar(spike_bin.target_m)
         if frame.play:
-            values["target"], _, values["outcome"] = zip(*frame.play.ticks, strict=True)
-        self.journal.append(values)
+            record["target"] = [status.target for status in frame.play.ticks]
+            record["outcome"] = [status.outcome for status in frame.play.ticks]
+        self.journal.append(record)
         if self.journal.error:
             self._runner.stop()
 
+    def _advance_clock(self, frame: Frame) -> float:
+        """When the frame's bin ends on the log's clock, which shows every gap."""
+        bin_s = self._runner.pipeline.decoder.bin_s
+        end_s = frame.time_s if frame.bin.end_s is None else frame.bin.end_s
+        # The half bin allows for rounding. Held steps before this one are a gap already.
+        shows_gap = end_s + self._shift_s >= self._last_end_s + (_INSERTED_GAP_BINS + 0.5) * bin_s
+        if frame.bin.after_gap and not (shows_gap or self._was_held):
+            self._shift_s += _INSERTED_GAP_BINS * bin_s
+        self._last_end_s = end_s + self._shift_s
+        self._was_held = frame.bin.counts is None
+        return self._last_end_s
+
+
+def _header(runner: Runner, description: Row, population: Population | None) -> dict[str, Any]:
+    """All that is needed beside the records to write the log, even after a crash."""
+    decoder = runner.pipeline.decoder
+    chain = runner.pipeline.chain
+    game = runner.game
+    settings = {
+        "format_version": FORMAT_VERSION,
+        "leadbmi_version": __version__,
+        **description,
+        "decoder": decoder.kind,
+        "trained_on": decoder.trained_on,
+        "bin_s": decoder.bin_s,
+        "tick_s": chain.tick_s,
+        "ticks_ago": chain.ticks_ago,
+        "rig": chain.rig.stored(),
+        "centre_m": chain.placement.centre_m.tolist(),
+    }
+    tuning = None
+    if population:
+        tuning = {name: values.tolist() for name, values in population.arrays().items()}
+    return {
+        "settings": settings,
+        "started": datetime.now(UTC).isoformat(),
+        "unit_ids": decoder.unit_ids,
+        "population": tuning,
+        "extraction": decoder.extraction.stored() if decoder.extraction else None,
+        "unit_names": [decoder.unit_names.get(unit, "") for unit in decoder.unit_ids],
+        "places_m": game.places_m.tolist() if game else None,
+        "target_width_m": game.rules.width_m if game else None,
+    }
+
+
+def _fields(pipeline: Pipeline) -> Fields:
+    """The name, NumPy type and shape of each field of a record."""
+    ticks = pipeline.chain.ticks_per_bin
+    decoder = pipeline.decoder
+    counts_type = "<f4" if decoder.are_features else "<i2"
+    return [
+        *((name, "<f8", ()) for name in _REAL_FIELDS),
+        *((name, "<f8", (2,)) for name in _POSITION_FIELDS),
+        *((name, "<f8", (ticks, 2)) for name in _POSITION_BY_TICK_FIELDS),
+        *((name, "i1", (ticks,)) for name in _STATUS_BY_TICK_FIELDS),
+        *((name, "<i4", ()) for name in _WHOLE_FIELDS),
+        ("counts", counts_type, (len(decoder.unit_ids),)),
+    ]
+
 
 def check_log(path: Path, replace: bool) -> None:
+    """Refuse a log's name if a file, or another run's journal, would be lost."""
     check_output_file(path, replace)
     if journal_of(path).exists():
         raise InputError(
@@ -128,19 +180,20 @@ def check_log(path: Path, replace: bool) -> None:
 
 @contextmanager
 def logging_to(
-    path: Path, runner: Runner, about: dict[str, Any], population: Population | None
+    path: Path, runner: Runner, description: Row, population: Population | None
 ) -> Iterator[None]:
     """Log what the runner does in the block. However the block ends, what was run is kept."""
     journal = journal_of(path)
-    recorder = Recorder(journal, runner, about, population)
+    recorder = Recorder(journal, runner, description, population)
     runner.watchers.append(recorder.watch)
     try:
         yield
     finally:
         recorder.journal.close()
         remedy = f"Free some space, then run `bmi recover {journal}`."
-        if error := recorder.journal.error:
-            raise InputError(f"The run stopped, as its log cannot grow: {error.strerror}. {remedy}")
+        if recorder.journal.error:
+            cause = recorder.journal.error.strerror
+            raise InputError(f"The run stopped, as its log cannot grow: {cause}. {remedy}")
         try:
             if runner.steps:
                 journal_to_nwb(journal, path)

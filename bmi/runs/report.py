@@ -1,4 +1,4 @@
-"""The report of `bmi report`."""
+"""The report on one logged run."""
 
 from collections.abc import Sequence
 
@@ -11,12 +11,18 @@ from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import DIVERGED, Rig
 from bmi.rows import Row
-from bmi.runs.log import RunLog
-from bmi.runs.review import Spell, health, review
+from bmi.runs.log import RunLog, Trial
+from bmi.runs.reporter import DRAWN_REACHES
+from bmi.runs.review import LoggedCondition, health, review
+from data.arrays import Floats
 from task.metrics import Tally
+from task.rules import Rules
 
+# With more time across the page, a delay of 100 ms could not be seen.
 _TRACE_S = 20.0
-_DELAYS = (
+# As many pictures of paths as fit side by side.
+_DRAWN_CONDITIONS = 3
+_ABOUT_DELAYS = (
     "Effective delay and on-time FVAF compare the cursor with the recorded or intended position, "
     "and are undefined where the log has none. Command to cursor is the same lag, measured from "
     "the decoder's output: the delay that the rig really added. Both need 5 s of a condition."
@@ -24,124 +30,161 @@ _DELAYS = (
 
 
 def run_report(log: RunLog) -> Report:
-    settings, spells = log.settings, review(log)
-    finished, ended = log.scored, sum(trial["finished"] for trial in log.trials)
-    summary: Row = {
-        "seconds": round(len(log.ends_s) * settings["bin_s"], 6),
-        "closed_loop": settings["closed_loop"],
-        **health(log),
-        "reaches_unfinished": len(log.trials) - ended,
-        "reaches_unscored": ended - len(finished),
-        **Tally(finished).summary(),
-    }
-    labels = [_label(spell.row) for spell in spells]
-    sections = [Section("", [settings["caption"]])]
-    if finished and log.task:
-        longest = sorted(range(len(spells)), key=lambda i: -len(spells[i].reaches))[:3]
-        samples = {labels[i]: spells[i].reaches[:8] for i in sorted(longest) if spells[i].reaches}
-        paths = paths_picture(samples, log.task.rules, "The first reaches.")
-        table = metrics_table(labels, [spell.row for spell in spells])
-        unfinished = "The reach that the end of the run cut short is not counted."
-        sections.append(Section("Reaches", [table, f"{DEFINITIONS} {unfinished}", paths]))
-    sections += [
-        Section("Delay", [_delay_table(labels, spells), _DELAYS, _traces(log)]),
-        Section("Settings and timing", [_settings(log, summary)]),
-    ]
-    warnings = (
-        []
-        if settings["closed_loop"] or not finished
-        else [
-            "Open loop: these spikes could not react to the cursor or the targets, so the reach "
-            "metrics say nothing about control."
-        ]
+    conditions = review(log)
+    summary = _summary(log)
+
+    sections = [Section("", [log.settings["caption"]])]
+    if log.scored and log.task:
+        sections.append(_reaches_section(conditions, log.task.rules))
+    sections.append(Section("Delay", [_delay_table(conditions), _ABOUT_DELAYS, _traces(log)]))
+    sections.append(Section("Settings and timing", [_settings_table(log, summary)]))
+
+    title = f"Run: {log.name}"
+    if log.settings["simulated"]:
+        title += " (simulated neurons)"
+    page = Page(
+        title=title,
+        headline=_headline(summary, conditions),
+        warnings=_warnings(log, summary),
+        sections=sections,
     )
-    if settings.get("observation"):
-        warnings = ["This is an observation: the cursor played by itself, and decoded nothing."]
-    if summary["reaches_unscored"]:
-        warnings.append(
-            f"{summary['reaches_unscored']} reaches were assisted or paused, and are not counted."
-        )
-    if stalled := int(log.steps.get("stalled", log.steps["held"]).sum()):
-        warnings.append(
-            f"The arm held for {stalled * settings['bin_s']:.1f} s without input. "
-            f"That interrupted {summary['reaches_interrupted']} finished reaches, which are "
-            "counted, and marked in reaches.csv."
-        )
-    warnings += [DIVERGED] if log.steps["diverged"].any() else []
-    title = f"Run: {log.name}" + (" (simulated neurons)" if settings["simulated"] else "")
-    page = Page(title, _headline(summary, spells), warnings, sections)
-    reaches = [{k: np.asarray(v).tolist() for k, v in trial.items()} for trial in log.trials]
     tables: dict[str, Sequence[Row]] = {
-        "conditions": [spell.row for spell in spells],
-        "reaches": reaches,
+        "conditions": [condition.row for condition in conditions],
+        "reaches": [_without_arrays(trial) for trial in log.trials],
     }
-    return Report("report", page, tables, {"summary": summary, "settings": settings})
+    details = {"summary": summary, "settings": log.settings}
+    return Report(command="report", page=page, tables=tables, details=details)
 
 
-def _label(row: Row) -> str:
-    lead = "automatic" if row["lead_is_automatic"] else f"{row['lead_ms']:.0f} ms"
-    return f"{lead} lead, {row['buffer_ms']:g} ms buffer"
+def _summary(log: RunLog) -> Row:
+    finished = sum(trial["finished"] for trial in log.trials)
+    return {
+        "seconds": round(len(log.ends_s) * log.settings["bin_s"], 6),
+        "closed_loop": log.settings["closed_loop"],
+        **health(log),
+        "reaches_unfinished": len(log.trials) - finished,
+        "reaches_unscored": finished - len(log.scored),
+        **Tally(log.scored).summary(),
+    }
 
 
-def _headline(summary: Row, spells: list[Spell]) -> str:
-    text = f"The run lasted {summary['seconds']:g} s."
+def _without_arrays(trial: Trial) -> Row:
+    return {key: np.asarray(value).tolist() for key, value in trial.items()}
+
+
+def _headline(summary: Row, conditions: list[LoggedCondition]) -> str:
     if summary["reaches"]:
-        text = (
+        headline = (
             f"{summary['hits']} of {summary['reaches']} targets were hit in "
             f"{summary['seconds']:g} s, with a time to target of "
             f"{summary['time_to_target_s']:.2f} s."
         )
-    main = max(spells, key=lambda spell: spell.row["seconds"]).row
-    if main["reliable"]:
-        text += (
-            f" With a lead of {main['lead_ms']:.0f} ms, the effective delay was "
-            f"{number(main['effective_delay_ms'])} ms."
+    else:
+        headline = f"The run lasted {summary['seconds']:g} s."
+    longest = max(conditions, key=lambda condition: condition.row["seconds"]).row
+    if longest["reliable"]:
+        headline += (
+            f" With a lead of {longest['lead_ms']:.0f} ms, the effective delay was "
+            f"{number(longest['effective_delay_ms'])} ms."
         )
-    return text
+    return headline
 
 
-def _delay_table(labels: list[str], spells: list[Spell]) -> Table:
-    columns = {
-        "seconds": ("Time (s)", 0),
-        "rig_delay_ms": ("Rig delay as set (ms)", 0),
-        "command_to_cursor_ms": ("Command to cursor (ms)", 0),
-        "effective_delay_ms": ("Effective delay (ms)", 0),
-        "on_time_fvaf": ("On-time FVAF", 3),
+def _warnings(log: RunLog, summary: Row) -> list[str]:
+    warnings = []
+    if log.settings.get("observation"):
+        warnings.append("This is an observation: the cursor played by itself, and decoded nothing.")
+    elif log.scored and not log.settings["closed_loop"]:
+        warnings.append(
+            "Open loop: these spikes could not react to the cursor or the targets, so the reach "
+            "metrics say nothing about control."
+        )
+    if summary["reaches_unscored"]:
+        warnings.append(
+            f"{summary['reaches_unscored']} reaches were assisted or paused, and are not counted."
+        )
+    # In version 1 the arm held only for want of input.
+    stalled_steps = int(log.steps.get("stalled", log.steps["held"]).sum())
+    if stalled_steps:
+        warnings.append(
+            f"The arm held for {stalled_steps * log.settings['bin_s']:.1f} s without input. "
+            f"That interrupted {summary['reaches_interrupted']} finished reaches, which are "
+            "counted, and marked in reaches.csv."
+        )
+    if log.steps["diverged"].any():
+        warnings.append(DIVERGED)
+    return warnings
+
+
+def _label(condition: LoggedCondition) -> str:
+    row = condition.row
+    lead = "automatic" if row["lead_is_automatic"] else f"{row['lead_ms']:.0f} ms"
+    return f"{lead} lead, {row['buffer_ms']:g} ms buffer"
+
+
+def _reaches_section(conditions: list[LoggedCondition], rules: Rules) -> Section:
+    by_reaches = sorted(conditions, key=lambda condition: len(condition.reaches), reverse=True)
+    drawn = {
+        _label(condition): condition.reaches[:DRAWN_REACHES]
+        for condition in conditions
+        if condition.reaches and condition in by_reaches[:_DRAWN_CONDITIONS]
     }
+    labels = [_label(condition) for condition in conditions]
+    table = metrics_table(labels, [condition.row for condition in conditions])
+    legend = f"{DEFINITIONS} The reach that the end of the run cut short is not counted."
+    return Section("Reaches", [table, legend, paths_picture(drawn, rules, "The first reaches.")])
+
+
+def _delay_table(conditions: list[LoggedCondition]) -> Table:
+    header = [
+        "Condition",
+        "Time (s)",
+        "Rig delay as set (ms)",
+        "Command to cursor (ms)",
+        "Effective delay (ms)",
+        "On-time FVAF",
+        "Reliable",
+    ]
     rows = [
         [
-            label,
-            *(number(spell.row[key], digits) for key, (_, digits) in columns.items()),
-            verdict(spell.row),
+            _label(condition),
+            number(condition.row["seconds"]),
+            number(condition.row["rig_delay_ms"]),
+            number(condition.row["command_to_cursor_ms"]),
+            number(condition.row["effective_delay_ms"]),
+            number(condition.row["on_time_fvaf"], digits=3),
+            verdict(condition.row),
         ]
-        for label, spell in zip(labels, spells, strict=True)
+        for condition in conditions
     ]
-    return Table(["Condition", *(title for title, _ in columns.values()), "Reliable"], rows)
+    return Table(header, rows)
 
 
 def _traces(log: RunLog) -> Picture:
-    curves = [
-        ("decoded", log.ends_s, log.steps["decoded_pos"], COLOURS[5]),
-        ("intended or recorded", log.ends_s, log.steps.get("hand_pos"), INK),
-        ("cursor", log.ticks_s, log.cursor_m, COLOURS[1]),
-    ]
+    def draw(x_panel: Axes, y_panel: Axes) -> None:
+        def trace(label: str, times_s: Floats, position_m: Floats, colour: str) -> None:
+            shown = times_s <= log.ends_s[0] + _TRACE_S
+            x_cm, y_cm = 100 * position_m[shown].T
+            x_panel.plot(times_s[shown], x_cm, color=colour, label=label)
+            y_panel.plot(times_s[shown], y_cm, color=colour, label=label)
 
-    def draw(*panels: Axes) -> None:
-        for axis, panel in enumerate(panels):
-            for label, times_s, position_m, colour in curves:
-                shown = times_s <= log.ends_s[0] + _TRACE_S
-                if position_m is not None:
-                    panel.plot(
-                        times_s[shown], 100 * position_m[shown, axis], color=colour, label=label
-                    )
-            panel.set(ylabel=f"{'xy'[axis]} (cm)", xlabel="Time (s)" if axis else "")
-        panels[0].legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        trace("decoded", log.ends_s, log.steps["decoded_pos"], COLOURS[5])
+        if "hand_pos" in log.steps:
+            trace("intended or recorded", log.ends_s, log.steps["hand_pos"], INK)
+        trace("cursor", log.ticks_s, log.cursor_m, COLOURS[1])
+        x_panel.set(ylabel="x (cm)")
+        y_panel.set(ylabel="y (cm)", xlabel="Time (s)")
+        x_panel.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
 
     return picture("The start of the run.", draw, rows=2, height_in=4)
 
 
-def _settings(log: RunLog, summary: Row) -> Table:
+def _settings_table(log: RunLog, summary: Row) -> Table:
     settings = log.settings
+    spikes = (
+        f"{summary['spikes_received']:,}: {summary['spikes_late']:,} late, "
+        f"{summary['spikes_unknown']:,} unknown"
+    )
     rows = [
         ["Source", settings["source"]],
         ["Arm", settings.get("device") or "simulated"],
@@ -154,11 +197,6 @@ def _settings(log: RunLog, summary: Row) -> Table:
         ["Step time at p99", f"{number(summary['step_ms_p99'], 2)} ms"],
         ["Bin closed to command at p99", f"{number(summary['latency_ms_p99'], 2)} ms"],
         ["Data age at p99", f"{number(summary['data_age_ms_p99'], 2)} ms"],
-        [
-            "Spikes",
-            "{spikes_received:,}: {spikes_late:,} late, {spikes_unknown:,} unknown".format_map(
-                summary
-            ),
-        ],
+        ["Spikes", spikes],
     ]
-    return Table([], rows)
+    return Table(header=[], rows=rows)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,91 +11,131 @@ from bmi.loop.timing import Health, Timing
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
 from bmi.runs.log import RunLog
-from bmi.runs.log_writing import unbroken_runs
+from bmi.runs.log_format import unbroken_runs
 from bmi.statistics.effective_delay import effective_delay, trust_in
-from data.arrays import Floats
+from data.arrays import Floats, Ints
 from task.metrics import Reach, Tally
 
-_LONGEST_LAG_S = 1.0
+# The effective delay is looked for up to this far beyond the rig's own.
+_LAG_MARGIN_S = 1.0
+# Less holds too few reaches for a cross-correlation.
 _SHORTEST_MEASURED_S = 5.0
+# An automatic lead keeps changing. It counts as one setting, with this value that no lead has.
+_AUTOMATIC_LEAD = -1
+# Times and settings are equal if they agree to a microsecond.
+_DIGITS = 6
+_MICROSECOND_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Spell:
+class LoggedCondition:
     """The parts of a run with one lead and one display delay. A reach counts where it ends."""
 
     row: Row
     reaches: list[Reach]
 
 
-def review(log: RunLog) -> list[Spell]:
-    settings, bin_s = log.settings, log.settings["bin_s"]
-    automatic = np.isfinite(log.steps["estimated_delay_s"])
-    # An automatic lead keeps changing, and counts as one setting.
-    in_use = np.column_stack(
-        [np.where(automatic, -1, log.steps["lead_s"]), log.steps["buffer_s"]]
-    ).round(6)
-    rig = Rig.from_stored(settings["rig"]).columns(bin_s)
-    finished = log.scored
-    last_steps = np.searchsorted(log.ends_s, [trial["stop_time"] - 1e-6 for trial in finished]) - 1
-    last_steps = np.maximum(last_steps, 0)
-    spells = []
-    for lead_s, buffer_s in dict.fromkeys(map(tuple, in_use.tolist())):
-        during = (in_use == (lead_s, buffer_s)).all(axis=1)
-        trials = [trial for trial, step in zip(finished, last_steps, strict=True) if during[step]]
+class _Comparison(NamedTuple):
+    """A logged series beside the cursor, at every tick, and how far the cursor trails it."""
+
+    series_m: Floats
+    cursor_m: Floats
+    # NaN if the cursor does not follow the series.
+    delay_ms: float
+    reliable: bool
+    reason: str
+
+
+def review(log: RunLog) -> list[LoggedCondition]:
+    """The conditions of a run, in the order of their first use."""
+    bin_s = log.settings["bin_s"]
+    is_automatic = np.isfinite(log.steps["estimated_delay_s"])
+    leads_s = np.where(is_automatic, _AUTOMATIC_LEAD, log.steps["lead_s"]).round(_DIGITS)
+    buffers_s = log.steps["buffer_s"].round(_DIGITS)
+    rig_columns = Rig.from_stored(log.settings["rig"]).columns(bin_s)
+
+    scored = log.scored
+    stops_s = [trial["stop_time"] - _MICROSECOND_S for trial in scored]
+    last_steps = np.maximum(np.searchsorted(log.ends_s, stops_s) - 1, 0)
+
+    conditions = []
+    for lead_s, buffer_s in dict.fromkeys(zip(leads_s.tolist(), buffers_s.tolist(), strict=True)):
+        in_use = (leads_s == lead_s) & (buffers_s == buffer_s)
+        trials = [trial for trial, step in zip(scored, last_steps, strict=True) if in_use[step]]
         row = {
-            **rig,
+            **rig_columns,
             "buffer_ms": milliseconds(buffer_s),
-            "lead_ms": milliseconds(log.steps["lead_s"][during].mean()),
-            "lead_is_automatic": lead_s < 0,
-            "diverged": bool(log.steps["diverged"][during].any()),
-            "seconds": round(float(during.sum() * bin_s), 6),
-            "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][during].mean()),
+            "lead_ms": milliseconds(log.steps["lead_s"][in_use].mean()),
+            "lead_is_automatic": lead_s == _AUTOMATIC_LEAD,
+            "diverged": bool(log.steps["diverged"][in_use].any()),
+            "seconds": round(float(in_use.sum() * bin_s), _DIGITS),
+            "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][in_use].mean()),
+            **_delays(log, np.flatnonzero(in_use)),
+            **Tally(trials).summary(),
         }
-        row |= {**_delays(log, np.flatnonzero(during)), **Tally(trials).summary()}
-        spells.append(Spell(row, [log.reach(trial) for trial in trials]))
-    return spells
+        conditions.append(LoggedCondition(row, [log.reach(trial) for trial in trials]))
+    return conditions
 
 
 def health(log: RunLog) -> Row:
-    """What `bmi run --json` said of the loop, from the log."""
-    totals, steps = Health(), log.steps
-    columns = [steps[name].tolist() for name in ("held", "late", "unknown", *Timing._fields)]
+    """What the run's summary said of the loop's timing and input, from the log."""
+    loop = Health()
+    columns = [log.steps[name].tolist() for name in ("held", "late", "unknown", *Timing._fields)]
     for held, late, unknown, *timing in zip(*columns, strict=True):
-        totals.add(None if held else 0, late, unknown, Timing(*timing))
-    totals.totals["samples_lost"] = int(steps["lost"].sum())
-    totals.totals["spikes_received"] += log.spikes
-    return totals.summary()
+        spikes = None if held else 0  # The log has their total, which is added below.
+        loop.add(spikes, late, unknown, Timing(*timing))
+    loop.totals["samples_lost"] = int(log.steps["lost"].sum())
+    loop.totals["spikes_received"] += log.spikes
+    return loop.summary()
 
 
-def _delays(log: RunLog, steps: Any) -> Row:
+def _delays(log: RunLog, steps: Ints) -> Row:
     """The cursor against the intended position where that is known, and against its command."""
-    names = ("effective_delay_ms", "on_time_fvaf", "command_to_cursor_ms")
-    row: dict[str, Any] = dict.fromkeys(names, math.nan)
-    row |= {"reliable": False, "reason": "The log has no recorded or intended position."}
+    row: dict[str, Any] = {
+        "effective_delay_ms": math.nan,
+        "on_time_fvaf": math.nan,
+        "command_to_cursor_ms": math.nan,
+        "reliable": False,
+        "reason": "The log has no recorded or intended position.",
+    }
     if len(steps) * log.settings["bin_s"] < _SHORTEST_MEASURED_S:
-        return row | {"reason": f"The condition lasted under {_SHORTEST_MEASURED_S:g} s."}
-    tick_s, lag_s = log.settings["tick_s"], _LONGEST_LAG_S + log.steps["rig_delay_s"][steps].max()
-    for name, key in (("hand_pos", "effective_delay_ms"), ("decoded_pos", "command_to_cursor_ms")):
-        if name in log.steps:
-            true_m, cursor_m = _side_by_side(log, steps, log.steps[name], math.ceil(lag_s / tick_s))
-            delay_s = effective_delay(true_m, cursor_m, tick_s, longest_s=lag_s)
-            trust = trust_in(true_m, cursor_m, delay_s, tick_s)
-            row[key] = 1000 * delay_s if trust.follows else math.nan
-            if name == "hand_pos":
-                row |= {"reliable": trust.reliable, "reason": trust.reason}
-                moving = np.nanmax(log.steps[name], axis=0) > np.nanmin(log.steps[name], axis=0)
-                row["on_time_fvaf"] = mean_fvaf(error_sums(true_m[:, moving], cursor_m[:, moving]))
+        row["reason"] = f"The condition lasted under {_SHORTEST_MEASURED_S:g} s."
+        return row
+    if "hand_pos" in log.steps:
+        hand_m = log.steps["hand_pos"]
+        hand = _compare_with_cursor(log, steps, hand_m)
+        moving_axes = np.nanmax(hand_m, axis=0) > np.nanmin(hand_m, axis=0)
+        errors = error_sums(hand.series_m[:, moving_axes], hand.cursor_m[:, moving_axes])
+        row["effective_delay_ms"] = hand.delay_ms
+        row["on_time_fvaf"] = mean_fvaf(errors)
+        row["reliable"] = hand.reliable
+        row["reason"] = hand.reason
+    command = _compare_with_cursor(log, steps, log.steps["decoded_pos"])
+    row["command_to_cursor_ms"] = command.delay_ms
     return row
 
 
-def _side_by_side(log: RunLog, steps: Any, by_step_m: Floats, gap: int) -> list[Floats]:
-    """A series and the cursor at every tick of these steps, with NaN between separate stretches."""
-    ticks = (len(log.ticks_s) - 1) // len(log.ends_s)
-    pieces = []
+def _compare_with_cursor(log: RunLog, steps: Ints, by_step_m: Floats) -> _Comparison:
+    tick_s = log.settings["tick_s"]
+    longest_s = _LAG_MARGIN_S + log.steps["rig_delay_s"][steps].max()
+    # Separate stretches get enough NaN between them that no lag pairs one with another.
+    separator = np.full((math.ceil(longest_s / tick_s), 2), np.nan)
+    ticks_per_bin = (len(log.ticks_s) - 1) // len(log.ends_s)
+    series_pieces_m = []
+    cursor_pieces_m = []
     for start, stop in unbroken_runs(log.ends_s[steps], log.settings["bin_s"]):
-        first, last = steps[start], steps[stop - 1]
-        samples = slice(1 + first * ticks, 1 + last * ticks)
-        series_m = interpolate(log.ticks_s[samples], log.ends_s, by_step_m)
-        pieces += [np.hstack([series_m, log.cursor_m[samples]]), np.full((gap, 4), np.nan)]
-    return np.hsplit(np.vstack(pieces), 2)
+        ticks = slice(1 + steps[start] * ticks_per_bin, 1 + steps[stop - 1] * ticks_per_bin)
+        series_pieces_m += [interpolate(log.ticks_s[ticks], log.ends_s, by_step_m), separator]
+        cursor_pieces_m += [log.cursor_m[ticks], separator]
+    series_m = np.vstack(series_pieces_m)
+    cursor_m = np.vstack(cursor_pieces_m)
+
+    delay_s = effective_delay(series_m, cursor_m, tick_s, longest_s=longest_s)
+    trust = trust_in(series_m, cursor_m, delay_s, tick_s)
+    return _Comparison(
+        series_m=series_m,
+        cursor_m=cursor_m,
+        delay_ms=1000 * delay_s if trust.follows else math.nan,
+        reliable=trust.reliable,
+        reason=trust.reason,
+    )

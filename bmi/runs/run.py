@@ -1,29 +1,28 @@
 """`bmi run`."""
 
 import math
-from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from bmi.devices.interface import Device, Limits
-from bmi.devices.pipeline import connect, pipeline_to
+from bmi.devices.pipeline import Lead
 from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import Assistance, Task, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
-from bmi.runs.new_day import DriftWatch, adapted, observe_briefly
+from bmi.rows import Row
+from bmi.runs.builder import closing_own, open_session
+from bmi.runs.new_day import DriftWatch, adapt_session
 from bmi.runs.recorder import check_log
 from bmi.runs.reporter import ProgressReporter
-from bmi.runs.script import demonstration
-from bmi.runs.session import RunSettings, Session, require_display
+from bmi.runs.session import Session
+from bmi.runs.settings import Decoding, RunSettings, SessionSettings, TaskUse, WindowSettings
 from bmi.runs.subject import Subject
 from bmi.runs.summary import Run
-from bmi.sources.arrays import Array
-from bmi.sources.feed import Listening, SourceRequest
-from bmi.sources.kinds import for_next_run, open_source, settle_lsl
+from bmi.sources.interface import Listening
 from data.errors import InputError, check_seconds
+from data.naming import either, option
 from data.readers.options import Reading
 from data.storage.files import PathLike, check_output_file
 from data.streams.source import SpikeSource
@@ -32,11 +31,10 @@ from decoders import store
 from decoders.days import check_adapting
 from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
-from task.scene import DisplayOptions
 
 
 class UnlessOpenLoop(str):
-    """A task that is played only if the spikes can react to it."""
+    """The name of a task that is played only if the spikes can react to it."""
 
 
 USUAL_TASK = UnlessOpenLoop(DEFAULT_TASK)
@@ -72,122 +70,236 @@ def run(
     adapt_s: float = 120.0,
     progress: Progress = silent,
 ) -> Run:
-    """Run the task, and return what `bmi run --json` prints.
+    """Run the task on a stream of spikes.
 
-    `source` is "sim", "mouse", "replay:FILE", "lsl:NAME" or your own. With `paced`, its
-    `next_bin` is called at the end of each bin and should return at once. Without, it is called
-    again as soon as a step is done, and may wait for its own hardware. A replay plays no task
-    unless one is named. To `adapt`, the subject first watches the cursor play for `adapt_s`, or a
-    replay gives its start. The other keywords are the command's options.
+    Parameters
+    ----------
+    decoder : Decoder or path
+        A trained decoder, or its file.
+    source : str or SpikeSource
+        "sim", "mouse", "replay:FILE", "lsl:NAME", or your own, which is closed at the end.
+    rig : Rig, optional
+        The controller and the delays around it. By default it is `Rig()`.
+    lead_s : float or "auto", optional
+        One of the decoder's leads, in seconds. "auto" follows the delay as it is measured. By
+        default it is the lead that is advised for the rig and the task.
+    task : Task, str or None, default "center-out"
+        The task or its name, or None for none. A replay plays no task unless one is given.
+    seconds : float, default inf
+        How long to run, in seconds. The end of the source, Esc or Ctrl-C ends it sooner.
+    log : path, optional
+        The NWB file to log the run in.
+    window : bool, default False
+        Whether to show the run in a window.
+    paced : bool, default True
+        Whether to keep to real time. If so, your own source's `next_bin` is called at the end of
+        each bin, and should return at once. If not, it is called as soon as a step is done, and
+        may wait for its hardware. A live stream always sets its own pace.
+    seed : int, default 0
+        Seeds the order of targets, a simulated subject, and a link's jitter and loss.
+    recalibrate : bool, default False
+        Whether to keep refitting the decoder to the targets.
+    save_decoder : path, optional
+        Where to save the decoder after it was recalibrated or adapted.
+    force : bool, default False
+        Whether `log` and `save_decoder` may replace files.
+    reading : Reading, optional
+        How a replay's file is read.
+    changes : Changes, optional
+        How simulated neurons change during the run.
+    listening : Listening, optional
+        How a live source is received, and how long it and a device are waited for.
+    outlet : str, optional
+        A NAME for the LSL streams NAME-decoded, NAME-cursor and NAME-markers.
+    lsl_network : bool, default False
+        Whether Lab Streaming Layer may reach other machines.
+    full_screen : bool, default False
+        Whether the window fills the screen.
+    diagnostics : bool, default True
+        Whether the window shows the arm, the raster and the readings beside the task.
+    subject : Subject, optional
+        Who is recorded, for the log.
+    assistance : Assistance, optional
+        A pull towards the target that fades out.
+    device : str or Device, optional
+        "lsl:NAME" or your own, to move in place of the simulated arm.
+    limits : Limits, optional
+        The workspace and speed that the device's commands keep to. By default, `Limits()`.
+    adapt : {"unlabelled", "labelled", "none"}, optional
+        How to carry the decoder over to this day before the run. The subject first watches the
+        cursor play, or a replay gives its start.
+    adapt_s : float, default 120
+        How much data is used for that, in seconds.
+    progress : callable, optional
+        Called with a description of the activity, and the share that is done.
+
+    Returns
+    -------
+    Run
+        The dict that `bmi run --json` prints. It is also a `Result`, and its `decoder` is as the
+        run left it.
+
+    Raises
+    ------
+    InputError
+        If a setting, a file, the source or the device cannot be used, or the log cannot be
+        written. What was run until then is kept.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> decoder = bmi.train(bmi.synthesize(units=70, seconds=120))
+    >>> rig = bmi.Rig(filter_s=0.1)
+    >>> summary = bmi.run(decoder, "sim", rig=rig, lead_s=0.1, seconds=10, paced=False)
+    >>> summary["steps"], summary["lead_ms"], summary["hits"] > 0
+    (200, 100, True)
     """
-    with ExitStack() as stack:
-        if not (named := isinstance(source, str)):
-            stack.enter_context(closing(source))
-        if named:
-            check_seconds(seconds)
-        if source == "sim" and not paced and seconds == math.inf:
-            raise InputError("A simulated user never stops. With --fast, give --seconds.")
-        aim = as_task(task or DEFAULT_TASK)
-        adapt = None if adapt == "none" else adapt
-        if adapt:
-            check_adapting(adapt, adapt_s)
-        _check_outputs(log, save_decoder, recalibrate or bool(adapt), force)
+    with closing_own(source):
+        _check_duration(source, seconds, paced)
+        adaptation = None if adapt == "none" else adapt
+        if adaptation:
+            check_adapting(adaptation, adapt_s)
+        _check_outputs(log, save_decoder, will_change=recalibrate or bool(adaptation), force=force)
         decoder = store.as_decoder(decoder)
         if save_decoder:
             store.check_storable(decoder.kind)
-        live = isinstance(source, str) and source.startswith("lsl:")
-        if window and live:
-            require_display()  # Now, rather than after waiting for the stream.
-        notes = settle_lsl(lsl_network, source, device, outlet=outlet)
-        progress(f"Opening {source}", 0.0)
-        how = (reading or Reading(), changes or Changes(), listening or Listening())
-        guard = connect(stack, device, limits, how[2].wait_s, aim, paced or live or not named)
-        pipeline = pipeline_to(guard, decoder, rig, lead_s, seed, aim)
-        request = SourceRequest(
-            pipeline, seed, seconds, window, *how, adapt_s=adapt_s if adapt else 0.0
-        )
-        feed = open_source(source, request)
-        if named:
-            stack.enter_context(closing(feed.source))
-        if isinstance(task, UnlessOpenLoop):
-            task = str(task) if feed.closed_loop else None
-        if window:
-            require_display()
-        path, may_wait = None if log is None else Path(log), named and not paced
-        played, who = as_task(task) if task else None, subject or Subject()
-        part = RunSettings(
-            played, seconds, seed, path, paced, recalibrate, may_wait, who, assistance
-        )
-        part.check(feed)
-        advised, lead_doubts = _advised(pipeline, lead_s)
-        doubts = [*pipeline.chain.rig.warnings, *feed.warnings, *lead_doubts]
-        tell([*notes, *feed.notes], doubts + (fit_warnings(task, pipeline) if task else []))
-        ghost_name = "Intended position" if feed.closed_loop else "Recorded hand"
-        screen_m = played.screen_m if played else None
-        look = DisplayOptions(feed.caption, ghost_name, full_screen, diagnostics, screen_m=screen_m)
-        session = stack.enter_context(
-            closing(Session(pipeline, played, look if window else None, outlet))
-        )
-        reporter = ProgressReporter(progress, seconds, quiet=window)
 
-        def play() -> dict[str, Any]:
-            if adapt:
-                if (stretch := feed.first_stretch) is None:
-                    shown = demonstration(
-                        Array.of(decoder), aim, None, seed, guard, decoder.workspace_m
-                    )
-                    watching = replace(
-                        request, pipeline=shown.pipeline, seed=seed, observation=True
-                    )
-                    stretch = observe_briefly(
-                        session,
-                        shown,
-                        for_next_run(feed, source, watching),
-                        RunSettings(aim, adapt_s, seed, real_time=paced),
-                        ProgressReporter(progress, adapt_s, quiet=False).watch,
-                    )
-                pipeline.swap(adapted(decoder, stretch, adapt))
-            drift = [DriftWatch(pipeline).watch] if feed.first_stretch is None else []
-            return session.play(pipeline, feed, part, [reporter.watch, *drift])
+        window_settings = WindowSettings(full_screen=full_screen, diagnostics=diagnostics)
+        settings = SessionSettings(
+            source=source,
+            task=as_task(task or DEFAULT_TASK),
+            task_use=_use_of(task),
+            seed=seed,
+            seconds=seconds,
+            real_time=paced,
+            window=window_settings if window else None,
+            reading=reading or Reading(),
+            listening=listening or Listening(),
+            changes=changes or Changes(),
+            adapt_s=adapt_s if adaptation else 0.0,
+            device=device,
+            limits=limits or Limits(),
+            outlet=outlet,
+            lsl_network=lsl_network,
+        )
+        control = Decoding(decoder=decoder, rig=rig, lead_s=lead_s)
+        with open_session(settings, control, progress) as session:
+            pipeline = session.pipeline
+            run_settings = RunSettings(
+                task=session.task,
+                seconds=seconds,
+                seed=seed,
+                log_path=None if log is None else Path(log),
+                recalibrate=recalibrate,
+                subject=subject or Subject(),
+                assistance=assistance,
+            )
+            run_settings.check(session.source)
+            advice = _advice_keys(pipeline, lead_s)
+            tell(session.notes, _warnings(session, lead_s))
+            reporter = ProgressReporter(progress, seconds, quiet=window)
+            try:
+                summary = session.conduct(
+                    lambda: _adapt_and_play(session, run_settings, adaptation, reporter, progress)
+                )
+            finally:  # What was learnt is kept even if the log fails.
+                if save_decoder and pipeline.decoder is not decoder:
+                    store.save_decoder(pipeline.decoder, save_decoder)
 
-        try:
-            summary = session.hold(play)
-        finally:  # What was learnt is kept even if the log fails.
-            if save_decoder and pipeline.decoder is not decoder:
-                store.save_decoder(pipeline.decoder, save_decoder)
     if summary.get("recalibration_error"):
         tell(doubts=[f"Recalibration stopped early: {summary['recalibration_error']}"])
-    return Run(summary | advised, pipeline.decoder, path, reporter.samples)
+    return Run(
+        {**summary, **advice},
+        decoder=pipeline.decoder,
+        log=run_settings.log_path,
+        samples=reporter.first_reaches,
+    )
 
 
-def _advised(pipeline: Pipeline, asked: float | str | None) -> tuple[dict[str, object], list[str]]:
-    """Keys for the summary and warnings, where the lead is ours to choose."""
-    if asked not in (None, "auto") or not pipeline.chain.takes_a_lead:
-        return {}, []
-    advice, doubts = pipeline.advice, []
-    if asked is None and pipeline.chain.device and not pipeline.chain.rig.is_measured:
-        doubts.append(
-            "The device's delay is not known, and is taken for 100 ms. Give --lead-ms auto, or the "
-            "--rig that `bmi measure --device` writes."
-        )
-    if len(pipeline.decoder.leads_s) > 1 and not advice.reliable:
-        doubts.append(f"The lead of {1000 * pipeline.lead_s:g} ms is unsure. {advice.reason}")
-    elif len(pipeline.decoder.leads_s) == 1 and asked == "auto":
-        doubts.append(
-            "The decoder has one lead, so it is extrapolated, and the noise that this adds is not "
-            "weighed. Train it with the default --leads-ms."
-        )
-    return {"lead_reliable": advice.reliable, "lead_reason": advice.reason}, doubts
+def _adapt_and_play(
+    session: Session,
+    run_settings: RunSettings,
+    adaptation: str | None,
+    reporter: ProgressReporter,
+    progress: Progress,
+) -> dict[str, Any]:
+    if adaptation:
+        adapt_session(session, adaptation, progress)
+    watchers = [reporter.watch]
+    if session.source.adaptation_data is None:  # A replay was checked as a whole when it opened.
+        watchers.append(DriftWatch(session.pipeline.decoder).watch)
+    return session.play(session.pipeline, session.source, run_settings, watchers)
+
+
+def _use_of(task: Task | str | None) -> TaskUse:
+    if not task:
+        return TaskUse.NEVER
+    if isinstance(task, UnlessOpenLoop):
+        return TaskUse.IN_CLOSED_LOOP
+    return TaskUse.ALWAYS
+
+
+def _check_duration(source: SpikeSource | str, seconds: float, paced: bool) -> None:
+    if isinstance(source, str):
+        check_seconds(seconds)
+    if source == "sim" and not paced and seconds == math.inf:
+        unpaced = either(command_line="--fast", python="paced=False")
+        raise InputError(f"A simulated user never stops. With {unpaced}, give {option('seconds')}.")
 
 
 def _check_outputs(
-    log: PathLike | None, saved: PathLike | None, recalibrate: bool, force: bool
+    log: PathLike | None, decoder_file: PathLike | None, will_change: bool, force: bool
 ) -> None:
     if log is not None:
         check_log(Path(log), force)
-    if saved is not None:
-        if not recalibrate:
-            raise InputError(
-                "Without --recalibrate or --adapt, the decoder does not change. Add one."
-            )
-        check_output_file(Path(saved), force)
+    if decoder_file is None:
+        return
+    if not will_change:
+        raise InputError(
+            f"Without {option('recalibrate')} or {option('adapt')}, the decoder does not change. "
+            "Add one."
+        )
+    check_output_file(Path(decoder_file), force)
+
+
+def _is_advised(pipeline: Pipeline, lead_s: Lead) -> bool:
+    """Whether the lead is ours to choose."""
+    return lead_s in (None, "auto") and pipeline.chain.takes_a_lead
+
+
+def _advice_keys(pipeline: Pipeline, lead_s: Lead) -> Row:
+    if not _is_advised(pipeline, lead_s):
+        return {}
+    advice = pipeline.advice
+    return {"lead_reliable": advice.reliable, "lead_reason": advice.reason}
+
+
+def _warnings(session: Session, lead_s: Lead) -> list[str]:
+    pipeline = session.pipeline
+    warnings = [*pipeline.chain.rig.warnings, *session.source.warnings]
+    if _is_advised(pipeline, lead_s):
+        warnings += _lead_warnings(pipeline, lead_s)
+    if session.task:
+        warnings += fit_warnings(session.task, pipeline)
+    return warnings
+
+
+def _lead_warnings(pipeline: Pipeline, lead_s: Lead) -> list[str]:
+    warnings = []
+    chain = pipeline.chain
+    if lead_s is None and chain.device and not chain.rig.is_measured:
+        warnings.append(
+            "The device's delay is not known, and is taken for 100 ms. Give "
+            f"{option('lead_s', 'auto')}, or the {option('rig')} that `bmi measure --device` "
+            "writes."
+        )
+    has_one_lead = len(pipeline.decoder.leads_s) == 1
+    advice = pipeline.advice
+    if not has_one_lead and not advice.reliable:
+        warnings.append(f"The lead of {1000 * pipeline.lead_s:g} ms is unsure. {advice.reason}")
+    if has_one_lead and lead_s == "auto":
+        warnings.append(
+            "The decoder has one lead, so it is extrapolated, and the noise that this adds is not "
+            f"weighed. Train it with the default {option('leads_s')}."
+        )
+    return warnings

@@ -19,35 +19,49 @@ from task.rules import Rules
 from task.scene import DisplayOptions
 from task.view.window import NoDisplayError, Window, open_display
 
-T = TypeVar("T")
+Outcome = TypeVar("Outcome")
+
+# The refresh rate of most monitors.
 _FRAME_S = 1 / 60
+# Drawing starts this long after a step, when its other watchers are done with it too.
 _AFTER_STEP_S = 0.002
+# By default a thread waits up to 5 ms for the interpreter, which is a tenth of a bin.
+_SWITCH_INTERVAL_S = 0.0002
+# The shoulder, and how far the elbow swings to each side of it, in the arm's frame.
+_ARM_SPAN_M = np.array([[0.0, 0.0], [UPPER_M, 0.0], [-UPPER_M / 2, 0.0]])
 
 
 class Screen:
-    def __init__(self, place: Placement, rules: Rules | None, look: DisplayOptions) -> None:
-        self.look = look
-        workspace_m = place.centre_m + np.outer([-1, 1], place.half_size_m)
+    """A window that has room for the decoder's workspace and for the task's targets."""
+
+    def __init__(self, placement: Placement, rules: Rules | None, options: DisplayOptions) -> None:
+        self.options = options
+        in_view_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
         if rules:
-            edges_m = np.add.outer([-rules.width_m, rules.width_m], rules.places_m + place.centre_m)
-            workspace_m = np.vstack([workspace_m, *edges_m])
-        arm_span_m = place.from_arm(np.array([[0.0, 0.0], [UPPER_M, 0.0], [-UPPER_M / 2, 0.0]]))
-        self.window = Window(workspace_m, arm_span_m, look)
-        self.follow(None)
+            targets_m = rules.places_m + placement.centre_m
+            in_view_m = np.vstack([in_view_m, targets_m - rules.width_m, targets_m + rules.width_m])
+        self._window = Window(in_view_m, placement.from_arm(_ARM_SPAN_M), options)
+        self._scenes: Scenes | None = None
+        self._point: Callable[[Floats], None] | None = None
 
     def follow(self, runner: Runner | None, point: Callable[[Floats], None] | None = None) -> None:
-        """With None the window is empty. `point` is told where the mouse is, in metres."""
-        self._bin_s = runner.pipeline.decoder.bin_s if runner else _FRAME_S
-        self._scenes, self._point = Scenes(runner) if runner else None, point
-        if runner and self._scenes:
-            runner.watchers.append(self._scenes.watch)
+        """Show this run, or with None nothing. `point` is told where the mouse is, in metres."""
+        self._point = point
+        if runner is None:
+            self._scenes = None
+            return
+        scenes = Scenes(runner)
+        runner.watchers.append(scenes.watch)
+        self._scenes = scenes
 
-    def show(self, work: Callable[[], T], act: Callable[[str], None]) -> T:
-        """Until `work` returns. Keys go to `act`, whose "quit" must end the work."""
-        # By default a thread waits up to 5 ms for the interpreter, a tenth of a bin.
-        usual_switch_s = sys.getswitchinterval()
-        sys.setswitchinterval(0.0002)
-        with ThreadPoolExecutor(1) as pool:
+    def show(self, work: Callable[[], Outcome], act: Callable[[str], None]) -> Outcome:
+        """Draw until `work`, on a thread of its own, returns.
+
+        Keys go to `act`, whose "quit" must end the work.
+        """
+        usual_interval_s = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        with ThreadPoolExecutor(max_workers=1) as pool:
             running = pool.submit(work)
             try:
                 while not running.done():
@@ -56,32 +70,43 @@ class Screen:
             finally:
                 if not running.done():
                     act("quit")
-                sys.setswitchinterval(usual_switch_s)
+                sys.setswitchinterval(usual_interval_s)
         return running.result()
 
     def close(self) -> None:
-        self.window.close()
+        self._window.close()
+
+    def _refresh(self, act: Callable[[str], None]) -> None:
+        for action in self._window.actions():
+            act(action)
+        # The loop's thread may replace these two at any moment.
+        scenes = self._scenes
+        point = self._point
+        if point and self._window.pointer_m is not None:
+            point(self._window.pointer_m)
+        scene = scenes.now(self.options) if scenes else None
+        if scene:
+            self._window.draw(scene)
+        else:
+            self._window.clear()
 
     def _next_frame_s(self) -> float:
         """Frames are timed from the last step, so that each is done before the next step starts."""
-        now_s, scenes = time.perf_counter(), self._scenes
-        if not (scenes and scenes.latest):
+        now_s = time.perf_counter()
+        scenes = self._scenes
+        if scenes is None or scenes.latest is None:
             return now_s + _FRAME_S
-        first_s = scenes.latest[1] + _AFTER_STEP_S
-        frames = self._bin_s / _FRAME_S
-        period_s = self._bin_s / round(frames) if frames > 1 else self._bin_s * round(1 / frames)
+        first_s = scenes.latest.received_s + _AFTER_STEP_S
+        period_s = _frame_period_s(scenes.bin_s)
         return first_s + period_s * math.ceil((now_s - first_s) / period_s)
 
-    def _refresh(self, act: Callable[[str], None]) -> None:
-        for action in self.window.actions():
-            act(action)
-        scenes, point = self._scenes, self._point
-        if point and self.window.pointer_m is not None:
-            point(self.window.pointer_m)
-        if scene := scenes and scenes.now(self.look):
-            self.window.draw(scene)
-        else:
-            self.window.clear()
+
+def _frame_period_s(bin_s: float) -> float:
+    """The period nearest to a monitor's that divides a bin, or is a whole number of bins."""
+    frames_per_bin = bin_s / _FRAME_S
+    if frames_per_bin > 1:
+        return bin_s / round(frames_per_bin)
+    return bin_s * round(1 / frames_per_bin)
 
 
 def has_display() -> bool:

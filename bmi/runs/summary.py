@@ -12,43 +12,65 @@ from bmi.runs.report import run_report
 from decoders.trained import Decoder
 from task.metrics import Reach
 
-_SUMMARY = (
+# Lines of the summary, to be filled in with its keys.
+_OPENING = (
     "{caption}\n{steps:,} steps in {seconds:g} s, with a lead of {lead_ms:.0f} ms against a delay "
     "of {rig_delay_ms:.0f} ms. The arm held in {steps_held:,}.\n{spikes_received:,} spikes: "
     "{spikes_late:,} late, {spikes_unknown:,} unknown. {deadline_misses:,} deadlines missed."
 )
-_UNSCORED = "{reaches_unscored} more were assisted or paused, and are not counted."
-_TIMES = "A step took {step_ms_p99:.2f} ms at p99."
+_STEP_TIME = "A step took {step_ms_p99:.2f} ms at p99."
+_LOST = "{samples_lost:,} samples of the stream never came."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
+_UNSCORED = "{reaches_unscored} more were assisted or paused, and are not counted."
+_REFITS = "The decoder was refitted {refits} times."
 
 
 class Run(Summary, Result):
-    """What `bmi run --json` prints. `decoder` is as the run left it, so recalibrated if it was.
+    """The dict that `bmi run --json` prints, which is also a `Result`.
 
-    With a `log`, its tables and its report are those of `bmi report`.
+    Attributes
+    ----------
+    decoder : Decoder
+        The decoder as the run left it, so recalibrated or adapted if it was.
+    log : Path or None
+        The run's log. With one, the tables and the report are those of `bmi.report`.
     """
 
-    def __init__(self, values: Row, decoder: Decoder, log: Path | None, samples: list[Reach]):
-        self.decoder, self.log, self._samples = decoder, log if values["steps"] else None, samples
-        super().__init__(values, _text(values) + (f"\nLog: {self.log}" if self.log else ""))
+    def __init__(
+        self, values: Row, decoder: Decoder, log: Path | None, samples: list[Reach]
+    ) -> None:
+        self.decoder = decoder
+        self.log = log if values["steps"] else None  # A run without a step writes none.
+        self._first_reaches = samples
+        text = _text(values)
+        if self.log:
+            text += f"\nLog: {self.log}"
+        super().__init__(values, text)
 
     def report(self) -> Report:
+        """The log's report, or without a log the summary and the first reaches."""
         if self.log:
             return run_report(read_log(self.log))
         sections = []
-        if self._samples:
-            paths = paths_picture(
-                {"": self._samples}, Task(**self["task_settings"]).rules, "The first reaches."
-            )
+        if self._first_reaches:
+            rules = Task(**self["task_settings"]).rules
+            paths = paths_picture({"": self._first_reaches}, rules, "The first reaches.")
             sections.append(Section("", [paths]))
-        page = Page("Run", self.text.replace("\n", " "), [], sections)
-        return Report("run", page, {"summary": [dict(self)]})
+        headline = self.text.replace("\n", " ")
+        page = Page(title="Run", headline=headline, warnings=[], sections=sections)
+        return Report(command="run", page=page, tables={"summary": [dict(self)]})
 
 
 def _text(summary: Row) -> str:
-    lines = [_SUMMARY, *[_TIMES] * (summary["steps"] > summary["steps_held"])]
-    lines += ["{samples_lost:,} samples of the stream never came."] * bool(summary["samples_lost"])
-    lines += [_SCORE] if summary.get("reaches") else []
-    lines += [_UNSCORED] if summary.get("reaches_unscored") else []
-    lines += ["The decoder was refitted {refits} times."] if "refits" in summary else []
+    lines = [_OPENING]
+    if summary["steps"] > summary["steps_held"]:
+        lines.append(_STEP_TIME)
+    if summary["samples_lost"]:
+        lines.append(_LOST)
+    if summary.get("reaches"):
+        lines.append(_SCORE)
+    if summary.get("reaches_unscored"):
+        lines.append(_UNSCORED)
+    if "refits" in summary:
+        lines.append(_REFITS)
     return "\n".join(lines).format_map(summary)

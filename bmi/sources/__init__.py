@@ -1,1 +1,1 @@
-"""The spike sources that `--source` names."""
+"""The spike sources that a run can be given by name."""

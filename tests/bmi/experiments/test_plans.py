@@ -1,7 +1,8 @@
 import pytest
 
 import bmi
-from bmi.experiments.plan import TEMPLATES, read_plan
+from bmi.experiments.plan import TEMPLATES
+from bmi.experiments.plan_file import read_plan
 from bmi.reproductions import willett_online
 
 

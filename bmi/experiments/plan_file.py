@@ -1,0 +1,242 @@
+"""Reads the plan of a day from a TOML file, in which every key has a default."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmi.experiments.plan import Plan
+from bmi.experiments.search import BLOCK_REACHES
+from bmi.loop.tasks import TASK_KEYS, Assistance, Task
+from bmi.rig.file import RigSettings, known_keys, read_rig_file, rig_grid, rig_settings
+from bmi.runs.subject import Subject
+from bmi.simulation.subjects import Condition
+from data.errors import InputError
+from data.loading.alignment import DEFAULT_BIN_S
+from data.readers.text import decode
+from data.storage.files import first_bytes
+from decoders.trained import Training
+
+TomlTable = Mapping[str, Any]
+
+
+class _ValueKind(NamedTuple):
+    types: tuple[type, ...]
+    # How an error names it. "{key}" stands for the key.
+    description: str
+
+
+_WHOLE = _ValueKind((int,), "a whole number")
+_NUMBER = _ValueKind((int, float), "a number")
+_TEXT = _ValueKind((str,), "text in quotes")
+_LIST = _ValueKind((list,), "a list")
+_SECTION = _ValueKind((dict,), "a section, written [{key}]")
+
+_TOP_KEYS = {
+    "subject": _TEXT,
+    "species": _TEXT,
+    "sex": _TEXT,
+    "age": _TEXT,
+    "task": _SECTION,
+    "observation": _SECTION,
+    "decoder": _SECTION,
+    "assistance": _SECTION,
+    "blocks": _SECTION,
+    "rig": _SECTION,
+}
+# The keys of [rig] are those of a rig file, whose reader checks them.
+_SECTION_KEYS = {
+    "task": {"kind": _TEXT, **dict.fromkeys(TASK_KEYS, _NUMBER), "targets": _WHOLE},
+    "observation": {"seconds": _NUMBER, "movements": _TEXT, "units": _WHOLE},
+    "decoder": {
+        "kind": _TEXT,
+        "bin_ms": _NUMBER,
+        "history_ms": _NUMBER,
+        "alpha": _ValueKind((str, int, float), "a number"),
+    },
+    "assistance": {"share": _NUMBER, "fade_s": _NUMBER},
+    "blocks": {
+        "reaches": _WHOLE,
+        "repeats": _WHOLE,
+        "conditions": _LIST,
+        "search_leads_ms": _LIST,
+        "leads_ms": _ValueKind((str, int, float, list), "a list"),
+    },
+}
+
+
+class _Bounded(NamedTuple):
+    key: str
+    default: int
+    lowest: int
+    highest: int
+
+
+# The defaults of 250 s and 110 reaches are those of Willett et al. 2013. The upper bounds lie
+# beyond what one day can hold, and catch a slip of the hand.
+_OBSERVATION_S = _Bounded("seconds", default=250, lowest=15, highest=7200)
+_BLOCK_REACHES = _Bounded("reaches", default=110, lowest=1, highest=100_000)
+_SEARCH_REACHES = _BLOCK_REACHES._replace(default=400)
+_REPEATS = _Bounded("repeats", default=1, lowest=1, highest=100)
+_DEFAULT_LEADS_MS = [0, 100, 200]
+_DEFAULT_SEARCH_LEADS_MS = [0, 100, 200, 300, 400, 500]
+# A larger file is no plan, and is not read whole.
+_LARGEST_FILE_BYTES = 1_000_000
+
+
+def read_plan(path: Path) -> Plan:
+    """Read a plan, and refuse any key or value that could stop its day."""
+    text = decode(first_bytes(path, _LARGEST_FILE_BYTES))
+    top = _checked(_parse(text, path.name), _TOP_KEYS, where=path.name)
+    sections = {
+        name: _checked(top.get(name, {}), keys, where=f"[{name}] of {path.name}")
+        for name, keys in _SECTION_KEYS.items()
+    }
+    try:
+        plan = _plan_of(text, {**top, **sections}, path.parent)
+        if plan.search:
+            _check_search(plan)
+        plan.check(DEFAULT_BIN_S if plan.bin_s is None else plan.bin_s)
+    except ValueError as error:
+        raise InputError(f"In {path.name}: {error}") from None
+    return plan
+
+
+def _parse(text: str, name: str) -> TomlTable:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        message = (
+            f"{name} is not a TOML plan ({error}). `bmi plan NEW.toml` writes one to start from."
+        )
+        if "\\" in text:
+            message += " Write paths with / in place of \\."
+        raise InputError(message) from None
+
+
+def _checked(table: TomlTable, kinds: Mapping[str, _ValueKind], where: str) -> TomlTable:
+    """Refuse an unknown key or a wrong type. The keys come back in their standard spelling."""
+    table = known_keys(table, kinds, where)
+    for key, value in table.items():
+        if type(value) not in kinds[key].types:  # Not `isinstance`, for which true is a number.
+            description = kinds[key].description.format(key=key)
+            raise InputError(f"{key} in {where} must be {description}; got {value!r}.")
+    return table
+
+
+def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
+    """Paths in the plan start from `folder`."""
+    observation = table["observation"]
+    decoder = table["decoder"]
+    blocks = table["blocks"]
+    is_search = _is_search(blocks)
+    return Plan(
+        text=text,
+        subject=Subject(
+            subject_id=table.get("subject"),
+            species=table.get("species"),
+            sex=table.get("sex"),
+            age=table.get("age"),
+        ),
+        task=_task(table["task"]),
+        observation_s=_bounded(observation, _OBSERVATION_S),
+        movements=folder / observation["movements"] if "movements" in observation else None,
+        units=observation.get("units"),
+        bin_s=_seconds(decoder.get("bin_ms")),
+        training=Training(
+            decoder=decoder.get("kind", "ridge").lower(),
+            history_s=_seconds(decoder.get("history_ms")),
+            alpha=decoder.get("alpha", "paper"),
+        ),
+        assistance=_assistance(table["assistance"]),
+        conditions=_conditions(blocks, _rig_layers(table.get("rig", {}), folder)),
+        search=is_search,
+        reaches=_bounded(blocks, _SEARCH_REACHES if is_search else _BLOCK_REACHES),
+        repeats=_bounded(blocks, _REPEATS),
+    )
+
+
+def _seconds(milliseconds: float | None) -> float | None:
+    return None if milliseconds is None else milliseconds / 1000
+
+
+def _bounded(section: TomlTable, setting: _Bounded) -> Any:
+    value = section.get(setting.key, setting.default)
+    if not setting.lowest <= value <= setting.highest:
+        raise InputError(
+            f"{setting.key} must be from {setting.lowest} to {setting.highest:,}; got {value:g}."
+        )
+    return value
+
+
+def _task(section: TomlTable) -> Task:
+    settings = dict(section)
+    kind = settings.pop("kind", Task.kind)
+    return Task.from_keys(kind.lower(), settings)
+
+
+def _assistance(section: TomlTable) -> Assistance | None:
+    if not section or section.get("share") == 0:
+        return None
+    return Assistance(**section)
+
+
+def _rig_layers(section: TomlTable, folder: Path) -> list[RigSettings]:
+    """The settings of the rig `file`, if one is named, and then those that override them."""
+    overrides = {key: value for key, value in section.items() if key != "file"}
+    layers = [rig_settings(overrides, "[rig]")]
+    if "file" in section:
+        layers.insert(0, read_rig_file(folder / str(section["file"])))
+    return layers
+
+
+def _is_search(blocks: TomlTable) -> bool:
+    return str(blocks.get("leads_ms")).lower() == "search"
+
+
+def _conditions(blocks: TomlTable, rig_layers: list[RigSettings]) -> tuple[Condition, ...]:
+    """Each condition that is written, on every rig that its settings describe."""
+    conditions = []
+    for table in _condition_tables(blocks):
+        if not isinstance(table, dict):
+            raise InputError("Each of the conditions is written {lead_ms = 100, buffer_ms = 200}.")
+        overrides = dict(table)
+        lead_ms = overrides.pop("lead_ms", 0)
+        if type(lead_ms) not in _NUMBER.types or not math.isfinite(lead_ms):
+            raise InputError(f'leads_ms is a list of numbers, or "search"; got {lead_ms!r}.')
+        lead_s = float(np.round(lead_ms / 1000, 9))
+        rigs = rig_grid(*rig_layers, rig_settings(overrides, "A condition"))
+        conditions += [Condition(rig, lead_s) for rig in rigs]
+    if not conditions:
+        raise InputError("There are no blocks. Give at least one lead in leads_ms.")
+    return tuple(dict.fromkeys(conditions))
+
+
+def _condition_tables(blocks: TomlTable) -> list[object]:
+    """The conditions as they are written, or as their leads alone stand for them."""
+    if "conditions" in blocks and "leads_ms" in blocks:
+        raise InputError("[blocks] has both leads_ms and conditions. Give one of them.")
+    if "search_leads_ms" in blocks and not _is_search(blocks):
+        raise InputError('search_leads_ms needs leads_ms = "search".')
+    if "conditions" in blocks:
+        return list(blocks["conditions"])
+    if _is_search(blocks):
+        leads_ms = blocks.get("search_leads_ms", _DEFAULT_SEARCH_LEADS_MS)
+    else:
+        leads_ms = blocks.get("leads_ms", _DEFAULT_LEADS_MS)
+    if not isinstance(leads_ms, list):
+        leads_ms = [leads_ms]
+    return [{"lead_ms": lead_ms} for lead_ms in leads_ms]
+
+
+def _check_search(plan: Plan) -> None:
+    rigs = {condition.rig for condition in plan.conditions}
+    has_one_rig_with_a_lead = len(rigs) == 1 and plan.conditions[0].rig.takes_a_lead
+    if not has_one_rig_with_a_lead or len(plan.conditions) < 2:
+        raise InputError("A search needs two leads or more, and one rig that takes a lead.")
+    fewest = BLOCK_REACHES * len(plan.conditions)  # Each lead is tried once.
+    if plan.reaches < fewest or plan.repeats > 1:
+        raise InputError(f"This search needs reaches = {fewest} or more in all, and no repeats.")

@@ -1,0 +1,168 @@
+"""The one way to put a run together: from typed settings to an open session."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from bmi.devices import kinds as device_kinds
+from bmi.devices.guard import DeviceGuard
+from bmi.devices.pipeline import pipeline_to
+from bmi.loop.pipeline import Pipeline
+from bmi.notices import Progress, silent, tell
+from bmi.runs.broadcast import Broadcast
+from bmi.runs.movement_files import read_movements
+from bmi.runs.script import ScriptedCursor, scripted_cursor
+from bmi.runs.session import Session, require_display
+from bmi.runs.settings import Decoding, Observing, SessionSettings
+from bmi.sources.arrays import ElectrodeArray, SurveyRequest
+from bmi.sources.interface import SourceRequest
+from bmi.sources.kinds import kind_of, open_source, survey_source
+from data.errors import InputError
+from data.naming import either, option
+from data.streams.lsl.library import settle_scope
+from data.streams.source import SpikeSource
+
+
+def closing_own(source: SpikeSource | str) -> AbstractContextManager[object]:
+    """Close a user's own source after the block.
+
+    A command enters this first, so that the source is closed even if a setting is refused.
+    """
+    return nullcontext() if isinstance(source, str) else closing(source)
+
+
+@contextmanager
+def open_session(
+    settings: SessionSettings, control: Decoding | Observing, progress: Progress = silent
+) -> Iterator[Session]:
+    """Open the device, the pipeline, the outlets and the source, and close them after the block.
+
+    Nothing moves and nothing is written until the session plays a run. The session opens the
+    window while it conducts its runs, and a log for each run that names one.
+    """
+    may_be_waited_for = kind_of(settings.source).is_live or settings.device is not None
+    if settings.window and may_be_waited_for:
+        require_display()  # Now, rather than after the wait.
+    notes = _settle_lsl_scope(settings)
+    progress(f"Opening {settings.source}", 0.0)
+
+    with ExitStack() as stack:
+        guard = None
+        if settings.device is not None:
+            guard = DeviceGuard(settings.device, settings.limits, settings.listening.wait_s)
+            stack.enter_context(closing(guard))
+            _check_device(guard, settings, control)
+
+        script = None
+        if isinstance(control, Observing):
+            array = _array_to_observe(settings, control)
+            notes += array.notes
+            script = _script_to_observe(settings, control, array, guard)
+            pipeline = script.pipeline
+        else:
+            pipeline = _pipeline_to_decode(settings, control, guard)
+
+        # Before the source, so that a program that watches them has time to connect.
+        broadcast = None
+        if settings.outlet:
+            broadcast = Broadcast(settings.outlet, pipeline.decoder.bin_s, pipeline.tick_s)
+            stack.enter_context(closing(broadcast))
+
+        request = _source_request(settings, pipeline, observation=script is not None)
+        source = open_source(settings.source, request)
+        if isinstance(settings.source, str):
+            stack.enter_context(closing(source.stream))
+        if settings.window:
+            require_display()
+
+        yield Session(
+            settings=settings,
+            request=request,
+            source=source,
+            guard=guard,
+            script=script,
+            broadcast=broadcast,
+            notes=[*notes, *source.notes],
+        )
+
+
+def _settle_lsl_scope(settings: SessionSettings) -> list[str]:
+    """Settle how far Lab Streaming Layer reaches, if anything uses it. Returns notes."""
+    source_uses_lsl = kind_of(settings.source).uses_lsl
+    if source_uses_lsl or settings.outlet or device_kinds.uses_lsl(settings.device):
+        return list(settle_scope(settings.lsl_network))
+    return []
+
+
+def _check_device(
+    guard: DeviceGuard, settings: SessionSettings, control: Decoding | Observing
+) -> None:
+    # A user's own source may wait for its hardware.
+    source_keeps_time = kind_of(settings.source).is_live or not isinstance(settings.source, str)
+    paced_by_source = isinstance(control, Decoding) and source_keeps_time
+    if not (settings.real_time or paced_by_source):
+        unpaced = either(command_line="--fast", python="paced=False")
+        raise InputError(f"A device moves in real time. Leave out {unpaced}.")
+    half_size_m = np.ptp(guard.bounds_m, axis=0) / 2
+    if (np.abs(settings.task.rules.places_m) > half_size_m).any():
+        remedy = f"Lower {option('Task.distance_m')}."
+        tell(doubts=[f"Some targets lie outside the device's workspace. {remedy}"])
+
+
+def _pipeline_to_decode(
+    settings: SessionSettings, control: Decoding, guard: DeviceGuard | None
+) -> Pipeline:
+    return pipeline_to(
+        guard,
+        control.decoder,
+        rig=control.rig,
+        lead_s=control.lead_s,
+        seed=settings.seed,
+        task=settings.task,
+    )
+
+
+def _array_to_observe(settings: SessionSettings, control: Observing) -> ElectrodeArray:
+    if control.decoder:
+        return ElectrodeArray.of(control.decoder)
+    request = SurveyRequest(
+        units=control.units,
+        seed=settings.seed,
+        reading=replace(settings.reading, bin_s=control.bin_s or settings.reading.bin_s),
+        listening=settings.listening,
+    )
+    return survey_source(settings.source, request)
+
+
+def _script_to_observe(
+    settings: SessionSettings, control: Observing, array: ElectrodeArray, guard: DeviceGuard | None
+) -> ScriptedCursor:
+    path_m = None
+    if control.movements:
+        path_m = read_movements(control.movements, settings.reading, array.bin_s)
+    return scripted_cursor(
+        array,
+        settings.task,
+        seed=control.seed,
+        guard=guard,
+        path_m=path_m,
+        workspace_m=control.decoder.workspace_m if control.decoder else None,
+    )
+
+
+def _source_request(
+    settings: SessionSettings, pipeline: Pipeline, observation: bool
+) -> SourceRequest:
+    return SourceRequest(
+        pipeline=pipeline,
+        seed=settings.seed,
+        seconds=settings.seconds,
+        has_window=settings.window is not None,
+        reading=settings.reading,
+        changes=settings.changes,
+        listening=settings.listening,
+        observation=observation,
+        adapt_s=settings.adapt_s,
+    )
