@@ -11,17 +11,18 @@ from bmi.shadowing import check_shadowing
 
 __version__ = "0.1.0"
 
-_LISTED = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
-_HOMES = {name: home for home, name in re.findall(r"from (\S+) import (\w+)", _LISTED)}
-__all__ = list(_HOMES)
+_STUB = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
+_MODULES = {name: module for module, name in re.findall(r"from (\S+) import (\w+)", _STUB)}
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'bmi' has no attribute {name!r}")
     check_shadowing()
-    globals()[name] = getattr(import_module(_HOMES[name]), name)
-    return globals()[name]
+    value = getattr(import_module(_MODULES[name]), name)
+    globals()[name] = value  # Python then finds it without calling this again.
+    return value
 
 
 def __dir__() -> list[str]:

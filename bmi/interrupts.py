@@ -5,16 +5,21 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+# Ctrl-C, `kill`, and Windows's Ctrl-Break.
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
+]
+
 
 @contextmanager
 def stop_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C and `kill` call `stop`, so that the work ends between two steps and cleans up."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    names = ("SIGINT", "SIGTERM", "SIGBREAK") if in_main_thread else ()  # The last is Windows's.
-    signals = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    usual = [signal.signal(number, lambda *_: stop()) for number in signals]
+    """Have Ctrl-C and `kill` call `stop`, so that the work ends between two steps and cleans up."""
+    usual_handlers = {}
+    if threading.current_thread() is threading.main_thread():  # No other may handle signals.
+        for number in _SIGNALS:
+            usual_handlers[number] = signal.signal(number, lambda *_: stop())
     try:
         yield
     finally:
-        for number, handler in zip(signals, usual, strict=True):
+        for number, handler in usual_handlers.items():
             signal.signal(number, handler)

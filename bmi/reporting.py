@@ -14,9 +14,40 @@ from data.storage.files import PathLike
 
 
 def report(log: PathLike | Iterable[PathLike], *, out: PathLike | None = None) -> Report:
-    """The reach metrics, effective delay and timing of a logged run; or days' folders, pooled."""
+    """Report on a logged run, or pool the days of an experiment.
+
+    Parameters
+    ----------
+    log : path or iterable of paths
+        The log of one run, or the folders of one or more days.
+    out : path, optional
+        The folder for `report.html`, `results.json` and the tables.
+
+    Returns
+    -------
+    Result
+        For a run, its reach metrics, effective delay and timing. For days, their conditions,
+        tests and recommendations.
+
+    Raises
+    ------
+    InputError
+        If a path is neither a log nor a day's folder, the days have different tasks, or `out`
+        holds files of something else.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> decoder = bmi.train(bmi.synthesize(units=70, seconds=120))
+    >>> _ = bmi.run(decoder, "sim", lead_s=0.1, seconds=20, paced=False, log="run.nwb")
+    >>> conditions = bmi.report("run.nwb").frames["conditions"]
+    >>> conditions[["lead_ms", "seconds"]]
+       lead_ms  seconds
+    0      100     20.0
+    """
     check_results_folder(out, "report")
-    paths = [Path(log)] if isinstance(log, str | os.PathLike) else [*map(Path, log)]
+    given = [log] if isinstance(log, str | os.PathLike) else log
+    paths = [Path(path) for path in given]
     if not paths:
         raise InputError("There is nothing to report on. Name a log, or the folders of days.")
     if len(paths) == 1 and not paths[0].is_dir():
