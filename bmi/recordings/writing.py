@@ -1,4 +1,4 @@
-"""`bmi convert` and `bmi synth`."""
+"""`bmi convert` and `bmi synth`, the two commands that write a recording as NWB."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -18,12 +18,52 @@ from data.synthetic.voltage import voltage_of
 def convert(
     path: PathLike, out: PathLike, *, reading: Reading | None = None, force: bool = False
 ) -> Recording:
-    """Write a recording as NWB that needs no reading options, and return it as it was read."""
-    path, out = Path(path), Path(out)
-    if out.exists() and path.exists() and out.samefile(path):
-        raise InputError(f"{out} is the file being read, and would lose data. Name another.")
-    check_output_file(out, force)
-    recording = convert_to_nwb(path, out, replace(reading or Reading(), require_position=False))
+    """Write a recording as NWB in seconds and metres, so that it needs no reading options.
+
+    Spike times stay times, and counts stay counts in their stored bins.
+
+    Parameters
+    ----------
+    path : path
+        The recording, in any format that `load` reads. It needs no position.
+    out : path
+        The NWB file to write.
+    reading : Reading, optional
+        How to read `path`, where the file does not say so itself.
+    force : bool, default False
+        Whether to replace a file that exists at `out`.
+
+    Returns
+    -------
+    Recording
+        The recording as it was read from `path`.
+
+    Raises
+    ------
+    InputError
+        If `path` cannot be read, if `out` is that same file, or if `out` exists and `force` is
+        not set.
+
+    Examples
+    --------
+    This archive has its position in centimetres, and does not say so.
+
+    >>> import bmi
+    >>> import numpy as np
+    >>> made = bmi.synthesize(units=10, seconds=20)
+    >>> np.savez("lab.npz", spikes=made.counts, position=100 * made.position_m, bin_s=0.05)
+    >>> read = bmi.convert("lab.npz", "lab.nwb", reading=bmi.Reading(position_unit="cm"))
+    >>> np.allclose(bmi.load("lab.nwb").position_m, made.position_m)
+    True
+    """
+    source_file = Path(path)
+    nwb_file = Path(out)
+    if nwb_file.exists() and source_file.exists() and nwb_file.samefile(source_file):
+        raise InputError(f"{nwb_file} is the file being read, and would lose data. Name another.")
+    check_output_file(nwb_file, force)
+
+    reading = replace(reading or Reading(), require_position=False)
+    recording = convert_to_nwb(source_file, nwb_file, reading)
     tell(recording.notes, recording.warnings)
     return recording
 
@@ -37,12 +77,53 @@ def synth(
     force: bool = False,
     voltage: bool = False,
 ) -> int:
-    """Write what `synthesize` gives as NWB, with its spike times. Returns the number of spikes.
+    """Write the simulated recording that `synthesize` gives as NWB, with its spike times.
 
-    With `voltage` it holds that instead: 60 kB a second for each unit, on a channel of its own.
+    Parameters
+    ----------
+    out : path
+        The NWB file to write.
+    units : int, default 70
+        The number of simulated neurons, 1 or more.
+    seconds : float, default 300.0
+        The length of the recording, from 1 to 86,400.
+    seed : int, default 0
+        The seed of the neurons, the movements and the spikes, 0 or more.
+    force : bool, default False
+        Whether to replace any file at `out`. An earlier synthetic recording is replaced anyway.
+    voltage : bool, default False
+        Whether to write 30 kHz voltage in place of spike times, with a channel for each unit.
+        That takes 60 kB a second for each unit.
+
+    Returns
+    -------
+    int
+        The number of spikes that the neurons fired.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, if the recording would not fit in memory, or if `out` holds
+        something else and `force` is not set.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> spikes = bmi.synth("simulated.nwb", units=10, seconds=20)
+    >>> recording = bmi.load("simulated.nwb")
+    >>> len(recording.unit_ids), round(recording.duration_s)
+    (10, 20)
     """
-    check_output_file(Path(out), force, is_synthetic_file)
-    raw = synthesize_raw(units, seconds, seed)
-    heard = voltage_of(raw.spikes, seconds, seed) if voltage else raw.spikes
-    write_nwb(Path(out), RawRecording(heard, raw.position, raw.targets, raw.description))
-    return sum(map(len, raw.spikes.trains_s))
+    nwb_file = Path(out)
+    check_output_file(nwb_file, force, is_synthetic_file)
+
+    simulated = synthesize_raw(units, seconds, seed)
+    signal = voltage_of(simulated.spikes, seconds, seed) if voltage else simulated.spikes
+    contents = RawRecording(
+        spikes=signal,
+        position=simulated.position,
+        targets=simulated.targets,
+        description=simulated.description,
+    )
+    write_nwb(nwb_file, contents)
+    return sum(len(train_s) for train_s in simulated.spikes.trains_s)

@@ -1,1 +1,1 @@
-"""Spike streams: what hands bins to a running loop."""
+"""Spike sources for a running loop: replay, pacing, live binning and Lab Streaming Layer."""

@@ -1,4 +1,4 @@
-"""What every spike source offers."""
+"""The protocol of a spike source, and the bins that it hands to the loop."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
@@ -8,13 +8,50 @@ from data.arrays import Floats, Numbers
 
 @dataclass(frozen=True, eq=False)
 class Bin:
-    """The counts of a bin that has ended, one for each unit. With None, the arm holds still.
+    """A `Bin` holds the spike counts of one time bin that has ended.
 
-    Everything else is optional. `end_s` is on the source's own clock. `ended_at_s` and
-    `closed_at_s` are when the bin ended and when it could first be used, on the clock of
-    `time.perf_counter`. `late` and `unknown` count spikes that were left out, and `lost`
-    samples that never came. `intent_m` is the
-    intended position at the end of this bin and of the next, and `target_m` a recorded target.
+    A source of your own needs to give only `counts`. The other fields add to a run's timing
+    figures, its log and its window.
+
+    Parameters
+    ----------
+    counts : ndarray of shape (units,), or None
+        The spike count or feature of each unit, in the decoder's order. None says that there are
+        no data for this bin, and the arm holds still.
+    end_s : float, optional
+        When the bin ended, in seconds on the source's own clock.
+    after_gap : bool, default False
+        Whether data are missing just before this bin. The decoder's history then starts afresh.
+    ended_at_s : float, optional
+        When the bin ended, in seconds on the clock of `time.perf_counter`.
+    closed_at_s : float, optional
+        When the bin could first be used, in seconds on the clock of `time.perf_counter`.
+    late : int, default 0
+        The number of spikes since the last bin that came too late to be decoded.
+    unknown : int, default 0
+        The number of spikes since the last bin on channels that the decoder does not read.
+    lost : int, default 0
+        The number of samples since the last bin that never arrived.
+    alert : str, default ""
+        A sentence about a fault of the source, for the window to show.
+    intent_m : ndarray of shape (2, axes), optional
+        The intended position in metres, at the end of this bin and at the end of the next. The
+        second row may be missing where the data end.
+    target_m : ndarray of shape (axes,), optional
+        The position in metres of the target that was shown when the bin was recorded.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> import numpy as np
+    >>> resumed = bmi.Bin(np.array([0, 2, 1]), after_gap=True)
+    >>> int(resumed.counts.sum())
+    3
+
+    A source that has lost its amplifier keeps the run going with empty bins:
+
+    >>> print(bmi.Bin(None, alert="The amplifier is off.").counts)
+    None
     """
 
     counts: Numbers | None
@@ -32,8 +69,39 @@ class Bin:
 
 
 class SpikeSource(Protocol):
+    """A spike source hands a run one `Bin` at a time.
+
+    Any object with these two methods can be the `source` of `run`. The run asks for a bin each
+    time that one has ended. If `next_bin` waits for hardware instead, pass ``paced=False``.
+
+    Examples
+    --------
+    This source plays the rows of a matrix, and the run ends when they do.
+
+    >>> import bmi
+    >>> class MatrixSource:
+    ...     def __init__(self, counts):
+    ...         self.rows = list(counts)
+    ...
+    ...     def next_bin(self):
+    ...         return bmi.Bin(self.rows.pop(0)) if self.rows else None
+    ...
+    ...     def close(self):
+    ...         pass
+    >>> recording = bmi.synthesize(units=20, seconds=60)
+    >>> source = MatrixSource(recording.counts[:40])
+    >>> bmi.run(bmi.train(recording), source, lead_s=0.1, paced=False)["steps"]
+    40
+    """
+
     def next_bin(self) -> Bin | None:
-        """The next bin, or None when there will be no more."""
+        """Give the bin that has just ended.
+
+        Returns
+        -------
+        Bin or None
+            The bin, or None to end the run.
+        """
 
     def close(self) -> None:
-        """Called once, however the run ends."""
+        """Release what the source holds. This is called once, however the run ends."""

@@ -1,108 +1,59 @@
 """Loads pylsl, and keeps its traffic on this machine unless the user has widened it."""
 
-import os
-from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from data.errors import InputError
+from data.naming import option
+from data.streams.lsl.configuration import configuration_text, scope_in, users_configuration_file
 
-_QUIET = "[log]\nlevel = -3\n"
-_THIS_MACHINE = """
-[ports]
-IPv6 = disable
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {127.0.0.1}
-Interfaces = {127.0.0.1}
-[lab]
-KnownPeers = {127.0.0.1}
-"""
-_USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-_SPACE = " \t\r"
-_CHOICES = {
-    "multicast.ResolveScope": ["machine", "link", "site", "organization", "global"],
-    "ports.IPv6": ["disable", "disabled", "allow", "allowed", "force", "forced"],
-}
-
-_loaded: list[Any] = []
+_configured_pylsl: ModuleType | None = None
 
 
-def own_configuration() -> Path | None:
-    """The user's LSL configuration. liblsl would multicast if it could not read it, so check."""
-    named = os.environ.get("LSLAPICFG")
-    found = filter(Path.exists, (Path(name).expanduser() for name in _USUAL_FILES))
-    path = Path(named) if named else next(found, None)
-    if path is not None:
-        try:
-            _settings(path)
-        except (OSError, ValueError) as error:
-            cause = " ".join(str(error).split())
+def lsl(network: bool = False) -> ModuleType:
+    """Give the pylsl module.
+
+    liblsl reads its configuration only once in a process, so the first call decides whether it
+    may use the `network`.
+    """
+    global _configured_pylsl
+    if _configured_pylsl is None:
+        _configured_pylsl = _load_and_configure(network)
+    return _configured_pylsl
+
+
+def _load_and_configure(network: bool) -> ModuleType:
+    text = configuration_text(network)
+    try:
+        import pylsl
+    except RuntimeError as error:
+        raise InputError(
+            "pylsl has no liblsl for this machine. Install liblsl, and name its library file "
+            "in the variable PYLSL_LIB."
+        ) from error
+
+    module: ModuleType = pylsl
+    if text is None:
+        return module
+    try:
+        module.set_config_content(text)
+    except (NotImplementedError, AttributeError):
+        if not network:
             raise InputError(
-                f"The LSL configuration {path} cannot be read ({cause}), and LSL would fall back "
-                "to the whole network. Mend it or remove it."
+                "This liblsl is older than 1.17.7, and cannot be told to stay on this machine. "
+                f"Upgrade it, write an lsl_api.cfg, or allow {option('lsl_network', True)}."
             ) from None
-    return path
-
-
-def _settings(path: Path) -> dict[str, str]:
-    """By liblsl's own rules, which are stricter than those of other INI readers."""
-    section, settings = "", dict[str, str]()
-    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
-        if line.startswith(";") or not line.strip(_SPACE):
-            continue
-        if line.startswith("[") and "]" in line:
-            section = line[1 : line.index("]")]
-            continue
-        name, _, value = (part.strip(_SPACE) for part in line.partition("="))
-        key = f"{section}.{name}"
-        faults = {
-            "has a comment that does not start its line": ";" in line,
-            "is not [section] or key = value": line.startswith("[") or not (name and value),
-            f"repeats {name}": key in settings,
-            f"has no value that LSL knows for {name}": value not in _CHOICES.get(key, [value]),
-        }
-        if fault := next((text for text, found in faults.items() if found), None):
-            raise ValueError(f"line {number} {fault}")
-        settings[key] = value
-    return settings
-
-
-def configuration(network: bool) -> str | None:
-    """The text to give liblsl, or None to let it read the user's own."""
-    if own_configuration():
-        return None
-    return _QUIET if network else _QUIET + _THIS_MACHINE
-
-
-def lsl(network: bool = False) -> Any:
-    """The pylsl module. liblsl is configured once, so the first call decides the scope."""
-    if not _loaded:
-        text = configuration(network)
-        try:
-            import pylsl
-        except RuntimeError as error:
-            raise InputError(
-                "pylsl has no liblsl for this machine. Install liblsl, and name its library file "
-                "in the variable PYLSL_LIB."
-            ) from error
-        if text is not None:
-            try:
-                pylsl.set_config_content(text)
-            except (NotImplementedError, AttributeError):
-                if not network:
-                    raise InputError(
-                        "This liblsl is older than 1.17.7, and cannot be told to stay on this "
-                        "machine. Upgrade it, write an lsl_api.cfg, or allow --lsl-network."
-                    ) from None
-        _loaded.append(pylsl)
-    return _loaded[0]
+    return module
 
 
 def settle_scope(network: bool) -> list[str]:
-    """Settle how far LSL reaches. Returns a note if that is beyond this machine."""
+    """Fix how far LSL reaches, and return a note if that may be beyond this machine.
+
+    Call this before anything else that uses LSL.
+    """
     lsl(network)
-    if path := own_configuration():
-        scope = _settings(path).get("multicast.ResolveScope", "site")
-        return [f"LSL follows your configuration in {path}, whose scope is the {scope}."]
-    return ["LSL is open to the local network."] if network else []
+    path = users_configuration_file()
+    if path is not None:
+        return [f"LSL follows your configuration in {path}, whose scope is the {scope_in(path)}."]
+    if network:
+        return ["LSL is open to the local network."]
+    return []

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 from data.binning import BinGrid, count_spikes
 from data.errors import InputError
-from data.streams.binners import EventBinner
 from data.streams.channels import ChannelMap
 from data.streams.count_binner import CountBinner
-from data.streams.lsl.library import configuration, lsl
+from data.streams.event_binner import EventBinner
+from data.streams.lsl.configuration import configuration_text
+from data.streams.lsl.library import lsl
 
 THREE = ChannelMap([(0, None), (1, None), (2, None)])
 
@@ -137,14 +138,14 @@ def test_lsl_stays_on_this_machine_unless_the_user_widens_it(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("LSLAPICFG", raising=False)
-    assert "ResolveScope = machine" in configuration(network=False)
-    assert "ResolveScope" not in configuration(network=True)
+    assert "ResolveScope = machine" in configuration_text(network=False)
+    assert "ResolveScope" not in configuration_text(network=True)
     (tmp_path / "lsl_api.cfg").write_text("[multicast]\nResolveScope = link\n")
-    assert configuration(network=False) is None
+    assert configuration_text(network=False) is None
     for faulty in ("[multicast", "[lab]\nSessionID = a ; mine", "  ; mine", "[lab]\nSessionID ="):
         (tmp_path / "lsl_api.cfg").write_text(faulty)
         with pytest.raises(InputError, match="whole network"):
-            configuration(network=False)
+            configuration_text(network=False)
 
 
 def test_an_older_liblsl_gets_a_message(monkeypatch):
@@ -152,7 +153,7 @@ def test_an_older_liblsl_gets_a_message(monkeypatch):
         raise NotImplementedError
 
     monkeypatch.setitem(sys.modules, "pylsl", SimpleNamespace(set_config_content=refuse))
-    monkeypatch.setattr("data.streams.lsl.library._loaded", [])
-    monkeypatch.setattr("data.streams.lsl.library.own_configuration", lambda: None)
+    monkeypatch.setattr("data.streams.lsl.library._configured_pylsl", None)
+    monkeypatch.setattr("data.streams.lsl.configuration.users_configuration_file", lambda: None)
     with pytest.raises(InputError, match="older than"):
         lsl()
