@@ -1,1 +1,1 @@
-"""`bmi measure`: the delay of a real rig, from what it was told and what it did."""
+"""`bmi measure`: the delay of a real rig, from its commanded and its measured position."""

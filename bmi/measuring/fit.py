@@ -1,153 +1,164 @@
-"""Fits a dead time and a lag to a rig, by the error of its simulated output.
+"""Fits the model of a rig by the error of its simulated output, and judges the fit's precision.
 
-The response enters only as what is to be explained, so noise on it biases nothing. All axes share
-the dynamics, and each has its own gain and offset.
+In this output-error method the response enters only as what is to be explained, never as a
+regressor. So noise on it biases nothing.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import optimize
 
 from arm.checks import LONGEST_DELAY_S
-from arm.delays.lag import lag_polynomial
-from bmi.loop.timeline import interpolate
+from bmi.measuring.first_guess import SHORTEST_START_S, guess_delay_s
+from bmi.measuring.model import RigDynamics, gain_and_offset, residuals
 from bmi.measuring.signals import Signals
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats
-from data.errors import InputError
 
-PARTS = 10
-_SHIFTS_S = np.arange(-1.0, 3.0, 0.02)
-# The whole delay, the share of it that is lag, and the lag's 1 / (2·damping)².
-_LOWEST, _HIGHEST, _SCALES = [0.0, 0.0, 0.0], [LONGEST_DELAY_S, 1.0, 25.0], [0.05, 0.5, 0.3]
-_STARTS = ([0.7, 0.25], [0.25, 1.0])
-_WORTH_AN_ORDER = 0.002
+# The log is cut into this many stretches, both for the delay's interval and to follow it over time.
+STRETCHES = 10
+# The held-out fit has this many folds. Each one costs a whole refit.
+_FOLDS = 4
 
+# A model of first order fits the first two parameters, and leaves `second_order` as it is.
+_FIRST_ORDER_PARAMETERS = 2
+_ALL_PARAMETERS = 3
 
-@dataclass(frozen=True)
-class Dynamics:
-    delay_s: float
-    lag_share: float = 0.0
-    ringing: float = 0.0
+_LOWER_BOUNDS = RigDynamics(delay_s=0.0, lag_share=0.0, second_order=0.0)
+# The bound on `second_order` is a damping ratio of 0.1.
+_UPPER_BOUNDS = RigDynamics(delay_s=LONGEST_DELAY_S, lag_share=1.0, second_order=25.0)
+# The size of a notable change in each parameter, which puts them on one scale for the optimiser.
+_TYPICAL_CHANGES = RigDynamics(delay_s=0.05, lag_share=0.5, second_order=0.3)
 
-    @property
-    def lag_s(self) -> float:
-        return self.delay_s * self.lag_share
+# The optimiser's relative step for derivatives, its tolerances on the cost and the parameters, and
+# its most evaluations. Each evaluation simulates the whole log, so these trade digits for time.
+_DERIVATIVE_STEP = 1e-4
+_COST_TOLERANCE = 1e-6
+_PARAMETER_TOLERANCE = 1e-5
+_MOST_EVALUATIONS = 40
 
-    @property
-    def dead_time_s(self) -> float:
-        return self.delay_s - self.lag_s
+# A lag of second order is chosen only if it lowers the squared error by this share.
+_LEAST_SECOND_ORDER_GAIN = 0.002
 
-    @property
-    def damping(self) -> float | None:
-        return 0.5 / self.ringing**0.5 if self.ringing > 1e-4 else None
-
-    @property
-    def polynomial(self) -> list[float]:
-        return lag_polynomial(self.lag_s, self.damping)
-
-    def output(self, signals: Signals) -> Floats:
-        """At the response's times, with a gain of 1. The bilinear transform keeps slow delay."""
-        rest, moved = signals.command[0], signals.command - signals.command[0]
-        if len(self.polynomial) > 1:
-            moved = signal.lfilter(
-                *signal.bilinear([1.0], self.polynomial, 1 / signals.step_s), moved, 0
-            )
-        grid_s = signals.step_s * np.arange(float(len(moved)))
-        return np.asarray(rest + interpolate(signals.times_s - self.dead_time_s, grid_s, moved))
+# The jackknife differentiates with steps of this share of the typical changes.
+_JACKKNIFE_STEP_SHARE = 1e-2
+# It does so just above zero for `delay_s` and `second_order`, where each has a smooth effect.
+_JACKKNIFE_FLOOR = 1e-3
+# It ignores combinations of parameters that the data fix this much worse than the best one.
+_JACKKNIFE_RCOND = 1e-9
 
 
-def gain_and_offset(output: Floats, response: Floats) -> tuple[Floats, Floats]:
-    centred = output - output.mean(axis=0)
-    gain = (centred * response).sum(axis=0) / np.maximum(np.square(centred).sum(axis=0), 1e-300)
-    return gain, response.mean(axis=0) - gain * output.mean(axis=0)
+class _Fit(NamedTuple):
+    dynamics: RigDynamics
+    # The share of the response's variance that is left unexplained.
+    mean_squared_error: float
 
 
-def errors(dynamics: Dynamics, signals: Signals) -> Floats:
-    """In units of the response's own spread."""
-    gain, offset = gain_and_offset(output := dynamics.output(signals), signals.response)
-    spread = np.sqrt(signals.response.var(axis=0).mean()) or 1.0
-    return np.asarray((signals.response - gain * output - offset) / spread)
+def fit_dynamics(signals: Signals) -> RigDynamics:
+    """Fit a lag of first order, and one of second order, which is taken only if it fits better."""
+    half_lag = RigDynamics(delay_s=guess_delay_s(signals), lag_share=0.5)
+    first_order = _optimise(signals, half_lag, _FIRST_ORDER_PARAMETERS)
+
+    # Dead time and lag trade against each other, so the search starts from two sides: mostly lag
+    # with a damping ratio of 1, and mostly dead time with one of 0.5.
+    delay_s = max(first_order.dynamics.delay_s, SHORTEST_START_S)
+    starts = [
+        RigDynamics(delay_s, lag_share=0.7, second_order=0.25),
+        RigDynamics(delay_s, lag_share=0.25, second_order=1.0),
+    ]
+    fits = [_optimise(signals, start, _ALL_PARAMETERS) for start in starts]
+    second_order = min(fits, key=lambda fit: fit.mean_squared_error)
+
+    error_to_beat = (1 - _LEAST_SECOND_ORDER_GAIN) * first_order.mean_squared_error
+    if second_order.mean_squared_error < error_to_beat:
+        return second_order.dynamics
+    return first_order.dynamics
 
 
-def refit(signals: Signals, start: Dynamics, free: int) -> tuple[Dynamics, float]:
-    """Changes the first `free` parameters. Returns the mean squared error too."""
-    values = np.clip([start.delay_s, start.lag_share, start.ringing], _LOWEST, _HIGHEST)
-    found = optimize.least_squares(
-        lambda head: errors(Dynamics(*head, *values[free:]), signals).ravel(),
-        values[:free],
-        bounds=(_LOWEST[:free], _HIGHEST[:free]),
-        x_scale=_SCALES[:free],
-        diff_step=1e-4,
-        ftol=1e-6,
-        xtol=1e-5,
-        max_nfev=40,
+def _optimise(signals: Signals, start: RigDynamics, free_count: int) -> _Fit:
+    """Minimise the squared residuals over the first `free_count` parameters."""
+    parameters = np.clip(start, _LOWER_BOUNDS, _UPPER_BOUNDS)
+    fixed = parameters[free_count:]
+
+    def flat_residuals(free: Floats) -> Floats:
+        return residuals(RigDynamics(*free, *fixed), signals).ravel()
+
+    solution = optimize.least_squares(
+        flat_residuals,
+        parameters[:free_count],
+        bounds=(_LOWER_BOUNDS[:free_count], _UPPER_BOUNDS[:free_count]),
+        x_scale=_TYPICAL_CHANGES[:free_count],
+        diff_step=_DERIVATIVE_STEP,
+        ftol=_COST_TOLERANCE,
+        xtol=_PARAMETER_TOLERANCE,
+        max_nfev=_MOST_EVALUATIONS,
     )
-    return Dynamics(*found.x.tolist(), *values[free:].tolist()), float(np.mean(found.fun**2))
-
-
-def fit(signals: Signals) -> Dynamics:
-    """Of second order only if that explains more."""
-    shift_s = _first_guess(signals)
-    first, first_error = refit(signals, Dynamics(shift_s, 0.5), 2)
-    fits = [refit(signals, Dynamics(max(first.delay_s, 0.01), *start), 3) for start in _STARTS]
-    second, second_error = min(fits, key=lambda pair: pair[1])
-    return second if second_error < (1 - _WORTH_AN_ORDER) * first_error else first
-
-
-def _first_guess(signals: Signals) -> float:
-    few = signals.only(np.arange(0, len(signals.times_s), -(-len(signals.times_s) // 3000)))
-    grid_s = signals.step_s * np.arange(float(len(signals.command)))
-    # A rig may be mirrored, but most are not, and half a period of a sine would look the same.
-    explained = np.array(
-        [
-            _correlation(interpolate(few.times_s - s, grid_s, few.command), few.response)
-            for s in _SHIFTS_S
-        ]
+    return _Fit(
+        dynamics=RigDynamics(*solution.x.tolist(), *fixed.tolist()),
+        mean_squared_error=float(np.mean(solution.fun**2)),
     )
-    explained = np.where(explained < 0, -0.97 * explained, explained)
-    padded = np.pad(explained, 1)
-    peaks = (explained >= np.maximum(padded[2:], padded[:-2])) & (
-        explained > 0.99 * explained.max()
-    )
-    causal = _SHIFTS_S[peaks & (_SHIFTS_S > -0.015)]
-    if not len(causal) and explained.max() > 0.8:
-        raise InputError(
-            f"In {signals.name} the response comes {-1000 * _SHIFTS_S[explained.argmax()]:.0f} ms "
-            "before the command. Swap --command and --response, or put the two on one clock."
-        )
-    return max(float(causal[0]) if len(causal) else 0.1, 0.01)
 
 
-def _correlation(command: Floats, response: Floats) -> float:
-    """The mean over axes of its size, negative if that of most is."""
-    x, y = command - command.mean(axis=0), response - response.mean(axis=0)
-    by_axis = (x * y).sum(axis=0) / np.sqrt((x**2).sum(axis=0) * (y**2).sum(axis=0) + 1e-300)
-    return float(np.abs(by_axis).mean() * (1 if by_axis.sum() >= 0 else -1))
+def held_out_response(dynamics: RigDynamics, signals: Signals) -> Floats:
+    """Predict each contiguous fold of the response by a model that is refitted on the others.
 
-
-def delay_estimate(dynamics: Dynamics, signals: Signals) -> Estimate:
-    """A jackknife over stretches of the log, each refit being one Gauss-Newton step.
-
-    The order of the lag is left open, so that the interval allows for having chosen it.
+    Each refit starts from `dynamics`, and keeps the order of its lag.
     """
-    values = np.array(
-        [max(dynamics.delay_s, 1e-3), dynamics.lag_share, max(dynamics.ringing, 1e-3)]
-    )
-    here, steps = errors(Dynamics(*values), signals), 1e-2 * np.array(_SCALES)
-    slopes = np.stack(
-        [errors(Dynamics(*values + step), signals) - here for step in np.diag(steps)], -1
-    )
-    sums = []
-    for part in np.array_split(np.dstack([slopes, here]), PARTS):
-        columns = part.reshape(-1, 4)
-        sums.append(columns.T @ columns)
+    free_count = _FIRST_ORDER_PARAMETERS if dynamics.damping is None else _ALL_PARAMETERS
+    all_rows = np.arange(signals.sample_count)
+    predicted = np.empty_like(signals.response)
+    for test_rows in np.array_split(all_rows, _FOLDS):
+        training = signals.with_samples(np.setdiff1d(all_rows, test_rows))
+        refitted = _optimise(training, dynamics, free_count).dynamics
+        gain, offset = gain_and_offset(refitted.simulate(training), training.response)
+        predicted[test_rows] = gain * refitted.simulate(signals.with_samples(test_rows)) + offset
+    return predicted
 
-    def change_s(products: Floats) -> float:
-        return float(
-            -steps[0] * np.linalg.lstsq(products[:3, :3], products[:3, 3], rcond=1e-9)[0][0]
-        )
 
-    changes = Estimate.from_sums(change_s, np.array(sums))
-    return Estimate(dynamics.delay_s, changes.leave_one_out)
+def pooled_fvaf(response: Floats, predicted: Floats) -> float:
+    """Give the FVAF over all axes together, or NaN if the response never moves."""
+    variance = float(response.var(axis=0).sum())
+    mean_squared_error = float(np.square(response - predicted).mean(axis=0).sum())
+    return 1 - mean_squared_error / variance if variance else math.nan
+
+
+def delay_estimate(dynamics: RigDynamics, signals: Signals) -> Estimate:
+    """Give the whole delay with a jackknife over stretches of the log.
+
+    Each refit is one Gauss-Newton step from `dynamics`. All three parameters are free in it, so
+    that the interval allows for the order of the lag having been chosen from the data.
+    """
+    centre = dynamics._replace(
+        delay_s=max(dynamics.delay_s, _JACKKNIFE_FLOOR),
+        second_order=max(dynamics.second_order, _JACKKNIFE_FLOOR),
+    )
+    parameters = np.array(centre)
+    steps = _JACKKNIFE_STEP_SHARE * np.array(_TYPICAL_CHANGES)
+    delay_step_s = steps[0]
+
+    # The Jacobian J by forward differences, with each parameter counted in its own steps.
+    at_centre = residuals(RigDynamics(*parameters), signals)
+    jacobian_columns = [
+        residuals(RigDynamics(*(parameters + step)), signals) - at_centre for step in np.diag(steps)
+    ]
+
+    # With the residuals r as a last column, one product holds both JᵀJ and Jᵀr. The products of
+    # the stretches add up to that of the whole log.
+    augmented = np.dstack([np.stack(jacobian_columns, axis=-1), at_centre])
+    products = []
+    for stretch in np.array_split(augmented, STRETCHES):
+        columns = stretch.reshape(-1, _ALL_PARAMETERS + 1)
+        products.append(columns.T @ columns)
+
+    def change_of_delay_s(product: Floats) -> float:
+        """Take the Gauss-Newton step −(JᵀJ)⁻¹Jᵀr, and give the part of it that is the delay's."""
+        normal_matrix = product[:-1, :-1]
+        gradient = product[:-1, -1]
+        solution, *_ = np.linalg.lstsq(normal_matrix, gradient, rcond=_JACKKNIFE_RCOND)
+        return float(-delay_step_s * solution[0])
+
+    # An interval needs only the spread of the refits, so their changes serve as well as they would.
+    changes_s = Estimate.from_sums(change_of_delay_s, np.array(products))
+    return Estimate(value=dynamics.delay_s, leave_one_out=changes_s.leave_one_out)

@@ -1,4 +1,4 @@
-"""A small, smooth movement that shows a device's delay."""
+"""Moves a device along a small, smooth path that shows its delay, and logs what it does."""
 
 import threading
 import time
@@ -12,60 +12,121 @@ from bmi.measuring.signals import Signals, paired
 from bmi.notices import Progress
 from data.arrays import Floats
 from data.errors import InputError
+from data.naming import either
 from data.streams.pacing import frozen_heap, sleep_until
 from data.synthetic.movements import minimum_jerk
 
-_STEP_S, _RAMP_S, _REACH_M = 0.005, 1.5, 0.02
-# No two share a period, so no delay looks like another.
-_FREQUENCIES_HZ = np.array([[0.23, 0.53, 0.97, 1.69, 2.71], [0.31, 0.67, 1.19, 1.97, 3.11]])
+# The time between two commands. Holding each one then delays it by only 2.5 ms, which is allowed
+# for in their timestamps.
+_STEP_S = 0.005
+# The movement fades in and out over this long, so that the device is not jerked.
+_RAMP_S = 1.5
+# The furthest that it goes from its centre on each axis. More would stand out better from the
+# sensor's noise, and would need more free space.
+_AMPLITUDE_M = 0.02
+# It stays this far under the speed limit, so that the guard never has to alter a command.
+_SPEED_LIMIT_SHARE = 0.9
+
+# Each axis moves in a sum of sines. No two share a period, so no delay looks like another.
+_FREQUENCIES_HZ = np.array(
+    [
+        [0.23, 0.53, 0.97, 1.69, 2.71],  # x
+        [0.31, 0.67, 1.19, 1.97, 3.11],  # y
+    ]
+)
+# A sine's amplitude falls with this power of its frequency. At 0 the quick sines would use up the
+# speed limit, and at 1 all would have the same speed.
+_AMPLITUDE_FALL_OFF = 0.7
 
 
-def probe_path(seconds: float, reach_m: float, speed_m_per_s: float) -> Floats:
-    """Offsets that start and end at rest."""
-    times_s = np.arange(0, seconds, _STEP_S)
-    waves = np.sin(2 * np.pi * np.multiply.outer(times_s, _FREQUENCIES_HZ)) / _FREQUENCIES_HZ**0.7
-    ramp = minimum_jerk(np.clip(np.minimum(times_s, times_s[::-1]) / _RAMP_S, 0, 1))
-    path = ramp[:, None] * waves.sum(axis=2)
-    fastest = np.hypot(*np.diff(path, axis=0).T).max() / _STEP_S
-    return np.asarray(path * min(reach_m / np.abs(path).max(), 0.9 * speed_m_per_s / fastest))
-
-
-def probe(
+def probe_device(
     guard: DeviceGuard,
     seconds: float,
-    speed_m_per_s: float,
+    speed_limit_m_per_s: float,
     confirm: Callable[[str], bool],
     progress: Progress,
 ) -> Signals:
-    reach_m = min(_REACH_M, float(np.ptp(guard.bounds_m, axis=0).min()) / 2)
-    centre_m = np.clip(guard.sent_m, guard.bounds_m[0] + reach_m, guard.bounds_m[1] - reach_m)
+    """Ask `confirm`, and then move the device about where it stands for `seconds`."""
+    lowest_m, highest_m = guard.bounds_m
+    narrowest_side_m = float((highest_m - lowest_m).min())
+    amplitude_m = min(_AMPLITUDE_M, narrowest_side_m / 2)
+    # A device near an edge of its workspace is first brought inwards, to make room.
+    centre_m = np.clip(guard.sent_m, lowest_m + amplitude_m, highest_m - amplitude_m)
+
+    centre_x_cm, centre_y_cm = 100 * centre_m
     question = (
-        f"{guard.name} will move for {seconds:g} s, up to {100 * reach_m:g} cm each way from "
-        f"({100 * centre_m[0]:z.1f}, {100 * centre_m[1]:z.1f}) cm. Is its workspace clear?"
+        f"{guard.name} will move for {seconds:g} s, up to {100 * amplitude_m:g} cm each way from "
+        f"({centre_x_cm:z.1f}, {centre_y_cm:z.1f}) cm. Is its workspace clear?"
     )
     if not confirm(question):
-        raise InputError("The device was not moved. Answer y in a terminal, or give --yes.")
+        remedy = either(
+            command_line="Answer y in a terminal, or give --yes.",
+            python="Have `confirm` return True, or give confirm=True.",
+        )
+        raise InputError(f"The device was not moved. {remedy}")
+
     guard.bring_to(centre_m)
-    path_m, sent, stop = (
-        centre_m + probe_path(seconds, reach_m, speed_m_per_s),
-        [],
-        threading.Event(),
-    )
-    guard.readings = readings = list[list[float]]()
-    with stop_on_interrupt(stop.set), frozen_heap():
-        for step, place_m in enumerate(path_m):
-            if stop.is_set() or guard.is_lost:
-                cause = "was stopped" if stop.is_set() else "lost the device's position"
-                raise InputError(
-                    f"The probe {cause} after {step * _STEP_S:.1f} s. The command holds. Measure "
-                    "again."
-                )
-            guard.move(place_m, _STEP_S)
-            sent.append([now_s := time.perf_counter(), *guard.sent_m])
+    path_m = centre_m + probe_path(seconds, amplitude_m, speed_limit_m_per_s)
+    return _follow_and_log(guard, path_m, progress)
+
+
+def probe_path(seconds: float, amplitude_m: float, speed_limit_m_per_s: float) -> Floats:
+    """Give (steps, 2) offsets that start and end at rest at 0, as large as both limits allow."""
+    times_s = np.arange(0, seconds, _STEP_S)
+    # The shape is (steps, axes, sines).
+    phases_rad = 2 * np.pi * np.multiply.outer(times_s, _FREQUENCIES_HZ)
+    sines = np.sin(phases_rad) / _FREQUENCIES_HZ**_AMPLITUDE_FALL_OFF
+
+    from_nearer_end_s = np.minimum(times_s, times_s[::-1])
+    envelope = minimum_jerk(np.clip(from_nearer_end_s / _RAMP_S, 0, 1))
+    shape = envelope[:, np.newaxis] * sines.sum(axis=2)
+
+    steps_x, steps_y = np.diff(shape, axis=0).T
+    peak_speed = np.hypot(steps_x, steps_y).max() / _STEP_S
+    scale_for_amplitude = amplitude_m / np.abs(shape).max()
+    scale_for_speed = _SPEED_LIMIT_SHARE * speed_limit_m_per_s / peak_speed
+    return np.asarray(shape * min(scale_for_amplitude, scale_for_speed))
+
+
+def _follow_and_log(guard: DeviceGuard, path_m: Floats, progress: Progress) -> Signals:
+    """Send the path in real time, and pair the commands with the positions that came back."""
+    sent_times_s = []
+    sent_m = []
+    # The guard's thread appends a time, x and y for each position that it hears.
+    readings: list[list[float]] = []
+    guard.readings = readings
+
+    interrupted = threading.Event()
+    with stop_on_interrupt(interrupted.set), frozen_heap():
+        for step, position_m in enumerate(path_m):
+            if interrupted.is_set():
+                raise _cut_short_error("was stopped", step)
+            if guard.is_lost:
+                raise _cut_short_error("lost the device's position", step)
+            guard.move(position_m, _STEP_S)
+            now_s = time.perf_counter()
+            sent_times_s.append(now_s)
+            sent_m.append(guard.sent_m.copy())
             progress("Moving the device; Ctrl-C stops", step / len(path_m))
             # A late step is not made up for, as that would break the speed limit.
             sleep_until(now_s + _STEP_S)
-    told, done = np.array(sent), np.array(readings[:])
-    # A command stands until the next, so on average it is that of the middle of its step.
-    held_s = told[:, 0] + np.diff(told[:, 0], append=told[-1, 0] + _STEP_S) / 2
-    return paired(guard.name, (held_s, told[:, 1:]), (done[:, 0], done[:, 1:]))
+
+    # The list is copied first, since the guard's thread goes on appending to it.
+    heard = np.array(readings.copy())
+    return paired(
+        guard.name,
+        command=(_middles_of_holds_s(np.array(sent_times_s)), np.array(sent_m)),
+        response=(heard[:, 0], heard[:, 1:]),
+    )
+
+
+def _cut_short_error(cause: str, step: int) -> InputError:
+    return InputError(
+        f"The probe {cause} after {step * _STEP_S:.1f} s. The command holds. Measure again."
+    )
+
+
+def _middles_of_holds_s(sent_times_s: Floats) -> Floats:
+    """Stamp each command halfway to the next, so that holding it is not counted as delay."""
+    holds_s = np.diff(sent_times_s, append=sent_times_s[-1] + _STEP_S)
+    return sent_times_s + holds_s / 2

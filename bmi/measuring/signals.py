@@ -1,113 +1,175 @@
-"""A command and a response, each on its own clock, made ready for fitting."""
+"""Makes a rig's command and its response, each with its own timestamps, ready for fitting."""
 
+import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from bmi.loop.timeline import interpolate
-from bmi.runs.log import is_log, read_log
-from data.arrays import Floats, Ints
+from data.arrays import Floats, Ints, Numbers
 from data.errors import InputError
-from data.loading.paths import read_path
-from data.readers.contents import list_names
-from data.readers.formats import open_contents
-from data.readers.options import Reading
+from data.naming import option
 from data.readers.track import Track
 
-_FINEST_S, _COARSEST_S, _MOST_STEPS = 0.002, 0.005, 600_000
-# A longer gap in the command leaves the response unexplained, until the rig has forgotten it.
-_GAP_S, _FORGOTTEN_S = 0.15, 1.5
-_MOST_SAMPLES, _FEWEST_SAMPLES = 60_000, 100
+# The times of a series in seconds, and its (samples, axes) values.
+TimedValues = tuple[Floats, Floats]
+
+# The model is simulated in steps of half the command's period, but within these bounds. Shorter
+# steps make the fit slower, and longer ones blur a short lag.
+_SHORTEST_STEP_S = 0.002
+_LONGEST_STEP_S = 0.005
+# These two bound the time that a fit takes. A long log gets longer steps, and a thinned response.
+_MOST_STEPS = 600_000
+_MOST_RESPONSE_SAMPLES = 60_000
+# With fewer samples than this, each tenth of the log would have under ten.
+_FEWEST_RESPONSE_SAMPLES = 100
+
+# A command that comes more seldom than this probably has a clock that is not in seconds.
+_LONGEST_COMMAND_PERIOD_S = 0.5
+# An axis whose range is below this share of the largest value is constant but for rounding.
+_CONSTANT_SHARE = 1e-9
+
+# A pause between two commands is a gap if it is longer than both of these. A shorter one, such as
+# that of a single lost sample, is bridged by a straight line.
+_SHORTEST_GAP_S = 0.15
+_SHORTEST_GAP_PERIODS = 2.5
+# A gap is shortened to this, so that no time is spent on simulating it.
+_SIMULATED_GAP_S = 1.0
+# At the start and after a gap, the response still depends on commands that are not known. It is
+# left out for this long, which trades data against the longest delay that is fitted cleanly.
+_SETTLING_S = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """`command` has a row every `step_s` from 0, and `response` one for each of `times_s`.
+    """This is a command on a regular grid, with the samples of the response that it can explain.
 
-    Long gaps are cut out of those times, and not out of `logged_s`. `hold_s` is the part of the
-    delay that is known to come from holding each command.
+    Both are on the model's clock, which starts at the first command and has long gaps cut short.
     """
 
+    # The name of the file or the device.
     name: str
-    step_s: float
+    # (steps, axes), with a row every `step_s` from time 0.
     command: Floats
-    times_s: Floats
-    response: Floats
-    logged_s: Floats
+    step_s: float
+    # The usual time between two samples of the command as it was logged.
     command_period_s: float
+    # (samples, axes), with a row for each of `response_times_s`.
+    response: Floats
+    response_times_s: Floats
+    # The same instants for plots and tables: from the first command, with gaps at full length.
+    logged_times_s: Floats
+    # The part of the delay that is known to come from holding each command until the next.
     hold_s: float = 0.0
+    # Whether the response is that of leadbmi's own simulated arm.
     simulated: bool = False
 
-    def only(self, rows: Ints) -> "Signals":
-        chosen = {name: getattr(self, name)[rows] for name in ("times_s", "response", "logged_s")}
-        return replace(self, **chosen)
+    @property
+    def command_times_s(self) -> Floats:
+        return self.step_s * np.arange(float(len(self.command)))
+
+    @property
+    def sample_count(self) -> int:
+        """This is the number of samples of the response."""
+        return len(self.response)
+
+    def with_samples(self, rows: Ints) -> "Signals":
+        """Keep only these samples of the response. The command stays whole."""
+        return replace(
+            self,
+            response=self.response[rows],
+            response_times_s=self.response_times_s[rows],
+            logged_times_s=self.logged_times_s[rows],
+        )
 
 
-def paired(name: str, command: tuple[Floats, Floats], response: tuple[Floats, Floats]) -> Signals:
-    """Each is its times and its (samples, axes) values. The command runs straight between them."""
-    if command[1].shape[1] != response[1].shape[1]:
-        raise InputError(
-            f"The command has {command[1].shape[1]} axes and the response {response[1].shape[1]}. "
-            "Name one series of each for every axis, or keep some with --position-columns."
-        )
-    told, done = (Track.from_samples(*each, name) for each in (command, response))
-    if told.period_s > 0.5:
-        raise InputError(
-            f"The command in {name} would come only every {told.period_s:g} s. If its clock is "
-            "not in seconds, give --time-unit."
-        )
-    moving = np.ptp(told.values, axis=0) > 1e-9 * np.abs(told.values).max()
-    if not moving.any():
-        raise InputError(f"The command in {name} never moves, so no delay shows. Log a movement.")
-    steps_s = np.diff(told.times_s)
-    gaps = steps_s > max(_GAP_S, 2.5 * told.period_s)
-    closed_s = np.append(0, np.where(gaps, np.minimum(steps_s, 1.0), steps_s).cumsum())
-    step_s = max(np.clip(told.period_s / 2, _FINEST_S, _COARSEST_S), closed_s[-1] / _MOST_STEPS)
-    starts_s, stops_s = told.times_s[np.append(True, gaps)], told.times_s[np.append(gaps, True)]
-    stretch = np.searchsorted(starts_s + _FORGOTTEN_S, done.times_s) - 1
-    rows = np.flatnonzero((stretch >= 0) & (done.times_s <= stops_s[stretch]))
-    if len(rows) < _FEWEST_SAMPLES:
-        raise InputError(
-            f"Only {len(rows)} samples of the response in {name} follow {_FORGOTTEN_S:g} s of "
-            "unbroken command. Log half a minute of both, on one clock."
-        )
-    rows = rows[:: -(-len(rows) // _MOST_SAMPLES)]
+def paired(name: str, command: TimedValues, response: TimedValues) -> Signals:
+    """Pair a command and a response that share a clock, but may differ in rate and have gaps.
+
+    The command is taken to run straight between its samples. Axes on which it never moves are
+    dropped from both.
+    """
+    command_track, response_track = _as_tracks(name, command, response)
+    _check_command_period(name, command_track)
+    is_moving_axis = _moving_axes(name, command_track)
+
+    intervals_s = np.diff(command_track.times_s)
+    is_gap = intervals_s > max(_SHORTEST_GAP_S, _SHORTEST_GAP_PERIODS * command_track.period_s)
+    rows = _explainable_rows(name, command_track.times_s, is_gap, response_track.times_s)
+    kept_times_s = response_track.times_s[rows]
+
+    # The time of each logged command on the model's clock.
+    shortened_s = np.where(is_gap, np.minimum(intervals_s, _SIMULATED_GAP_S), intervals_s)
+    model_times_s = np.append(0, shortened_s.cumsum())
+    duration_s = model_times_s[-1]
+    step_s = _simulation_step_s(command_track.period_s, duration_s)
+    grid_s = np.arange(0, duration_s + step_s, step_s)
+
     return Signals(
-        name,
-        float(step_s),
-        interpolate(np.arange(0, closed_s[-1] + step_s, step_s), closed_s, told.values[:, moving]),
-        np.interp(done.times_s[rows], told.times_s, closed_s),
-        done.values[rows][:, moving],
-        done.times_s[rows] - told.times_s[0],
-        told.period_s,
+        name=name,
+        command=interpolate(grid_s, model_times_s, command_track.values[:, is_moving_axis]),
+        step_s=step_s,
+        command_period_s=command_track.period_s,
+        response=response_track.values[rows][:, is_moving_axis],
+        response_times_s=np.interp(kept_times_s, command_track.times_s, model_times_s),
+        logged_times_s=kept_times_s - command_track.times_s[0],
     )
 
 
-def read_signals(
-    path: Path, command: str | None, response: str | None, reading: Reading
-) -> Signals:
-    if not (command or response) and is_log(path):
-        log = read_log(path)
-        unaided = (log.steps.get("assistance", np.zeros(1)) + log.steps.get("stalled", 0)) == 0
-        decoded_m = np.where(unaided[:, None], log.steps["decoded_pos"], np.nan)
-        found = paired(path.name, (log.ends_s, decoded_m), (log.ticks_s, log.cursor_m))
-        return replace(
-            found, hold_s=log.settings["bin_s"] / 2, simulated=not log.settings.get("device")
+def _as_tracks(name: str, command: TimedValues, response: TimedValues) -> tuple[Track, Track]:
+    """Check that the axes match, and drop samples with NaN or with a repeated timestamp."""
+    command_times_s, command_values = command
+    response_times_s, response_values = response
+    command_axes = command_values.shape[1]
+    response_axes = response_values.shape[1]
+    if command_axes != response_axes:
+        raise InputError(
+            f"The command has {command_axes} axes and the response {response_axes}. Name one "
+            f"series of each for every axis, or keep some with {option('position_columns')}."
         )
-    if not (command and response):
-        with open_contents(path, reading) as contents:
-            raise InputError(
-                "Name what the rig was told with --command, and what it did with --response. "
-                f"{path.name} has: {list_names(contents.positions, 20) or 'no such series'}."
-            )
-    if command == response:
-        raise InputError("--command and --response name the same series. Name two.")
-    both = []
-    for wanted, flag in ((command, "--command"), (response, "--response")):
-        series, columns = read_path(path, wanted, reading, flag), reading.position_columns
-        assert series.times_s is not None
-        if columns and max(columns) >= series.values.shape[1]:
-            raise InputError(f"{wanted} has no column {max(columns)}. Change --position-columns.")
-        both.append((series.times_s, series.values[:, list(columns)] if columns else series.values))
-    return paired(path.name, *both)
+    command_track = Track.from_samples(command_times_s, command_values, name)
+    response_track = Track.from_samples(response_times_s, response_values, name)
+    return command_track, response_track
+
+
+def _check_command_period(name: str, command: Track) -> None:
+    if command.period_s > _LONGEST_COMMAND_PERIOD_S:
+        raise InputError(
+            f"The command in {name} would come only every {command.period_s:g} s. If its clock is "
+            f"not in seconds, give {option('time_unit')}."
+        )
+
+
+def _moving_axes(name: str, command: Track) -> Numbers:
+    """Mark the axes on which the command moves. There must be one."""
+    ranges = np.ptp(command.values, axis=0)
+    is_moving: Numbers = ranges > _CONSTANT_SHARE * np.abs(command.values).max()
+    if not is_moving.any():
+        raise InputError(f"The command in {name} never moves, so no delay shows. Log a movement.")
+    return is_moving
+
+
+def _explainable_rows(
+    name: str, command_times_s: Floats, is_gap: Numbers, response_times_s: Floats
+) -> Ints:
+    """Find the response's samples that lie in an unbroken stretch of command, once it has settled.
+
+    `is_gap` has an entry for each interval between two commands.
+    """
+    stretch_starts_s = command_times_s[np.append(True, is_gap)]
+    stretch_ends_s = command_times_s[np.append(is_gap, True)]
+    # For each sample, this is the last stretch that had settled by then, or −1.
+    stretch = np.searchsorted(stretch_starts_s + _SETTLING_S, response_times_s) - 1
+    rows = np.flatnonzero((stretch >= 0) & (response_times_s <= stretch_ends_s[stretch]))
+    if len(rows) < _FEWEST_RESPONSE_SAMPLES:
+        raise InputError(
+            f"Only {len(rows)} samples of the response in {name} follow {_SETTLING_S:g} s of "
+            "unbroken command. Log half a minute of both, on one clock."
+        )
+    stride = math.ceil(len(rows) / _MOST_RESPONSE_SAMPLES)
+    return rows[::stride]
+
+
+def _simulation_step_s(command_period_s: float, duration_s: float) -> float:
+    preferred_s = np.clip(command_period_s / 2, _SHORTEST_STEP_S, _LONGEST_STEP_S)
+    return float(max(preferred_s, duration_s / _MOST_STEPS))
