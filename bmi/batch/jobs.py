@@ -1,37 +1,38 @@
 """Runs independent jobs here or on a Dask cluster, with the same results wherever they run."""
 
-import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from traceback import format_exception
-from typing import Any, TypeVar
+from typing import cast
 from warnings import catch_warnings, filterwarnings
 
-from joblib import Parallel, cpu_count, delayed
-from joblib.externals.loky.process_executor import TerminatedWorkerError
-from threadpoolctl import threadpool_limits
-
-from bmi.batch.cluster import on_cluster
-from bmi.batch.pieces import Pieces
+from bmi.batch.attempts import Job, JobResult, Outcome, attempt_job
+from bmi.batch.cluster import run_on_cluster
+from bmi.batch.local import run_on_this_machine
+from bmi.batch.pieces import ResultCache, ResumableJob
 from bmi.notices import Progress
 from data.errors import InputError
-from data.memory import CrowdedError, memory_bytes, memory_share
-from data.naming import Audience, audience, set_audience
+from data.naming import audience
 from data.storage.files import PathLike
 
-Job = TypeVar("Job")
-Result = TypeVar("Result")
+# Inside a folder of results, this one holds the finished jobs.
+_CACHE_FOLDER_NAME = ".pieces"
+# joblib warns of this when its jobs are abandoned, which is intended after an error.
+_ABANDONED_JOBS_WARNING = ".*adjusting the input task iterator"
 
 
 @dataclass(frozen=True)
 class Compute:
-    """By default there is one worker for each core. Finished jobs are kept in the folder `keep`."""
+    """These settings say where jobs run, and where their results are kept."""
 
+    # The number of processes on this machine. None gives one for each core.
     workers: int | None = None
+    # The address of a Dask scheduler, whose workers then run the jobs instead.
     scheduler: str | None = None
+    # A folder for the results of finished jobs, so that an interrupted command can go on. The jobs
+    # must then follow `ResumableJob`.
     keep: PathLike | None = None
 
     def __post_init__(self) -> None:
@@ -39,95 +40,76 @@ class Compute:
             raise InputError(f"The number of workers must be at least 1; got {self.workers}.")
 
     def beside(self, out: PathLike | None) -> "Compute":
-        """Keeps finished jobs in the folder of results, unless another is named."""
-        return self if self.keep or out is None else replace(self, keep=Path(out) / ".pieces")
-
-
-def _attempt(
-    work: Callable[[Job], Result], reader: Audience, index: int, job: Job, share_bytes: float
-) -> tuple[int, Result | Exception]:
-    set_audience(reader)  # A worker process does not inherit it.
-    # Threads change the order of sums, and a closed loop magnifies the last bit.
-    with threadpool_limits(1), memory_share(share_bytes):
-        try:
-            return index, work(job)
-        except Exception as error:
-            error.add_note("".join(format_exception(error)))  # Its traceback does not travel.
-            return index, error
-
-
-def _on_this_machine(
-    attempt: Callable[..., Any], jobs: dict[int, Any], workers: int | None
-) -> Generator[Any, None, None]:
-    """A job that needs more than a worker's share of the memory waits, and then runs alone."""
-    workers = min(workers or cpu_count(), len(jobs))
-    parallel, share_bytes = (
-        Parallel(workers, return_as="generator_unordered"),
-        memory_bytes() / workers,
-    )
-    crowded = []
-    try:
-        with closing(
-            parallel(delayed(attempt)(*each, share_bytes) for each in jobs.items())
-        ) as done:
-            for index, outcome in done:
-                if isinstance(outcome, CrowdedError):
-                    crowded.append(index)
-                else:
-                    yield index, outcome
-    except TerminatedWorkerError:
-        raise InputError(
-            "A worker was killed, perhaps for want of memory. Run it again with fewer --workers."
-        ) from None
-    for index in sorted(crowded):
-        yield attempt(index, jobs[index], math.inf)
-
-
-def finish_jobs(
-    work: Callable[[Job], Result],
-    jobs: Sequence[Job],
-    compute: Compute,
-    progress: Progress,
-    activity: str,
-) -> Generator[tuple[int, Result | Exception], None, None]:
-    """Each job's index and its result or error, as they come."""
-    pieces = Pieces(Path(compute.keep), jobs) if compute.keep else None
-    kept: dict[int, Result] = pieces.finished() if pieces else {}
-    activity += f" ({len(kept)} of {len(jobs)} pieces were done before)" if kept else ""
-    progress(activity, len(kept) / len(jobs))
-    yield from kept.items()
-    waiting = {index: job for index, job in enumerate(jobs) if index not in kept}
-    if not waiting:
-        return
-    if compute.scheduler:
-        outcomes = on_cluster(partial(_attempt, work, audience()), waiting, compute.scheduler)
-    else:
-        outcomes = _on_this_machine(partial(_attempt, work, audience()), waiting, compute.workers)
-    with closing(outcomes):
-        for done, (index, outcome) in enumerate(outcomes, len(kept) + 1):
-            if pieces and not isinstance(outcome, Exception):
-                pieces.keep(index, outcome)
-            progress(activity, done / len(jobs))
-            yield index, outcome
+        """Keep finished jobs inside the folder of results, unless another folder is named."""
+        if self.keep or out is None:
+            return self
+        return replace(self, keep=Path(out) / _CACHE_FOLDER_NAME)
 
 
 def run_jobs(
-    work: Callable[[Job], Result],
+    work: Callable[[Job], JobResult],
     jobs: Sequence[Job],
     compute: Compute,
     progress: Progress,
     activity: str,
-) -> list[Result]:
-    """In order. The first error stops them all."""
-    results = {}
-    with (
-        closing(finish_jobs(work, jobs, compute, progress, activity)) as outcomes,
-        catch_warnings(),
-    ):
-        filterwarnings("ignore", ".*adjusting the input task iterator")
-        for index, outcome in outcomes:
-            if isinstance(outcome, Exception):
+) -> list[JobResult]:
+    """Do the `work` of every job, and return the results in the order of the jobs.
+
+    The first error stops them all, and is raised. `activity` is the text shown with the progress.
+    """
+    results: dict[int, JobResult] = {}
+    outcomes = finish_jobs(work, jobs, compute, progress, activity)
+    with closing(outcomes), catch_warnings():
+        filterwarnings("ignore", _ABANDONED_JOBS_WARNING)
+        for index, result in outcomes:
+            if isinstance(result, Exception):
+                # The other jobs are abandoned here, while the filter is still in force.
                 outcomes.close()
-                raise outcome
-            results[index] = outcome
+                raise result
+            results[index] = result
     return [results[index] for index in range(len(jobs))]
+
+
+def finish_jobs(
+    work: Callable[[Job], JobResult],
+    jobs: Sequence[Job],
+    compute: Compute,
+    progress: Progress,
+    activity: str,
+) -> Generator[Outcome[JobResult], None, None]:
+    """Do the `work` of every job, and yield each job's index with its result or its error.
+
+    Results that were kept from an earlier call come first, and the others as they finish.
+    `activity` is the text shown with the progress.
+    """
+    cache: ResultCache[JobResult] | None = None
+    kept_results: dict[int, JobResult] = {}
+    if compute.keep:
+        cache = ResultCache(Path(compute.keep), cast(Sequence[ResumableJob], jobs))
+        kept_results = cache.load_all()
+    if kept_results:
+        activity += f" ({len(kept_results)} of {len(jobs)} pieces were done before)"
+
+    finished_count = len(kept_results)
+    progress(activity, finished_count / len(jobs))
+    yield from kept_results.items()
+
+    waiting_jobs = {index: job for index, job in enumerate(jobs) if index not in kept_results}
+    if not waiting_jobs:
+        return
+    with closing(_dispatch(work, waiting_jobs, compute)) as outcomes:
+        for index, result in outcomes:
+            if cache is not None and not isinstance(result, Exception):
+                cache.store(index, result)
+            finished_count += 1
+            progress(activity, finished_count / len(jobs))
+            yield index, result
+
+
+def _dispatch(
+    work: Callable[[Job], JobResult], jobs: Mapping[int, Job], compute: Compute
+) -> Generator[Outcome[JobResult], None, None]:
+    attempt = partial(attempt_job, work, audience())
+    if compute.scheduler:
+        return run_on_cluster(attempt, jobs, compute.scheduler)
+    return run_on_this_machine(attempt, jobs, compute.workers)

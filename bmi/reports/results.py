@@ -1,9 +1,9 @@
-"""The folder that `--out` names: `report.html`, `results.json` and one CSV for each table."""
+"""What the commands return, and the folder of results that they write.
 
-import csv
-import io
+That folder has `report.html`, `results.json` and one CSV file for each table.
+"""
+
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,52 +11,103 @@ from typing import TYPE_CHECKING, Any, Self
 
 from bmi import __version__
 from bmi.notices import Progress, silent, tell
+from bmi.reports.formats import flattened, to_csv, to_json
 from bmi.reports.page import Page
 from bmi.rows import Row
 from bmi.spelling import printable
 from data.errors import InputError
+from data.naming import option
 from data.storage.files import PathLike, check_folder, write_texts
 
 if TYPE_CHECKING:
     import pandas as pd
 
+__all__ = ["Report", "Result", "Summary", "check_results_folder", "to_json"]
+
+# The version of `results.json`. Adding keys does not change it.
 FORMAT_VERSION = 1
+
+_JSON_NAME = "results.json"
+_PAGE_NAME = "report.html"
+# Writing the report is the last step of a command, so its progress is shown as nearly complete.
+_PROGRESS_AT_WRITING = 0.99
 
 
 class Result:
-    """A headline, tables and a report. A notebook shows the headline and the first plot."""
+    """A `Result` is a command's answer: a headline, tables, and a report that can be written.
+
+    Calls such as `evaluate`, `simulate`, `measure` and `reproduce` return one. A notebook shows its
+    headline, its warnings and its first plot.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> result = bmi.track(trials=2)
+    >>> isinstance(result, bmi.Result)
+    True
+    >>> result.write("tracking")
+    >>> from pathlib import Path
+    >>> sorted(file.name for file in Path("tracking").iterdir())
+    ['report.html', 'results.json', 'trials.csv']
+    >>> len(result.frames["trials"])
+    2
+    """
 
     def report(self) -> "Report":
+        """Build the report from which the other members take their contents.
+
+        Returns
+        -------
+        Report
+            It has the HTML `page`, the `tables` as lists of rows, and the `lines` to print.
+        """
         raise NotImplementedError
 
     @property
     def text(self) -> str:
-        """What the command prints."""
+        """This is the text that the command prints."""
         report = self.report()
-        return printable("\n".join(report.lines or [report.page.headline]))
+        lines = report.lines or [report.page.headline]
+        return printable("\n".join(lines))
 
     @property
     def headline(self) -> str:
+        """This is the answer in a sentence or two, as it stands at the top of the report."""
         return printable(self.report().page.headline)
 
     @property
     def frames(self) -> "dict[str, pd.DataFrame]":
-        """Each table as a pandas frame, with the columns of its CSV file."""
+        """This maps each table's name to a pandas frame, with the columns of its CSV file."""
         import pandas as pd
 
-        return {name: pd.DataFrame(_flat(rows)) for name, rows in self.report().tables.items()}
+        frames = {}
+        for name, rows in self.report().tables.items():
+            frames[name] = pd.DataFrame([flattened(row) for row in rows])
+        return frames
 
     def _repr_html_(self) -> str:
         return self.report().page.glance()
 
     def write(self, folder: PathLike) -> None:
-        """Write `report.html`, `results.json` and the tables as CSV."""
-        _write(Path(folder), self.report())
+        """Write `report.html`, `results.json` and one CSV file for each table.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write them. It is made if need be, and earlier results of the same command in
+            it are replaced.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written to, or a file from anywhere else would be replaced.
+        """
+        _write_folder(Path(folder), self.report())
 
     def _deliver(self, out: PathLike | None, progress: Progress = silent) -> Self:
-        """Ends a command's call: writes to `out`, if given, and warns of what the page does."""
+        """End a command's call: write to `out` if given, and pass on the notes and warnings."""
         if out is not None:
-            progress("Writing the report", 0.99)
+            progress("Writing the report", _PROGRESS_AT_WRITING)
             self.write(out)
         report = self.report()
         tell(report.notes, report.page.warnings)
@@ -65,17 +116,20 @@ class Result:
 
 @dataclass(frozen=True)
 class Report(Result):
-    """`tables` go to CSV and JSON, `details` to JSON alone, and `lines` to the terminal.
+    """A `Report` holds everything that a command writes or prints."""
 
-    `files` are further texts to write. None removes what an earlier result left under that name.
-    """
-
+    # The command's name, such as "evaluate". It marks the folder as that command's.
     command: str
     page: Page
+    # Each table goes into `results.json`, and into a CSV file of its name.
     tables: Mapping[str, Sequence[Row]]
+    # Further keys for `results.json` alone.
     details: Row = field(default_factory=dict)
+    # What to print. Without any, the headline is printed.
     lines: Sequence[str] = ()
+    # What was chosen for the user. These go to the logger.
     notes: Sequence[str] = ()
+    # The text of each further file. None removes what an earlier result left under that name.
     files: Mapping[str, str | None] = field(default_factory=dict)
 
     def report(self) -> "Report":
@@ -83,7 +137,7 @@ class Report(Result):
 
 
 class Summary(dict[str, Any]):
-    """What a command's `--json` prints. Without that flag it prints `text`."""
+    """A `Summary` is the dict that a command prints as JSON, with the `text` it prints if not."""
 
     def __init__(self, values: Row, text: str) -> None:
         super().__init__(values)
@@ -91,79 +145,61 @@ class Summary(dict[str, Any]):
 
     @property
     def text(self) -> str:
+        """This is the text that the command prints."""
         return printable(self._text)
 
 
 def check_results_folder(out: PathLike | None, command: str, names: Sequence[str] = ()) -> None:
-    """A command replaces its own earlier results, and nothing else."""
+    """Refuse a folder that cannot be written, or in which `command` would replace others' files.
+
+    A command may replace its own earlier results. `names` are the files that it writes besides
+    `results.json` and `report.html`.
+    """
     if out is None:
         return
-    check_folder(folder := Path(out))
-    taken = [name for name in ("results.json", "report.html", *names) if (folder / name).exists()]
+    folder = Path(out)
+    check_folder(folder)
+    if _holds_results_of(folder, command):
+        return
+    for name in (_JSON_NAME, _PAGE_NAME, *names):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} was not written by `bmi {command}` and would be replaced. "
+                f"Choose another folder with {option('out')}, or move the file."
+            )
+
+
+def _holds_results_of(folder: Path, command: str) -> bool:
     try:
-        ours = json.loads((folder / "results.json").read_bytes())["command"] == command
+        document = json.loads((folder / _JSON_NAME).read_bytes())
+        return bool(document["command"] == command)
     except (OSError, ValueError, KeyError, TypeError):
-        ours = False
-    if taken and not ours:
-        raise InputError(
-            f"{folder / taken[0]} was not written by `bmi {command}` and would be replaced. "
-            "Choose another folder with --out, or move the file."
-        )
+        return False
 
 
-def _write(folder: Path, results: Report) -> None:
-    document = {
-        "format_version": FORMAT_VERSION,
-        "leadbmi_version": __version__,
-        "command": results.command,
-        "headline": results.page.headline,
-        **results.tables,
-        **results.details,
-    }
-    texts = {f"{name}.csv": to_csv(rows) for name, rows in results.tables.items()}
-    check_results_folder(folder, results.command, [*texts, *results.files])
-    texts |= {name: text for name, text in results.files.items() if text is not None}
-    texts |= {"report.html": results.page.html(), "results.json": to_json(document) + "\n"}
+def _write_folder(folder: Path, report: Report) -> None:
+    texts = {f"{name}.csv": to_csv(rows) for name, rows in report.tables.items()}
+    # This comes before the pictures are drawn, which is the slow part.
+    check_results_folder(folder, report.command, [*texts, *report.files])
+
+    for name, text in report.files.items():
+        if text is not None:
+            texts[name] = text
+    texts[_PAGE_NAME] = report.page.html()
+    texts[_JSON_NAME] = to_json(_json_document(report)) + "\n"
     write_texts(folder, texts)
-    for name in results.files.keys() - texts.keys():
+
+    outdated_names = report.files.keys() - texts.keys()
+    for name in outdated_names:
         (folder / name).unlink(missing_ok=True)
 
 
-def to_json(document: Any) -> str:
-    """Strict JSON, in which an undefined number is null."""
-    return json.dumps(_defined(document), indent=1, allow_nan=False)
-
-
-def _defined(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _defined(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_defined(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _flat(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """A list becomes numbered columns, such as `fvaf_0` and `fvaf_1`."""
-    flat: list[dict[str, Any]] = [{} for _ in rows]
-    for cells, row in zip(flat, rows, strict=True):
-        for key, value in row.items():
-            if isinstance(value, list):
-                cells |= {f"{key}_{index}": item for index, item in enumerate(value)}
-            else:
-                cells[key] = value
-    return flat
-
-
-def to_csv(rows: Sequence[Row]) -> str:
-    flat = [{key: _inert(value) for key, value in row.items()} for row in _flat(_defined(rows))]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for cells in flat for key in cells)))
-    writer.writeheader()
-    writer.writerows(flat)
-    return text.getvalue()
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else value
+def _json_document(report: Report) -> Row:
+    return {
+        "format_version": FORMAT_VERSION,
+        "leadbmi_version": __version__,
+        "command": report.command,
+        "headline": report.page.headline,
+        **report.tables,
+        **report.details,
+    }

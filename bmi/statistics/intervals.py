@@ -1,4 +1,8 @@
-"""95% confidence intervals, over folds or over independent values."""
+"""95% confidence intervals, over folds or over independent values.
+
+A figure goes into a row of results as three columns: `name`, `name_low` and `name_high`. An end
+that cannot be estimated is NaN.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -10,51 +14,94 @@ from scipy.stats import binom
 
 from data.arrays import Floats
 
+# A 95% interval leaves this probability on each side.
+_TAIL_PROBABILITY = 0.025
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A figure over all folds, and the same figure with each fold left out in turn."""
+    """An `Estimate` is a figure with what its jackknife interval needs."""
 
+    # The figure over all folds.
     value: float
+    # The same figure with each fold left out in turn.
     leave_one_out: Floats
 
     @classmethod
     def from_sums(cls, statistic: Callable[[Floats], float], sums: Floats) -> "Estimate":
-        """`sums` has one entry for each fold, and entries add up."""
+        """Estimate a statistic of sums that add up across folds. Axis 0 of `sums` is the fold."""
         total = sums.sum(axis=0)
-        return cls(statistic(total), np.array([statistic(total - part) for part in sums]))
+        value = statistic(total)
+        leave_one_out = np.array([statistic(total - fold_sums) for fold_sums in sums])
+        return cls(value, leave_one_out)
 
     def __sub__(self, other: "Estimate") -> "Estimate":
-        """A paired difference: what the two share from fold to fold cancels."""
+        """Take a paired difference, in which what the two share from fold to fold cancels."""
         return Estimate(self.value - other.value, self.leave_one_out - other.leave_one_out)
 
     def columns(self, name: str, scale: float = 1.0, among: int = 1) -> dict[str, float]:
-        """The figure with its jackknife interval, as `name`, `name_low` and `name_high`."""
-        folds = len(self.leave_one_out)
-        error = math.sqrt((folds - 1) * self.leave_one_out.var())
-        return with_interval(name, scale * self.value, scale * error, folds - 1, among)
+        """Give the figure times `scale` with its jackknife interval, as three columns.
 
-
-def with_interval(
-    name: str, value: float, error: float, freedom: int, among: int = 1
-) -> dict[str, float]:
-    """It holds even for the one that was picked from `among` such figures (Bonferroni)."""
-    margin = float(stdtrit(freedom, 1 - 0.025 / among)) * error
-    return {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
+        If the figure is the best `among` several, the interval is widened to allow for that.
+        """
+        fold_count = len(self.leave_one_out)
+        # The jackknife's variance is (n − 1) / n times the sum of squared deviations.
+        standard_error = math.sqrt((fold_count - 1) * self.leave_one_out.var())
+        return _t_interval_columns(
+            name,
+            value=scale * self.value,
+            standard_error=scale * standard_error,
+            degrees_of_freedom=fold_count - 1,
+            comparisons=among,
+        )
 
 
 def mean_columns(name: str, values: Sequence[float], among: int = 1) -> dict[str, float]:
-    """The mean of independent values with its t interval. Undefined values are left out."""
-    defined = np.array([value for value in values if math.isfinite(value)])
-    mean = float(defined.mean()) if len(defined) else math.nan
-    error = math.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else math.nan
-    return with_interval(name, mean, error, len(defined) - 1, among)
+    """Give the mean of independent values with its t interval. Only finite values count.
+
+    If the mean is the best `among` several, the interval is widened to allow for that.
+    """
+    finite = np.array([value for value in values if math.isfinite(value)])
+    count = len(finite)
+    mean = float(finite.mean()) if count > 0 else math.nan
+    standard_error = math.sqrt(finite.var(ddof=1) / count) if count > 1 else math.nan
+    return _t_interval_columns(
+        name,
+        value=mean,
+        standard_error=standard_error,
+        degrees_of_freedom=count - 1,
+        comparisons=among,
+    )
 
 
 def median_columns(name: str, values: Iterable[float]) -> dict[str, float]:
-    """With the 95% interval from order statistics, which needs six values or more."""
+    """Give the median of independent values with its interval. Only finite values count.
+
+    The interval lies between two of the values, whatever their distribution. It needs six or more,
+    since five all fall on one side of the true median more often than once in twenty.
+    """
     ordered = np.sort([value for value in values if np.isfinite(value)])
-    outside = int(binom.ppf(0.025, len(ordered), 0.5)) if len(ordered) else 0
-    low, high = ordered[[outside - 1, -outside]] if outside else (np.nan, np.nan)
-    median = np.median(ordered) if len(ordered) else np.nan
-    return {name: float(median), f"{name}_low": float(low), f"{name}_high": float(high)}
+    if len(ordered) == 0:
+        return _columns(name, value=math.nan, low=math.nan, high=math.nan)
+    median = float(np.median(ordered))
+
+    # The number of values below the true median is binomial, with a probability of one half.
+    rank_from_each_end = int(binom.ppf(_TAIL_PROBABILITY, len(ordered), 0.5))
+    if rank_from_each_end == 0:
+        return _columns(name, value=median, low=math.nan, high=math.nan)
+    low = float(ordered[rank_from_each_end - 1])
+    high = float(ordered[-rank_from_each_end])
+    return _columns(name, value=median, low=low, high=high)
+
+
+def _t_interval_columns(
+    name: str, value: float, standard_error: float, degrees_of_freedom: int, comparisons: int
+) -> dict[str, float]:
+    """Give Student's t interval, with Bonferroni's correction for the number of comparisons."""
+    t_quantile = float(stdtrit(degrees_of_freedom, 1 - _TAIL_PROBABILITY / comparisons))
+    margin = t_quantile * standard_error
+    return _columns(name, value=value, low=value - margin, high=value + margin)
+
+
+def _columns(name: str, value: float, low: float, high: float) -> dict[str, float]:
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
