@@ -1,1 +1,1 @@
-"""Recordings: the type, readers, the NWB writer, binning and synthetic neurons."""
+"""Recordings of spikes and movement: their types, readers, storage, simulation and streams."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,63 +11,127 @@ from numpy.typing import ArrayLike
 from data.arrays import Counts, Floats, Numbers
 from data.errors import InputError
 from data.extraction import Extraction
+from data.naming import option
 from data.population import Population
 
+# Counts are kept as int16.
 MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
+# A spike lasts about this long, so a narrower bin would resolve nothing more.
+NARROWEST_BIN_S = 0.001
+# A whole reach fits in a bin of this width, so a wider one could not follow movement.
+WIDEST_BIN_S = 1
+# A position with up to this many axes is a point in space, and they are called x, y and z.
+SPATIAL_AXES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """Bins with no gap between them. Row k of `position_m` is the position at the end of bin k."""
+    """A run of bins with no gap between them."""
 
-    counts: Numbers
-    position_m: Floats
-    start_s: float = 0.0
+    counts: Numbers  # (bins, units).
+    position_m: Floats  # (bins, axes). Row k is the position at the end of bin k.
+    start_s: float = 0.0  # The start of the first bin, on the recording's clock.
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def bin_ends_s(self, bin_s: float) -> Floats:
+        """Return the time at which each bin ends, given the recording's bin width."""
         return self.start_s + bin_s * np.arange(1.0, len(self) + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Where the target was during each of a list of intervals, in order of time."""
+    """The targets that were shown during a recording, in order of time."""
 
-    start_s: Floats
-    stop_s: Floats
-    position_m: Floats
+    start_s: Floats  # When each target appeared.
+    stop_s: Floats  # When it disappeared.
+    position_m: Floats  # (targets, axes).
 
     def at(self, time_s: float) -> Floats | None:
-        index = int(np.searchsorted(self.start_s, time_s, side="right")) - 1
-        return self.position_m[index] if index >= 0 and time_s < self.stop_s[index] else None
+        """Return the position of the target at a time, or None if none was shown."""
+        latest = int(np.searchsorted(self.start_s, time_s, side="right")) - 1
+        if latest >= 0 and time_s < self.stop_s[latest]:
+            position_m: Floats = self.position_m[latest]
+            return position_m
+        return None
 
 
 @dataclass(frozen=True, eq=False)
 class SpikeList:
-    """Every spike in order of time, with its unit's column."""
+    """The spikes of all units in one list, in order of time."""
 
     times_s: Floats
-    columns: Numbers
+    columns: Numbers  # For each spike, its unit's column in the recording's counts.
 
     @classmethod
     def from_trains(cls, trains_s: Sequence[Floats]) -> "SpikeList":
+        """Merge the spike times of each unit. Simultaneous spikes keep the order of the units."""
         times_s = np.concatenate(trains_s)
-        columns = np.repeat(np.arange(len(trains_s), dtype=np.int32), [len(t) for t in trains_s])
+        spikes_per_unit = [len(train_s) for train_s in trains_s]
+        columns = np.repeat(np.arange(len(trains_s), dtype=np.int32), spikes_per_unit)
         order = np.argsort(times_s, kind="stable")
-        return cls(times_s[order], columns[order])
+        return cls(times_s=times_s[order], columns=columns[order])
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Binned spikes and position in metres.
+    """Binned spikes, with the position at the end of each bin.
 
-    `notes` say what the reader chose, and `warnings` what may make results misleading.
-    `population` is set for synthetic neurons only, and `spikes` only on request. `unit_names` has
-    the file's name for each unit id, if any. A position `in_pixels` has not been given a scale.
-    If the `counts` `are_features`, such as spike-band power, they may be any numbers. `extraction`
-    says how they were made from voltage.
+    A recording is a list of continuous segments. The time between them was not observed, and no
+    decoder's history or target reaches across it. Get one from `load`, `synthesize` or
+    `Recording.from_arrays`, rather than by calling this class.
+
+    Parameters
+    ----------
+    segments : tuple of Segment
+        The runs of bins, in order of time. Each has `counts` of shape (bins, units), `position_m`
+        of shape (bins, axes), and `start_s`, the start of its first bin.
+    bin_s : float
+        The width of a bin in seconds, from 0.001 to 1.
+    unit_ids : tuple of int
+        The id of the unit in each column of the counts.
+    axis_names : tuple of str
+        The name of each column of the position. It is empty if there is no position.
+    name : str, default "recording"
+        What messages and reports call the recording. `load` uses the file's name.
+    targets : Targets, optional
+        The targets that were shown: the `start_s`, `stop_s` and `position_m` of each.
+    population : Population, optional
+        The tuning of the neurons, if they are simulated.
+    notes : tuple of str, default ()
+        The choices that were made in reading the file.
+    warnings : tuple of str, default ()
+        Whatever was found in the file that may make results misleading.
+    spikes : SpikeList, optional
+        The time and the column of every spike. `load` fills it in for `keep_spike_times=True`.
+    unit_names : mapping of int to str, optional
+        The file's name for each unit id. It is empty if the file names none.
+    in_pixels : bool, default False
+        Whether `position_m` holds pixels, because no scale was given for them.
+    are_features : bool, default False
+        Whether `counts` holds a feature that may be any number, such as spike-band power.
+    extraction : Extraction, optional
+        The filter and thresholds by which the counts were made from voltage.
+    started : datetime, optional
+        When the session began, if the file says.
+
+    Examples
+    --------
+    Two trials of 100 bins each, with a gap between them:
+
+    >>> import bmi
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> counts = rng.poisson(1.0, size=(200, 8))
+    >>> position_m = rng.normal(0, 0.05, size=(200, 2))
+    >>> trial = np.repeat([1, 2], 100)
+    >>> recording = bmi.Recording.from_arrays(counts, position_m, 0.05, segments=trial)
+    >>> recording.duration_s, recording.axis_names
+    (10.0, ('x', 'y'))
+    >>> training, test = recording.split(8)
+    >>> [len(segment) for segment in training.segments], test.counts.shape
+    ([100, 60], (40, 8))
     """
 
     segments: tuple[Segment, ...]
@@ -96,107 +161,181 @@ class Recording:
         name: str = "recording",
         are_features: bool = False,
     ) -> "Recording":
-        """Build from (bins, units) counts and (bins, axes) position.
+        """Build a recording from arrays that are already binned.
 
-        `segments` gives each bin a label, such as its trial; a change of label is a gap.
+        Parameters
+        ----------
+        counts : array_like of shape (bins, units)
+            Spike counts, which are whole numbers from 0 to 32,767.
+        position_m : array_like of shape (bins, axes) or (bins,)
+            The position at the end of each bin, in metres. It must be finite.
+        bin_s : float
+            The width of a bin in seconds, from 0.001 to 1.
+        segments : array_like of shape (bins,), optional
+            A label for each bin, such as its trial. Each change of label is a gap. By default,
+            all bins are one segment.
+        name : str, default "recording"
+            What messages and reports call the recording.
+        are_features : bool, default False
+            Whether `counts` holds a feature, such as spike-band power. It may then be any finite
+            numbers.
+
+        Returns
+        -------
+        Recording
+            Its units are numbered from 0. Its clock starts at 0, and skips one bin at each gap.
+
+        Raises
+        ------
+        InputError
+            If a value is out of range, or the arrays differ in their number of bins.
         """
         check_bin_width(bin_s)
-        whole = (as_features if are_features else as_counts)(counts, "counts")
-        position = np.asarray(position_m, dtype=float)
-        position = position[:, None] if position.ndim == 1 else position
-        if position.ndim != 2 or len(position) != len(whole) or not np.isfinite(position).all():
-            raise InputError(
-                f"position_m must be finite with one row for each of the {len(whole)} bins; got "
-                f"shape {position.shape}. Leave out unobserved rows and mark gaps with `segments`."
+        check_matrix = as_features if are_features else as_counts
+        matrix = check_matrix(counts, "counts")
+        bin_count, unit_count = matrix.shape
+        position = _as_position(position_m, bin_count)
+
+        parts = []
+        for earlier_gaps, (start, stop) in enumerate(label_runs(segments, bin_count)):
+            part = Segment(
+                counts=matrix[start:stop],
+                position_m=position[start:stop],
+                start_s=(start + earlier_gaps) * bin_s,
             )
-        parts = (
-            Segment(whole[start:stop], position[start:stop], (start + gaps) * bin_s)
-            for gaps, (start, stop) in enumerate(label_runs(segments, len(whole)))
-        )
-        units = tuple(range(whole.shape[1]))
+            parts.append(part)
         return cls(
-            tuple(parts),
-            bin_s,
-            units,
-            axis_names(position.shape[1]),
-            name,
+            segments=tuple(parts),
+            bin_s=bin_s,
+            unit_ids=tuple(range(unit_count)),
+            axis_names=axis_names(position.shape[1]),
+            name=name,
             are_features=are_features,
         )
 
     @property
     def counts(self) -> Numbers:
-        """All segments end to end: (bins, units). `segment_labels` marks the gaps."""
+        """The (bins, units) counts of all segments, end to end; `segment_labels` marks the gaps."""
         return np.concatenate([segment.counts for segment in self.segments])
 
     @property
     def position_m(self) -> Floats:
-        """All segments end to end: (bins, axes)."""
+        """The (bins, axes) position of all segments, end to end, in metres."""
         return np.concatenate([segment.position_m for segment in self.segments])
 
     @property
     def segment_labels(self) -> ArrayLike:
-        """The index of each bin's segment."""
-        return np.repeat(np.arange(len(self.segments)), [len(part) for part in self.segments])
+        """The index of the segment that each row of `counts` and `position_m` belongs to."""
+        lengths = [len(segment) for segment in self.segments]
+        return np.repeat(np.arange(len(self.segments)), lengths)
 
     @property
     def bin_count(self) -> int:
+        """The number of bins in all segments together."""
         return sum(len(segment) for segment in self.segments)
 
     @property
     def duration_s(self) -> float:
-        """Observed time, gaps left out."""
+        """The observed time in seconds, which leaves out the gaps."""
         return self.bin_count * self.bin_s
 
     def split(self, seconds: float) -> "tuple[Recording, Recording]":
-        """This much observed time, and the rest."""
-        left, before, after = round(seconds / self.bin_s), [], []
-        for part in self.segments:
-            cut, left = min(left, len(part)), max(left - len(part), 0)
-            before.append(Segment(part.counts[:cut], part.position_m[:cut], part.start_s))
-            after.append(
-                Segment(part.counts[cut:], part.position_m[cut:], part.start_s + cut * self.bin_s)
+        """Cut the recording in two.
+
+        Parameters
+        ----------
+        seconds : float
+            The observed time that goes into the first part, 0 or more. It is rounded to whole
+            bins, and gaps do not count.
+
+        Returns
+        -------
+        first, rest : Recording
+            Both keep the original's clock, and all its fields but `segments`. If the recording is
+            no longer than `seconds`, the rest has no segments.
+        """
+        bins_to_take = round(seconds / self.bin_s)
+        first_segments = []
+        rest_segments = []
+        for segment in self.segments:
+            cut = min(bins_to_take, len(segment))
+            bins_to_take = max(bins_to_take - len(segment), 0)
+            before = Segment(
+                counts=segment.counts[:cut],
+                position_m=segment.position_m[:cut],
+                start_s=segment.start_s,
             )
-        first, second = (
-            replace(self, segments=tuple(filter(len, each))) for each in (before, after)
-        )
-        return first, second
+            after = Segment(
+                counts=segment.counts[cut:],
+                position_m=segment.position_m[cut:],
+                start_s=segment.start_s + cut * self.bin_s,
+            )
+            if len(before):
+                first_segments.append(before)
+            if len(after):
+                rest_segments.append(after)
+        first = replace(self, segments=tuple(first_segments))
+        rest = replace(self, segments=tuple(rest_segments))
+        return first, rest
 
 
 def axis_names(count: int) -> tuple[str, ...]:
-    return tuple("xyz"[:count]) if count <= 3 else tuple(f"axis {i}" for i in range(count))
+    """Return names for the axes of a position: x, y and z, or numbers if there are more."""
+    if count <= SPATIAL_AXES:
+        return tuple("xyz"[:count])
+    return tuple(f"axis {axis}" for axis in range(count))
 
 
 def label_runs(labels: ArrayLike | None, length: int) -> list[tuple[int, int]]:
-    """The [start, stop) of each stretch of equal labels; one stretch if there are no labels."""
+    """Return the [start, stop) of each run of equal labels. With no labels there is one run."""
     values = np.zeros(length) if labels is None else np.asarray(labels)
     if values.shape != (length,):
         raise InputError(f"segments needs one label per bin ({length}); got shape {values.shape}.")
-    cuts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), length]
-    return [(cuts[i], cuts[i + 1]) for i in range(len(cuts) - 1)]
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    return list(pairwise([0, *changes.tolist(), length]))
 
 
 def check_bin_width(bin_s: float) -> None:
-    if not 0.001 <= bin_s <= 1:
+    """Refuse a bin width that is out of range, or NaN."""
+    if not NARROWEST_BIN_S <= bin_s <= WIDEST_BIN_S:
         raise InputError(f"The bin width must be from 1 to 1000 ms; got {bin_s * 1000:g} ms.")
 
 
 def as_counts(values: ArrayLike, name: str) -> Counts:
-    """A (bins, units) matrix of whole, non-negative numbers, or an error."""
+    """Return a (bins, units) matrix of spike counts as int16, or refuse it by its `name`."""
     matrix = np.asarray(values)
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{name} must be a (bins, units) matrix; got shape {matrix.shape}.")
-    in_range = matrix.min() >= 0 and matrix.max() <= MOST_SPIKES_PER_BIN
-    if not in_range or (matrix.dtype.kind == "f" and (matrix % 1).any()):
+    is_in_range = matrix.min() >= 0 and matrix.max() <= MOST_SPIKES_PER_BIN
+    if not is_in_range or _has_fractions(matrix):
         raise InputError(
             f"{name} must hold spike counts: whole numbers from 0 to {MOST_SPIKES_PER_BIN}. "
-            "If it holds rates, save the raw counts; if other features, give --spike-values "
-            "features."
+            "If it holds rates, save the raw counts; if other features, give "
+            f"{option('spike_values', 'features')}."
         )
     return np.ascontiguousarray(matrix, dtype=np.int16)
 
 
 def as_features(values: ArrayLike, name: str) -> Numbers:
+    """Return a (bins, channels) matrix of features as float32, or refuse it by its `name`."""
     matrix = np.ascontiguousarray(values, dtype=np.float32)
     if matrix.ndim != 2 or matrix.size == 0 or not np.isfinite(matrix).all():
         raise InputError(f"{name} must be a finite (bins, channels) matrix; got {matrix.shape}.")
     return matrix
+
+
+def _has_fractions(matrix: Numbers) -> bool:
+    return matrix.dtype.kind == "f" and bool((matrix % 1).any())
+
+
+def _as_position(position_m: ArrayLike, bin_count: int) -> Floats:
+    """Return a finite (bins, axes) matrix. A vector is taken as one axis."""
+    position = np.asarray(position_m, dtype=float)
+    if position.ndim == 1:
+        position = position[:, None]
+    if position.ndim != 2 or len(position) != bin_count or not np.isfinite(position).all():
+        raise InputError(
+            f"position_m must be finite with one row for each of the {bin_count} bins; got "
+            f"shape {position.shape}. Leave out unobserved rows and mark gaps with `segments`."
+        )
+    return position

@@ -1,4 +1,8 @@
-"""Spikes and position as a file holds them, before they are put on one grid of bins."""
+"""Spikes and position as a file holds them, before they are put on one grid of bins.
+
+The readers return these types, and `data.loading` makes a `Recording` of them. Until
+`data.loading.clocks` has converted them, times whose names end in `_s` are in the file's own unit.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,8 +16,16 @@ from data.extraction import Extraction
 from data.population import Population
 from data.recording import Targets
 
-# How the description of a run's log starts.
+# The next three texts are written into NWB files and looked for by the reader, so they are part
+# of the stored formats.
+# The session description of a run's log starts with this.
 RUN_DESCRIPTION = "leadbmi run."
+# The JSON in an NWB file's `data_collection` has this key.
+COLLECTION_KEY = "leadbmi"
+# A TimeSeries of counts that leadbmi wrote has this description.
+BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
+
+# The fields of NWB's Subject that are read from a file, and carried over when it is converted.
 SUBJECT_DETAILS = (
     "subject_id",
     "species",
@@ -25,127 +37,162 @@ SUBJECT_DETAILS = (
     "strain",
     "weight",
 )
-# The key of the JSON in an NWB file's `data_collection`.
-COLLECTION_KEY = "leadbmi"
-BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
+
+
+def _no_intervals() -> Floats:
+    return np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
 class SpikeTrains:
-    """Spike times for each unit. `observed_s` is None where the file does not say.
-
-    `counted_in_s` is the resolution of the times, which is a whole bin if they came from counts.
-    Here and below, a clock is certain if the file leaves no doubt that it is in seconds.
-    """
+    """The spike times of each unit."""
 
     trains_s: "Sequence[Floats]"
     unit_ids: tuple[int, ...]
+    # The (n, 2) intervals in which every unit was observed, or None if the file does not say.
     observed_s: Floats | None = None
-    invalid_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    # The (n, 2) intervals that the file marks as unusable.
+    invalid_s: Floats = field(default_factory=_no_intervals)
+    # The tuning of the neurons, if they are simulated.
     population: Population | None = None
+    # What the reader found that may make results misleading.
     warnings: tuple[str, ...] = ()
+    # The resolution of the times. It is a whole bin if they were made up from counts.
     counted_in_s: float | None = None
+    # Whether the file leaves no doubt that the times are in seconds.
     clock_is_certain: bool = False
+    # The file's name for each unit id.
     unit_names: Mapping[int, str] = field(default_factory=dict)
+    # The choices that the reader made.
     notes: tuple[str, ...] = ()
+    # How the spikes were detected, if leadbmi did that from voltage.
     extraction: Extraction | None = None
 
     @property
     def ids(self) -> tuple[int, ...]:
+        """The id of each unit, under the same name as in `BinnedSpikes`."""
         return self.unit_ids
 
 
 @dataclass(frozen=True, eq=False)
 class BinnedSpikes:
-    """A (bins, units) matrix, with whatever the file says of its clock and its trials."""
+    """Spikes that are already in bins. Fields without a comment are as in `SpikeTrains`."""
 
+    # (bins, units), as stored: it may hold rates, and NaN where nothing was observed.
     counts: Numbers
+    # The timestamp of each bin. `Reading.bin_stamp` says which part of the bin it marks.
     stamps_s: Floats | None = None
+    # The width of a bin, if the file states it.
     bin_s: float | None = None
+    # A label for each bin, such as its trial. Each change of label is a gap.
     segment_labels: Numbers | None = None
     unit_ids: tuple[int, ...] | None = None
-    invalid_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    invalid_s: Floats = field(default_factory=_no_intervals)
     warnings: tuple[str, ...] = ()
     clock_is_certain: bool = False
     unit_names: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # Whether the timestamps were worked out from a sampling rate, and so cannot show a gap.
     from_rate: bool = False
     population: Population | None = None
+    # Whether `counts` holds a feature that may be any number, such as spike-band power.
     are_features: bool = False
     extraction: Extraction | None = None
 
     @property
     def ids(self) -> tuple[int, ...]:
+        """The id of each unit, which is its column if the file gives none."""
         return self.unit_ids or tuple(range(self.counts.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
 class PositionSeries:
-    """(samples, axes) values in `unit`. With no times of its own, it has one row for each bin.
+    """The samples of a position, in the file's own unit of length."""
 
-    Times that come `from_rate` were not stored. A tracker gives `frames` and a `confidence`.
-    """
-
+    # (samples, axes).
     values: Floats
+    # The time of each sample. If there is none, the series has one row for each bin of spikes.
     times_s: Floats | None = None
+    # The unit of the values, as the file spells it.
     unit: str | None = None
+    # What the reader found that may make results misleading.
     warnings: tuple[str, ...] = ()
+    # Whether the file leaves no doubt that the times are in seconds.
     clock_is_certain: bool = False
+    # Whether the times were worked out from a sampling rate, and so cannot show a gap.
     from_rate: bool = False
+    # A video tracker's frame number for each sample.
     frames: Floats | None = None
+    # A video tracker's confidence in each sample, from 0 to 1.
     confidence: Floats | None = None
+    # Whether the values are an analog input, whose scale only the user can give.
     is_analog: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Spikes or position, with a matrix for each trial, either way round, or one array of them all.
+    """Spikes or position that a file stores trial by trial."""
 
-    If they `are_times`, each trial has a list of spike trains instead. `fields` has a value for
-    each trial, and `name_lists` whatever may name the units.
-    """
-
-    parts: Any
+    # One of three forms: a list with a dense or sparse matrix for each trial, with time along
+    # either side; one 3-D array, with its axes in any order; or, if `are_times` is set, a list
+    # that has a list of spike trains for each trial.
+    parts: Sequence[Any] | Numbers
+    # The times of each trial's rows, or a single clock that serves for every trial.
     clocks: Sequence[Floats] | None = None
+    # The time from one row to the next, if the file states it.
     bin_s: float | None = None
+    # The unit of a position, as the file spells it.
     unit: str | None = None
+    # Whether `parts` holds spike times.
     are_times: bool = False
+    # The variables that have one value for each trial, as text. `trials_where` chooses by them.
     fields: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # Lists that may hold the units' names. Which one fits is known once the units are counted.
     name_lists: Sequence[Sequence[str]] = ()
+    # What the reader found that may make results misleading.
     warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Voltage with no pause in it. `read(first, stop)` gives (samples, channels) in microvolts."""
+    """A run of voltage samples with no pause in it."""
 
+    # The time of the first sample.
     start_s: float
+    # The number of samples in each channel.
     samples: int
+    # `read(first, stop)` returns those samples as a (samples, channels) array in microvolts.
     read: Callable[[int, int], Numbers]
 
 
 @dataclass(frozen=True, eq=False)
 class Voltage:
-    """It stays in its file, and can be read only while that is open."""
+    """Wide-band voltage. The samples stay in their file, and can be read only while it is open."""
 
     stretches: Sequence[Stretch]
     rate_hz: float
+    # The name of each channel.
     names: Sequence[str]
+    # The rest are as in `SpikeTrains`.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     population: Population | None = None
 
 
+# What a reader may return for the spikes, and for the position.
 AnySpikes = SpikeTrains | BinnedSpikes | Trials | Voltage
 AnyPosition = PositionSeries | Trials
 
 
 @dataclass(frozen=True)
 class SessionMetadata:
-    """When a recording started, and NWB's details of its subject."""
+    """What a file says about its session, which a converted file keeps."""
 
+    # When the session began.
     started: datetime | None = None
+    # The subject's details, with keys from `SUBJECT_DETAILS`.
     subject: Mapping[str, str] = field(default_factory=dict)
+    # The instant that timestamps are counted from: NWB's `timestamps_reference_time`.
     clock_zero: datetime | None = None
 
 
@@ -154,10 +201,12 @@ Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes | Voltage, covariant
 
 @dataclass(frozen=True, eq=False)
 class RawRecording(Generic[Spikes]):
-    """What an NWB file of ours holds: spikes, position in metres, and targets."""
+    """The contents of an NWB file that leadbmi writes, with times in seconds."""
 
     spikes: Spikes
+    # In metres, unless its unit is "px".
     position: PositionSeries | None
     targets: Targets | None = None
+    # NWB's `session_description`.
     description: str = "Spikes and position"
     session: SessionMetadata = field(default_factory=SessionMetadata)

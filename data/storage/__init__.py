@@ -1,1 +1,1 @@
-"""Files that we write: whole or not at all, as a journal, or as NWB."""
+"""Writes files safely: atomic replacement, a run's journal, and NWB."""

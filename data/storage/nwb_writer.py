@@ -1,58 +1,52 @@
-"""Writes spike times, position, targets and any further series as NWB."""
+"""Writes spikes, position, targets and any further series as an NWB file."""
 
-import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from hdmf.common import VectorData, VectorIndex
-from pynwb import NWBHDF5IO, H5DataIO, NWBFile, TimeSeries
+from hdmf.common import VectorData
+from pynwb import NWBHDF5IO, NWBFile, TimeSeries
 from pynwb.behavior import Position, SpatialSeries
-from pynwb.ecephys import ElectricalSeries
 from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
-from pynwb.misc import Units
 
 from data.arrays import Floats, Numbers
-from data.recording import Targets
-from data.series import (
-    BINNED_DESCRIPTION,
-    COLLECTION_KEY,
-    BinnedSpikes,
-    RawRecording,
-    SpikeTrains,
-    Stretch,
-    Voltage,
-)
+from data.recording import SPATIAL_AXES, Targets
+from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains, Voltage
 from data.storage.files import atomic_path, check_room
+from data.storage.nwb_spikes import add_spikes, data_collection
 
-_COUNTS_VERSION = 2
-_LATEST_S = 4e9
-_MICROVOLTS_PER_STEP = 0.25
+# The size of a file is estimated on the high side: 8 bytes for each double with a margin for
+# HDF5's bookkeeping, and a fixed part for the metadata and the copy of the NWB schema.
+_BYTES_PER_DOUBLE = 8.5
 _OVERHEAD_BYTES = 1_000_000
+
+# The description of a column of the trials table, and its value for each target.
+TrialColumn = tuple[str, Numbers]
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One whose unit is "meters" is stored as a position."""
+    """A time series for the file's `behavior` module."""
 
     description: str
-    values: Numbers
+    values: Numbers  # Time is on axis 0.
     times_s: Floats
-    unit: str = "meters"
+    unit: str = "meters"  # A series in "meters" with up to three axes is stored as a position.
 
 
 @dataclass(frozen=True, eq=False)
 class Extras:
-    """`trial_columns` maps a name to its description and a value for each target."""
+    """What a file holds besides a recording, as a run's log does."""
 
+    # Further series, by name.
     series: Mapping[str, Series] = field(default_factory=dict)
-    trial_columns: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
+    # Further columns of the trials table, by name.
+    trial_columns: Mapping[str, TrialColumn] = field(default_factory=dict)
+    # The text of NWB's `general/notes`.
     notes: str | None = None
 
 
@@ -61,6 +55,7 @@ def write_nwb(
     raw: RawRecording[SpikeTrains | BinnedSpikes | Voltage],
     extras: Extras | None = None,
 ) -> None:
+    """Write a recording as NWB. Any file at `path` is replaced once the new one is complete."""
     extras = extras or Extras()
     nwb = NWBFile(
         session_description=raw.description,
@@ -69,163 +64,84 @@ def write_nwb(
         timestamps_reference_time=raw.session.clock_zero,
         subject=_subject(raw.session.subject),
         notes=extras.notes,
-        data_collection=_collection(raw.spikes),
+        data_collection=data_collection(raw.spikes),
     )
-    spikes, trains_s = (
-        raw.spikes,
-        raw.spikes.trains_s if isinstance(raw.spikes, SpikeTrains) else (),
-    )
-    ends = np.cumsum([len(train_s) for train_s in trains_s], dtype=np.uint64)
-    if isinstance(spikes, Voltage):
-        voltage = _add_voltage(nwb, spikes)
-        numbers = spikes.stretches[0].samples * len(spikes.names) // 4
-    elif isinstance(spikes, BinnedSpikes):
-        nwb.create_processing_module("ecephys", "Binned spikes").add(_binned_series(spikes))
-        numbers = spikes.counts.nbytes // 8 + 2 * len(spikes.counts)
-    else:
-        # Filled one unit at a time below, so that all the spikes are never in memory together.
-        spike_times = H5DataIO(shape=(int(ends[-1]),), dtype=np.dtype(float))
-        nwb.units = _units_table(
-            spikes, _ragged("spike_times", "Spike times in s", spike_times, ends)
-        )
-        observed = 0 if spikes.observed_s is None else spikes.observed_s.size * len(ends)
-        numbers = int(ends[-1]) + observed
-        for start_s, stop_s in np.clip(spikes.invalid_s, -_LATEST_S, _LATEST_S):
-            nwb.add_invalid_time_interval(start_s, stop_s)
-    series = dict(extras.series)
+    added_spikes = add_spikes(nwb, raw.spikes)
+    behavior = dict(extras.series)
     if raw.position is not None:
-        assert raw.position.times_s is not None
-        hand, unit = raw.position, "pixels" if raw.position.unit == "px" else "meters"
-        series["hand_pos"] = Series("Hand position", hand.values, raw.position.times_s, unit)
-    _add_series(nwb, series)
+        behavior["hand_pos"] = _hand_series(raw.position)
+    _add_behavior(nwb, behavior)
     if raw.targets is not None:
         nwb.trials = _trials_table(raw.targets, extras.trial_columns)
-    numbers += sum(each.values.size + len(each.times_s) for each in series.values())
+
+    size_in_doubles = added_spikes.size_in_doubles
+    for series in behavior.values():
+        size_in_doubles += series.values.size + len(series.times_s)
     with atomic_path(path) as temporary:
         # HDF5 crashes the process when the disk fills under it, so find that out first.
-        check_room(temporary, round(8.5 * numbers) + _OVERHEAD_BYTES)
+        check_room(temporary, round(_BYTES_PER_DOUBLE * size_in_doubles) + _OVERHEAD_BYTES)
         with NWBHDF5IO(temporary, "w") as io:
             io.write(nwb)
-            for train_s, end in zip(trains_s, ends.tolist(), strict=True):
-                spike_times.dataset[end - len(train_s) : end] = train_s
-            if isinstance(spikes, Voltage):
-                _fill(voltage.dataset, spikes.stretches[0], round(spikes.rate_hz))
-
-
-def _collection(spikes: SpikeTrains | BinnedSpikes | Voltage) -> str | None:
-    stated: dict[str, Any] = {}
-    if not isinstance(spikes, Voltage) and spikes.extraction:
-        stated["extraction"] = spikes.extraction.stored()
-    if not isinstance(spikes, SpikeTrains) and spikes.population:
-        stated["population"] = {n: v.tolist() for n, v in spikes.population.arrays().items()}
-    return json.dumps({COLLECTION_KEY: stated}) if stated else None
-
-
-def _add_voltage(nwb: NWBFile, voltage: Voltage) -> H5DataIO:
-    (stretch,), channels = voltage.stretches, len(voltage.names)
-    device = nwb.create_device(name="array", description="A simulated array")
-    group = nwb.create_electrode_group("array", "A simulated array", "simulated", device)
-    for _ in range(channels):
-        nwb.add_electrode(group=group, location="simulated")
-    data = H5DataIO(shape=(stretch.samples, channels), dtype=np.dtype(np.int16))
-    nwb.add_acquisition(
-        ElectricalSeries(
-            name="voltage",
-            data=data,
-            electrodes=nwb.create_electrode_table_region(list(range(channels)), "All"),
-            starting_time=stretch.start_s,
-            rate=voltage.rate_hz,
-            conversion=1e-6 * _MICROVOLTS_PER_STEP,
-        )
-    )
-    return data
-
-
-def _fill(dataset: Any, stretch: Stretch, size: int) -> None:
-    for first in range(0, stretch.samples, size):
-        block = stretch.read(first, stop := min(first + size, stretch.samples))
-        dataset[first:stop] = np.rint(block / _MICROVOLTS_PER_STEP).astype(np.int16)
+            if added_spikes.fill is not None:
+                added_spikes.fill()
 
 
 def _subject(details: Mapping[str, str]) -> Subject | None:
-    stated: dict[str, Any] = dict(details)
-    with suppress(KeyError, ValueError):
-        stated["date_of_birth"] = datetime.fromisoformat(stated.pop("date_of_birth")).astimezone()
+    """Return NWB's Subject, without any date of birth that is not in ISO format."""
+    stated: dict[str, str | datetime] = dict(details)
+    if "date_of_birth" in details:
+        del stated["date_of_birth"]
+        with suppress(ValueError):
+            stated["date_of_birth"] = datetime.fromisoformat(details["date_of_birth"]).astimezone()
     return Subject(**stated) if stated else None
 
 
-def _names(spikes: SpikeTrains | BinnedSpikes) -> list[str]:
-    return [spikes.unit_names[unit] for unit in spikes.ids if spikes.unit_names]
-
-
-def _binned_series(spikes: BinnedSpikes) -> TimeSeries:
-    assert spikes.segment_labels is not None
-    stated = {"format_version": _COUNTS_VERSION, "bin_s": spikes.bin_s, "unit_ids": spikes.ids}
-    return TimeSeries(
-        name="spike_features" if spikes.are_features else "spike_counts",
-        description=BINNED_DESCRIPTION,
-        comments=json.dumps(
-            stated | {"unit_names": _names(spikes), "are_features": spikes.are_features}
-        ),
-        data=spikes.counts,
-        timestamps=spikes.stamps_s,
-        unit="a.u." if spikes.are_features else "spikes",
-        control=(spikes.segment_labels % 2).astype(np.uint8),
-        control_description=["An even segment", "An odd segment"],
+def _hand_series(position: PositionSeries) -> Series:
+    assert position.times_s is not None
+    return Series(
+        description="Hand position",
+        values=position.values,
+        times_s=position.times_s,
+        unit="pixels" if position.unit == "px" else "meters",
     )
 
 
-def _add_series(nwb: NWBFile, series: Mapping[str, Series]) -> None:
-    positions, others = [], []
-    for name, each in series.items():
-        stored = {"name": name, "description": each.description, "unit": each.unit}
-        stored |= {"data": each.values, "timestamps": each.times_s}  # type: ignore[dict-item]
-        if each.unit == "meters" and each.values.shape[1] <= 3:
-            positions.append(SpatialSeries(reference_frame="The recording's own", **stored))
+def _add_behavior(nwb: NWBFile, behavior: Mapping[str, Series]) -> None:
+    """Add the `behavior` module, with all positions together in a Position container."""
+    if not behavior:
+        return
+    positions = []
+    others = []
+    for name, series in behavior.items():
+        arguments = {
+            "name": name,
+            "description": series.description,
+            "unit": series.unit,
+            "data": series.values,
+            "timestamps": series.times_s,
+        }
+        # NWB allows a SpatialSeries no more than three columns.
+        if series.unit == "meters" and series.values.shape[1] <= SPATIAL_AXES:
+            positions.append(SpatialSeries(reference_frame="The recording's own", **arguments))
         else:
-            others.append(TimeSeries(**stored))
-    if series:
-        module = nwb.create_processing_module("behavior", "Movement")
-        for item in [Position(spatial_series=positions)] * bool(positions) + others:
-            module.add(item)
+            others.append(TimeSeries(**arguments))
+
+    module = nwb.create_processing_module("behavior", "Movement")
+    if positions:
+        module.add(Position(spatial_series=positions))
+    for time_series in others:
+        module.add(time_series)
 
 
-def _ragged(name: str, description: str, data: Any, ends: Numbers) -> list[VectorData]:
-    values = VectorData(name=name, description=description, data=data)
-    return [values, VectorIndex(name=f"{name}_index", data=ends, target=values)]
-
-
-def _units_table(spikes: SpikeTrains, columns: Sequence[VectorData]) -> Units:
-    columns, count = list(columns), len(spikes.unit_ids)
-    if spikes.observed_s is not None:
-        ends = len(spikes.observed_s) * np.arange(1, count + 1, dtype=np.uint64)
-        observed_s = np.tile(spikes.observed_s, (count, 1))
-        columns += _ragged("obs_intervals", "When the unit was observed", observed_s, ends)
-    if names := _names(spikes):
-        columns.append(VectorData(name="unit_name", description="The unit's name", data=names))
-    if spikes.population is not None:
-        columns += [
-            VectorData(
-                name=f"synthetic_{name}", description="Tuning of a simulated unit", data=data
-            )
-            for name, data in spikes.population.arrays().items()
-        ]
-    description = "Spikes are spread evenly inside their bins" if spikes.counted_in_s else "Units"
-    return Units(
-        name="units",
-        description=description,
-        id=list(spikes.unit_ids),
-        columns=columns,
-        resolution=spikes.counted_in_s,
-    )
-
-
-def _trials_table(targets: Targets, more: Mapping[str, tuple[str, Any]]) -> TimeIntervals:
+def _trials_table(targets: Targets, extra_columns: Mapping[str, TrialColumn]) -> TimeIntervals:
     described = {
         "start_time": ("The target appears", targets.start_s),
         "stop_time": ("The reach ends", targets.stop_s),
         "target_pos": ("Target in metres", targets.position_m),
-        **more,
+        **extra_columns,
     }
-    columns = [VectorData(name=n, description=text, data=v) for n, (text, v) in described.items()]
+    columns = [
+        VectorData(name=name, description=description, data=values)
+        for name, (description, values) in described.items()
+    ]
     return TimeIntervals(name="trials", description="One row for each reach", columns=columns)
