@@ -1,1 +1,1 @@
-"""Voltage to threshold crossings or spike-band power, the same for files and live streams."""
+"""Turns voltage into threshold crossings or spike-band power, for files and live streams alike."""

@@ -1,4 +1,4 @@
-"""Turns an unbroken stretch of voltage into bins, however it is cut into blocks."""
+"""Turns a run of voltage into bins of features, and measures the noise that sets its thresholds."""
 
 import math
 from collections.abc import Iterator
@@ -10,87 +10,166 @@ from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.extraction import Extraction
 from data.voltage import kernel
-from data.voltage.kernel import WIDTH
+from data.voltage.kernel import TILE_WIDTH
 
-CALIBRATION_S, _SETTLING_S, _REFRACTORY_S = 1.0, 0.01, 0.001
-_MEDIAN_OF_NORMAL = 0.6745
-_NOWHERE = np.empty((0, 0), np.float32)
-_NEVER_UV = -1e30
+# The noise is measured over this much voltage. More would be steadier, but a live stream has to
+# wait for it.
+CALIBRATION_S = 1.0
+# The noise leaves out the filter's start-up, for three periods of the band's lower edge.
+_SETTLING_S = 0.01
+# The median of |x| for a standard normal x.
+_MEDIAN_MAGNITUDE_OF_NORMAL = 0.6745
+# A channel that sits on a rail most of the time has hardly any noise, and would cross at every
+# blip. With less than this share of the median channel's noise, it counts as flat.
+_FLAT_SHARE_OF_NOISE = 0.02
+
+# A spike lasts about this long, so no second crossing is counted within it.
+_REFRACTORY_S = 0.001
+# This stands in for a flat channel's threshold of −inf, as the kernel needs finite numbers.
+_UNREACHABLE_UV = -1e30
+# These keep rounding from moving an edge that falls exactly on a sample.
+EDGE_TOLERANCE_SAMPLES = 1e-6
+_EDGE_TOLERANCE_BINS = 1e-9
+# The kernel is given this when the filtered voltage is not wanted.
+_NO_OUTPUT = np.empty((0, 0), np.float32)
 
 
 class Extractor:
-    """Blocks are (samples, channels) in microvolts. The first sample is each channel's zero."""
+    """Filters voltage and bins it. The result does not depend on how it is cut into blocks.
+
+    A block is a (samples, channels) array in microvolts. Each channel's first sample is subtracted
+    from the rest, so that an offset does not make the filter ring at the start. The settings must
+    have been calibrated.
+    """
 
     def __init__(self, settings: Extraction, bin_s: float) -> None:
-        live, self._sections = np.array(settings.noise_uv) > 0, settings.sections.astype(np.float32)
-        self._channels, self._counts = len(live), settings.feature == "crossings"
-        self._refractory = np.float32(round(_REFRACTORY_S * settings.rate_hz))
-        self._per_bin = bin_s * settings.rate_hz
-        self._tiles = np.zeros((-(-len(live) // WIDTH), kernel.ROWS * WIDTH), np.float32)
-        self._put(kernel.WEIGHT, live & settings.common_reference)
-        self._put(kernel.THRESHOLD, np.maximum(settings.thresholds_uv, _NEVER_UV))
-        weights = live / max(int(live.sum()), 1) if settings.common_reference else np.empty(0)
-        self._reference = np.array([0 * weights, weights], np.float32)
-        self.samples, self._bin, self._whole, self._fresh = 0, 0, True, True
-        self._run(np.empty((0, len(live)), np.float32))  # This loads the compiled code.
+        is_live = np.array(settings.noise_uv) > 0
+        self._channel_count = len(is_live)
+        self._sections = settings.sections.astype(np.float32)
+        self._counts_crossings = settings.feature == "crossings"
+        self._refractory_samples = np.float32(round(_REFRACTORY_S * settings.rate_hz))
+        self._samples_per_bin = bin_s * settings.rate_hz  # This need not be a whole number.
 
-    def _put(self, row: int, values: Numbers) -> None:
-        padded = np.pad(values, (0, -len(values) % WIDTH))
-        self._tiles[:, row : row + WIDTH] = padded.reshape(-1, WIDTH)
+        tile_count = math.ceil(self._channel_count / TILE_WIDTH)
+        self._tiles = np.zeros((tile_count, kernel.TILE_SIZE), np.float32)
+        self._set_row(kernel.THRESHOLD, np.maximum(settings.thresholds_uv, _UNREACHABLE_UV))
+        referenced_count = self._channel_count if settings.common_reference else 0
+        self._reference = np.zeros((2, referenced_count), np.float32)
+        if settings.common_reference:
+            live_count = max(int(is_live.sum()), 1)
+            self._reference[kernel.REFERENCE_WEIGHTS] = is_live / live_count
+            self._set_row(kernel.REFERENCE_GAIN, is_live)
 
-    def _get(self, row: int) -> Floats:
-        return self._tiles[:, row : row + WIDTH].astype(float).ravel()[: self._channels]
-
-    def _edge(self, number: int) -> int:
-        return math.ceil(number * self._per_bin - 1e-6)
-
-    def _run(self, block: Numbers, filtered: Numbers = _NOWHERE) -> None:
-        block = np.ascontiguousarray(block, np.float32)
-        if self._fresh and len(block):
-            self._tiles[:, kernel.TOTAL :], self._fresh = 0.0, False
-            self._tiles[:, kernel.SINCE : kernel.SINCE + WIDTH] = self._refractory
-            self._put(kernel.OFFSET, block[0])
-            self._reference[0] = block[0, : self._reference.shape[1]]
-        mode = (
-            kernel.FILTERED if len(filtered) else kernel.CROSSINGS if self._counts else kernel.SIZES
-        )
-        kernel.extract(
-            block, self._sections, self._tiles, self._reference, mode, self._refractory, filtered
-        )
-        if not np.isfinite(self._get(kernel.FILTER)).all():
-            raise InputError("The voltage holds values that are not numbers. Leave those out.")
+        self.samples = 0  # How many have been fed or skipped.
+        self._bin_number = 0
+        self._bin_is_complete = True  # Whether none of the present bin's samples was skipped.
+        self._needs_restart = True
+        # This loads the compiled code, which would otherwise delay the first real block.
+        self._process(np.empty((0, self._channel_count), np.float32))
 
     def filter(self, block: Numbers) -> Numbers:
-        self._run(block, filtered := np.empty(block.shape, np.float32))
-        return filtered
+        """Return the filtered voltage of a block, without binning it."""
+        filtered_uv = np.empty(block.shape, np.float32)
+        self._process(block, filtered_uv)
+        return filtered_uv
 
     def feed(self, block: Numbers) -> Iterator[tuple[int, Floats]]:
-        """The number and the features of each bin that ends in it. Power is a mean, in µV."""
+        """Take the next block, and yield the number and the features of each bin that ends in it.
+
+        A feature is a channel's count of crossings, or its mean absolute voltage in microvolts.
+        """
         while len(block):
-            first, stop = self._edge(self._bin), self._edge(self._bin + 1)
-            part, block = block[: stop - self.samples], block[stop - self.samples :]
-            self._run(part)
-            self.samples += len(part)
-            if self.samples == stop:
-                if self._whole:
-                    yield self._bin, self._get(kernel.TOTAL) / (1 if self._counts else stop - first)
-                self._bin, self._whole = self._bin + 1, True
-                self._tiles[:, kernel.TOTAL : kernel.TOTAL + WIDTH] = 0.0
+            bin_start = self._first_sample_of(self._bin_number)
+            bin_stop = self._first_sample_of(self._bin_number + 1)
+            samples_missing = bin_stop - self.samples
+            in_bin = block[:samples_missing]
+            block = block[samples_missing:]
+            self._process(in_bin)
+            self.samples += len(in_bin)
+            if self.samples == bin_stop:
+                if self._bin_is_complete:
+                    yield self._bin_number, self._features(bin_stop - bin_start)
+                self._bin_number += 1
+                self._bin_is_complete = True
+                self._fill_row(kernel.TOTAL, 0.0)
 
     def skip(self, samples: int) -> None:
-        """These never came, so their bins give nothing, and the filter starts afresh."""
+        """Pass over samples that never came. Their bins yield nothing, and the filter restarts."""
         self.samples += samples
-        self._bin, self._whole, self._fresh = int(self.samples / self._per_bin + 1e-9), False, True
+        self._bin_number = int(self.samples / self._samples_per_bin + _EDGE_TOLERANCE_BINS)
+        self._bin_is_complete = False
+        self._needs_restart = True
+
+    def _first_sample_of(self, bin_number: int) -> int:
+        return math.ceil(bin_number * self._samples_per_bin - EDGE_TOLERANCE_SAMPLES)
+
+    def _features(self, samples_in_bin: int) -> Floats:
+        totals = self._get_row(kernel.TOTAL)
+        return totals if self._counts_crossings else totals / samples_in_bin
+
+    def _process(self, block: Numbers, filtered_uv: Numbers = _NO_OUTPUT) -> None:
+        """Run the kernel on a block. It fills `filtered_uv` if given, or adds to the totals."""
+        block = np.ascontiguousarray(block, np.float32)
+        if self._needs_restart and len(block):
+            self._restart(baselines_uv=block[0])
+        if len(filtered_uv):
+            mode = kernel.KEEP_FILTERED
+        elif self._counts_crossings:
+            mode = kernel.COUNT_CROSSINGS
+        else:
+            mode = kernel.SUM_MAGNITUDES
+        kernel.extract(
+            block_uv=block,
+            sections=self._sections,
+            tiles=self._tiles,
+            reference=self._reference,
+            mode=mode,
+            refractory_samples=self._refractory_samples,
+            filtered_uv=filtered_uv,
+        )
+        # One NaN stays in a recursive filter's state for good, so the block need not be searched.
+        if not np.isfinite(self._get_row(kernel.SECTION_1)).all():
+            raise InputError("The voltage holds values that are not numbers. Leave those out.")
+
+    def _restart(self, baselines_uv: Numbers) -> None:
+        """Put the filter at rest on these voltages, ready to count a crossing at once."""
+        self._needs_restart = False
+        self._tiles[:, kernel.TOTAL :] = 0.0
+        self._fill_row(kernel.SINCE_CROSSING, self._refractory_samples)
+        self._set_row(kernel.BASELINE, baselines_uv)
+        referenced_count = self._reference.shape[1]
+        self._reference[kernel.REFERENCE_BASELINES] = baselines_uv[:referenced_count]
+
+    def _get_row(self, offset: int) -> Floats:
+        """Return one row of the tiles' state, with a value for each channel."""
+        padded = self._tiles[:, offset : offset + TILE_WIDTH].astype(float).ravel()
+        return padded[: self._channel_count]
+
+    def _set_row(self, offset: int, values: Numbers) -> None:
+        unused_in_last_tile = -len(values) % TILE_WIDTH
+        padded = np.pad(values, (0, unused_in_last_tile))
+        self._tiles[:, offset : offset + TILE_WIDTH] = padded.reshape(-1, TILE_WIDTH)
+
+    def _fill_row(self, offset: int, value: float | np.float32) -> None:
+        self._tiles[:, offset : offset + TILE_WIDTH] = value
 
 
 def calibrated(settings: Extraction, start: Numbers) -> Extraction:
-    """With the noise of these first samples, by the median size (Quiroga et al. 2004)."""
-    moves = start.max(axis=0) > start.min(axis=0)
-    filtered = Extractor(replace(settings, noise_uv=tuple(1.0 * moves)), 1.0).filter(start)
-    settled = filtered[min(round(_SETTLING_S * settings.rate_hz), len(start) // 2) :]
-    noise_uv = (
-        np.array([np.median(np.abs(column)) for column in settled.T], float) / _MEDIAN_OF_NORMAL
-    )
-    # A channel that sits on a rail most of the time has hardly any, and would cross at every blip.
-    noise_uv[noise_uv < 0.02 * np.median(noise_uv[moves] if moves.any() else 1)] = 0.0
+    """Return the settings with each channel's noise, measured on the voltage's first samples.
+
+    The noise is median(|x|) / 0.6745 of the filtered voltage (Quiroga et al. 2004, Neural Comput.
+    16:1661). Unlike the standard deviation, that is hardly raised by the spikes themselves.
+    """
+    varies = start.max(axis=0) > start.min(axis=0)
+    # To filter, an extractor needs to know only which channels are flat. Its bins are not used.
+    provisional = replace(settings, noise_uv=tuple(varies.astype(float)))
+    filtered_uv = Extractor(provisional, bin_s=1.0).filter(start)
+
+    settling_samples = min(round(_SETTLING_S * settings.rate_hz), len(start) // 2)
+    settled_uv = filtered_uv[settling_samples:]
+    medians_uv = np.array([np.median(np.abs(channel)) for channel in settled_uv.T], float)
+    noise_uv = medians_uv / _MEDIAN_MAGNITUDE_OF_NORMAL
+
+    typical_noise_uv = np.median(noise_uv[varies]) if varies.any() else 1.0
+    noise_uv[noise_uv < _FLAT_SHARE_OF_NOISE * typical_noise_uv] = 0.0
     return replace(settings, noise_uv=tuple(noise_uv.tolist()))
