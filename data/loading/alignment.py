@@ -5,164 +5,291 @@ from dataclasses import replace
 import numpy as np
 
 from data import intervals
-from data.arrays import Floats
+from data.arrays import Bools, Floats, Numbers
 from data.binning import BinGrid, count_spikes
 from data.errors import InputError
 from data.memory import check_size, require_memory
+from data.naming import option
+from data.readers.options import Reading
 from data.readers.track import Track, check_forward
-from data.recording import Segment, as_counts, as_features, check_bin_width, label_runs
+from data.recording import (
+    NARROWEST_BIN_S,
+    WIDEST_BIN_S,
+    Segment,
+    as_counts,
+    as_features,
+    check_bin_width,
+    label_runs,
+)
 from data.series import BinnedSpikes, SpikeTrains
 
+# The bin width of Willett et al. 2013.
 DEFAULT_BIN_S = 0.05
+# For each value of `bin_stamp`, how many bins lie between a bin's timestamp and its end.
 BINS_FROM_STAMP_TO_END = {"end": 0.0, "center": 0.5, "start": 1.0}
+# Stored times that differ by no more than this are the same time, rounded differently.
+TIME_TOLERANCE_S = 1e-6
+
+# Counting spikes takes two int16 copies of the counts, and room for eight doubles in each bin for
+# its time, its position and intermediate results.
+_BYTES_PER_COUNT = 4
+_BYTES_PER_BIN = 64
+
+# A step of a clock within this share of the median step is jitter, and not a gap.
+_JITTER_SHARE = 0.25
+# A measured bin width within this share of a whole number of milliseconds is taken to be that.
+_WHOLE_MS_SHARE = 0.002
+# A stated bin width may differ from the measured one by this share, as a nominal rate does from a
+# true one. A wrong unit differs by far more.
+_STATED_WIDTH_SHARE = 0.02
+# A step between timestamps that is off by over half a bin is nearer to another number of bins.
+_GAP_BINS = 0.5
+
+# Leads are whole bins, so a width that is a multiple of 5 ms gives leads that are round numbers.
+_ROUND_WIDTH_US = 5000
+# This keeps a quotient such as 4.999999999 from being rounded down.
+_QUOTIENT_TOLERANCE = 1e-6
+# A width that is asked for may miss a whole number of stored bins by this much of one.
+_MULTIPLE_TOLERANCE = 1e-3
 
 
 def spike_span_s(spikes: SpikeTrains, name: str) -> tuple[float, float]:
-    """The times of the first and the last spike."""
-    fired = [train for train in spikes.trains_s if len(train)]
-    if not fired:
+    """Return the times of the first and the last spike of any unit."""
+    trains_s = [train_s for train_s in spikes.trains_s if len(train_s)]
+    if not trains_s:
         raise InputError(f"{name} has no spikes. Check that it was exported after spike sorting.")
-    return min(float(train.min()) for train in fired), max(float(train.max()) for train in fired)
+    first_s = min(float(train_s.min()) for train_s in trains_s)
+    last_s = max(float(train_s.max()) for train_s in trains_s)
+    return first_s, last_s
 
 
 def align_trains(
     spikes: SpikeTrains, track: Track | None, bin_s: float, name: str
 ) -> list[Segment]:
-    """Bin spike times on a grid that has an edge at the first position sample."""
+    """Bin spike times, with a segment for each span in which spikes and position were observed."""
     first_s, last_s = spike_span_s(spikes, name)
     observed_s = spikes.observed_s
     if observed_s is None:
-        # Without the file's word, time outside the spikes is unobserved, not silent.
-        observed_s = np.array([[first_s - bin_s + 1e-6, last_s + bin_s]])
-    spans_s = track.spans_s(bin_s) if track else intervals.ALWAYS
-    usable_s = intervals.intersect(observed_s, spans_s, intervals.complement(spikes.invalid_s))
-    stated = spikes.observed_s is not None and len(usable_s)
-    origin_s = track.origin_s if track else usable_s[0, 0] if stated else 0.0
-    grid = BinGrid(float(origin_s), bin_s)
+        # Time outside the spikes is then taken as unobserved, not as silent. These margins just
+        # admit the bins that hold the first spike and the last.
+        observed_s = np.array([[first_s - bin_s + TIME_TOLERANCE_S, last_s + bin_s]])
+    tracked_s = track.spans_s(bin_s) if track else intervals.ALWAYS
+    usable_s = intervals.intersect(observed_s, tracked_s, intervals.complement(spikes.invalid_s))
+
+    grid = BinGrid(origin_s=_grid_origin_s(spikes, track, usable_s), bin_s=bin_s)
     ranges = grid.ranges_inside(usable_s)
     if not len(ranges):
         raise InputError(
             f"{name} has no bin with both spikes and position: spikes run from {first_s:g} to "
-            f"{last_s:g} s, position from {spans_s[0, 0]:g} to {spans_s[-1, 1]:g} s. Put both "
-            "on one clock, give --time-unit or --spike-time-unit if it is not in seconds, and "
-            "check that the observed intervals cover them."
+            f"{last_s:g} s, position from {tracked_s[0, 0]:g} to {tracked_s[-1, 1]:g} s. Put both "
+            f"on one clock, give {option('time_unit')} or {option('spike_time_unit')} if it is "
+            "not in seconds, and check that the observed intervals cover them."
         )
-    bins = int(np.diff(ranges).sum())
-    check_size(name, len(spikes.trains_s), seconds=bins * bin_s)
+    bin_count = int(np.diff(ranges).sum())
+    unit_count = len(spikes.trains_s)
+    check_size(name, unit_count, seconds=bin_count * bin_s)
     require_memory(
-        bins * (4 * len(spikes.trains_s) + 64),
-        f"Counting {len(spikes.trains_s):,} units in {bins:,} bins",
-        "Widen --bin-ms, or choose fewer units with --unit-ids.",
+        bin_count * (_BYTES_PER_COUNT * unit_count + _BYTES_PER_BIN),
+        job=f"Counting {unit_count:,} units in {bin_count:,} bins",
+        remedy=f"Widen {option('bin_s')}, or choose fewer units with {option('unit_ids')}.",
     )
+
+    counts_by_range = count_spikes(spikes.trains_s, grid, ranges)
     segments = []
-    for counts, first in zip(
-        count_spikes(spikes.trains_s, grid, ranges), ranges[:, 0], strict=True
-    ):
-        start_s = grid.start_s(int(first))
+    for counts, first_bin in zip(counts_by_range, ranges[:, 0], strict=True):
+        start_s = grid.start_s(int(first_bin))
         ends_s = start_s + bin_s * np.arange(1.0, len(counts) + 1)
-        segments.append(Segment(counts, _sample(track, ends_s), start_s))
+        position_m = _position_at(track, ends_s)
+        segments.append(Segment(counts=counts, position_m=position_m, start_s=start_s))
     return segments
 
 
+def _grid_origin_s(spikes: SpikeTrains, track: Track | None, usable_s: Floats) -> float:
+    """Return the time of the first position sample, or else the stated start of observation."""
+    if track:
+        return float(track.origin_s)
+    if spikes.observed_s is not None and len(usable_s):
+        return float(usable_s[0, 0])
+    return 0.0
+
+
+def _position_at(track: Track | None, times_s: Floats) -> Floats:
+    """Return the (times, axes) position, which has no axes if there is no track."""
+    if track is None:
+        return np.empty((len(times_s), 0))
+    return track.at(times_s)
+
+
 def stored_bin_s(spikes: BinnedSpikes, asked_s: float | None, name: str) -> float:
-    """The width of a pre-binned file's own bins."""
+    """Return the width of a file's own bins.
+
+    That is the width that it states, or else the step of its clock, or else the user's `asked_s`.
+    """
     width_s = spikes.bin_s
+    # A single timestamp cannot contradict a stated width.
     if spikes.stamps_s is not None and (len(spikes.stamps_s) > 1 or width_s is None):
-        steps_s = np.diff(spikes.stamps_s)
-        steps_s = steps_s[steps_s > 0]
-        if not len(steps_s):
-            raise InputError(f"The clock of {name} never advances. Mend it or leave it out.")
-        # The mean of the regular steps cancels jitter, which the median alone would keep.
-        typical_s = np.percentile(steps_s, 50, method="lower")
-        clock_s = round(float(steps_s[np.abs(steps_s / typical_s - 1) < 0.25].mean()), 6)
-        if abs(clock_s / max(round(clock_s, 3), 1e-3) - 1) < 0.002:
-            clock_s = round(clock_s, 3)
-        if width_s is not None and abs(clock_s / width_s - 1) > 0.02:
+        step_s = _clock_step_s(spikes.stamps_s, name)
+        if width_s is not None and abs(step_s / width_s - 1) > _STATED_WIDTH_SHARE:
             raise InputError(
-                f"{name} states bins of {width_s:g} s, but its clock steps by {clock_s:g} s. "
-                "Store both in seconds, give --time-unit, or leave one out."
+                f"{name} states bins of {width_s:g} s, but its clock steps by {step_s:g} s. "
+                f"Store both in seconds, give {option('time_unit')}, or leave one out."
             )
-        width_s = width_s or clock_s
+        width_s = width_s or step_s
+
     if width_s is None:
         if asked_s is None:
-            raise InputError(f"{name} has no clock or bin width. Give the width with --bin-ms.")
+            raise InputError(
+                f"{name} has no clock or bin width. Give the width with {option('bin_s')}."
+            )
         return asked_s
-    if not 0.001 <= width_s < 1:
+    # A step of exactly 1 is refused too, as that is what a clock of row numbers has.
+    if not NARROWEST_BIN_S <= width_s < WIDEST_BIN_S:
         raise InputError(
             f"{name} would have bins of {width_s:g} s. If its clock is not in seconds, give its "
-            "--time-unit: ms, us, or a sampling rate such as 30000hz."
+            f"{option('time_unit')}: ms, us, or a sampling rate such as 30000hz."
         )
     return width_s
 
 
+def _clock_step_s(stamps_s: Floats, name: str) -> float:
+    """Return the regular step of a clock that may jitter and have gaps, to the microsecond."""
+    steps_s = np.diff(stamps_s)
+    steps_s = steps_s[steps_s > 0]
+    if not len(steps_s):
+        raise InputError(f"The clock of {name} never advances. Mend it or leave it out.")
+    # The mean of the regular steps cancels jitter, which the median alone would keep.
+    median_s = np.percentile(steps_s, 50, method="lower")
+    is_regular = np.abs(steps_s / median_s - 1) < _JITTER_SHARE
+    step_s = round(float(steps_s[is_regular].mean()), 6)
+
+    whole_ms_step_s = round(step_s, 3)
+    if abs(step_s / max(whole_ms_step_s, NARROWEST_BIN_S) - 1) < _WHOLE_MS_SHARE:
+        return whole_ms_step_s
+    return step_s
+
+
+def wanted_bin_s(reading: Reading, stored_s: float) -> float | None:
+    """Return the width that stored bins are to be merged to, or None for the default."""
+    if reading.bin_s:
+        return reading.bin_s
+    return stored_s if reading.keep_stored_bins else None
+
+
 def bins_to_merge(stored_s: float, asked_s: float | None, name: str) -> int:
-    """How many stored bins make one: as asked, or else as near to 50 ms as gives round leads."""
+    """Return how many stored bins make one bin of the width that is asked for.
+
+    If none is asked for, the bins come as near to the default as they can without exceeding it,
+    and a multiple of 5 ms is preferred.
+    """
     if asked_s is None:
-        most = max(1, int(DEFAULT_BIN_S / stored_s + 1e-6))
-        rounded = [n for n in range(1, most + 1) if round(n * stored_s * 1e6) % 5000 == 0]
-        return max(rounded, default=most)
+        most = max(1, int(DEFAULT_BIN_S / stored_s + _QUOTIENT_TOLERANCE))
+        for count in range(most, 0, -1):
+            width_us = round(count * stored_s * 1e6)
+            if width_us % _ROUND_WIDTH_US == 0:
+                return count
+        return most
+
     check_bin_width(asked_s)
     ratio = asked_s / stored_s
-    if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-3:
+    count = round(ratio)
+    if count < 1 or abs(ratio - count) > _MULTIPLE_TOLERANCE:
         raise InputError(
             f"{name} is already in bins of {stored_s * 1000:g} ms, which cannot make bins of "
             f"{asked_s * 1000:g} ms. Use a multiple of {stored_s * 1000:g} ms."
         )
-    return round(ratio)
+    return count
+
+
+def merged_bin_s(stored_s: float, stored_per_bin: int) -> float:
+    """Return the width of merged bins, in the whole nanoseconds that `BinGrid` counts in."""
+    return round(stored_s * stored_per_bin, 9)
+
+
+def without_repeats(spikes: BinnedSpikes) -> BinnedSpikes:
+    """Drop each bin that repeats the timestamp before it, as the same bin written twice."""
+    if spikes.stamps_s is None:
+        return spikes
+    is_new = np.diff(spikes.stamps_s, prepend=np.nan) != 0
+    if is_new.all():
+        return spikes
+    labels = None if spikes.segment_labels is None else spikes.segment_labels[is_new]
+    warning = f"{(~is_new).sum():,} bins repeat the timestamp before them, and are left out."
+    return replace(
+        spikes,
+        counts=spikes.counts[is_new],
+        stamps_s=spikes.stamps_s[is_new],
+        segment_labels=labels,
+        warnings=(*spikes.warnings, warning),
+    )
 
 
 def align_binned(
     spikes: BinnedSpikes,
+    *,
     ends_s: Floats,
     track: Track | None,
     stored_s: float,
-    merged: int,
+    stored_per_bin: int,
     name: str,
 ) -> list[Segment]:
-    """Cut pre-binned counts at NaN rows, jumps of the clock and changes of trial."""
+    """Cut stored bins into segments, and merge every `stored_per_bin` of them into one.
+
+    The stored bins are `stored_s` wide and end at `ends_s`. A segment stops at a bin that is not
+    usable, at a jump of the clock, and at a change of trial.
+    """
     check_forward(ends_s[np.isfinite(ends_s)], name)
-    observed = np.isfinite(ends_s) & np.isfinite(spikes.counts).all(axis=1)
-    if track:
-        observed &= track.covers(ends_s - stored_s, ends_s, stored_s)
-    for start_s, stop_s in intervals.merge(spikes.invalid_s):
-        observed &= (ends_s <= start_s + 1e-6) | (ends_s - stored_s >= stop_s - 1e-6)
-    breaks = np.abs(np.diff(ends_s) / stored_s - 1) > 0.5
-    breaks |= observed[1:] != observed[:-1]
+    is_usable = _usable_bins(spikes, ends_s, track, stored_s)
+    # Element k says whether there is a cut between bins k and k + 1.
+    is_cut = np.abs(np.diff(ends_s) / stored_s - 1) > _GAP_BINS
+    is_cut |= is_usable[1:] != is_usable[:-1]
     if spikes.segment_labels is not None:
-        breaks |= spikes.segment_labels[1:] != spikes.segment_labels[:-1]
+        is_cut |= spikes.segment_labels[1:] != spikes.segment_labels[:-1]
+    run_of_bin = np.append(0, is_cut.cumsum())
+
     segments = []
-    for start, stop in label_runs(np.append(0, breaks.cumsum()), len(ends_s)):
-        stop -= (stop - start) % merged
-        if observed[start] and stop > start:
-            label = f"The spike matrix of {name}"
-            check, merge = (as_features, np.mean) if spikes.are_features else (as_counts, np.sum)
-            counts = check(spikes.counts[start:stop], label)
-            counts = check(merge(counts.reshape(-1, merged, counts.shape[1]), axis=1), label)
-            position = _sample(track, ends_s[start:stop][merged - 1 :: merged])
-            segments.append(Segment(counts, position, float(ends_s[start]) - stored_s))
+    for start, run_stop in label_runs(run_of_bin, len(ends_s)):
+        left_over = (run_stop - start) % stored_per_bin
+        stop = run_stop - left_over
+        if not is_usable[start] or stop == start:
+            continue
+        merged_ends_s = ends_s[start + stored_per_bin - 1 : stop : stored_per_bin]
+        segment = Segment(
+            counts=_merge_rows(spikes, slice(start, stop), stored_per_bin, name),
+            position_m=_position_at(track, merged_ends_s),
+            start_s=float(ends_s[start]) - stored_s,
+        )
+        segments.append(segment)
     if not segments:
         raise InputError(
             f"{name} has no bin with both spikes and position. Check that both are in seconds "
-            "on one clock (--time-unit), and that no unit (--unit-ids) or axis "
-            "(--position-columns) is NaN throughout."
+            f"on one clock ({option('time_unit')}), and that no unit ({option('unit_ids')}) or "
+            f"axis ({option('position_columns')}) is NaN throughout."
         )
     return segments
 
 
-def _sample(track: Track | None, times_s: Floats) -> Floats:
-    return track.at(times_s) if track else np.empty((len(times_s), 0))
+def _usable_bins(
+    spikes: BinnedSpikes, ends_s: Floats, track: Track | None, stored_s: float
+) -> Bools:
+    """Return whether each bin has a time, counts and position, and is in no invalid interval."""
+    starts_s = ends_s - stored_s
+    is_usable: Bools = np.isfinite(ends_s) & np.isfinite(spikes.counts).all(axis=1)
+    if track:
+        is_usable &= track.covers(starts_s, ends_s, stored_s)
+    for invalid_from_s, invalid_to_s in intervals.merge(spikes.invalid_s):
+        is_before = ends_s <= invalid_from_s + TIME_TOLERANCE_S
+        is_after = starts_s >= invalid_to_s - TIME_TOLERANCE_S
+        is_usable &= is_before | is_after
+    return is_usable
 
 
-def without_repeats(spikes: BinnedSpikes) -> BinnedSpikes:
-    """A bin whose timestamp repeats is the same bin written twice."""
-    if spikes.stamps_s is None or (fresh := np.diff(spikes.stamps_s, prepend=np.nan) != 0).all():
-        return spikes
-    labels = None if spikes.segment_labels is None else spikes.segment_labels[fresh]
-    warning = f"{(~fresh).sum():,} bins repeat the timestamp before them, and are left out."
-    return replace(
-        spikes,
-        counts=spikes.counts[fresh],
-        stamps_s=spikes.stamps_s[fresh],
-        segment_labels=labels,
-        warnings=(*spikes.warnings, warning),
-    )
+def _merge_rows(spikes: BinnedSpikes, rows: slice, stored_per_bin: int, name: str) -> Numbers:
+    """Sum the counts, or average the features, of every `stored_per_bin` of these rows."""
+    label = f"The spike matrix of {name}"
+    grouped_shape = (-1, stored_per_bin, spikes.counts.shape[1])
+    if spikes.are_features:
+        features = as_features(spikes.counts[rows], label)
+        return as_features(features.reshape(grouped_shape).mean(axis=1), label)
+    counts = as_counts(spikes.counts[rows], label)
+    # The sums are checked too, since they may be too large for int16.
+    return as_counts(counts.reshape(grouped_shape).sum(axis=1), label)

@@ -1,23 +1,33 @@
-"""Turns what a reader found into a recording, noting every choice that it makes."""
+"""Turns the spikes and position that were read into a recording, noting every choice made."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
-from data.arrays import Floats
 from data.errors import InputError
-from data.loading import alignment, checks, clock_faults, clocks
-from data.loading.lengths import place_targets
-from data.loading.position import metric_track
+from data.loading import alignment, checks, clock_checks, clock_faults
+from data.loading.position import MetricTrack, metric_track
 from data.loading.rates import as_spike_counts
 from data.loading.seams import split_at_seams
 from data.loading.selection import without_slow_units
+from data.loading.targets import as_intervals, place_targets
 from data.memory import check_size
 from data.readers.options import Reading
 from data.readers.track import Track
-from data.recording import Recording, Targets, axis_names, check_bin_width
+from data.recording import (
+    SPATIAL_AXES,
+    WIDEST_BIN_S,
+    Recording,
+    Segment,
+    Targets,
+    axis_names,
+    check_bin_width,
+)
 from data.series import BinnedSpikes, PositionSeries, SpikeTrains
+
+# A stated resolution of spike times up to this is the tick of a clock. A coarser one is the width
+# of the bins that they were counted in.
+_COARSEST_TICK_S = 0.002
 
 
 def assemble(
@@ -27,74 +37,89 @@ def assemble(
     targets: Targets | PositionSeries | None,
     reading: Reading,
 ) -> Recording:
-    """Bin and align. Without `position` the recording has no axes, which is enough to replay."""
-    if reading.bin_s is not None:
-        check_bin_width(reading.bin_s)
-    if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:
-        raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
-    notes, doubts = list(spikes.notes), list[str]()
+    """Bin and align spikes, position and targets whose clocks are all in seconds.
+
+    Without a position the recording has no axes, which is enough to replay its spikes.
+    """
+    _check_bin_options(reading)
+    # The steps below append to these two lists.
+    notes = list(spikes.notes)
+    position_warnings = list(position.warnings) if position else []
+
     stamps_s = None
     if isinstance(spikes, BinnedSpikes):
-        spikes = _clocked(spikes, position, reading.bin_s, name, notes)
+        spikes = _with_clock(spikes, position, reading.bin_s, name, notes)
         stamps_s = spikes.stamps_s
-    track, axes, metres_per_unit = None, list[int](), cast(float | None, 1.0)
+
+    metric = None
+    track = None
     if position is not None:
-        track, axes, metres_per_unit = metric_track(
-            position, stamps_s, reading, name, notes, doubts
+        metric = metric_track(
+            position, stamps_s, reading, name, notes=notes, warnings=position_warnings
         )
-        doubts += clock_faults.disagreements(spikes, position, track, reading)
+        track = metric.track
+        position_warnings += clock_faults.disagreements(spikes, position, track, reading)
+
     if isinstance(spikes, BinnedSpikes):
         recording = _from_counts(spikes, track, reading, name, notes)
     else:
         recording = _from_trains(spikes, track, reading.bin_s, name)
-    placed = None
+
     if isinstance(targets, PositionSeries):
-        targets = _target_intervals(targets, stamps_s)
-    if targets is not None and track is not None:
-        placed = place_targets(targets, axes, track.bounds, metres_per_unit or 1.0)
-        notes += [] if placed else ["The targets lie away from the position and are left out."]
-    all_names = axis_names(position.values.shape[1]) if position else ()
-    names = (
-        axis_names(len(axes)) if len(all_names) > 3 >= len(axes) else [all_names[a] for a in axes]
-    )
+        targets = as_intervals(targets, stamps_s)
+    if position is not None and metric is not None:
+        recording = replace(
+            recording,
+            axis_names=_kept_axis_names(position, metric.axes),
+            targets=_targets_in_metres(targets, metric, notes),
+            in_pixels=metric.metres_per_unit is None,
+        )
     recording = replace(
         recording,
-        axis_names=tuple(names),
-        targets=placed,
         notes=tuple(notes),
         unit_names=spikes.unit_names,
-        in_pixels=metres_per_unit is None,
         population=spikes.population,
-        are_features=isinstance(spikes, BinnedSpikes) and spikes.are_features,
         extraction=spikes.extraction,
     )
+
     if reading.min_rate_hz:
         recording = without_slow_units(recording, reading.min_rate_hz)
     if reading.split_jumps:
-        recording = split_at_seams(recording, mixed=isinstance(spikes, SpikeTrains))
-    warnings = (
-        *recording.warnings,
-        *(position.warnings if position else ()),
-        *doubts,
-        *checks.content_warnings(recording),
-    )
-    return replace(recording, warnings=tuple(dict.fromkeys(warnings)))
+        # Our own grid takes no account of trials, so the bin at a seam has spikes of both.
+        recording = split_at_seams(recording, drop_seam_bins=isinstance(spikes, SpikeTrains))
+
+    warnings = [*recording.warnings, *position_warnings, *checks.content_warnings(recording)]
+    distinct_warnings = tuple(dict.fromkeys(warnings))
+    return replace(recording, warnings=distinct_warnings)
 
 
-def _clocked(
+def _check_bin_options(reading: Reading) -> None:
+    if reading.bin_s is not None:
+        check_bin_width(reading.bin_s)
+    if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:
+        raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
+
+
+def _with_clock(
     spikes: BinnedSpikes,
     position: PositionSeries | None,
     asked_s: float | None,
     name: str,
     notes: list[str],
 ) -> BinnedSpikes:
-    """With both a width and stamps. Counts with no clock share that of a position row for row."""
-    shared_s = position.times_s if position and len(position.values) == len(spikes.counts) else None
-    spikes = replace(spikes, stamps_s=shared_s if spikes.stamps_s is None else spikes.stamps_s)
-    stored_s, stamps_s = alignment.stored_bin_s(spikes, asked_s, name), spikes.stamps_s
-    check_size(name, spikes.counts.shape[1], seconds=len(spikes.counts) * stored_s)
+    """Return the counts with both a bin width and timestamps, whichever the file left out.
+
+    Counts with no clock take that of a position with as many rows, or else start at 0.
+    """
+    bin_count = len(spikes.counts)
+    if spikes.stamps_s is None and position is not None and len(position.values) == bin_count:
+        spikes = replace(spikes, stamps_s=position.times_s)
+    stored_s = alignment.stored_bin_s(spikes, asked_s, name)
+    check_size(name, units=spikes.counts.shape[1], seconds=bin_count * stored_s)
+
+    stamps_s = spikes.stamps_s
     if stamps_s is None:
-        stamps_s = stored_s * np.arange(1.0, len(spikes.counts) + 1)
+        stamps_s = stored_s * np.arange(1.0, bin_count + 1)
         notes.append(f"The file has no clock; its bins are read as {stored_s * 1000:g} ms from 0.")
     return replace(spikes, stamps_s=stamps_s, bin_s=stored_s)
 
@@ -102,54 +127,104 @@ def _clocked(
 def _from_counts(
     spikes: BinnedSpikes, track: Track | None, reading: Reading, name: str, notes: list[str]
 ) -> Recording:
+    """Make a recording, with its axes yet to be named, from the result of `_with_clock`."""
     stored_s = spikes.bin_s
     assert stored_s is not None
-    spikes = as_spike_counts(
-        alignment.without_repeats(spikes), stored_s, reading.spike_values, name
-    )
+    spikes = alignment.without_repeats(spikes)
+    spikes = as_spike_counts(spikes, stored_s, reading.spike_values, name)
     assert spikes.stamps_s is not None
-    asked_s = reading.bin_s or (stored_s if reading.keep_stored_bins else None)
-    merged = alignment.bins_to_merge(stored_s, asked_s, name)
+
+    wanted_s = alignment.wanted_bin_s(reading, stored_s)
+    stored_per_bin = alignment.bins_to_merge(stored_s, wanted_s, name)
     if spikes.are_features:
         notes.append("They are features and not counts, so each decoder scales them as it trains.")
-    if merged > 1:
+    if stored_per_bin > 1:
         how = "averaged" if spikes.are_features else "summed"
-        notes.append(f"Every {merged} stored bins of {stored_s * 1000:g} ms are {how}.")
-    ends_s = spikes.stamps_s + stored_s * alignment.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
-    segments = alignment.align_binned(spikes, ends_s, track, stored_s, merged, name)
-    if merged == 1 and (unused := len(ends_s) - sum(map(len, segments))):
-        notes.append(f"{unused:,} of {len(ends_s):,} bins lack counts or position, and are gaps.")
-        missed = np.nansum(spikes.counts, dtype=float) - sum(s.counts.sum() for s in segments)
-        if missed and not spikes.are_features:
-            notes.append(f"They hold {missed:,.0f} spikes.")
-    bin_s = round(stored_s * merged, 9)
-    return Recording(tuple(segments), bin_s, spikes.ids, (), name, warnings=spikes.warnings)
+        notes.append(f"Every {stored_per_bin} stored bins of {stored_s * 1000:g} ms are {how}.")
+
+    stamp_to_end_s = stored_s * alignment.BINS_FROM_STAMP_TO_END[reading.bin_stamp]
+    segments = alignment.align_binned(
+        spikes,
+        ends_s=spikes.stamps_s + stamp_to_end_s,
+        track=track,
+        stored_s=stored_s,
+        stored_per_bin=stored_per_bin,
+        name=name,
+    )
+    if stored_per_bin == 1:
+        notes.extend(_notes_on_unused_bins(spikes, segments))
+    return Recording(
+        segments=tuple(segments),
+        bin_s=alignment.merged_bin_s(stored_s, stored_per_bin),
+        unit_ids=spikes.ids,
+        axis_names=(),
+        name=name,
+        warnings=spikes.warnings,
+        are_features=spikes.are_features,
+    )
+
+
+def _notes_on_unused_bins(spikes: BinnedSpikes, segments: list[Segment]) -> list[str]:
+    """Account for the stored bins, and their spikes, that are in no segment."""
+    stored_count = len(spikes.counts)
+    unused_count = stored_count - sum(len(segment) for segment in segments)
+    if not unused_count:
+        return []
+    notes = [f"{unused_count:,} of {stored_count:,} bins lack counts or position, and are gaps."]
+    used_spikes = sum(segment.counts.sum() for segment in segments)
+    unused_spikes = np.nansum(spikes.counts, dtype=float) - used_spikes
+    if unused_spikes and not spikes.are_features:
+        notes.append(f"They hold {unused_spikes:,.0f} spikes.")
+    return notes
 
 
 def _from_trains(
-    spikes: SpikeTrains, track: Track | None, bin_s: float | None, name: str
+    spikes: SpikeTrains, track: Track | None, asked_s: float | None, name: str
 ) -> Recording:
-    if spikes.counted_in_s and 0.002 < spikes.counted_in_s < 1:
-        # Such times are counts in disguise, and other edges would cut through their bins.
-        merged = alignment.bins_to_merge(spikes.counted_in_s, bin_s, name)
-        bin_s = round(spikes.counted_in_s * merged, 9)
-    bin_s = bin_s or alignment.DEFAULT_BIN_S
+    """Make a recording, with its axes yet to be named, from spike times."""
+    resolution_s = spikes.counted_in_s
+    if resolution_s and _COARSEST_TICK_S < resolution_s < WIDEST_BIN_S:
+        # These times were made up from counts, and any other width would cut through their bins.
+        stored_per_bin = alignment.bins_to_merge(resolution_s, asked_s, name)
+        bin_s = alignment.merged_bin_s(resolution_s, stored_per_bin)
+    else:
+        bin_s = asked_s or alignment.DEFAULT_BIN_S
     warnings = (
         *spikes.warnings,
-        *clocks.check_spike_clock(spikes, track, name),
+        *clock_checks.check_spike_clock(spikes, track, name),
         *clock_faults.spike_time_warnings(spikes, bin_s),
     )
-    segments = tuple(alignment.align_trains(spikes, track, bin_s, name))
-    return Recording(segments, bin_s, spikes.ids, (), name, warnings=warnings)
+    return Recording(
+        segments=tuple(alignment.align_trains(spikes, track, bin_s, name)),
+        bin_s=bin_s,
+        unit_ids=spikes.ids,
+        axis_names=(),
+        name=name,
+        warnings=warnings,
+    )
 
 
-def _target_intervals(series: PositionSeries, stamps_s: Floats | None) -> Targets | None:
-    """A sampled target position as intervals. NaN means that no target is shown."""
-    times_s = stamps_s if series.times_s is None else series.times_s
-    if times_s is None or len(times_s) != len(series.values) or not len(times_s):
+def _kept_axis_names(position: PositionSeries, kept_columns: list[int]) -> tuple[str, ...]:
+    """Name the kept columns as in the file, or as x, y and z if so few were picked from many."""
+    column_count = position.values.shape[1]
+    if column_count > SPATIAL_AXES and len(kept_columns) <= SPATIAL_AXES:
+        return axis_names(len(kept_columns))
+    all_names = axis_names(column_count)
+    return tuple(all_names[column] for column in kept_columns)
+
+
+def _targets_in_metres(
+    targets: Targets | None, metric: MetricTrack, notes: list[str]
+) -> Targets | None:
+    if targets is None:
         return None
-    starts = np.flatnonzero(np.append(True, (np.diff(series.values, axis=0) != 0).any(axis=1)))
-    stops = np.append(starts[1:], len(times_s) - 1)
-    shown = np.isfinite(series.values[starts]).all(axis=1)
-    starts, stops = starts[shown], stops[shown]
-    return Targets(times_s[starts], times_s[stops], series.values[starts]) if len(starts) else None
+    placed = place_targets(
+        targets,
+        axes=metric.axes,
+        position_m=metric.track.bounds,
+        # A position that stays in pixels is not scaled, so neither are its targets.
+        metres_per_unit=metric.metres_per_unit or 1.0,
+    )
+    if placed is None:
+        notes.append("The targets lie away from the position and are left out.")
+    return placed

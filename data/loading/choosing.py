@@ -1,18 +1,23 @@
-"""Chooses and reads a file's spikes and position, and mends what the user has explained."""
+"""Chooses a file's spikes and position, reads them, and puts their clocks in seconds.
+
+The position may be in a second file, which the user names or which lies beside the first.
+"""
 
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from data.errors import InputError
 from data.loading import clocks
 from data.loading.alignment import DEFAULT_BIN_S
 from data.loading.selection import with_units
 from data.loading.trials import join_trials, unbroken_position
+from data.naming import option
 from data.readers.axes import Position, choose_position
-from data.readers.contents import Candidate, Contents, choose
+from data.readers.contents import Contents, choose
 from data.readers.formats import open_contents
 from data.readers.names import FEATURE_NAME, is_velocity, own
 from data.readers.options import Reading
@@ -28,114 +33,172 @@ from data.series import (
     Voltage,
 )
 
-_VELOCITY = (
-    "{} is a velocity or an acceleration by its name or unit, and is read as a position. Lengths, "
-    "delays and the advised lead then mean little. Name a position with --position."
-)
-_KEPT_BIN_S = 0.01
+# Voltage has no stored bins to keep. It gets this width instead, which is fine enough to be merged
+# into the usual widths later.
+_FINE_VOLTAGE_BIN_S = 0.01
+
+# Two tables are a pair if their names differ only in these words, as day1_spikes.csv and
+# day1_position.csv do.
 _SPIKE_WORDS = r"spike[-_ ]?times|spikes?|units|counts|neural"
 _POSITION_WORDS = r"positions?|pos|kinematics|kin|behaviou?r|hand|cursor"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 @dataclass(frozen=True, eq=False)
 class Chosen:
-    """With every clock in seconds. `note` says what was taken."""
+    """The series that were read from a file, with every clock in seconds."""
 
-    name: str
+    name: str  # The file's name.
     spikes: SpikeTrains | BinnedSpikes
     position: PositionSeries | None
-    targets: Targets | PositionSeries | None
-    note: str
+    targets: Targets | PositionSeries | None  # As intervals, or as a sampled position.
+    note: str  # A sentence that says which series were taken.
     session: SessionMetadata
 
 
-def read_chosen(file: Path, reading: Reading) -> Chosen:
-    with ExitStack() as stack:
-        contents = moving = stack.enter_context(open_contents(file, reading))
-        found_spikes = choose(contents.spikes, reading.spikes, "--spikes", file.name)
-        if not found_spikes and any(candidate.rank for candidate in contents.positions):
-            raise InputError(
-                " ".join([f"{file.name} has {contents.no_spikes}", *contents.warnings])
-            )
-        other, wanted, prefix = None, reading.position, ""
-        if found_spikes:
-            other, wanted = position_file(file, contents, wanted)
-        if other:
-            moving, prefix = stack.enter_context(open_contents(other, reading)), f"{other}:"
-        offered = _beside(found_spikes, moving.positions) if not other else moving.positions
-        found_position = choose_position(offered, wanted, (other or file).name, prefix)
-        if other and not found_position:
-            lack = moving.no_position.replace("with --position:", f"with --position {prefix}NAME:")
-            raise InputError(f"{other.name} has {lack}")
-        lacks = [] if found_spikes else [contents.no_spikes]
-        lacks += [contents.no_position] if reading.require_position and not found_position else []
-        if lacks or not found_spikes:
-            problem = f"{file.name} has " + " It also has ".join(lacks)
-            raise InputError(" ".join([problem, *contents.warnings]))
-        stored, moved = found_spikes.read(), found_position.read() if found_position else None
-        _check_choices(stored, contents, reading)
-        if isinstance(stored, Voltage):
-            from data.voltage.recorded import bin_voltage
+class _PositionSource(NamedTuple):
+    """Where to look for the position."""
 
-            bin_s = reading.bin_s or (_KEPT_BIN_S if reading.keep_stored_bins else DEFAULT_BIN_S)
-            check_bin_width(bin_s)
-            stored = bin_voltage(stored, reading.extraction_at(stored.rate_hz), bin_s, file.name)
-        elif reading.feature == "power" and not (
-            reading.extraction or FEATURE_NAME.search(found_spikes.name.lower())
-        ):
-            raise InputError(
-                f"--feature needs voltage, and {found_spikes.name} is not. See --spikes."
-            )
-        targets = moving.read_targets()
-    spikes, position = _in_seconds(stored, moved, reading, file.name)
-    named = FEATURE_NAME.search(own(found_spikes.name).lower()) and not reading.spike_values
-    if (
-        isinstance(spikes, BinnedSpikes)
-        and (named or reading.spike_values == "features")
-        and not spikes.extraction
-    ):
+    other_file: Path | None  # None if it is in the file that has the spikes.
+    series_name: str | None  # None for the likeliest series.
+
+
+def read_chosen(file: Path, reading: Reading) -> Chosen:
+    """Read the spikes and position that `reading` names, or else the likeliest ones."""
+    with ExitStack() as open_files:
+        contents = open_files.enter_context(open_contents(file, reading))
+        spike_choice = choose(contents.spikes, reading.spikes, option("spikes"), file.name)
+        if spike_choice is None:
+            raise _no_spikes_error(file, contents, reading)
+
+        other_file, series_name = _position_source(file, contents, reading.position)
+        position_choice: Position | None
+        if other_file is None:
+            position_contents = contents
+            candidates = _ranked_beside(spike_choice.name, contents.positions)
+            position_choice = choose_position(candidates, series_name, file.name)
+        else:
+            position_contents = open_files.enter_context(open_contents(other_file, reading))
+            position_choice = _choose_in_other_file(other_file, position_contents, series_name)
+        if position_choice is None and reading.require_position:
+            raise _lacking_error(file, contents, [contents.no_position])
+
+        stored_spikes = spike_choice.read()
+        stored_position = position_choice.read() if position_choice else None
+        _check_filters_apply(stored_spikes, contents, reading)
+        if isinstance(stored_spikes, Voltage):
+            # Voltage can be read only while its file is open.
+            stored_spikes = _binned_voltage(stored_spikes, reading, file.name)
+        else:
+            _check_feature_applies(spike_choice.name, reading)
+        targets = position_contents.read_targets()
+
+    spikes, position = _in_seconds(stored_spikes, stored_position, reading, file.name)
+    if isinstance(spikes, BinnedSpikes) and _holds_features(spikes, spike_choice.name, reading):
         spikes = replace(spikes, are_features=True)
-    note = f"Spikes are read from {found_spikes.name}"
-    doubts = contents.warnings
-    if found_position and position:
-        note += f", position from {found_position.name}" + (f" in {other.name}" if other else "")
-        if is_velocity(found_position.name.split(",")[0], position.unit):
-            doubts += (_VELOCITY.format(found_position.name),)
+
+    note = f"Spikes are read from {spike_choice.name}"
+    warnings = [*spikes.warnings, *contents.warnings]
+    if position_choice is not None and position is not None:
+        note += f", position from {position_choice.name}"
+        if other_file is not None:
+            note += f" in {other_file.name}"
+        warnings += _velocity_warnings(position_choice.name, position.unit)
+    spikes = replace(spikes, warnings=tuple(warnings))
     return Chosen(
-        file.name,
-        with_units(
-            replace(spikes, warnings=(*spikes.warnings, *doubts)), reading.unit_ids, file.name
-        ),
-        position,
-        clocks.targets_in_seconds(targets, reading),
-        note + ".",
-        contents.session,
+        name=file.name,
+        spikes=with_units(spikes, reading.unit_ids, file.name),
+        position=position,
+        targets=clocks.targets_in_seconds(targets, reading),
+        note=f"{note}.",
+        session=contents.session,
     )
 
 
-def _beside(spikes: Candidate[object] | None, positions: Sequence[Position]) -> list[Position]:
-    """Of equally likely positions, the one in the spikes' own struct comes first."""
-    name = spikes.name if spikes else ""
-    inside = f"{name.rpartition('/')[0]}/"
-    return [
-        replace(each, rank=2 * each.rank + bool(each.rank and each.name.startswith(inside)))
-        for each in positions
-        if each.name != name
-    ]
+def _no_spikes_error(file: Path, contents: Contents, reading: Reading) -> InputError:
+    """Say that a file has no spikes, and in the same message if it has no position either."""
+    lacks = [contents.no_spikes]
+    has_likely_position = any(candidate.rank for candidate in contents.positions)
+    if not has_likely_position:
+        candidates = _ranked_beside("", contents.positions)
+        named_position = choose_position(candidates, reading.position, file.name)
+        if named_position is None and reading.require_position:
+            lacks.append(contents.no_position)
+    return _lacking_error(file, contents, lacks)
 
 
-def _check_choices(spikes: AnySpikes, contents: Contents, reading: Reading) -> None:
+def _lacking_error(file: Path, contents: Contents, lacks: list[str]) -> InputError:
+    """Say what a file lacks, followed by the reader's warnings, which may explain why."""
+    problem = f"{file.name} has " + " It also has ".join(lacks)
+    return InputError(" ".join([problem, *contents.warnings]))
+
+
+def _ranked_beside(spikes_name: str, positions: Sequence[Position]) -> list[Position]:
+    """Rank the positions again, so that one in the spikes' own struct wins among equals.
+
+    The series that was taken for the spikes is left out.
+    """
+    struct, _, _ = spikes_name.rpartition("/")
+    ranked = []
+    for candidate in positions:
+        if candidate.name == spikes_name:
+            continue
+        # Doubling leaves room between the ranks for the tie-break. Rank 0 must stay 0, which
+        # means that the candidate is taken only by name.
+        rank = 2 * candidate.rank
+        if rank and candidate.name.startswith(f"{struct}/"):
+            rank += 1
+        ranked.append(replace(candidate, rank=rank))
+    return ranked
+
+
+def _choose_in_other_file(file: Path, contents: Contents, series_name: str | None) -> Position:
+    """Choose the position in a second file, whose series the user names as FILE:NAME."""
+    prefix = f"{file}:"
+    choice = choose_position(contents.positions, series_name, file.name, prefix)
+    if choice is None:
+        # The reader's advice is worded for a series in the same file as the spikes.
+        advice_for_same_file = f"with {option('position')}:"
+        advice_for_other_file = f"with {option('position', prefix + 'NAME')}:"
+        lack = contents.no_position.replace(advice_for_same_file, advice_for_other_file)
+        raise InputError(f"{file.name} has {lack}")
+    return choice
+
+
+def _check_filters_apply(spikes: AnySpikes, contents: Contents, reading: Reading) -> None:
+    """Refuse `units_where` or `trials_where` if the file has nothing for it to choose by."""
     is_nwb = contents.format.startswith("NWB")
-    has_table = (is_nwb or contents.labels_units) and isinstance(spikes, SpikeTrains)
-    if reading.units_where and not has_table:
+    has_unit_labels = (is_nwb or contents.labels_units) and isinstance(spikes, SpikeTrains)
+    if reading.units_where and not has_unit_labels:
         raise InputError(
-            "--units-where needs an NWB Units table, or sorted units. Use --unit-ids instead."
+            f"{option('units_where')} needs an NWB Units table, or sorted units. "
+            f"Use {option('unit_ids')} instead."
         )
-    if reading.trials_where and not (is_nwb or isinstance(spikes, Trials)):
+    has_trials = is_nwb or isinstance(spikes, Trials)
+    if reading.trials_where and not has_trials:
         raise InputError(
-            "--trials-where needs a recording that is stored by trial, or an NWB table of trials. "
-            "Leave it out."
+            f"{option('trials_where')} needs a recording that is stored by trial, or an NWB table "
+            "of trials. Leave it out."
         )
+
+
+def _check_feature_applies(spikes_name: str, reading: Reading) -> None:
+    """Refuse to make power from a series that is not voltage, unless it may be power already."""
+    if reading.feature != "power" or reading.extraction:
+        return
+    if not FEATURE_NAME.search(spikes_name.lower()):
+        raise InputError(
+            f"{option('feature')} needs voltage, and {spikes_name} is not. See {option('spikes')}."
+        )
+
+
+def _binned_voltage(voltage: Voltage, reading: Reading, name: str) -> BinnedSpikes:
+    from data.voltage.recorded import bin_voltage  # This imports numba, which is slow.
+
+    default_s = _FINE_VOLTAGE_BIN_S if reading.keep_stored_bins else DEFAULT_BIN_S
+    bin_s = reading.bin_s or default_s
+    check_bin_width(bin_s)
+    return bin_voltage(voltage, reading.extraction_at(voltage.rate_hz), bin_s, name)
 
 
 def _in_seconds(
@@ -144,54 +207,99 @@ def _in_seconds(
     reading: Reading,
     name: str,
 ) -> tuple[SpikeTrains | BinnedSpikes, PositionSeries | None]:
+    """Return the spikes and the position as continuous series, with their clocks in seconds."""
     if isinstance(spikes, Trials):
         return join_trials(spikes, position, reading, name)
     if isinstance(position, Trials):
         position = unbroken_position(position, name)
-    return (
-        clocks.spikes_in_seconds(spikes, reading, name),
-        position and clocks.position_in_seconds(position, reading),
-    )
+    spikes = clocks.spikes_in_seconds(spikes, reading, name)
+    if position is not None:
+        position = clocks.position_in_seconds(position, reading)
+    return spikes, position
 
 
-def position_file(
-    file: Path, contents: Contents, wanted: str | None
-) -> tuple[Path | None, str | None]:
-    """The other file that holds the position, if any, and the name to look for."""
+def _holds_features(spikes: BinnedSpikes, spikes_name: str, reading: Reading) -> bool:
+    """Return whether the user, or else its name, says that a matrix holds features."""
+    if spikes.extraction:
+        return False  # It was made from voltage, and is already marked as what it is.
+    if reading.spike_values:
+        return reading.spike_values == "features"
+    return bool(FEATURE_NAME.search(own(spikes_name).lower()))
+
+
+def _velocity_warnings(position_name: str, unit: str | None) -> list[str]:
+    first_axis_name, _, _ = position_name.partition(",")
+    if not is_velocity(first_axis_name, unit):
+        return []
+    return [
+        f"{position_name} is a velocity or an acceleration by its name or unit, and is read as a "
+        "position. Lengths, delays and the advised lead then mean little. Name a position with "
+        f"{option('position')}."
+    ]
+
+
+def _position_source(file: Path, contents: Contents, wanted: str | None) -> _PositionSource:
+    """Interpret the user's `position`: a series of this file, another FILE, or FILE:NAME."""
     if wanted is None:
-        return _paired_table(file, contents), None
-    if not any(f"/{each.name}".endswith(f"/{wanted}") for each in contents.positions):
-        for text, name in ((wanted, None), wanted.rpartition(":")[::2]):
-            for path in (Path(text), file.parent / text):
-                if text and path.exists():
-                    return path, name
-    return None, wanted
+        return _PositionSource(other_file=_paired_table(file, contents), series_name=None)
+
+    in_this_file = _PositionSource(other_file=None, series_name=wanted)
+    if any(f"/{candidate.name}".endswith(f"/{wanted}") for candidate in contents.positions):
+        return in_this_file
+
+    # The whole text is tried first, because a path may have a colon of its own.
+    other_file = _existing_path(wanted, file.parent)
+    if other_file is not None:
+        return _PositionSource(other_file=other_file, series_name=None)
+
+    file_text, _, series_name = wanted.rpartition(":")
+    other_file = _existing_path(file_text, file.parent)
+    if other_file is not None:
+        return _PositionSource(other_file=other_file, series_name=series_name)
+    return in_this_file
+
+
+def _existing_path(text: str, folder: Path) -> Path | None:
+    """Find a path from the working folder, or else from `folder`."""
+    if not text:
+        return None
+    for path in (Path(text), folder / text):
+        if path.exists():
+            return path
+    return None
 
 
 def _paired_table(file: Path, contents: Contents) -> Path | None:
-    if contents.format != "text table" or any(each.rank for each in contents.positions):
+    """Find the table that holds the position, for a table of spikes that has none itself."""
+    has_likely_position = any(candidate.rank for candidate in contents.positions)
+    if contents.format != "text table" or has_likely_position:
         return None
-    paired = position_tables(file)
-    paired = [path for path in paired if path.suffix == file.suffix] or paired
-    if len(paired) > 1:
+    tables = position_tables(file)
+    with_same_suffix = [path for path in tables if path.suffix == file.suffix]
+    tables = with_same_suffix or tables
+    if len(tables) > 1:
+        names = ", ".join(path.name for path in tables)
         raise InputError(
-            f"Several tables beside {file.name} could be its position: "
-            f"{', '.join(path.name for path in paired)}. Name one with --position."
+            f"Several tables beside {file.name} could be its position: {names}. "
+            f"Name one with {option('position')}."
         )
-    return paired[0] if paired else None
+    return tables[0] if tables else None
 
 
 def position_tables(file: Path) -> list[Path]:
-    """The text files beside this one whose names pair with its own."""
-    return sorted(
-        path
-        for path in file.parent.iterdir()
-        if path != file
-        and path.suffix.lower() in (".csv", ".tsv", ".txt")
-        and re.search(_POSITION_WORDS, path.stem.lower())
-        and _rest(path, _POSITION_WORDS) == _rest(file, _SPIKE_WORDS)
-    )
+    """Return the text files beside a table of spikes that are named as its position would be."""
+    session_words = _other_words(file, _SPIKE_WORDS)
+    tables = []
+    for path in file.parent.iterdir():
+        if path == file or path.suffix.lower() not in _TABLE_SUFFIXES:
+            continue
+        is_position = re.search(_POSITION_WORDS, path.stem.lower())
+        if is_position and _other_words(path, _POSITION_WORDS) == session_words:
+            tables.append(path)
+    return sorted(tables)
 
 
-def _rest(path: Path, words: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(words, " ", path.stem.lower()))
+def _other_words(path: Path, pattern: str) -> list[str]:
+    """Return the words of a file's name that are left once `pattern` has been taken out."""
+    rest = re.sub(pattern, " ", path.stem.lower())
+    return re.findall(r"[^\W_]+", rest)

@@ -1,26 +1,36 @@
-"""Makes a clean track in metres from a file's position: lost points out, still axes dropped."""
+"""Makes a clean track in metres from a file's position, without lost samples or still axes."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from data.arrays import Floats, Numbers
+from data.arrays import Bools, Floats
 from data.errors import InputError
-from data.loading import clock_faults, clocks
-from data.loading.lengths import Spans, choose_scale
+from data.loading import clock_checks, clock_faults
+from data.loading.lengths import Extent, choose_scale
+from data.loading.lost_tracking import without_dropouts, without_unsure_points
+from data.naming import option
 from data.readers.options import Reading
 from data.readers.track import Track
-from data.recording import label_runs
 from data.series import PositionSeries
 
+# An axis is still if its range is below this share of the largest range or value, and so is no
+# more than rounding.
+_STILL_SHARE = 1e-9
+# The usual range of a position lies between these percentiles, of about this many samples.
+_USUAL_PERCENTILES = (0.5, 99.5)
+_PERCENTILE_SAMPLES = 20_000
+# It is taken as no less than this share of the whole range, for a hand that nearly always rests.
+_LEAST_USUAL_SHARE = 0.25
 
-class Metric(NamedTuple):
-    """`axes` are the file's columns that are kept. `metres_per_unit` is None for bare pixels."""
 
-    track: Track
-    axes: list[int]
-    metres_per_unit: float | None
+class MetricTrack(NamedTuple):
+    """A cleaned position, and how it was made from the file's."""
+
+    track: Track  # In metres, or in pixels if they have no scale.
+    axes: list[int]  # The file's column for each axis that is kept.
+    metres_per_unit: float | None  # None for pixels that have no scale.
 
 
 def metric_track(
@@ -30,81 +40,102 @@ def metric_track(
     name: str,
     notes: list[str],
     warnings: list[str],
-) -> Metric:
-    width, columns = position.values.shape[1], reading.position_columns
-    chosen = list(range(width) if columns is None else columns)
-    if not chosen or len(set(chosen)) < len(chosen) or not all(0 <= c < width for c in chosen):
-        raise InputError(
-            f"Position columns must be distinct numbers from 0 to {width - 1}; got {chosen}."
-        )
-    if position.is_analog and not (
-        reading.position_scale or reading.pixels_per_cm or reading.position_unit
-    ):
-        raise InputError(
-            f"The position in {name} is an analog signal in {position.unit or 'its own unit'}. "
-            "Give the centimetres in each of those as --position-scale."
-        )
+) -> MetricTrack:
+    """Clean a position whose clock is in seconds, and put it in metres.
+
+    A position with no clock takes `stamps_s`, the timestamps of the spikes' bins. This appends to
+    `notes` and `warnings`.
+    """
+    columns = _wanted_columns(position, reading)
+    _check_analog_has_scale(position, reading, name)
     times_s = stamps_s if position.times_s is None else position.times_s
     if times_s is None or len(times_s) != len(position.values):
         raise InputError(
             f"The position in {name} has {len(position.values)} samples, and no clock of that "
-            "length. Store one timestamp for each sample, or give --position-rate-hz."
+            f"length. Store one timestamp for each sample, or give {option('position_rate_hz')}."
         )
-    empty = [column for column in chosen if np.isnan(position.values[:, column]).all()]
-    notes += [f"Position column {column} is NaN throughout and is dropped." for column in empty]
-    chosen = [column for column in chosen if column not in empty] or chosen
-    values = position.values if chosen == list(range(width)) else position.values[:, chosen]
-    values = _without_lost(values, position.confidence, reading.min_confidence, warnings)
-    warnings += clock_faults.mixed_clock_warnings(times_s, values)
+
+    columns = _without_empty_columns(position, columns, notes)
+    values = position.values
+    # A position may be long, so here and below it is copied only if it has to change.
+    if columns != list(range(values.shape[1])):
+        values = values[:, columns]
+    if position.confidence is not None:
+        values = without_unsure_points(
+            values, position.confidence, reading.min_confidence, warnings
+        )
+    values = without_dropouts(values, warnings)
+    warnings.extend(clock_faults.mixed_clock_warnings(times_s, values))
     track = Track.from_samples(times_s, values, name)
-    clocks.check_sampling(track, name)
-    extent = np.ptp(track.bounds, axis=0)
-    moves = extent > 1e-9 * max(extent.max(), np.abs(track.bounds).max())
-    if not moves.any():
-        raise InputError(f"The position in {name} never moves. Choose another with --position.")
-    axes = np.array(chosen)[moves].tolist()
-    notes += [f"Position column {c} never moves and is dropped." for c in chosen if c not in axes]
-    sample = track.values[:: max(1, len(track.values) // 20_000)]
-    usual = np.ptp(np.percentile(sample, [0.5, 99.5], axis=0), axis=0).max()
-    spans = Spans(float(extent.max()), float(max(usual, extent.max() / 4)))
-    scale = choose_scale(position.unit, spans, reading, notes, warnings)
-    values = track.values if moves.all() else track.values[:, moves]
-    return Metric(
-        replace(track, values=values * scale if scale and scale != 1 else values), axes, scale
-    )
+    clock_checks.check_sampling(track, name)
+
+    is_moving = _moving_axes(track, name)
+    axes = np.array(columns)[is_moving].tolist()
+    for column in columns:
+        if column not in axes:
+            notes.append(f"Position column {column} never moves and is dropped.")
+
+    scale = choose_scale(position.unit, _extent_of(track), reading, notes, warnings)
+    values = track.values if is_moving.all() else track.values[:, is_moving]
+    if scale and scale != 1:
+        values = values * scale
+    return MetricTrack(track=replace(track, values=values), axes=axes, metres_per_unit=scale)
 
 
-def _without_lost(
-    values: Floats, confidence: Floats | None, least: float, warnings: list[str]
-) -> Floats:
-    if confidence is not None and (unsure := confidence < least).any():
-        if unsure.mean() > 0.99:
-            raise InputError(
-                f"No tracked point has a confidence of {least:g}. Lower --min-confidence."
-            )
-        values = np.where(unsure[:, None], np.nan, values)
-        warnings.append(
-            f"{unsure.sum():,} of {len(values):,} tracked points are below --min-confidence "
-            f"{least:g}, and count as missing."
+def _wanted_columns(position: PositionSeries, reading: Reading) -> list[int]:
+    column_count = position.values.shape[1]
+    if reading.position_columns is None:
+        columns = list(range(column_count))
+    else:
+        columns = list(reading.position_columns)
+    are_distinct = len(set(columns)) == len(columns)
+    all_exist = all(0 <= column < column_count for column in columns)
+    if not columns or not are_distinct or not all_exist:
+        raise InputError(
+            f"Position columns must be distinct numbers from 0 to {column_count - 1}; "
+            f"got {columns}."
         )
-    zero = np.logical_and.reduce([column == 0 for column in values.T[:2]])
-    if zero.any() and _are_dropouts(values[:, :2], zero):
-        values = np.where(zero[:, None], np.nan, values)
-        warnings.append(
-            f"The position jumps to exactly zero in {zero.sum():,} of its samples. That is taken "
-            "for lost tracking, so they count as missing."
+    return columns
+
+
+def _check_analog_has_scale(position: PositionSeries, reading: Reading, name: str) -> None:
+    """Refuse an analog position with no scale, since a range in volts gives no hint of one."""
+    scales = (reading.position_scale, reading.pixels_per_cm, reading.position_unit)
+    if position.is_analog and not any(scales):
+        raise InputError(
+            f"The position in {name} is an analog signal in {position.unit or 'its own unit'}. "
+            f"Give the centimetres in each of those as {option('position_scale')}."
         )
-    return values
 
 
-def _are_dropouts(values: Floats, zero: Numbers) -> bool:
-    """A cursor that starts each trial at zero leaves it smoothly. A lost marker jumps both ways."""
-    steps = np.linalg.norm(np.diff(values, axis=0), axis=1)
-    usual = steps[~zero[1:] & ~zero[:-1] & (steps > 0)]
-    if not len(usual):
-        return False
-    padded = np.concatenate([[np.nan], steps, [np.nan]])
-    runs = [run for run in label_runs(zero, len(zero)) if zero[run[0]]]
-    smaller = np.fmin(*padded[np.transpose(runs)])
-    smaller = smaller[np.isfinite(smaller)]
-    return bool(len(smaller) and np.median(smaller) > 3 * np.percentile(usual, 95))
+def _without_empty_columns(
+    position: PositionSeries, columns: list[int], notes: list[str]
+) -> list[int]:
+    """Drop the columns that are NaN throughout. If all are, they stay for `Track` to refuse."""
+    filled = []
+    for column in columns:
+        if np.isnan(position.values[:, column]).all():
+            notes.append(f"Position column {column} is NaN throughout and is dropped.")
+        else:
+            filled.append(column)
+    return filled or columns
+
+
+def _moving_axes(track: Track, name: str) -> Bools:
+    """Return whether each axis moves, and refuse a position in which none does."""
+    ranges = np.ptp(track.bounds, axis=0)
+    magnitude = max(ranges.max(), np.abs(track.bounds).max())
+    is_moving: Bools = ranges > _STILL_SHARE * magnitude
+    if not is_moving.any():
+        raise InputError(
+            f"The position in {name} never moves. Choose another with {option('position')}."
+        )
+    return is_moving
+
+
+def _extent_of(track: Track) -> Extent:
+    whole = np.ptp(track.bounds, axis=0).max()
+    stride = max(1, len(track.values) // _PERCENTILE_SAMPLES)
+    usual_bounds = np.percentile(track.values[::stride], _USUAL_PERCENTILES, axis=0)
+    usual = np.ptp(usual_bounds, axis=0).max()
+    return Extent(whole=float(whole), usual=float(max(usual, _LEAST_USUAL_SHARE * whole)))

@@ -26,7 +26,7 @@ def saved(tmp_path, clean):
 def test_glued_trials_are_noticed_and_can_be_cut_apart(saved, clean):
     assert not bmi.load(saved()).warnings
     path = saved(position=clean.position_m + 0.08 * (np.arange(800) // 100 % 2)[:, None])
-    assert "--split-jumps" in bmi.load(path).warnings[0]
+    assert "split_jumps=True" in bmi.load(path).warnings[0]
     cut = bmi.load(path, split_jumps=True)
     assert ([len(part) for part in cut.segments], cut.warnings) == ([100] * 8, ())
 
@@ -35,7 +35,7 @@ def test_rates_are_told_from_counts(saved, clean):
     clean.assert_same(loaded := bmi.load(saved(spikes=clean.counts / 0.05)))
     assert "read as rates" in loaded.warnings[0]
     smoothed = saved(spikes=20 * clean.counts + 0.7)
-    with pytest.raises(bmi.InputError, match="--spike-values rates"):
+    with pytest.raises(bmi.InputError, match="spike_values='rates'"):
         bmi.load(smoothed)
     assert "future spikes" in bmi.load(smoothed, spike_values="rates").warnings[0]
     assert "clipped" in bmi.load(saved(spikes=clean.counts > 0)).warnings[0]
@@ -52,7 +52,7 @@ def test_repeated_bins_and_an_empty_axis_are_left_out(saved, clean):
 def test_what_cannot_fit_is_refused_before_it_is_allocated(recording_file, recording, monkeypatch):
     monkeypatch.setattr(memory, "memory_bytes", lambda: 4e6)
     bmi.load(recording_file)
-    with pytest.raises(bmi.InputError, match="Widen --bin-ms"):
+    with pytest.raises(bmi.InputError, match="Widen bin_s"):
         bmi.load(recording_file, bin_s=0.001)
     with pytest.raises(bmi.InputError, match="--history-ms"):
         bmi.train(recording)

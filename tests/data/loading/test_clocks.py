@@ -8,6 +8,7 @@ from pynwb import TimeSeries
 
 import bmi
 from bmi import InputError, load
+from data.naming import Audience, speaking_to
 from tests.data.writers import advised, cells, nwb_file, save_nwb, save_table
 
 
@@ -86,7 +87,9 @@ def test_a_clock_that_restarts_late_is_refused(tmp_path, clean):
 def test_counts_that_start_at_0_get_advice_that_works(tmp_path, clean):
     counts = TimeSeries(name="binned_spikes", data=clean.counts, unit="count", rate=20.0)
     path = save_nwb(tmp_path / "a.nwb", nwb_file([], counts, hand(clean)))
-    assert advised(load(path).warnings[0]) == ["--bin-stamp", "start"]
+    assert load(path).warnings[0].endswith("give bin_stamp='start'.")
+    with speaking_to(Audience.COMMAND_LINE):
+        assert advised(load(path).warnings[0]) == ["--bin-stamp", "start"]
     clean.assert_same(loaded := load(path, bin_stamp="start"))
     assert not loaded.warnings
 

@@ -70,7 +70,7 @@ def test_cells_with_position_one_row_longer(save, clean):
     position_m = np.vstack([clean.hand_m[0], clean.position_m])
     spikes = cells([clean.counts[i : i + 40].T for i in STARTS])
     path = save(spikes=spikes, pos=cells([position_m[i : i + 41] for i in STARTS]))
-    with pytest.raises(InputError, match="--bin-ms"):
+    with pytest.raises(InputError, match="with bin_s"):
         load(path)
     assert_trials(load(path, bin_s=0.05), clean)
 
@@ -96,7 +96,7 @@ def test_spike_times_counted_from_each_trial(save, clean):
         for i in STARTS
     ]
     path = save(trials=struct_array(rows))
-    with pytest.raises(InputError, match="give --position-rate-hz"):
+    with pytest.raises(InputError, match="give position_rate_hz"):
         load(path)
     assert_trials(load(path, position_rate_hz=100), clean)
 
