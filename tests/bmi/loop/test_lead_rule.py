@@ -51,6 +51,17 @@ def test_a_lead_that_costs_nothing_cancels_the_delay_and_no_more():
     assert rule.advice(0.3).reliable
 
 
+def test_a_gain_that_one_part_of_the_recording_contradicts_is_not_reliable():
+    # In the first eighth, every lead but the shortest is noisy. Over all rows a lead of 300 ms
+    # still gains about 0.08, but 0.21 without that part, so the jackknife's error is about 0.11.
+    held_out = previews()
+    spoilt_m = held_out.previews_m[: len(held_out.rows) // 8, 1:]
+    spoilt_m += np.random.default_rng(2).normal(0, 0.26 / np.sqrt(2), spoilt_m.shape)
+    advice = LeadRule(held_out, LAYOUT, TASKS["center-out"]).advice(0.3)
+    assert (advice.lead_s, advice.reliable) == (0.3, False)
+    assert "disagree" in advice.reason
+
+
 def test_a_pull_to_the_middle_counts_for_more_with_a_hold():
     pulled = previews(gains=1 - 1.2 * LAYOUT.leads_s**2)
     holding, touching = (LeadRule(pulled, LAYOUT, rules).lead_s(0.5) for rules in TASKS.values())

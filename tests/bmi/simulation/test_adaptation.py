@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import bmi
 from bmi.loop import recalibration
 from bmi.simulation.subjects import simulated_runner
 from data.population import Population, SlowNoise
+from data.recording import label_runs
 from data.synthetic.recordings import record
 from data.synthetic.twin import fit_twin
 
@@ -34,6 +36,23 @@ def test_recalibration_keeps_the_lead_and_never_jolts_the_output(decoder):
     moved_m = np.abs(decoded - plain).max(axis=1)
     assert moved_m[:299].max() < 1e-9
     assert moved_m[:320].max() < 0.1 * moved_m[-1200:].max()
+
+
+def test_a_refit_is_told_of_every_gap_in_the_stream(decoder, monkeypatch):
+    batches = []
+    monkeypatch.setattr(recalibration, "refit", lambda model, layout, batch: batches.append(batch))
+    pipeline = bmi.Pipeline(decoder)
+    recalibrator = recalibration.Recalibrator(pipeline, real_time=False)
+    counts = np.ones(len(decoder.unit_ids), int)
+    pipeline.step(counts)
+    # The 300 bins of one batch, with a gap that is flagged and a bin that never came.
+    plain = bmi.Bin(counts)
+    bins = [plain] * 100 + [bmi.Bin(counts, after_gap=True)] + [plain] * 49
+    bins += [bmi.Bin(None)] + [plain] * 150
+    for each in bins:
+        recalibrator.watch(SimpleNamespace(bin=each, targets_m=np.zeros((1, 2)), diverged=False))
+    (batch,) = batches
+    assert label_runs(batch.stretches, 300) == [(0, 100), (100, 150), (150, 300)]
 
 
 def test_changes_have_the_size_asked_for():
