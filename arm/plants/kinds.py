@@ -1,4 +1,4 @@
-"""The table of plant names."""
+"""The table of built-in plants, and the making of a plant from a name, a file or a user's class."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,24 +6,41 @@ from typing import cast
 
 import numpy as np
 
-from arm.checks import SettingError
-from arm.own import Own, require
+from arm.checks import HAND_OPTION, PLANT_OPTION, SettingError
+from arm.own import Own, require_attributes
 from arm.plants.baxter import Baxter
 from arm.plants.interface import PlanarPlant, Plant
-from arm.plants.robot import RobotArm
+from arm.plants.robot import SQUARE_CORNERS, RobotArm
 from arm.plants.two_link import HALF_WIDTH_M, TwoLinkArm
 
 PLANTS: dict[str, Callable[[], Plant]] = {"two-link": TwoLinkArm, "baxter": Baxter}
-_NEEDS = ("home_rad", "torque_limit_nm", "friction_nms", "reset", "step", "inertia", "torque_for")
+
+# `state` is not among them, since a plant may first set it in `reset`.
+_REQUIRED_ATTRIBUTES = (
+    "home_rad",
+    "torque_limit_nm",
+    "friction_nms",
+    "reset",
+    "step",
+    "inertia",
+    "torque_for",
+)
+# Inverse kinematics may be iterative. A millimetre is small beside any target.
+_KINEMATICS_TOLERANCE_M = 1e-3
 
 
 def make_plant(name: str | Own, hand: str | None = None) -> Plant:
+    """Make a plant at rest in its home pose.
+
+    `name` is a key of `PLANTS`, the path of an MJCF or URDF file, or a user's own plant. `hand`
+    names a site or a body, and goes only with a file.
+    """
     if hand and (isinstance(name, Own) or name in PLANTS):
-        raise SettingError("--hand names a site or a body of a file. Give the file as --plant.")
+        raise SettingError(
+            f"{HAND_OPTION} names a site or a body of a file. Give the file as {PLANT_OPTION}."
+        )
     if isinstance(name, Own):
-        plant: Plant = name.make("Plant", _NEEDS, {"published": {}})
-        plant.reset(plant.home_rad)
-        return plant
+        return _make_own_plant(name)
     if name in PLANTS:
         return PLANTS[name]()
     if Path(name).is_file():
@@ -34,14 +51,25 @@ def make_plant(name: str | Own, hand: str | None = None) -> Plant:
     )
 
 
+def _make_own_plant(own: Own) -> Plant:
+    part = own.make(protocol="Plant", required=_REQUIRED_ATTRIBUTES, defaults={"published": {}})
+    plant = cast(Plant, part)
+    plant.reset(plant.home_rad)
+    return plant
+
+
 def make_planar_plant(name: str | Own) -> PlanarPlant:
+    """Make a plant that a decoder can drive, and check that its hand covers the workspace."""
     plant = cast(PlanarPlant, make_plant(name))
-    require(plant, str(name), "PlanarPlant", ("angles_at", "hand_at"))
+    require_attributes(
+        plant, name=str(name), protocol="PlanarPlant", required=("angles_at", "hand_at")
+    )
     if isinstance(plant, RobotArm):
-        plant.make_room(HALF_WIDTH_M)
-    corners = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    corners_m = plant.hand_at(plant.home_rad[None]) + HALF_WIDTH_M * corners
-    if not np.allclose(plant.hand_at(plant.angles_at(corners_m)), corners_m, rtol=0, atol=1e-3):
+        plant.move_home_to_cover(HALF_WIDTH_M)
+    home_m = plant.hand_at(plant.home_rad[np.newaxis])
+    corners_m = home_m + HALF_WIDTH_M * SQUARE_CORNERS
+    reached_m = plant.hand_at(plant.angles_at(corners_m))
+    if not np.allclose(reached_m, corners_m, rtol=0, atol=_KINEMATICS_TOLERANCE_M):
         raise SettingError(
             f"The hand of {name} must reach {100 * HALF_WIDTH_M:g} cm each way from its home, and "
             "`hand_at` must undo `angles_at` there. Scale the two if the plant is smaller."

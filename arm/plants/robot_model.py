@@ -1,90 +1,159 @@
-"""What a user's MuJoCo model says of its hand and its motors."""
+"""Loads a MuJoCo model of an arm, and finds its hand and its torque limits."""
 
 import re
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from arm.checks import Floats, SettingError
+from arm.checks import HAND_OPTION, Floats, SettingError
 
-_DEFAULT_LIMIT_NM = 100.0
-_HAND = re.compile(r"hand|tool|tcp|tip|effector|grip|attachment|(^|_)ee($|_)", re.IGNORECASE)
+if TYPE_CHECKING:
+    from mujoco import MjData, MjModel
+
+# For a joint whose model sets no limit. Divergence is detected at a limit, so it must be finite.
+_DEFAULT_TORQUE_LIMIT_NM = 100.0
+# What robot models commonly call their end effector.
+_HAND_NAME = re.compile(r"hand|tool|tcp|tip|effector|grip|attachment|(^|_)ee($|_)", re.IGNORECASE)
 
 
-def mujoco() -> Any:
+def import_mujoco() -> ModuleType:
+    """Import MuJoCo, which is an optional extra, or say how to install it."""
     try:
         import mujoco
     except ImportError:
         raise SettingError(
             'This plant needs MuJoCo. Install it with: pip install "leadbmi[robot]"'
         ) from None
-    return mujoco
+    module: ModuleType = mujoco
+    return module
 
 
-def load_model(source: str | Path) -> Any:
-    """`source` is a model's text, or the path of its file."""
-    kind = mujoco().MjSpec
+def load_model(source: str | Path) -> "MjModel":
+    """Compile an MJCF or URDF model. A `str` is the model's text, and a `Path` is its file."""
+    mujoco = import_mujoco()
     try:
-        spec = kind.from_file(str(source)) if isinstance(source, Path) else kind.from_string(source)
-        spec.compiler.fusestatic = False  # A URDF's fixed links would be merged away.
+        if isinstance(source, Path):
+            spec = mujoco.MjSpec.from_file(str(source))
+        else:
+            spec = mujoco.MjSpec.from_string(source)
+        # Otherwise a URDF's fixed links are merged away, and one of them may be the hand.
+        spec.compiler.fusestatic = False
         model = spec.compile()
     except ValueError as error:
-        raise SettingError(f"MuJoCo cannot load the arm: {' '.join(str(error).split())}") from None
-    if not model.njnt or model.nv != model.njnt:
+        reason = " ".join(str(error).split())
+        raise SettingError(f"MuJoCo cannot load the arm: {reason}") from None
+    # Free joints and ball joints have several degrees of freedom each.
+    if model.njnt == 0 or model.nv != model.njnt:
         raise SettingError("The arm must be fixed to the world, with hinge or slide joints only.")
     return model
 
 
+class PointKind(Enum):
+    """The kinds of point that can be the hand. Each value is how messages describe it."""
+
+    LINK_CENTRE = "the middle of the link"  # The centre of mass of a body that has a joint.
+    FIXED_LINK = "the fixed link"  # The origin of a body that has none.
+    SITE = "the site"
+
+
 @dataclass(frozen=True)
-class Hand:
-    """Row `index` of the array `positions` of MuJoCo's data."""
+class Point:
+    """A point of the model that could be its hand."""
 
-    name: str
-    what: str
-    body: int
-    positions: str
-    index: int
+    name: str  # Empty if the model gives it none.
+    kind: PointKind
+    body: int  # The id of the body that carries it.
+    index: int  # Its own id, among the sites or among the bodies.
+
+    @property
+    def description(self) -> str:
+        """The point as messages name it, such as "the site 'palm'"."""
+        if self.name:
+            return f"{self.kind.value} {self.name!r}"
+        return f"{self.kind.value} at the end of the arm"
+
+    def position_view(self, data: "MjData") -> Floats:
+        """Return the three numbers of `data` in which MuJoCo keeps this point's position."""
+        if self.kind is PointKind.SITE:
+            return np.asarray(data.site_xpos[self.index])
+        if self.kind is PointKind.FIXED_LINK:
+            return np.asarray(data.xpos[self.index])
+        return np.asarray(data.xipos[self.index])
 
 
-def find_hand(model: Any, name: str | None) -> Hand:
-    """By default it is on the body that most joints move: a site, a fixed link or its middle."""
-    joints = model.body_jntnum.copy()
-    for body in range(1, model.nbody):
-        joints[body] += joints[model.body_parentid[body]]
-    bodies = [
-        Hand(model.body(i).name, "the middle of the link", i, "xipos", i)
-        if model.body_jntnum[i]
-        else Hand(model.body(i).name, "the fixed link", i, "xpos", i)
-        for i in range(model.nbody)
-    ]
-    sites = [
-        Hand(model.site(i).name, "the site", int(body), "site_xpos", i)
-        for i, body in enumerate(model.site_bodyid)
-    ]
-    moved = [each for each in (*bodies, *sites) if joints[each.body]]
+def find_hand(model: "MjModel", name: str | None) -> Point:
+    """Return the site or body called `name`, or else the likeliest point at the end of the arm."""
+    joint_counts = _count_joints_from_base(model)
+    movable = [point for point in _points_of(model) if joint_counts[point.body] > 0]
     if name is not None:
-        if named := [each for each in moved if each.name == name]:
-            return named[-1]
-        names = ", ".join(each.name for each in moved if each.name) or "(none has a name)"
-        raise SettingError(f"The joints move no site or body {name!r}. --hand takes: {names}.")
-    last = [each for each in moved if joints[each.body] == joints.max()]
-    points = [each for each in last if each.positions != "xipos"]
-    return ([each for each in points if _HAND.search(each.name)] or last)[-1]
+        return _point_named(name, movable)
+
+    # The end of the arm is what the most joints move. Among the points there, the last one wins,
+    # which prefers a site to a body. A name like a hand's outranks that order.
+    at_end = [point for point in movable if joint_counts[point.body] == joint_counts.max()]
+    for point in reversed(at_end):
+        if point.kind is not PointKind.LINK_CENTRE and _HAND_NAME.search(point.name):
+            return point
+    return at_end[-1]
 
 
-def torque_limits_nm(model: Any) -> Floats:
-    """The least of each joint's own limit and that of its actuators together."""
-    mj, driven = mujoco(), np.zeros(model.njnt)
-    for index in np.flatnonzero(model.actuator_trntype == mj.mjtTrn.mjTRN_JOINT):
-        limits = [np.inf]
-        if model.actuator_forcelimited[index]:
-            limits.append(np.abs(model.actuator_forcerange[index]).max())
-        if model.actuator_ctrllimited[index] and not model.actuator_biastype[index]:
-            gain = model.actuator_gainprm[index, 0]
-            limits.append(np.abs(gain * model.actuator_ctrlrange[index]).max())
-        driven[model.actuator_trnid[index, 0]] += min(limits) * abs(model.actuator_gear[index, 0])
-    own = np.where(model.jnt_actfrclimited, model.jnt_actfrcrange[:, 1], np.inf)
-    limit = np.minimum(own, np.where(driven > 0, driven, np.inf))
-    return np.where(np.isfinite(limit), limit, _DEFAULT_LIMIT_NM)
+def _count_joints_from_base(model: "MjModel") -> NDArray[np.int32]:
+    """Count the joints that move each body. MuJoCo numbers a parent before its children."""
+    counts: NDArray[np.int32] = model.body_jntnum.copy()
+    for body in range(1, model.nbody):
+        counts[body] += counts[model.body_parentid[body]]
+    return counts
+
+
+def _points_of(model: "MjModel") -> list[Point]:
+    """List a point for each body, and then each site."""
+    points = []
+    for body in range(model.nbody):
+        kind = PointKind.LINK_CENTRE if model.body_jntnum[body] else PointKind.FIXED_LINK
+        points.append(Point(name=model.body(body).name, kind=kind, body=body, index=body))
+    for site, body in enumerate(model.site_bodyid):
+        name = model.site(site).name
+        points.append(Point(name=name, kind=PointKind.SITE, body=int(body), index=site))
+    return points
+
+
+def _point_named(name: str, points: list[Point]) -> Point:
+    """Find a point by its name. A site wins over a body of the same name."""
+    for point in reversed(points):
+        if point.name == name:
+            return point
+    names = [point.name for point in points if point.name]
+    choices = ", ".join(names) or "(none has a name)"
+    raise SettingError(f"The joints move no site or body {name!r}. {HAND_OPTION} takes: {choices}.")
+
+
+def torque_limits_nm(model: "MjModel") -> Floats:
+    """Return for each joint the lesser of its own torque limit and that of all its actuators."""
+    drives_a_joint = model.actuator_trntype == import_mujoco().mjtTrn.mjTRN_JOINT
+    actuator_total_nm = np.zeros(model.njnt)
+    for actuator in np.flatnonzero(drives_a_joint):
+        joint = model.actuator_trnid[actuator, 0]
+        gear = abs(model.actuator_gear[actuator, 0])
+        actuator_total_nm[joint] += _force_limit(model, int(actuator)) * gear
+
+    actuator_limit_nm = np.where(actuator_total_nm > 0, actuator_total_nm, np.inf)
+    joint_limit_nm = np.where(model.jnt_actfrclimited, model.jnt_actfrcrange[:, 1], np.inf)
+    limit_nm = np.minimum(joint_limit_nm, actuator_limit_nm)
+    return np.where(np.isfinite(limit_nm), limit_nm, _DEFAULT_TORQUE_LIMIT_NM)
+
+
+def _force_limit(model: "MjModel", actuator: int) -> float:
+    """Return the greatest force of one actuator before its gear, or infinity."""
+    limit = np.inf
+    if model.actuator_forcelimited[actuator]:
+        limit = min(limit, np.abs(model.actuator_forcerange[actuator]).max())
+    # An actuator with a bias is a servo, whose control range bounds a set point and not a force.
+    if model.actuator_ctrllimited[actuator] and not model.actuator_biastype[actuator]:
+        gain = model.actuator_gainprm[actuator, 0]
+        limit = min(limit, np.abs(gain * model.actuator_ctrlrange[actuator]).max())
+    return limit

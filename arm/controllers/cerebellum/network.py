@@ -1,49 +1,93 @@
-"""The whole network, for any number of joints."""
+"""The whole cerebellar network, for any number of joints."""
 
 import copy
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from arm.checks import Floats, SettingError, as_vector
-from arm.compiled import compiled, vectorised
-from arm.controllers.cerebellum import granules, plasticity
-from arm.controllers.cerebellum.granules import GROUPS, MEMORY_STEPS, step_granules
-from arm.controllers.cerebellum.neurons import (
-    AMPA,
-    GRANULE_SUBSTEPS,
-    NMDA,
-    REST_MV,
-    STEP_MS,
-    SUBSTEPS,
-    VOLTAGE,
-    Ints,
-    Singles,
-    step_nuclear,
-    step_purkinje,
+from arm.controllers.cerebellum import stepping
+from arm.controllers.cerebellum.granules import MEMORY_STEPS
+from arm.controllers.cerebellum.mossy import GROUPS, active_fibres
+from arm.controllers.cerebellum.neurons import STEP_MS, Ints, Singles
+from arm.controllers.cerebellum.plasticity import (
+    CELLS_PER_SIDE,
+    INITIAL_WEIGHT_NS,
+    KERNEL_RISE_S,
+    KERNEL_TAIL_S,
+    NO_SPIKE,
+    eligibility,
 )
-from arm.controllers.cerebellum.plasticity import SIDE_CELLS, depress, potentiate, step_climbing
 
 STEP_S = STEP_MS / 1000
-FIBRES = 10
-PAPER_JOINTS = 6
-MOST_JOINTS = 16
-_MOSSY_TO_NUCLEAR_NS, _CLIMBING_AMPA_NS, _CLIMBING_NMDA_NS = 0.1, 0.5, 0.25
-_UNIFORMS = 1 << 16
+
+# What a network is trained for. Its inputs mean different things in the two cases, so weights do
+# not carry over. These words are stored in weight files.
+FOR_A_PATH = "a path"
+FOR_REACHES = "reaches"
+
+# The weights grow with the square of the number of joints, and take 1 GB at this one.
+_MAX_JOINTS = 16
+# Far beyond the delay of any usable loop. The bound limits the history of granule spikes.
+_LATEST_KERNEL_PEAK_S = 1.0
+# Random numbers are drawn in blocks, for speed. Another size would change what a seed gives.
+_UNIFORMS_PER_BLOCK = 65_536
+# Keeps the climbing fibres' random numbers apart from the others that come from the same seed.
+_RANDOM_STREAM = 3
 
 
 class Cerebellum:
-    """A spiking network that learns the torque for a movement from its errors, in steps of 2 ms.
+    """A spiking network that learns the torque for a movement from its errors.
 
-    `ranges` is (2, 4, joints): the lowest and highest actual angle, actual velocity, desired angle
-    and desired velocity that the mossy fibres code. They should hug the movement. `torque_gains`
-    are N·m for each nuclear spike: about twice the peak torque, over 25. `kernel_peak_s` is how
-    long after a granule cell's spike its consequences are expected back as error.
+    This is the network of Abadía et al. 2021, which steps every 2 ms. Each joint has 40 mossy
+    fibres, 10,000 granule cells, and 100 each of Purkinje cells, nuclear cells and climbing fibres.
 
-    Each joint has 40 mossy fibres, 10,000 granule cells, and 100 each of Purkinje cells, nuclear
-    cells and climbing fibres. `weights` is (granule cells, Purkinje cells) in nS.
+    Parameters
+    ----------
+    ranges : array_like of shape (2, 4, joints)
+        The lowest and then the highest value that the mossy fibres code, for the actual angle,
+        actual velocity, desired angle and desired velocity. They should fit the movement closely,
+        since each range is shared among only 10 fibres.
+    torque_gains : array_like of shape (joints,)
+        The torque of one nuclear spike, in N·m. About twice the peak torque over 25 works well.
+        There may be from 1 to 16 joints.
+    kernel_peak_s : float, default 0.15
+        The time from a granule cell's spike until its effect is expected back as error, in
+        seconds, from 0.03 to 1.
+    learning : bool, default True
+        Whether the weights change. The attribute of this name can be set at any time.
+    seed : int, default 0
+        The seed of the climbing fibres' random firing.
+
+    Attributes
+    ----------
+    joints : int
+        The number of joints.
+    weights : float32 ndarray of shape (granule cells, Purkinje cells)
+        The plastic synapses, in nS, from 0 to 5.
+    purpose : str
+        What the weights were learnt on: "a path" or "reaches".
+
+    Raises
+    ------
+    ValueError
+        If a setting is out of range, or the shapes do not fit together.
+
+    Examples
+    --------
+    One joint learns to hold a torque of 1 N·m within 10 simulated seconds.
+
+    >>> import bmi
+    >>> import numpy as np
+    >>> network = bmi.Cerebellum(ranges=[[[-1.0]] * 4, [[1.0]] * 4], torque_gains=[0.1])
+    >>> torques_nm = [0.0]
+    >>> for _ in range(5000):
+    ...     smoothed_nm = torques_nm[-1]
+    ...     output_nm = network.step([0, 0], [0, 0], error=0.1 * (1 - smoothed_nm))
+    ...     torques_nm.append(smoothed_nm + 0.05 * (output_nm[0] - smoothed_nm))
+    >>> bool(abs(np.mean(torques_nm[-1000:]) - 1) < 0.2)
+    True
     """
 
     def __init__(
@@ -56,206 +100,188 @@ class Cerebellum:
         seed: int = 0,
     ) -> None:
         self.ranges = np.array(ranges, dtype=float)
-        self.joints = joints = int(np.size(torque_gains))
-        self.torque_gains = as_vector(torque_gains, joints, "torque_gains")
-        if not 1 <= joints <= MOST_JOINTS or self.ranges.shape != (2, GROUPS, joints):
-            raise SettingError(
-                f"For 1 to {MOST_JOINTS} joints, ranges must have shape (2, 4, {joints}); got "
-                f"{self.ranges.shape}."
-            )
-        if not (np.isfinite(self.ranges).all() and (self.ranges[1] > self.ranges[0]).all()):
-            raise SettingError(
-                "Each range must be finite, with its lowest value before its highest."
-            )
-        if not plasticity.KERNEL_RISE_S <= kernel_peak_s <= 1:
-            raise SettingError(
-                f"The kernel's peak must be from 30 to 1000 ms; got {1000 * kernel_peak_s:g} ms."
-            )
-        self.kernel_peak_s, self.learning, self._seed = kernel_peak_s, learning, seed
-        ages_s = STEP_S * np.arange(math.ceil((kernel_peak_s + plasticity.KERNEL_TAIL_S) / STEP_S))
-        self._kernel = plasticity.eligibility(ages_s, kernel_peak_s).astype(np.float32)
-        self.purpose = "a path"  # Inputs mean something else on free reaches.
-        self._cells = 2 * SIDE_CELLS * joints
+        self.joints = int(np.size(torque_gains))
+        self.torque_gains = as_vector(torque_gains, self.joints, "torque_gains")
+        _check_ranges(self.ranges, self.joints)
+        self._kernel = _sample_kernel(kernel_peak_s)
+        self.kernel_peak_s = kernel_peak_s
+        self.learning = learning
+        self.purpose = FOR_A_PATH
+        self._seed = seed
+
+        granule_cells = self.joints * stepping.GRANULES_PER_JOINT
+        purkinje_cells = self.joints * 2 * CELLS_PER_SIDE
         self.weights: Singles = np.full(
-            (joints * FIBRES**GROUPS, self._cells), plasticity.FIRST_NS, np.float32
+            (granule_cells, purkinje_cells), INITIAL_WEIGHT_NS, np.float32
         )
+        # More than a step can use: it takes two for each climbing fibre on one side, and two more.
+        self._uniform_reserve = 2 * purkinje_cells
+        self._kept_parameters: stepping.Parameters | None = None
         self.reset()
 
     def reset(self) -> None:
-        """Bring every cell to rest. What was learnt stays."""
-        self._rng, self._now = np.random.default_rng([self._seed, 3]), 0
-        self._uniforms, self._used = self._rng.random(_UNIFORMS), 0
-        self._granules = granules.resting_granules(len(self.weights))
-        self._recent = np.zeros((MEMORY_STEPS, self.joints), np.int64)
-        self._history = np.full((self.joints, len(self._kernel)), -1, np.int64)
-        self._climbing = np.zeros((2, self._cells), np.int64)
-        self._layers = np.zeros((3, 5, self._cells), np.float32)
-        self._layers[:2, VOLTAGE] = REST_MV
+        """Bring every cell to rest, and restart the random numbers. What was learnt stays."""
+        self._rng = np.random.default_rng([self._seed, _RANDOM_STREAM])
+        self._uniforms = self._rng.random(_UNIFORMS_PER_BLOCK)  # Those that are not yet used.
+        self._activity = stepping.resting_activity(self.joints, kernel_steps=len(self._kernel))
+        self._steps_taken = 0
 
     def step(self, actual: ArrayLike, desired: ArrayLike, error: ArrayLike) -> Floats:
-        """The torque. States are angles followed by velocities; a positive error asks for more."""
-        size, torque = 2 * self.joints, np.empty(self.joints)
-        inputs = (
-            as_vector(actual, size, "actual"),
-            as_vector(desired, size, "desired"),
-            as_vector(error, self.joints, "error"),
+        """Advance the network by 2 ms.
+
+        Parameters
+        ----------
+        actual : array_like of shape (2 * joints,)
+            The measured joint angles, followed by their velocities.
+        desired : array_like of shape (2 * joints,)
+            The desired joint angles, followed by their velocities.
+        error : array_like of shape (joints,)
+            The teaching signal. A positive error asks for more torque. The climbing fibres start
+            to respond at a size of 0.001, and saturate at 0.06.
+
+        Returns
+        -------
+        ndarray of shape (joints,)
+            The torque, in N·m.
+
+        Raises
+        ------
+        ValueError
+            If an argument has the wrong shape.
+        """
+        actual_state = as_vector(actual, 2 * self.joints, "actual")
+        desired_state = as_vector(desired, 2 * self.joints, "desired")
+        errors = as_vector(error, self.joints, "error")
+        torque_nm = np.empty(self.joints)
+        self._refill_uniforms()
+        uniforms_used = stepping.step_once(
+            *self._parameters(),
+            *self._activity,
+            actual_state,
+            desired_state,
+            errors,
+            self._uniforms,
+            self._steps_taken,
+            torque_nm,
         )
-        used = _step(*inputs, torque, *self._parts())
-        self._now, self._used = self._now + 1, self._used + used
-        return torque
+        self._uniforms = self._uniforms[uniforms_used:]
+        self._steps_taken += 1
+        return torque_nm
 
     def step_through(self, actual: Floats, desired: Floats, errors: Floats) -> Floats:
-        """`step` for each row of these, which are not checked."""
-        torques, done = np.empty_like(errors), 0
-        while done < len(errors):
-            parts = self._parts()
-            steps, used = _steps(
-                actual[done:], desired[done:], errors[done:], parts, torques[done:]
-            )
-            done, self._now, self._used = done + steps, self._now + steps, self._used + used
-        return torques
+        """Take many steps in compiled code. This equals `step` on each row, without its checks.
 
-    def _parts(self) -> tuple[Any, ...]:
-        """What `_step` takes after its inputs and its output, with enough uniforms for a step."""
-        if self._used > _UNIFORMS - 2 * self._cells:
-            self._uniforms, self._used = self._rng.random(_UNIFORMS), 0
-        return (
-            self.ranges,
-            self.weights,
-            self._kernel,
-            self._granules,
-            self._recent,
-            self._history,
-            self._climbing,
-            self._layers,
-            self._uniforms[self._used :],
-            self._now,
-            self.learning,
-            self.torque_gains,
-        )
+        Parameters
+        ----------
+        actual : float64 ndarray of shape (steps, 2 * joints)
+            The measured state at each step.
+        desired : float64 ndarray of shape (steps, 2 * joints)
+            The desired state at each step.
+        errors : float64 ndarray of shape (steps, joints)
+            The teaching signal at each step.
+
+        Returns
+        -------
+        ndarray of shape (steps, joints)
+            The torque at each step, in N·m.
+        """
+        torques_nm = np.empty_like(errors)
+        done = 0
+        while done < len(errors):  # The kernel returns early when it runs out of random numbers.
+            self._refill_uniforms()
+            steps, uniforms_used = stepping.step_rows(
+                self._parameters(),
+                self._activity,
+                actual=actual[done:],
+                desired=desired[done:],
+                errors=errors[done:],
+                uniforms=self._uniforms,
+                reserve=self._uniform_reserve,
+                now=self._steps_taken,
+                torques_nm=torques_nm[done:],
+            )
+            self._uniforms = self._uniforms[uniforms_used:]
+            self._steps_taken += steps
+            done += steps
+        return torques_nm
+
+    def _parameters(self) -> stepping.Parameters:
+        # A user may assign to any of the public attributes between steps. The record is made
+        # again only then, since making it at every step would slow a small network by a tenth.
+        kept = self._kept_parameters
+        if (
+            kept is None
+            or kept.ranges is not self.ranges
+            or kept.weights_ns is not self.weights
+            or kept.torque_gains_nm is not self.torque_gains
+            or kept.learning is not self.learning
+        ):
+            kept = stepping.Parameters(
+                ranges=self.ranges,
+                weights_ns=self.weights,
+                kernel=self._kernel,
+                torque_gains_nm=self.torque_gains,
+                learning=self.learning,
+            )
+            self._kept_parameters = kept
+        return kept
+
+    def _refill_uniforms(self) -> None:
+        if len(self._uniforms) < self._uniform_reserve:
+            self._uniforms = self._rng.random(_UNIFORMS_PER_BLOCK)
 
     def frozen(self) -> "Cerebellum":
-        """A network at rest that shares these weights and does not learn."""
+        """Make a network that uses what this one has learnt, and learns nothing itself.
+
+        Returns
+        -------
+        Cerebellum
+            A network at rest. It shares this one's `weights`, which are not copied.
+        """
         twin = copy.copy(self)
         twin.learning = False
         twin.reset()
         return twin
 
     def spikes(self) -> dict[str, Ints]:
-        """The cells of each layer that fired in the last step."""
-        now, (purkinje, nuclear, climbing) = self._now - 1, self._layers[2, :3]
-        digits = (
-            self._recent[now % MEMORY_STEPS, :, None] // FIBRES ** np.arange(GROUPS)[::-1] % FIBRES
-        )
-        granule = self._history[:, now % len(self._kernel)]
-        counted = {"Purkinje": purkinje, "climbing": climbing, "nuclear": nuclear}
+        """List the cells that fired in the latest step.
+
+        Returns
+        -------
+        dict of str to ndarray of int
+            The indices of the cells that fired, under the keys "mossy", "granule", "Purkinje",
+            "climbing" and "nuclear". At most one granule cell is listed for each joint.
+        """
+        latest_step = self._steps_taken - 1
+        codes = self._activity.recent_codes[latest_step % MEMORY_STEPS]
+        granule_cells = self._activity.granule_history[:, latest_step % len(self._kernel)]
+        counts = self._activity.spike_counts
         return {
-            "mossy": FIBRES * np.arange(digits.size) + digits.ravel(),
-            "granule": granule[granule >= 0],
-            **{name: np.flatnonzero(counts) for name, counts in counted.items()},
+            "mossy": active_fibres(codes),
+            "granule": granule_cells[granule_cells != NO_SPIKE],
+            "Purkinje": np.flatnonzero(counts[stepping.PURKINJE]),
+            "climbing": np.flatnonzero(counts[stepping.CLIMBING]),
+            "nuclear": np.flatnonzero(counts[stepping.NUCLEAR]),
         }
 
 
-@compiled
-def code(actual: Floats, desired: Floats, ranges: Floats, joint: int, fibres: int) -> int:
-    """The fibre with the nearest centre in each group, as the digits of one number."""
-    cell, joints = 0, ranges.shape[2]
-    for group in range(GROUPS):
-        value = (actual if group < 2 else desired)[group % 2 * joints + joint]
-        low, high = ranges[0, group, joint], ranges[1, group, joint]
-        place = (value - low) / (high - low) * (fibres - 1) + 0.5
-        cell = cell * fibres + (int(min(place, fibres - 1)) if place > 0 else 0)
-    return cell
+def _check_ranges(ranges: Floats, joints: int) -> None:
+    if not 1 <= joints <= _MAX_JOINTS or ranges.shape != (2, GROUPS, joints):
+        raise SettingError(
+            f"For 1 to {_MAX_JOINTS} joints, ranges must have shape (2, 4, {joints}); got "
+            f"{ranges.shape}."
+        )
+    lowest, highest = ranges
+    if not (np.isfinite(ranges).all() and (highest > lowest).all()):
+        raise SettingError("Each range must be finite, with its lowest value before its highest.")
 
 
-@vectorised
-def _add(total: Singles, row: Singles, scale: np.float32) -> None:
-    for i in range(len(total)):
-        total[i] += scale * row[i]
-
-
-@vectorised
-def _raise(values: Singles, amount: np.float32) -> None:
-    for i in range(len(values)):
-        values[i] += amount
-
-
-@vectorised
-def _balance(agonist: Singles, antagonist: Singles) -> np.float32:
-    total = np.float32(0)
-    for i in range(len(agonist)):
-        total += agonist[i] - antagonist[i]
-    return total
-
-
-@compiled
-def _step(
-    actual: Floats,
-    desired: Floats,
-    errors: Floats,
-    torque: Floats,
-    ranges: Floats,
-    weights: Singles,
-    kernel: Singles,
-    granule_cells: Floats,
-    recent: Ints,
-    history: Ints,
-    climbing: Ints,
-    layers: Singles,
-    uniforms: Floats,
-    now: int,
-    learning: bool,
-    gains: Floats,
-) -> int:
-    """Each layer's clock runs one synaptic delay behind the layer before it."""
-    joints, purkinje, nuclear = len(errors), layers[0], layers[1]
-    purkinje_spikes, nuclear_spikes, climbing_spikes, fresh = (
-        layers[2, 0],
-        layers[2, 1],
-        layers[2, 2],
-        layers[2, 3],
-    )
-    layers[2].ravel().fill(0)
-    for joint in range(joints):
-        recent[now % MEMORY_STEPS, joint] = code(actual, desired, ranges, joint, FIBRES)
-        history[joint, now % len(kernel)] = -1
-    fired = np.empty((granules.IN_PLAY_STEPS * joints, 2), np.int64)
-    fired = fired[: step_granules(granule_cells, recent, now, FIBRES, fired)]
-    count, used = step_climbing(errors, climbing[0], uniforms, climbing[1])
-    for fibre in climbing[1, :count]:
-        nuclear[AMPA, fibre] += _CLIMBING_AMPA_NS
-        nuclear[NMDA, fibre] += _CLIMBING_NMDA_NS
-        climbing_spikes[fibre] = 1
-    # Whatever the number of joints, the cells get the drive that six would give.
-    _raise(nuclear[AMPA], np.float32(GROUPS * PAPER_JOINTS * _MOSSY_TO_NUCLEAR_NS))
-    for substep in range(SUBSTEPS):
-        for cell, when in fired:
-            if when * SUBSTEPS // GRANULE_SUBSTEPS == substep:
-                _add(purkinje[AMPA], weights[cell], np.float32(PAPER_JOINTS / joints))
-                history[cell // FIBRES**GROUPS, now % len(kernel)] = cell
-                if learning:
-                    potentiate(weights[cell])
-        step_purkinje(purkinje, fresh)
-        step_nuclear(nuclear, fresh, nuclear_spikes)
-        _add(purkinje_spikes, fresh, np.float32(1))
-    if learning and count:
-        depress(weights, history, now, kernel, climbing[1, :count])
-    for joint in range(joints):
-        sides = nuclear_spikes[2 * joint * SIDE_CELLS :]
-        torque[joint] = gains[joint] * _balance(sides[:SIDE_CELLS], sides[SIDE_CELLS:])
-    return used
-
-
-@compiled
-def _steps(
-    actual: Floats, desired: Floats, errors: Floats, parts: tuple[Any, ...], torques: Floats
-) -> tuple[int, int]:
-    """Until the rows or the uniforms run out. Returns how many of each were used."""
-    (uniforms, now, learning, gains), most = parts[8:], 2 * parts[1].shape[1]
-    row = used = 0
-    while row < len(errors) and len(uniforms) - used >= most:
-        own = (actual[row], desired[row], errors[row], torques[row])
-        moment = (uniforms[used:], now + row, learning, gains)
-        used += _step(*(own + parts[:8] + moment))
-        row += 1
-    return row, used
+def _sample_kernel(peak_s: float) -> Singles:
+    """Return the eligibility of a granule spike at each age in steps, up to the kernel's end."""
+    if not KERNEL_RISE_S <= peak_s <= _LATEST_KERNEL_PEAK_S:
+        raise SettingError(
+            f"The kernel's peak must be from 30 to 1000 ms; got {1000 * peak_s:g} ms."
+        )
+    steps = math.ceil((peak_s + KERNEL_TAIL_S) / STEP_S)
+    ages_s = STEP_S * np.arange(steps)
+    return eligibility(ages_s, peak_s).astype(np.float32)

@@ -1,136 +1,106 @@
-"""The network on free reaches, whose reference is a decoder's noisy steps and never repeats.
+"""The cerebellar network as the controller of free reaches.
 
-The reference is smoothed into a desired movement. The network turns that movement's acceleration
-into torque, and a PD that is slow enough for the link corrects what is left.
+Here the reference is a decoder's noisy steps, and never repeats. It is smoothed into a desired
+movement. The network turns that movement's acceleration into torque, and a PD that is slow enough
+for the link corrects what is left.
 """
-
-import math
-from collections import deque
-from contextlib import suppress
-from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
-from arm.checks import Floats, SettingError
-from arm.controllers.cerebellum.control import PathCerebellum, given_network, kernel_peak_s
-from arm.controllers.cerebellum.network import FIBRES, STEP_S, Cerebellum
-from arm.controllers.interface import Controller, Setup
-from arm.controllers.servo import Servo
+from arm.checks import Floats
+from arm.controllers.cerebellum.control import PathCerebellum
+from arm.controllers.cerebellum.network import STEP_S, Cerebellum
+from arm.controllers.interface import Setup
 from arm.plants.interface import Plant
 
-# With less, the arm follows the noise of a long lead, and fails to hold a target.
+# The delay that smoothing adds. With less, the arm follows the noise of a long lead, and fails to
+# hold a target.
 _SMOOTHING_S = 0.25
-# Well damped for a mass whose feedback is delayed.
-_STIFFNESS_TIMES_DELAY_SQUARED, _DAMPING_TIMES_DELAY = 0.1, 0.7
-_SHORTEST_DELAY_S = 0.03
-_BIN_S, _REACH_BINS = 0.05, 20
-_SAMPLE_S = 30.0
+# Three lags in a row make even the acceleration continuous when the reference jumps.
+_LAGS = 3
+
+# The PD's gains for each unit of inertia, made dimensionless by the loop's delay. They leave a
+# mass with delayed feedback well damped.
+_STIFFNESS_TIMES_DELAY_SQUARED = 0.1
+_DAMPING_TIMES_DELAY = 0.7
+# The PD is tuned for at least this delay, which bounds its gains over a short link.
+_SHORTEST_TUNING_DELAY_S = 0.03
+
+# The rows of what `DesiredMovement.step` returns.
+ANGLE = 0
+VELOCITY = 1
+ACCELERATION = 2
 
 
 class DesiredMovement:
-    """Three equal first-order lags in a row, so that even the acceleration is continuous."""
+    """Smooths a reference with three equal first-order lags in a row. It starts at rest."""
 
     def __init__(self, angles_rad: Floats) -> None:
-        rate = 3 / _SMOOTHING_S
-        self._stages = np.tile(angles_rad, (4, 1))
-        self._advance = np.linalg.inv(
-            np.eye(4) + np.diag([0, 1, 1, 1]) * STEP_S * rate - np.eye(4, k=-1) * STEP_S * rate
-        )
-        self._derivatives = np.array([[0, 0, 0, 1], [0, 0, 1, -1], [0, 1, -2, 1]]) * np.array(
-            [[1], [rate], [rate**2]]
-        )
+        rate_per_s = _LAGS / _SMOOTHING_S
+        # Row 0 is the reference, and each later row is the output of one more lag.
+        rows = _LAGS + 1
+        self._stages_rad = np.tile(angles_rad, (rows, 1))
+
+        # A backward Euler step of d(stage)/dt = rate · (the stage before it − stage).
+        own_term = np.diag([0, 1, 1, 1]) * STEP_S * rate_per_s
+        input_term = np.eye(rows, k=-1) * STEP_S * rate_per_s
+        self._transition = np.linalg.inv(np.eye(rows) + own_term - input_term)
+
+        # By that same equation, the last stage's derivatives are differences between stages.
+        differences = np.array([[0, 0, 0, 1], [0, 0, 1, -1], [0, 1, -2, 1]])
+        self._readout = differences * np.array([[1], [rate_per_s], [rate_per_s**2]])
 
     def step(self, angles_rad: Floats) -> Floats:
-        """Rows of angle, velocity and acceleration."""
-        self._stages[0] = angles_rad
-        self._stages = self._advance @ self._stages
-        return np.asarray(self._derivatives @ self._stages)
+        """Take one tick's reference. Return rows of desired angle, velocity and acceleration."""
+        self._stages_rad[0] = angles_rad
+        self._stages_rad = self._transition @ self._stages_rad
+        return np.asarray(self._readout @ self._stages_rad)
 
 
 class ReachingCerebellum(PathCerebellum):
-    """The arm is meant to trail the desired movement by one allowance, as the torque does.
+    """Follows a decoder with the network's feedforward torque and a slow PD.
 
-    Only the acceleration is coded. Granule cells do not generalise, and reaches seldom revisit a
-    combination of four inputs, so coding angle and velocity too makes the cursor less steady.
+    The network's torque acts one allowance after it is computed, so the arm is meant to trail the
+    desired movement by that much.
+
+    The network is given only the desired acceleration. Granule cells do not generalise, and
+    reaches seldom revisit a combination of four inputs. Coding angle and velocity too makes the
+    cursor less steady.
     """
 
     def __init__(self, plant: Plant, setup: Setup, network: Cerebellum) -> None:
         super().__init__(plant, setup, network)
-        link, inertia = setup.link, plant.inertia(plant.home_rad)
-        delay_s = max(link.delay_s + link.swing_s + link.jitter_s + 2 * STEP_S, _SHORTEST_DELAY_S)
-        gains = (_STIFFNESS_TIMES_DELAY_SQUARED / delay_s**2, _DAMPING_TIMES_DELAY / delay_s)
-        self._feedback = np.hstack([gain * inertia for gain in gains])
-        self._sensor_ticks = link.ticks(STEP_S)[0]
-        self._uncoded = np.zeros(2 * len(self._none))
-        self.lag_s = _SMOOTHING_S + self.allowance * STEP_S
+        link = setup.link
+        loop_delay_s = link.delay_s + link.swing_s + link.jitter_s + 2 * STEP_S
+        tuning_delay_s = max(loop_delay_s, _SHORTEST_TUNING_DELAY_S)
+        inertia = plant.inertia(plant.home_rad)
+        stiffness = _STIFFNESS_TIMES_DELAY_SQUARED / tuning_delay_s**2 * inertia
+        damping = _DAMPING_TIMES_DELAY / tuning_delay_s * inertia
+        self._feedback_gains = np.hstack([stiffness, damping])
+        self._sensor_ticks, _ = link.ticks(STEP_S)
+        self._zero_state = np.zeros(2 * self._joints)
+        self.lag_s = _SMOOTHING_S + self.allowance_ticks * STEP_S
 
     def reset(self, state: Floats) -> None:
+        """Bring the network to rest, and start the desired movement where the plant is."""
         super().reset(state)
-        self._movement = DesiredMovement(state[: len(self._none)])
-        self._desired = deque([state.copy()], self._desired.maxlen)
+        self._movement = DesiredMovement(state[: self._joints])
+        self._desired_history.append(state.copy())
 
     def step(self, measured: Floats, reference: Floats) -> Floats:
-        desired = self._movement.step(reference[: len(self._none)])
-        self._desired.append(desired[:2].ravel())
-        error = self.error_gains @ (self._wanted(self._sensor.age + self.allowance) - measured)
-        learnt_nm = self.network.step(self._uncoded, np.append(self._none, desired[2]), error)
-        missed = self._wanted(self._sensor_ticks + self.allowance) - self._sensor.newest
-        return np.concatenate([learnt_nm, self._feedback @ missed])
+        """Return the message for `TorquePlayout`: the network's torque, and the PD's."""
+        desired = self._movement.step(reference[: self._joints])
+        self._desired_history.append(desired[ANGLE : VELOCITY + 1].ravel())
 
+        # The network learns from the buffered measurement. The acceleration goes to the mossy
+        # fibres of the desired velocity, and the other three groups are held at zero.
+        ticks_ago = self._state_buffer.age_ticks + self.allowance_ticks
+        error = self.error_gains @ (self._desired_state(ticks_ago) - measured)
+        coded_input = np.append(self._zero_per_joint, desired[ACCELERATION])
+        feedforward_nm = self.network.step(self._zero_state, coded_input, error)
 
-def practice_reaches(plant: Plant, seconds: float, rng: np.random.Generator) -> Floats:
-    """Angles for each tick: reaches to random places, with a decoder's jitter on top."""
-    bins = math.ceil(seconds / _BIN_S)
-    reach, within = np.divmod(np.arange(bins), _REACH_BINS)
-    places = rng.uniform(-1, 1, (bins // _REACH_BINS + 2, 3))
-    phase = np.minimum(2 * within / _REACH_BINS, 1)[:, None]
-    offsets = places[reach] + (places[reach + 1] - places[reach]) * phase**2 * (3 - 2 * phase)
-    offsets += rng.normal(0, 0.05, (bins, 3))
-    return np.repeat(_within_reach(plant, offsets), round(_BIN_S / STEP_S), axis=0)
-
-
-def _within_reach(plant: Plant, offsets: Floats) -> Floats:
-    """The corners of a cube lie further out than any path, so it may have to shrink."""
-    for share in (1.0, 0.75):
-        with suppress(SettingError):
-            return plant.angles_along(share * offsets)
-    return plant.angles_along(0.5 * offsets)
-
-
-def practise(plant: Plant, setup: Setup) -> Cerebellum:
-    """A new network, after `setup.practice_s` of reaches over this link."""
-    rng = np.random.default_rng([setup.seed, 4])
-    sample = practice_reaches(plant, _SAMPLE_S, rng)
-    movement = DesiredMovement(sample[0])
-    peak = np.percentile(np.abs([movement.step(angles)[2] for angles in sample]), 99.5, axis=0)
-    half = np.vstack([np.ones((3, len(peak))), peak])
-    # Shifted by half a fibre, so that one fibre is centred on zero.
-    ranges = np.array([-half, half]) + half / (FIBRES - 1)
-    gains = 2 * plant.inertia(plant.home_rad).diagonal() * peak / 25
-    network = Cerebellum(ranges, gains, kernel_peak_s=kernel_peak_s(setup), seed=setup.seed)
-    network.purpose = "reaches"
-    if setup.practice_s:
-        servo = Servo(plant, ReachingCerebellum(plant, setup, network), setup)
-        servo.follow(practice_reaches(plant, setup.practice_s, rng), 1)
-    return network
-
-
-@lru_cache(maxsize=4)
-def _practised(setup: Setup) -> dict[bytes, Cerebellum]:
-    """Practice takes seconds, and an experiment builds the same rig many times."""
-    return {}
-
-
-def cerebellar_control(plant: Plant, setup: Setup) -> Controller:
-    """It learns as it follows a known path. On free reaches it keeps what practice taught it."""
-    if setup.path is not None:
-        return PathCerebellum.on_path(plant, setup, setup.path)
-    network = given_network(plant, setup, "reaches")
-    if network is None:
-        shared = replace(setup, seed=0)
-        body = np.append(plant.inertia(plant.home_rad), plant.friction_nms).tobytes()
-        if body not in _practised(shared):
-            _practised(shared)[body] = practise(plant, shared)
-        network = _practised(shared)[body]
-    return ReachingCerebellum(plant, setup, network.frozen())
+        # The PD acts on the newest measurement, which has not waited in the buffer.
+        ticks_ago = self._sensor_ticks + self.allowance_ticks
+        newest_error = self._desired_state(ticks_ago) - self._state_buffer.newest
+        feedback_nm = self._feedback_gains @ newest_error
+        return np.concatenate([feedforward_nm, feedback_nm])

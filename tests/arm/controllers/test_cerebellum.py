@@ -82,7 +82,7 @@ def test_event_driven_granules_equal_integrating_every_cell(change):
     dense, sparse = granules.resting_granules(81), granules.resting_granules(81)
     recent, fired = (
         np.zeros((granules.MEMORY_STEPS, 1), np.int64),
-        np.zeros((granules.IN_PLAY_STEPS, 2), np.int64),
+        np.zeros((granules.CANDIDATE_STEPS, 2), np.int64),
     )
     active, total = np.zeros(4, int), 0
     for now in range(2000):
@@ -161,3 +161,21 @@ def test_torque_decays_to_zero_when_the_link_is_cut():
     assert torques[100] == pytest.approx(3)
     assert torques[201] / torques[200] == pytest.approx(0.998)
     assert torques[-1] < 1e-3
+
+
+def test_attributes_that_are_assigned_between_steps_take_effect():
+    network, inputs = Cerebellum(RANGES, [1.0]), ([0, 0], [0, 0], [1.0])
+    network.step(*inputs)
+    network.weights = np.full_like(network.weights, 2)
+    network.weights[:, :50] = 0  # Nothing inhibits the agonist side.
+    assert np.mean([network.step(*inputs) for _ in range(100)]) > 10
+    network.learning = False
+    learnt = network.weights.copy()
+    for _ in range(10):
+        network.step(*inputs)
+    np.testing.assert_array_equal(network.weights, learnt)
+    network.torque_gains = np.zeros(1)
+    assert not np.any([network.step(*inputs) for _ in range(10)])
+    network.ranges = RANGES + 2
+    network.step(*inputs)
+    assert network.spikes()["mossy"].tolist() == [0, 10, 20, 30]
