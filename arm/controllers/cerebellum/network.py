@@ -154,9 +154,9 @@ class Cerebellum:
         errors = as_vector(error, self.joints, "error")
         torque_nm = np.empty(self.joints)
         self._refill_uniforms()
+        network_fields = (*self._parameters(), *self._activity)
         uniforms_used = stepping.step_once(
-            *self._parameters(),
-            *self._activity,
+            *network_fields,
             actual_state,
             desired_state,
             errors,

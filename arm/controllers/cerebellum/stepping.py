@@ -129,6 +129,10 @@ def _step_network(
     """
     joints = len(errors)
     weights_ns = parameters.weights_ns
+    recent_codes = activity.recent_codes
+    burst_spikes_left = activity.burst_spikes_left
+    purkinje = activity.purkinje
+    nuclear = activity.nuclear
     history = activity.granule_history
     history_slot = now % len(parameters.kernel)
     counts = activity.spike_counts
@@ -137,24 +141,22 @@ def _step_network(
     # Mossy fibres and granule cells.
     for joint in range(joints):
         code = encode(actual, desired, parameters.ranges, joint, FIBRES)
-        activity.recent_codes[now % MEMORY_STEPS, joint] = code
+        recent_codes[now % MEMORY_STEPS, joint] = code
         history[joint, history_slot] = NO_SPIKE
     granule_spikes = np.empty((CANDIDATE_STEPS * joints, 2), np.int64)
-    spike_count = step_granules(
-        activity.granules, activity.recent_codes, now, FIBRES, granule_spikes
-    )
+    spike_count = step_granules(activity.granules, recent_codes, now, FIBRES, granule_spikes)
     granule_spikes = granule_spikes[:spike_count]
 
     # Climbing fibres, and the excitation of the nuclear cells.
-    uniforms_used = start_bursts(errors, activity.burst_spikes_left, uniforms)
-    climbing_fired = np.empty_like(activity.burst_spikes_left)
-    climbing_count = fire_bursts(activity.burst_spikes_left, climbing_fired)
+    uniforms_used = start_bursts(errors, burst_spikes_left, uniforms)
+    climbing_fired = np.empty_like(burst_spikes_left)
+    climbing_count = fire_bursts(burst_spikes_left, climbing_fired)
     climbing_fired = climbing_fired[:climbing_count]
     for fibre in climbing_fired:
-        activity.nuclear[AMPA, fibre] += _CLIMBING_TO_NUCLEAR_AMPA_NS
-        activity.nuclear[NMDA, fibre] += _CLIMBING_TO_NUCLEAR_NMDA_NS
+        nuclear[AMPA, fibre] += _CLIMBING_TO_NUCLEAR_AMPA_NS
+        nuclear[NMDA, fibre] += _CLIMBING_TO_NUCLEAR_NMDA_NS
         counts[CLIMBING, fibre] = 1
-    _add_constant(activity.nuclear[AMPA], np.float32(_MOSSY_DRIVE_NS))
+    _add_constant(nuclear[AMPA], np.float32(_MOSSY_DRIVE_NS))
 
     # Purkinje and nuclear cells. Each granule spike arrives in the sub-step in which it fell.
     drive_scale = np.float32(PAPER_JOINTS / joints)
@@ -163,13 +165,13 @@ def _step_network(
     for substep in range(SUBSTEPS):
         for cell, granule_substep in granule_spikes:
             if granule_substep * SUBSTEPS // GRANULE_SUBSTEPS == substep:
-                _add_scaled(activity.purkinje[AMPA], weights_ns[cell], drive_scale)
+                _add_scaled(purkinje[AMPA], weights_ns[cell], drive_scale)
                 # If two of a joint's cells fire in one step, only the later one stays eligible.
                 history[cell // GRANULES_PER_JOINT, history_slot] = cell
                 if parameters.learning:
                     potentiate(weights_ns[cell])
-        step_purkinje(activity.purkinje, purkinje_fired)
-        step_nuclear(activity.nuclear, purkinje_fired, nuclear_counts)
+        step_purkinje(purkinje, purkinje_fired)
+        step_nuclear(nuclear, purkinje_fired, nuclear_counts)
         _add_scaled(counts[PURKINJE], purkinje_fired, np.float32(1))
 
     if parameters.learning and climbing_count > 0:
