@@ -1,1 +1,1 @@
-"""`bmi reproduce`: the papers' results beside ours."""
+"""Checks the claims of each paper in simulation, for `bmi reproduce`."""

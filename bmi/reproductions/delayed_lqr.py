@@ -1,5 +1,10 @@
-"""A muscle under delayed optimal control, and its circuits: Li's figures 4 to 11."""
+"""Simulates a muscle under delayed optimal control, and its circuits: Li's figures 4 to 11.
 
+The paper shows that one controller can be wired as several neural circuits, which behave alike
+while their neurons fire differently, and that not every wiring fits the delays of the nerves.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -10,156 +15,215 @@ from arm.controllers.delay_graph import DelayGraph
 from arm.controllers.delayed_lqr import DelayedLQR
 from arm.plants.muscle import Muscle
 from bmi.notices import Progress
-from bmi.reports.page import Section
-from bmi.reports.plotting import COLOURS, INK, picture
-from bmi.reproductions.claims import SETTING, Claim, Reproduction, ReproductionSettings
+from bmi.reports.page import Picture, Section
+from bmi.reports.plotting import INK, picture
+from bmi.reproductions.circuit_diagram import draw_circuit
+from bmi.reproductions.claims import Claim, ClaimKind, Reproduction, ReproductionSettings
+from bmi.rows import Row
 from data.arrays import Floats
 
 SOURCE = (
     "Li's study of delayed optimal control and its neural circuits. The muscle has 60 N and 20 ms, "
     "and each direction takes one step of 10 ms. The paper gives no costs: ours are Q = R = 1."
 )
+
+# The delay graph of figure 2, in steps: from the sensor to the nervous system, and on to the
+# muscle. An infinite delay means that there is no nerve.
 NERVES = DelayGraph([[0, 1, np.inf], [np.inf, 0, 1], [np.inf, np.inf, 0]])
-KINDS = ("full", "controllable", "observable")
-_STEPS, _PULSE = 40, range(10, 20)
-_PLACES = {
-    **{INPUT: (0, 0), "sensory": (1, 0), "x1": (2.1, 1), "x2": (2.1, -1), "sum": (3.2, 0)},
-    **{"motor": (4.2, 0), OUTPUT: (5.2, 0), "μ": (1.7, 0), "γ": (3.5, 0)},
-}
+_ROUND_TRIP_STEPS = 2
+# The paper's time step, and the firing rate of its equilibrium.
+_STEP_S = 0.01
+_RESTING_RATE = 1
+
+# The controller's equations wired as they are written, as in figure 4.
+_DIRECT = "direct"
+# The realisations of figures 9, 10 and 11, which all have the structure of figure 7.
+_REALISATIONS = ("full", "controllable", "observable")
+
+# A pulse from 0.1 to 0.2 s, followed by 0.2 s in which to recover.
+_PULSE_STEPS = range(10, 20)
+_PULSE_N = 1
+_TIMES_S = _STEP_S * np.arange(40)
+
+# Each signal of a circuit at each step, as its deviation from equilibrium.
+Response = Mapping[str, Floats]
 
 
-def pulse_response(circuit: Circuit) -> dict[str, Floats]:
-    """Every signal of the circuit, as deviations. Its input is the muscle's force."""
-    muscle, force_n, rates = Muscle().linearised(), np.zeros(1), []
-    for step in range(_STEPS):
-        rate = circuit.step(force_n[0])
-        rates.append(circuit.rates)
-        force_n = muscle.advance(force_n, rate) + (step in _PULSE)
-    return {signal: np.array([row[signal] for row in rates]) for signal in circuit.signals}
-
-
-def reproduce(request: ReproductionSettings, progress: Progress) -> Reproduction:
+def reproduce(settings: ReproductionSettings, progress: Progress) -> Reproduction:
+    """Disturb the muscle under each circuit, and under none. Nothing here is random."""
     progress("delayed-lqr", 0.0)
     muscle = Muscle()
-    rest_n, (a, b) = muscle.steady_force_n(1), (m.item() for m in muscle.linearised().at(0))
-    gains = DelayedLQR(muscle.linearised(), delay_steps=2).gains
-    circuits = {kind: neural_circuit(gains, kind) for kind in ("direct", *KINDS)}
-    runs = {kind: pulse_response(circuit) for kind, circuit in circuits.items()}
-    force, rate, unaided = (
-        runs["direct"][INPUT],
-        runs["direct"][OUTPUT],
-        pulse_response(Circuit([]))[INPUT],
-    )
-    apart = float(np.max([np.abs(runs[kind][OUTPUT] - rate) for kind in KINDS]))
-    inside = min(
-        np.abs(runs[one]["x1"] - runs[other]["x1"]).max() for one, other in combinations(KINDS, 2)
-    )
-    fitting = [kind for kind, circuit in circuits.items() if NERVES.assignment(circuit)]
-    lateness = int(np.flatnonzero(rate)[0] - np.flatnonzero(force)[0])
-    claims = [
-        Claim(
-            "muscle-model",
-            "43.9 N, A = 0.61, B = 4.64",
-            f"{rest_n:.3f} N, A = {a:.5f}, B = {b:.5f}",
-            "Equal as rounded",
-            (round(rest_n, 1), round(a, 2), round(b, 2)) == (43.9, 0.61, 4.64),
-        ),
-        Claim(
-            "restores-force",
-            "Force returns to equilibrium after a pulse",
-            f"Peak {force.max():.2f} N against {unaided.max():.2f} N unaided; "
-            f"{abs(force[-1]):.1g} N is left after 0.2 s",
-            "A lower peak than unaided, and under 0.001 N left",
-            bool(force.max() < unaided.max() and abs(force[-1]) < 1e-3),
-        ),
-        Claim(
-            "responds-after-delay",
-            "The controller is two steps late",
-            f"{lateness} steps",
-            "Exactly 2",
-            lateness == 2,
-            SETTING,
-        ),
-        Claim(
-            "circuits-agree",
-            "Three circuits give one behaviour",
-            f"Outputs differ by {apart:.1g} at most",
-            "Under 1e-9",
-            apart < 1e-9,
-        ),
-        Claim(
-            "rates-differ",
-            "Their neurons fire differently",
-            f"Neuron x1 differs by {inside:.2g} or more",
-            "Over 0.01 for each pair",
-            inside > 0.01,
-        ),
-        Claim(
-            "compatibility",
-            "Figure 4 is incompatible with the nerves' delays, and figure 7 compatible",
-            f"Compatible: {', '.join(fitting) or 'none'}",
-            "The three circuits, and not the direct wiring",
-            tuple(fitting) == KINDS,
-        ),
-    ]
-    times_s = 0.01 * np.arange(_STEPS)
+    gains = DelayedLQR(muscle.linearised(), delay_steps=_ROUND_TRIP_STEPS).gains
+    circuits = {kind: neural_circuit(gains, kind) for kind in (_DIRECT, *_REALISATIONS)}
+    responses = {kind: pulse_response(circuit) for kind, circuit in circuits.items()}
+    unaided = pulse_response(Circuit([]))
+    compatible_kinds = [kind for kind, circuit in circuits.items() if NERVES.assignment(circuit)]
 
-    def draw_pulse(left: Axes, right: Axes) -> None:
-        left.plot(times_s, rest_n + force, label="controlled")
-        left.plot(times_s, rest_n + unaided, "--", color=INK, label="unaided")
+    claims = [
+        _muscle_claim(muscle),
+        *_pulse_claims(responses[_DIRECT], unaided),
+        *_circuit_claims(responses, compatible_kinds),
+    ]
+    pictures = [
+        _pulse_picture(muscle, responses[_DIRECT], unaided),
+        _circuits_picture(circuits, responses, compatible_kinds),
+    ]
+    return Reproduction(
+        source=SOURCE,
+        claims=claims,
+        sections=[Section("", pictures)],
+        tables={"firing_rates": list(_rate_rows(responses))},
+    )
+
+
+def pulse_response(circuit: Circuit) -> Response:
+    """Return every signal of a circuit while a pulse of force disturbs the muscle.
+
+    The circuit's input is the muscle's force, and its output is the motor neuron's firing rate.
+    """
+    muscle = Muscle().linearised()
+    force_n = np.zeros(1)
+    rates_by_step = []
+    for step in range(len(_TIMES_S)):
+        motor_rate = circuit.step(force_n[0])
+        rates_by_step.append(circuit.rates)
+        disturbance_n = _PULSE_N if step in _PULSE_STEPS else 0
+        force_n = muscle.advance(force_n, motor_rate) + disturbance_n
+
+    response = {}
+    for signal in circuit.signals:
+        response[signal] = np.array([rates[signal] for rates in rates_by_step])
+    return response
+
+
+def _muscle_claim(muscle: Muscle) -> Claim:
+    """Judge the equilibrium force (figure 5) and the constants of the paper's linear model."""
+    resting_force_n = muscle.steady_force_n(_RESTING_RATE)
+    a_matrix, b_matrix = muscle.linearised().at(0)
+    a = a_matrix.item()
+    b = b_matrix.item()
+    return Claim(
+        name="muscle-model",
+        paper="43.9 N, A = 0.61, B = 4.64",
+        measured=f"{resting_force_n:.3f} N, A = {a:.5f}, B = {b:.5f}",
+        criterion="Equal as rounded",
+        holds=round(resting_force_n, 1) == 43.9 and round(a, 2) == 0.61 and round(b, 2) == 4.64,
+    )
+
+
+def _pulse_claims(controlled: Response, unaided: Response) -> Iterator[Claim]:
+    """Judge the response to a pulse in figure 5."""
+    force_n = controlled[INPUT]
+    peak_n = force_n.max()
+    unaided_peak_n = unaided[INPUT].max()
+    remaining_n = abs(force_n[-1])
+    yield Claim(
+        name="restores-force",
+        paper="Force returns to equilibrium after a pulse",
+        measured=(
+            f"Peak {peak_n:.2f} N against {unaided_peak_n:.2f} N unaided; "
+            f"{remaining_n:.1g} N is left after 0.2 s"
+        ),
+        criterion="A lower peak than unaided, and under 0.001 N left",
+        holds=peak_n < unaided_peak_n and remaining_n < 1e-3,
+    )
+
+    latency_steps = _onset_step(controlled[OUTPUT]) - _onset_step(force_n)
+    yield Claim(
+        name="responds-after-delay",
+        paper="The controller is two steps late",
+        measured=f"{latency_steps} steps",
+        criterion="Exactly 2",
+        holds=latency_steps == 2,
+        kind=ClaimKind.SETTING,
+    )
+
+
+def _onset_step(deviations: Floats) -> int:
+    return int(np.flatnonzero(deviations)[0])
+
+
+def _circuit_claims(
+    responses: Mapping[str, Response], compatible_kinds: Sequence[str]
+) -> Iterator[Claim]:
+    """Judge the three circuits of figures 9 to 11, and which wirings fit the nerves."""
+
+    def largest_difference(signal: str, one_kind: str, other_kind: str) -> float:
+        return float(np.abs(responses[one_kind][signal] - responses[other_kind][signal]).max())
+
+    output_differences = [largest_difference(OUTPUT, kind, _DIRECT) for kind in _REALISATIONS]
+    output_difference = float(np.max(output_differences))
+    yield Claim(
+        name="circuits-agree",
+        paper="Three circuits give one behaviour",
+        measured=f"Outputs differ by {output_difference:.1g} at most",
+        criterion="Under 1e-9",
+        holds=output_difference < 1e-9,
+    )
+
+    pairs = combinations(_REALISATIONS, 2)
+    neuron_difference = min(largest_difference("x1", one, other) for one, other in pairs)
+    yield Claim(
+        name="rates-differ",
+        paper="Their neurons fire differently",
+        measured=f"Neuron x1 differs by {neuron_difference:.2g} or more",
+        criterion="Over 0.01 for each pair",
+        holds=neuron_difference > 0.01,
+    )
+
+    yield Claim(
+        name="compatibility",
+        paper="Figure 4 is incompatible with the nerves' delays, and figure 7 compatible",
+        measured=f"Compatible: {', '.join(compatible_kinds) or 'none'}",
+        criterion="The three circuits, and not the direct wiring",
+        holds=tuple(compatible_kinds) == _REALISATIONS,
+    )
+
+
+def _rate_rows(responses: Mapping[str, Response]) -> Iterator[Row]:
+    for kind, response in responses.items():
+        for signal, deviations in response.items():
+            for step, deviation in enumerate(deviations.tolist()):
+                time_s = round(_STEP_S * step, 2)
+                yield {"circuit": kind, "signal": signal, "time_s": time_s, "deviation": deviation}
+
+
+def _pulse_picture(muscle: Muscle, controlled: Response, unaided: Response) -> Picture:
+    resting_force_n = muscle.steady_force_n(_RESTING_RATE)
+
+    def draw(left: Axes, right: Axes) -> None:
+        left.plot(_TIMES_S, resting_force_n + controlled[INPUT], label="controlled")
+        left.plot(_TIMES_S, resting_force_n + unaided[INPUT], "--", color=INK, label="unaided")
         left.set(xlabel="Time (s)", ylabel="Force (N)")
         left.legend()
-        right.step(times_s, 1 + rate, where="post")
+        right.step(_TIMES_S, _RESTING_RATE + controlled[OUTPUT], where="post")
         right.set(xlabel="Time (s)", ylabel="Motor neuron's firing rate")
 
-    def draw_circuits(*panels: Axes) -> None:
-        for diagram, firing, (kind, circuit) in zip(
-            panels[::2], panels[1::2], circuits.items(), strict=True
-        ):
-            _draw_circuit(diagram, circuit)
-            diagram.set_title(f"{kind}: {'compatible' if kind in fitting else 'incompatible'}")
-            for signal in sorted(set(circuit.signals) - {INPUT, OUTPUT}):
-                firing.plot(times_s, runs[kind][signal], label=signal)
-            firing.set(ylabel="Change in rate", xlabel="Time (s)" if kind == KINDS[-1] else "")
+    caption = "Figure 5: 1 N is added at each step from 0.1 to 0.2 s."
+    return picture(caption, draw, columns=2, height_in=2.8)
+
+
+def _circuits_picture(
+    circuits: Mapping[str, Circuit],
+    responses: Mapping[str, Response],
+    compatible_kinds: Sequence[str],
+) -> Picture:
+    """Draw a row for each circuit, with its diagram beside its neurons' firing."""
+
+    def draw(*panels: Axes) -> None:
+        diagram_panels = panels[::2]
+        firing_panels = panels[1::2]
+        for diagram, firing, kind in zip(diagram_panels, firing_panels, circuits, strict=True):
+            draw_circuit(diagram, circuits[kind])
+            verdict = "compatible" if kind in compatible_kinds else "incompatible"
+            diagram.set_title(f"{kind}: {verdict}")
+
+            neurons = sorted(responses[kind].keys() - {INPUT, OUTPUT})
+            for neuron in neurons:
+                firing.plot(_TIMES_S, responses[kind][neuron], label=neuron)
+            firing.set(ylabel="Change in rate")
             firing.legend(fontsize=8, loc="upper right")
+        firing_panels[-1].set(xlabel="Time (s)")
 
-    pictures = [
-        picture(
-            "Figure 5: 1 N is added at each step from 0.1 to 0.2 s.",
-            draw_pulse,
-            columns=2,
-            height_in=2.8,
-        ),
-        picture(
-            "Each circuit and its neurons' firing. Dashed wires carry a delay.",
-            draw_circuits,
-            4,
-            2,
-            9,
-        ),
-    ]
-    rows = [
-        {"circuit": kind, "signal": signal, "time_s": round(0.01 * step, 2), "deviation": value}
-        for kind, run in runs.items()
-        for signal, values in run.items()
-        for step, value in enumerate(values.tolist())
-    ]
-    return Reproduction(SOURCE, claims, [Section("", pictures)], {"firing_rates": rows})
-
-
-def _draw_circuit(panel: Axes, circuit: Circuit) -> None:
-    for signal in circuit.signals:
-        box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "edgecolor": COLOURS[0]}
-        panel.text(*_PLACES[signal], signal, ha="center", va="center", fontsize=8, bbox=box)
-    pairs = {(wire.source, wire.target) for wire in circuit.wires}
-    for source, target, _, delay_steps in circuit.wires:
-        start, end = np.array(_PLACES[source], dtype=float), np.array(_PLACES[target], dtype=float)
-        bend = 0.3 * ((target, source) in pairs or source == OUTPUT)
-        arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 20, "shrinkB": 20}
-        if source == target:
-            start, end, bend = start + np.array([-0.1, 0.2]), end + np.array([0.1, 0.2]), -2.0
-            arrow |= {"shrinkA": 0, "shrinkB": 0}
-        arrow |= {"connectionstyle": f"arc3,rad={bend}", "linestyle": "--" if delay_steps else "-"}
-        panel.annotate("", tuple(end), tuple(start), arrowprops=arrow)
-    panel.set(xlim=(-0.4, 5.6), ylim=(-1.3, 1.6))
-    panel.set_axis_off()
+    caption = "Each circuit and its neurons' firing. Dashed wires carry a delay."
+    return picture(caption, draw, rows=len(circuits), columns=2, height_in=9)
