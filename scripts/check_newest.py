@@ -4,61 +4,46 @@ A Python counts only if every dependency has a wheel for it. micromamba installs
 """
 
 import os
-import re
-import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from check import check
-from environment import NO_BYTECODE, PYTHON, ROOT, prepare, programs
+from check import QUICK_TESTS, run_checks_and_exit
+from environment import NO_BYTECODE, PYTHON, prepare, programs
+from interpreters import find_python, install_python, newest_installable_minor, output_of
 
-CHECKS = [["mypy"], ["pytest", "-q", "-n", "2", "--dist", "worksteal", "-m", "not slow"]]
+CHECKS = [["mypy"], QUICK_TESTS]
+# How many versions beyond the running Python to look for. There is a new one each year.
 _MINORS_AHEAD = 10
 
 
-def output(*command: str) -> str | None:
-    """None if it fails."""
-    try:
-        done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
-    except OSError:
-        return None
-    return None if done.returncode else done.stdout
-
-
-def installed(minor: int) -> str | None:
-    from_pyenv = (Path.home() / ".pyenv/versions").glob(f"3.{minor}.*/bin/python")
-    candidates = filter(None, [shutil.which(f"python3.{minor}"), *map(str, from_pyenv)])
-    return next((each for each in candidates if output(each, "--version")), None)
-
-
-def install(minor: int, folder: Path) -> str | None:
-    options = ("--yes", "--prefix", str(folder), "--channel", "conda-forge")
-    made = output("micromamba", "create", *options, f"python=3.{minor}", "pip")
-    return None if made is None else str(folder / "bin" / PYTHON)
-
-
 def has_wheels(python: str, venv: Path) -> bool:
-    output(python, "-m", "venv", "--clear", str(venv))
-    trial = ("-m", "pip", "install", "--dry-run", "--only-binary", ":all:", ".[dev]")
-    return output(str(programs(venv) / PYTHON), *trial) is not None
+    """Return whether every dependency installs on `python` without being compiled."""
+    output_of(python, "-m", "venv", "--clear", str(venv))
+    dry_run = ("-m", "pip", "install", "--dry-run", "--only-binary", ":all:", ".[dev]")
+    return output_of(str(programs(venv) / PYTHON), *dry_run) is not None
+
+
+def main() -> None:
+    os.environ.pop(NO_BYTECODE, None)
+    running_minor = sys.version_info.minor
+    installable_minor = newest_installable_minor()
+    with tempfile.TemporaryDirectory() as folder:
+        venv = Path(folder) / "venv"
+        for minor in range(running_minor + _MINORS_AHEAD, running_minor, -1):
+            python = find_python(minor)
+            if python is None and minor <= installable_minor:
+                python = install_python(minor, Path(folder) / f"3.{minor}")
+            if python is None:
+                continue
+            if not has_wheels(python, venv):
+                print(f"Python 3.{minor} is passed over: a dependency has no wheel for it.")
+                continue
+            print(f"== Python 3.{minor}", flush=True)
+            prepare("[dev]", venv, python)
+            run_checks_and_exit(CHECKS, venv)
+    print(f"There is no usable Python newer than 3.{running_minor} here, so none was tested.")
 
 
 if __name__ == "__main__":
-    os.environ.pop(NO_BYTECODE, None)
-    ours = sys.version_info.minor
-    offered = output("micromamba", "search", "--channel", "conda-forge", "python") or ""
-    newest_offered = max(map(int, re.findall(r"python_abi 3\.(\d+)", offered)), default=0)
-    with tempfile.TemporaryDirectory() as folder:
-        for minor in range(ours + _MINORS_AHEAD, ours, -1):
-            python, venv = installed(minor), Path(folder) / "venv"
-            if not python and minor <= newest_offered:
-                python = install(minor, Path(folder) / f"3.{minor}")
-            if python and has_wheels(python, venv):
-                print(f"== Python 3.{minor}", flush=True)
-                prepare("[dev]", venv, python)
-                check(CHECKS, venv)
-            elif python:
-                print(f"Python 3.{minor} is passed over: a dependency has no wheel for it.")
-    print(f"There is no usable Python newer than 3.{ours} here, so none was tested.")
+    main()
