@@ -1,4 +1,7 @@
-"""Draws the docs' two pictures that no report has. Name the M1 recording."""
+"""Draws the two pictures of the docs that no report has.
+
+python3 scripts/pictures.py m1_stevenson_2011.mat
+"""
 
 import re
 import sys
@@ -6,58 +9,104 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bmi
 
 DOCS = Path(__file__).parent.parent / "docs"
-LATE, LED, TRUE = "#d55e00", "#0072b2", "#222831"
+
+# Vermilion and blue, which colour-blind readers can tell apart, and near-black.
+LATE_COLOUR = "#d55e00"
+COMPENSATED_COLOUR = "#0072b2"
+TRUTH_COLOUR = "#222831"
+
+# The rig of the first experiment of Willett et al. 2013, and the lead that was best there.
+RIG = bmi.Rig(filter_s=0.1, electronics_s=0.055)
+LEAD_S = 0.2
+# The start of the replay is not shown, since the decoder's history is still filling.
+WARM_UP_S = 2
+SHOWN_S = 8
 
 
-def gain(file: str) -> Figure:
-    recording, rig = bmi.load(file), bmi.Rig(filter_s=0.1, electronics_s=0.055)
-    before, after = recording.split(recording.duration_s / 2)
-    decoder, bins = bmi.train(before), 200
-    figure = Figure((10, 3), layout="constrained")
+def gain_picture(recording_file: str) -> Figure:
+    """Draw what a lead gains: on a recording, and for simulated users in closed loop."""
+    figure = Figure(figsize=(10, 3), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[2.3, 1])
-    left.plot(
-        0.05 * np.arange(1, bins + 1) - 2, 100 * after.position_m[:bins, 0], TRUE, label="Hand"
-    )
-    for lead_s, colour, label in (0.0, LATE, "Cursor, no lead"), (0.2, LED, "Cursor, 200 ms lead"):
-        pipeline = bmi.Pipeline(decoder, rig, lead_s)
-        cursor_m = np.vstack([pipeline.step(counts).cursor_m for counts in after.counts[:bins]])
-        times_s = 0.05 + pipeline.tick_s * np.arange(1, len(cursor_m) + 1) - 2
-        left.plot(times_s, 100 * cursor_m[:, 0], colour, label=label)
-    left.set(xlim=(0, 8), xlabel="Time (s)", ylabel="x (cm)")
-    left.set_title("A monkey's held-out spikes, behind a simulated rig of 280 ms", loc="left")
+    _draw_replay(left, bmi.load(recording_file))
     figure.legend(loc="outside lower left", ncols=3, frameon=False)
-    subjects = bmi.simulate(rigs=rig, leads_s=[0, 0.2]).frames["subjects"]
-    times = subjects.pivot(index="lead_ms", columns="subject", values="time_to_target_s")
-    right.plot(["No lead", "200 ms lead"], times.to_numpy(), color="#bbbbbb", zorder=0)
-    right.scatter([0, 1], times.mean(axis=1), 70, [LATE, LED])
-    right.set(ylabel="Time to target (s)", xlim=(-0.3, 1.3))
-    right.set_title("8 simulated users, center-out", loc="left")
+    _draw_simulated_users(right)
     return figure
 
 
-def module() -> Figure:
-    page, names = (DOCS / "guides/use-a-module.md").read_text("utf-8"), dict[str, Any]()
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    compensator = bmi.DelayCompensator(names["eye"], longest_s=0.1)
-    panel = (figure := Figure((8, 2.6), layout="constrained")).subplots()
-    for angles_rad, colour, label in (
-        (names["follow"](), LATE, "Late"),
-        (names["target_rad"], TRUE, "Target"),
-        (names["follow"](compensator), LED, "Compensated"),
-    ):
-        panel.plot(0.001 * np.arange(len(angles_rad)), angles_rad, colour, label=label)
+def _draw_replay(panel: Axes, recording: bmi.Recording) -> None:
+    """Train on the first half, and draw the hand beside the decoded cursor in the second."""
+    training, held_out = recording.split(recording.duration_s / 2)
+    decoder = bmi.train(training)
+    bin_s = recording.bin_s
+    bins = round((WARM_UP_S + SHOWN_S) / bin_s)
+
+    bin_ends_s = bin_s * np.arange(1, bins + 1) - WARM_UP_S
+    panel.plot(bin_ends_s, 100 * held_out.position_m[:bins, 0], TRUTH_COLOUR, label="Hand")
+
+    def draw_cursor(lead_s: float, colour: str, label: str) -> None:
+        pipeline = bmi.Pipeline(decoder, RIG, lead_s)
+        cursor_m = np.vstack([pipeline.step(counts).cursor_m for counts in held_out.counts[:bins]])
+        # The cursor first moves once the first bin has ended.
+        ticks_s = bin_s + pipeline.tick_s * np.arange(1, len(cursor_m) + 1) - WARM_UP_S
+        panel.plot(ticks_s, 100 * cursor_m[:, 0], colour, label=label)
+
+    draw_cursor(0.0, LATE_COLOUR, "Cursor, no lead")
+    draw_cursor(LEAD_S, COMPENSATED_COLOUR, "Cursor, 200 ms lead")
+    panel.set(xlim=(0, SHOWN_S), xlabel="Time (s)", ylabel="x (cm)")
+    panel.set_title("A monkey's held-out spikes, behind a simulated rig of 280 ms", loc="left")
+
+
+def _draw_simulated_users(panel: Axes) -> None:
+    """Draw each user's time to target without and with the lead, and the two means."""
+    subjects = bmi.simulate(rigs=RIG, leads_s=[0, LEAD_S]).frames["subjects"]
+    times_s = subjects.pivot(index="lead_ms", columns="subject", values="time_to_target_s")
+    panel.plot(["No lead", "200 ms lead"], times_s.to_numpy(), color="#bbbbbb", zorder=0)
+    panel.scatter([0, 1], times_s.mean(axis=1), s=70, c=[LATE_COLOUR, COMPENSATED_COLOUR])
+    panel.set(ylabel="Time to target (s)", xlim=(-0.3, 1.3))
+    panel.set_title("8 simulated users, center-out", loc="left")
+
+
+def module_picture() -> Figure:
+    """Draw the example of the guide "Use a module alone", by running that page's own code."""
+    example = _run_python_blocks(DOCS / "guides/use-a-module.md")
+    follow = example["follow"]
+    target_rad = example["target_rad"]
+    eye = example["eye"]
+    # The page's own compensator has found the delay already, so the picture needs a new one.
+    compensator = bmi.DelayCompensator(eye, longest_s=0.1)
+    times_s = eye.step_s * np.arange(len(target_rad))
+
+    figure = Figure(figsize=(8, 2.6), layout="constrained")
+    panel = figure.subplots()
+    panel.plot(times_s, follow(), LATE_COLOUR, label="Late")
+    panel.plot(times_s, target_rad, TRUTH_COLOUR, label="Target")
+    panel.plot(times_s, follow(compensator), COMPENSATED_COLOUR, label="Compensated")
     panel.set(xlabel="Time (s)", ylabel="Angle (rad)", ylim=(-1, 1))
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
+def _run_python_blocks(page: Path) -> dict[str, Any]:
+    """Run the Python blocks of a Markdown page in order, and return the names that they define."""
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    names: dict[str, Any] = {}
+    exec("\n".join(blocks), names)
+    return names
+
+
+def save(figure: Figure, name: str) -> None:
+    """Write a figure into the docs' images."""
+    for panel in figure.axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    figure.savefig(DOCS / f"images/{name}.png", dpi=100)
+
+
 if __name__ == "__main__":
-    for name, drawn in ("gain", gain(sys.argv[1])), ("module", module()):
-        for each in drawn.axes:
-            each.spines[["top", "right"]].set_visible(False)
-        drawn.savefig(DOCS / f"images/{name}.png", dpi=100)
+    save(gain_picture(recording_file=sys.argv[1]), "gain")
+    save(module_picture(), "module")

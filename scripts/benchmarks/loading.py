@@ -1,4 +1,4 @@
-"""Loading and binning NWB with 192 units and 1 kHz position, beside pynapple if it is installed."""
+"""Times the loading and binning of a long NWB file, beside pynapple if that is installed."""
 
 import tempfile
 import time
@@ -7,47 +7,77 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from processes import Rows, in_own_process
+from processes import in_own_process
+from table import BIN_S, SpeedRow, SpeedRows
 
 import bmi
 
+# Ten times apart, to show how time and memory grow.
+HOURS = (1, 10)
+# Two arrays of 96 channels.
+UNITS = 192
+FIRING_RATE_HZ = 15
+POSITION_RATE_HZ = 1000
+HAND_AMPLITUDE_M = 0.1
+WARM_UP_FILE_S = 10
 
-def write(path: Path, seconds: int) -> None:
+# Loads and bins a file, and returns its number of spikes.
+Loader = Callable[[Path], int]
+
+
+def write_recording(path: Path, seconds: int) -> None:
+    """Write random spikes, and a hand that moves along sines."""
+    # Imported here, so that they do not count towards the memory of a process that only loads.
     from data.series import PositionSeries, RawRecording, SpikeTrains
     from data.storage.nwb_writer import write_nwb
 
-    rng, times_s = np.random.default_rng(0), np.arange(1000 * seconds + 1) / 1000
-    trains_s = [np.sort(rng.uniform(0, seconds, 15 * seconds)) for _ in range(192)]
-    hand = PositionSeries(0.1 * np.column_stack([np.sin(times_s), np.cos(2 * times_s)]), times_s)
-    write_nwb(path, RawRecording(SpikeTrains(trains_s, tuple(range(192))), hand))
+    rng = np.random.default_rng(0)
+    trains_s = [np.sort(rng.uniform(0, seconds, FIRING_RATE_HZ * seconds)) for _ in range(UNITS)]
+    spikes = SpikeTrains(trains_s, tuple(range(UNITS)))
+    times_s = np.arange(POSITION_RATE_HZ * seconds + 1) / POSITION_RATE_HZ
+    hand_m = HAND_AMPLITUDE_M * np.column_stack([np.sin(times_s), np.cos(2 * times_s)])
+    write_nwb(path, RawRecording(spikes, PositionSeries(hand_m, times_s)))
 
 
-def ours(path: Path) -> int:
+def load_with_leadbmi(path: Path) -> int:
     return int(bmi.load(path).counts.sum())
 
 
-def peer(path: Path) -> int:
-    """Spikes alone."""
+def load_with_pynapple(path: Path) -> int:
+    """Bin the spikes alone, without reading the position."""
     import pynapple
 
-    return int(pynapple.load_file(str(path))["units"].count(0.05).values.sum())
+    units = pynapple.load_file(str(path))["units"]
+    return int(units.count(BIN_S).values.sum())
 
 
-def timed(job: Callable[[Path], int], short: Path, path: Path) -> tuple[float, int]:
-    """A short file comes first, so that neither side's imports or compiling are timed."""
-    job(short)
+def loading_time_s(load: Loader, warm_up_file: Path, file: Path) -> float:
+    # A short file comes first, so that neither side's imports or compiling are timed.
+    load(warm_up_file)
     started_s = time.perf_counter()
-    spikes = job(path)
-    return time.perf_counter() - started_s, spikes
+    load(file)
+    return time.perf_counter() - started_s
 
 
-def rows() -> Rows:
-    jobs = [ours, peer] if find_spec("pynapple") else [ours]
+def time_and_memory(load: Loader, warm_up_file: Path, file: Path) -> str:
+    seconds, peak_mb = in_own_process(loading_time_s, load, warm_up_file, file)
+    return f"{seconds:.1f} s, {peak_mb:,.0f} MB"
+
+
+def rows() -> SpeedRows:
     with tempfile.TemporaryDirectory() as folder:
-        in_own_process(write, short := Path(folder) / "short.nwb", 10)
-        for hours in (1, 10):
-            in_own_process(write, path := Path(folder) / "long.nwb", 3600 * hours)
-            found = [in_own_process(timed, job, short, path) for job in jobs]
-            own, *other = (f"{seconds:.1f} s, {mb:,.0f} MB" for (seconds, _), mb in found)
-            job = f"Load and bin NWB: 192 units, {hours} h, 1 kHz position"
-            yield job, own, "".join(f"pynapple, spikes alone: {each}" for each in other)
+        warm_up_file = Path(folder) / "short.nwb"
+        file = Path(folder) / "long.nwb"
+        in_own_process(write_recording, warm_up_file, WARM_UP_FILE_S)
+        for hours in HOURS:
+            in_own_process(write_recording, file, 3600 * hours)
+            ours = time_and_memory(load_with_leadbmi, warm_up_file, file)
+            peer = ""
+            if find_spec("pynapple"):
+                figures = time_and_memory(load_with_pynapple, warm_up_file, file)
+                peer = f"pynapple, spikes alone: {figures}"
+            yield SpeedRow(
+                job=f"Load and bin NWB: {UNITS} units, {hours} h, 1 kHz position",
+                leadbmi=ours,
+                peer_or_budget=peer,
+            )

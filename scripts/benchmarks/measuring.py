@@ -1,7 +1,14 @@
-"""`measure` on simulated rigs with 5% noise. Name a recording to use its hand as the command."""
+"""Judges `measure` on logs of simulated rigs whose delay is known.
+
+    python3 scripts/benchmarks/measuring.py [RECORDING]
+
+The command that the rigs are sent is the recording's hand, or else a simulated one.
+"""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -13,39 +20,149 @@ from bmi.measuring.findings import examine
 from bmi.measuring.signals import paired
 from data.arrays import Floats
 
-RIGS, SECONDS = 100, 60
+# With this many, each rig is one percent of the shares that are printed.
+RIGS = 100
+LOG_S = 60
+# The rigs are simulated five times as finely as they are logged.
+SIMULATION_STEP_S = 0.002
+LOG_STEP_S = 0.01
+# The noise on the response, as a share of its standard deviation.
+NOISE_SHARE = 0.05
+
+# Each rig is drawn evenly from these ranges.
+DEAD_TIME_RANGE_S = (0.02, 0.3)
+LAG_RANGE_S = (0.02, 0.2)
+DAMPING_RANGE = (0.4, 1.5)
+
+# A rough log has its response at a video's rate, and jitter and lost samples on both sides.
+ROUGH_RESPONSE_STEP_S = 1 / 60
+ROUGH_JITTER_S = 0.002
+ROUGH_LOST_SHARE = 0.05
+
+# A measured delay counts as close if its error is within either of these.
+CLOSE_MS = 6
+CLOSE_SHARE = 0.04
 
 
-def one_rig(path_m: Floats, bin_s: float, seed: int, rough: bool) -> tuple[float, bool, bool, bool]:
-    """A `rough` log has 2 ms of jitter, 5% lost samples, and 100 Hz against 60."""
-    rng, fine_s = np.random.default_rng([seed, rough]), np.arange(0, SECONDS, 0.002)
-    known_s = bin_s * np.arange(len(path_m))
-    hand = CubicSpline(known_s - rng.uniform(0, known_s[-1] - SECONDS), path_m)
-    dead_s, lag_s, damping = rng.uniform([0.02, 0.02, 0.4], [0.3, 0.2, 1.5])
-    below = [(lag_s / 2 / damping) ** 2, lag_s, 1][seed % 2 :]
-    moved = [signal.lsim(([1], below), x - x[0], fine_s)[1] + x[0] for x in hand(fine_s).T]
-    told_s, done_s = np.arange(0, SECONDS, 0.01), np.arange(0, SECONDS, 1 / 60 if rough else 0.01)
-    done = np.column_stack([np.interp(done_s - dead_s, fine_s, axis) for axis in moved])
-    done += 0.05 * done.std(axis=0) * rng.standard_normal(done.shape)
-    both = [(told_s, hand(told_s)), (done_s, done)]
-    for side, (times_s, values) in enumerate(both if rough else ()):
-        kept = rng.random(len(times_s)) > 0.05
-        both[side] = np.sort(times_s + rng.normal(0, 0.002, len(times_s)))[kept], values[kept]
-    row, true_ms = examine(paired("rig", *both)).row, 1000 * (dead_s + lag_s)
-    error_ms, covered = (
-        abs(row["delay_ms"] - true_ms),
-        row["delay_ms_low"] < true_ms < row["delay_ms_high"],
+class Series(NamedTuple):
+    """One side of a log."""
+
+    times_s: Floats
+    # (samples, axes).
+    position_m: Floats
+
+
+class SimulatedRig(NamedTuple):
+    """A dead time, followed by a lag of the first or second order."""
+
+    dead_time_s: float
+    # How far the lag delays slow movement.
+    lag_s: float
+    # The damping ratio of a second-order lag, or None for a first-order one.
+    damping: float | None
+
+    def lagged(self, command_m: Floats, times_s: Floats) -> Floats:
+        """Return one axis of the lag's response, starting at rest, without the dead time."""
+        # The transfer function is 1 / (s²/ω² + lag × s + 1), in which lag = 2 × damping / ω.
+        denominator = [self.lag_s, 1]
+        if self.damping is not None:
+            denominator.insert(0, (self.lag_s / 2 / self.damping) ** 2)
+        start_m = command_m[0]
+        _, response_m, _ = signal.lsim(([1], denominator), command_m - start_m, times_s)
+        return np.asarray(response_m + start_m)
+
+
+class Verdict(NamedTuple):
+    """How well `measure` did on one rig."""
+
+    error_ms: float
+    is_close: bool
+    is_inside_interval: bool
+    is_called_reliable: bool
+
+
+def random_rig(rng: np.random.Generator, second_order: bool) -> SimulatedRig:
+    dead_time_s = rng.uniform(*DEAD_TIME_RANGE_S)
+    lag_s = rng.uniform(*LAG_RANGE_S)
+    damping = rng.uniform(*DAMPING_RANGE)
+    return SimulatedRig(dead_time_s, lag_s, damping if second_order else None)
+
+
+def random_stretch(path_m: Floats, bin_s: float, rng: np.random.Generator) -> CubicSpline:
+    """Return the path as a smooth function of time, from a random moment on."""
+    times_s = bin_s * np.arange(len(path_m))
+    start_s = rng.uniform(0, times_s[-1] - LOG_S)
+    return CubicSpline(times_s - start_s, path_m)
+
+
+def logged_response(
+    rig: SimulatedRig, command: CubicSpline, step_s: float, rng: np.random.Generator
+) -> Series:
+    """Return the rig's response to the command, sampled every `step_s` with noise."""
+    fine_times_s = np.arange(0, LOG_S, SIMULATION_STEP_S)
+    times_s = np.arange(0, LOG_S, step_s)
+    axes_m = []
+    for command_m in command(fine_times_s).T:
+        lagged_m = rig.lagged(command_m, fine_times_s)
+        axes_m.append(np.interp(times_s - rig.dead_time_s, fine_times_s, lagged_m))
+    response_m = np.column_stack(axes_m)
+    noise_m = NOISE_SHARE * response_m.std(axis=0) * rng.standard_normal(response_m.shape)
+    return Series(times_s, response_m + noise_m)
+
+
+def roughened(series: Series, rng: np.random.Generator) -> Series:
+    """Return the series with jittered timestamps and some samples lost."""
+    samples = len(series.times_s)
+    is_kept = rng.random(samples) > ROUGH_LOST_SHARE
+    times_s = np.sort(series.times_s + rng.normal(0, ROUGH_JITTER_S, samples))
+    return Series(times_s[is_kept], series.position_m[is_kept])
+
+
+def judge_one_rig(path_m: Floats, bin_s: float, seed: int, rough: bool) -> Verdict:
+    rng = np.random.default_rng([seed, rough])
+    hand = random_stretch(path_m, bin_s, rng)
+    rig = random_rig(rng, second_order=seed % 2 == 0)
+
+    command_times_s = np.arange(0, LOG_S, LOG_STEP_S)
+    command = Series(command_times_s, hand(command_times_s))
+    response_step_s = ROUGH_RESPONSE_STEP_S if rough else LOG_STEP_S
+    response = logged_response(rig, hand, response_step_s, rng)
+    if rough:
+        command = roughened(command, rng)
+        response = roughened(response, rng)
+
+    measured = examine(paired("rig", command, response)).row
+    true_ms = 1000 * (rig.dead_time_s + rig.lag_s)
+    error_ms = abs(measured["delay_ms"] - true_ms)
+    return Verdict(
+        error_ms=error_ms,
+        is_close=error_ms < max(CLOSE_MS, CLOSE_SHARE * true_ms),
+        is_inside_interval=measured["delay_ms_low"] < true_ms < measured["delay_ms_high"],
+        is_called_reliable=measured["reliable"],
     )
-    return error_ms, error_ms < max(6, 0.04 * true_ms), covered, row["reliable"]
+
+
+def print_summary(kind_of_log: str, verdicts: Sequence[Verdict]) -> None:
+    errors_ms = [verdict.error_ms for verdict in verdicts]
+    close = np.mean([verdict.is_close for verdict in verdicts])
+    inside = np.mean([verdict.is_inside_interval for verdict in verdicts])
+    reliable = np.mean([verdict.is_called_reliable for verdict in verdicts])
+    print(
+        f"{kind_of_log} logs: error {np.median(errors_ms):.1f} ms in the median and "
+        f"{np.max(errors_ms):.1f} at most; within {CLOSE_SHARE:.0%} or {CLOSE_MS} ms, inside the "
+        f"interval, called reliable: {close:.0%}, {inside:.0%}, {reliable:.0%}"
+    )
+
+
+def main(arguments: Sequence[str]) -> None:
+    recording = bmi.load(Path(arguments[0])) if arguments else bmi.synthesize()
+    for rough in (False, True):
+        verdicts = Parallel(n_jobs=-1)(
+            delayed(judge_one_rig)(recording.position_m, recording.bin_s, seed, rough)
+            for seed in range(RIGS)
+        )
+        print_summary("Rough" if rough else "Regular", verdicts)
 
 
 if __name__ == "__main__":
-    read = bmi.load(Path(sys.argv[1])) if sys.argv[1:] else bmi.synthesize()
-    for rough in (False, True):
-        jobs = (delayed(one_rig)(read.position_m, read.bin_s, seed, rough) for seed in range(RIGS))
-        errors_ms, *shares = np.transpose(Parallel(-1)(jobs))
-        print(
-            f"{'Rough' if rough else 'Regular'} logs: error {np.median(errors_ms):.1f} ms in the "
-            f"median and {errors_ms.max():.1f} at most; within 4% or 6 ms, inside the interval, "
-            f"called reliable: {', '.join(f'{share.mean():.0%}' for share in shares)}"
-        )
+    main(sys.argv[1:])

@@ -5,13 +5,26 @@ Run it through `scripts/isolate.py`, since some use LSL, and `xvfb-run` if there
 
 import importlib
 import sys
+from collections.abc import Sequence
 
-NAMES = ("release", "offline", "loading", "trials", "cerebellum", "step", "live", "voltage")
+from table import print_header, print_row
+
+# Each is a module in this folder, with a function `rows()` that yields `SpeedRow`s.
+BENCHMARKS = ("release", "offline", "loading", "trials", "cerebellum", "step", "live", "voltage")
+
+
+def main(names: Sequence[str]) -> None:
+    for name in names:
+        if name not in BENCHMARKS:
+            sys.exit(f"There is no benchmark {name}. Choose from: {', '.join(BENCHMARKS)}.")
+
+    print_header("Benchmark", "Job", "leadbmi", "Peer or budget")
+    for name in names:
+        label = f"`{name}`"
+        for row in importlib.import_module(name).rows():
+            print_row(label, *row)
+            label = ""  # Only a benchmark's first row carries its name.
+
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(NAMES):
-        sys.exit(f"There is no benchmark {unknown.pop()}. Choose from: {', '.join(NAMES)}.")
-    print("| Benchmark | Job | leadbmi | Peer or budget |\n|---|---|---|---|")
-    for name in sys.argv[1:] or NAMES:
-        for number, cells in enumerate(importlib.import_module(name).rows()):
-            print("|", " | ".join(["" if number else f"`{name}`", *cells]), "|", flush=True)
+    main(sys.argv[1:] or BENCHMARKS)

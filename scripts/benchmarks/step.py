@@ -1,22 +1,37 @@
-"""One streaming step (decode, filter, control, arm) for 192 units, against its 50 ms budget."""
+"""Times one streaming step (decode, filter, control, arm) for 192 units, against its budget."""
 
-from processes import Rows
+from table import BIN_S, STEP_BUDGET, SpeedRow, SpeedRows
 
-from bmi import Pipeline, Rig, synthesize, train
+from bmi import Pipeline, Rig, SpikeSource, synthesize, train
 from bmi.loop.runner import Runner
 from data.streams.pacing import Paced
 from data.streams.replay import Replay
 from decoders.kinds import DECODERS
 
+# Two arrays of 96 channels.
+UNITS = 192
+RECORDING_S = 600
+# The run in real time is shorter, since it takes as long as it lasts.
+REAL_TIME_S = 30
+RIG = Rig(filter_s=0.1, buffer_s=0.1)
 
-def rows() -> Rows:
-    recording = synthesize(192, 600)
+
+def step_p99_ms(pipeline: Pipeline, source: SpikeSource, seconds: float) -> float:
+    """Run the loop, and return the 99th percentile of the time that a step took."""
+    runner = Runner(pipeline, source)
+    runner.run(seconds)
+    return runner.health.times["step"].percentile_ms(99)
+
+
+def rows() -> SpeedRows:
+    recording = synthesize(units=UNITS, seconds=RECORDING_S)
     for kind in DECODERS:
-        pipeline = Pipeline(train(recording, decoder=kind), Rig(filter_s=0.1, buffer_s=0.1))
-        figures_ms = []
-        for source, seconds in (Replay(recording), 600), (Paced(Replay(recording), 0.05), 30):
-            runner = Runner(pipeline, source)
-            runner.run(seconds)
-            figures_ms.append(runner.health.times["step"].percentile_ms(99))
-        ours = "{:.2f} ms back to back, {:.2f} in real time".format(*figures_ms)
-        yield f"A step of 192 units with `{kind}`, at p99", ours, "50 ms"
+        pipeline = Pipeline(train(recording, decoder=kind), RIG)
+        back_to_back_ms = step_p99_ms(pipeline, Replay(recording), RECORDING_S)
+        # In real time the processor's caches go cold between bins, so a step is slower.
+        real_time_ms = step_p99_ms(pipeline, Paced(Replay(recording), BIN_S), REAL_TIME_S)
+        yield SpeedRow(
+            job=f"A step of {UNITS} units with `{kind}`, at p99",
+            leadbmi=f"{back_to_back_ms:.2f} ms back to back, {real_time_ms:.2f} in real time",
+            peer_or_budget=STEP_BUDGET,
+        )
