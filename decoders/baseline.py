@@ -1,104 +1,82 @@
-"""What each channel was like in training, and how new spikes differ from that."""
+"""The statistics of each channel in training, against which later spikes are compared."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.recording import Recording
-from decoders.conditioning import Conditioning
+from decoders.conditioning import Conditioning, burst_total
 
-SLOW_S = 0.5
+# The window of a slow mean: long enough to average out much of the spiking noise, and short
+# enough to follow a reach.
+_SLOW_WINDOW_S = 0.5
+# A longer recording is sampled down to about this many bins, to bound the time and memory.
 _MOST_BINS = 40_000
-_DEAD_SHARE, _TELLING_SPIKES, _CHANGED_RATIO = 0.05, 30, 2.5
-# A mean over this long is about as uncertain as one of the slow windows.
-_INDEPENDENT_S = 2.0
+# It is sampled in continuous blocks of about this length, since a slow mean needs adjacent bins.
+_BLOCK_BINS = 2000
 
 
 def slow_means(values: Numbers, bin_s: float) -> Floats:
-    """Over windows in which a unit's tuning stands out from its spiking noise."""
-    size = max(1, round(SLOW_S / bin_s))
-    return np.asarray(
-        values[: len(values) // size * size]
-        .reshape(-1, size, values.shape[1])
-        .mean(axis=1, dtype=float)
-    )
+    """Average (bins, units) values over consecutive windows, and return (windows, units).
+
+    In these means a unit's tuning stands out from its spiking noise. Bins left over are dropped.
+    """
+    window_bins = _slow_window_bins(bin_s)
+    whole_windows = len(values) // window_bins
+    windows = values[: whole_windows * window_bins].reshape(-1, window_bins, values.shape[1])
+    return np.asarray(windows.mean(axis=1, dtype=float))
+
+
+def _slow_window_bins(bin_s: float) -> int:
+    return max(1, round(_SLOW_WINDOW_S / bin_s))
+
+
+def without_bursts(counts: Numbers, are_features: bool) -> Numbers:
+    """Drop the bins whose total count is too high to be anything but an artifact.
+
+    Features are all kept, since movement can raise them all together.
+    """
+    if are_features:
+        return counts
+    is_calm = counts.sum(axis=1) <= burst_total(counts)
+    return np.asarray(counts[is_calm])
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """The `mean` of each conditioned channel, and the `covariance` of their slow means."""
+    """The channels as the model saw them in training. Decoder files store the fields by name."""
 
+    # (units,): the mean value in a bin, after conditioning.
     mean: Floats
+    # (units, units): the covariance of the slow means.
     covariance: Numbers
 
     @classmethod
     def of(cls, recording: Recording, conditioning: Conditioning | None) -> "Baseline":
+        """Measure a recording's channels, after any conditioning."""
         counts = recording.counts
-        # Of a long recording, every few stretches.
-        parts = np.array_split(counts, max(1, len(counts) // 2000))[
-            :: -(-len(counts) // _MOST_BINS)
-        ]
-        values = np.vstack([conditioning.apply(part) if conditioning else part for part in parts])
+        blocks = np.array_split(counts, max(1, len(counts) // _BLOCK_BINS))
+        stride = math.ceil(len(counts) / _MOST_BINS)
+        blocks = blocks[::stride]
+        if conditioning is not None:
+            blocks = [conditioning.apply(block) for block in blocks]
+        values = np.vstack(blocks)
+
         slow = slow_means(values, recording.bin_s)
         centred = slow - slow.mean(axis=0)
-        return cls(
-            values.mean(axis=0, dtype=float), (centred.T @ centred / len(slow)).astype(np.float32)
-        )
+        covariance = centred.T @ centred / len(slow)
+        return cls(mean=values.mean(axis=0, dtype=float), covariance=covariance.astype(np.float32))
 
     @classmethod
     def poisson(cls, mean: Floats, bin_s: float) -> "Baseline":
-        """For a decoder file that has only the mean counts."""
-        return cls(mean, np.diag(mean / max(1, round(SLOW_S / bin_s))))
+        """Assume independent Poisson units, for a decoder file that has only the mean counts."""
+        slow_variance = mean / _slow_window_bins(bin_s)
+        return cls(mean=mean, covariance=np.diag(slow_variance))
 
     @property
     def spread(self) -> Floats:
-        return np.asarray(np.sqrt(self.covariance.diagonal().astype(float)))
-
-
-@dataclass(frozen=True)
-class Drift:
-    """Channels by name. `shift_m` is how far the new mean rates alone move the decoder's output."""
-
-    dead: Sequence[str]
-    changed: Sequence[str]
-    channels: int
-    shift_m: float
-    is_far: bool
-
-    @property
-    def finding(self) -> str:
-        found = [
-            f"{len(names)} {what} ({', '.join(names[:8])}{', …' * bool(names[8:])})"
-            for names, what in ((self.dead, "died"), (self.changed, "changed"))
-            if names
-        ]
-        what = " and ".join(found) or "many drifted"
-        return (
-            f"Of the decoder's {self.channels} channels, {what}. The new rates shift its output by "
-            f"about {100 * self.shift_m:.1f} cm."
-        ) * bool(found or self.is_far)
-
-    @property
-    def warning(self) -> str:
-        remedy = "Carry it over with `bmi adapt` or --adapt unlabelled, or train it again."
-        return self.finding and f"{self.finding} {remedy}"
-
-
-def dead_and_changed(
-    baseline: Baseline, values: Floats, seconds: float, bins: int, are_features: bool
-) -> tuple[Numbers, Numbers]:
-    """`values` are the means of that many bins, scaled as the baseline's were."""
-    usual, apart = baseline.mean, np.abs(values - baseline.mean)
-    beyond_chance = apart > baseline.spread * (1 + 5 * np.sqrt(_INDEPENDENT_S / seconds))
-    if are_features:
-        return np.zeros(len(usual), bool), beyond_chance & (apart > 3 * baseline.spread)
-    dead = (
-        (values < _DEAD_SHARE * usual)
-        & (usual * bins > _TELLING_SPIKES)
-        & (usual > 0.5 * baseline.spread)
-    )
-    low, high = np.minimum(values, usual), np.maximum(values, usual)
-    far = (high > _CHANGED_RATIO * low) & (apart * bins > _TELLING_SPIKES)
-    return dead, beyond_chance & far & ~dead
+        """The standard deviation of each channel's slow means."""
+        variance = self.covariance.diagonal().astype(float)
+        return np.asarray(np.sqrt(variance))

@@ -6,122 +6,217 @@ from dataclasses import replace
 import numpy as np
 
 from data.errors import InputError
+from data.naming import either, option
 from data.readers.options import Reading
-from data.recording import Recording
-from decoders.adaptation.channels import calm_bins, mixing, rescaled, trust
-from decoders.adaptation.correction import Corrected
+from data.recording import Recording, Segment
+from decoders.adaptation.channels import channel_reliability, mixing_matrix, rescale_channels
+from decoders.adaptation.correction import Corrected, without_adaptation
 from decoders.adaptation.mixing import Mixed
-from decoders.adaptation.supervised import fit_remainder
-from decoders.baseline import Baseline
+from decoders.adaptation.supervised import fit_supervised_correction
+from decoders.baseline import Baseline, without_bursts
 from decoders.conditioning import Conditioning
 from decoders.dataset import Dataset
-from decoders.matching import columns_in, reordered
+from decoders.interface import Model
+from decoders.matching import UnitMatch, find_units, reorder_units
 from decoders.trained import Decoder
 
+# The kinds of adaptation: from spikes alone, or from spikes and position.
 KINDS = ("unlabelled", "labelled")
+# The least data to adapt on. It gives 30 slow means for each channel's statistics.
 SHORTEST_S = 15.0
-_FEWEST_LIVE = 0.1
+# With a smaller share of the channels active, the array is probably another one, or unplugged.
+_LEAST_ACTIVE_SHARE = 0.1
 
 
-def check_adapting(kind: str, seconds: float) -> None:
+def check_adapting(
+    kind: str, seconds: float, *, kind_keyword: str = "adapt", seconds_keyword: str = "adapt_s"
+) -> None:
+    """Refuse an unknown kind of adaptation, or too short a time for it.
+
+    The keywords are the caller's names for the two settings, written as for `option`.
+    """
     if kind not in KINDS:
-        raise InputError(f"--adapt must be {' or '.join(KINDS)}; got {kind!r}.")
+        raise InputError(f"{option(kind_keyword)} must be {' or '.join(KINDS)}; got {kind!r}.")
     if not seconds >= SHORTEST_S:
-        raise InputError(f"--adapt-s must be {SHORTEST_S:g} or more; got {seconds:g}.")
+        raise InputError(
+            f"{option(seconds_keyword)} must be {SHORTEST_S:g} or more; got {seconds:g}."
+        )
 
 
 def reading_for_a_new_day(decoder: Decoder, given: Reading | None) -> Reading:
-    """Voltage gets thresholds of its own day."""
-    made = decoder.extraction
-    return replace(decoder.reading(given), extraction=made and replace(made, noise_uv=()))
+    """Say how to read another day for a decoder: its own way, but with new voltage thresholds."""
+    extraction = decoder.extraction
+    if extraction is not None:
+        # With no noise levels given, they are measured on the new day's voltage.
+        extraction = replace(extraction, noise_uv=())
+    return replace(decoder.reading(given), extraction=extraction)
 
 
 def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
-    """Always from the decoder as it was trained, so that errors do not build up over the days."""
-    if stretch.duration_s < SHORTEST_S - stretch.bin_s:
-        raise InputError(
-            f"{stretch.name} has {stretch.duration_s:.3g} s of spikes, and adapting needs "
-            f"{SHORTEST_S:g} s or more. Record about two minutes of the subject at work."
-        )
-    matched, usual, base = decoder.match(stretch, partly=True), decoder.usual, decoder.model
-    while isinstance(base, Corrected | Mixed):
-        base = base.base
-    old = decoder.conditioning or Conditioning.none(usual.mean)
-    front, another_day = rescaled(
-        old,
-        usual,
+    """Adapt a decoder to the day of `stretch`, by one of the `KINDS` of adaptation.
+
+    It starts from the model as it was trained, so that errors do not build up over the days.
+    """
+    _require_enough_time(stretch)
+    matched = decoder.match(stretch, partly=True)
+    baseline = decoder.usual
+
+    conditioning, new_day_confidence = rescale_channels(
+        decoder.conditioning or Conditioning.none(baseline.mean),
+        baseline,
         matched.counts,
-        decoder.bin_s,
-        decoder.are_features,
-        decoder.baseline is not None,
+        bin_s=decoder.bin_s,
+        are_features=decoder.are_features,
+        baseline_is_measured=decoder.baseline is not None,
     )
-    if (live := np.count_nonzero(front.gain * usual.spread)) < _FEWEST_LIVE * np.count_nonzero(
-        usual.spread
-    ):
-        raise InputError(
-            f"Only {live} of the decoder's {len(front.gain)} channels are active in "
-            f"{stretch.name}. Check that it is the same array, or train a new decoder."
-        )
-    parts = tuple(replace(part, counts=front.apply(part.counts)) for part in matched.segments)
-    values = replace(matched, segments=parts)
-    mix, axes = (
-        mixing(usual, trust(usual, values.counts, decoder.bin_s, another_day)),
-        len(decoder.axis_names),
+    _require_active_channels(conditioning, baseline, stretch.name)
+    segments = tuple(
+        replace(segment, counts=conditioning.apply(segment.counts)) for segment in matched.segments
     )
-    mixed = Mixed(base, mix, usual.mean, np.zeros((axes, len(decoder.leads_s), axes)))
-    model: Mixed | Corrected = mixed
+    rescaled = replace(matched, segments=segments)
+
+    reliability = channel_reliability(
+        baseline, rescaled.counts, bin_s=decoder.bin_s, new_day_confidence=new_day_confidence
+    )
+    axes = len(decoder.axis_names)
+    mixed = Mixed(
+        base=without_adaptation(decoder.model),
+        mix=mixing_matrix(baseline, reliability),
+        mix_mean=baseline.mean,
+        mix_turn=np.zeros((axes, len(decoder.leads_s), axes)),
+    )
+    model: Model = mixed
     if kind == "labelled":
-        if len(stretch.axis_names) != len(decoder.axis_names):
-            raise InputError(
-                f"The decoder has {len(decoder.axis_names)} axes of position, and {stretch.name} "
-                f"has {len(stretch.axis_names)}. Name them with --position, or use --adapt "
-                "unlabelled."
-            )
-        previews = np.concatenate([model.predict(part.counts) for part in parts])
-        remainder, turn = fit_remainder(Dataset.from_recording(values, decoder.layout), previews)
-        model = Corrected(replace(mixed, mix_turn=turn), remainder)
+        _require_same_axes(decoder, stretch)
+        model = _correct_from_position(mixed, rescaled, decoder)
+
+    # Simulated neurons can drive the decoder only if they are its own units, in its order.
+    has_same_units = stretch.unit_ids == decoder.unit_ids
     return replace(
         decoder,
         model=model,
-        conditioning=front,
-        population=stretch.population if stretch.unit_ids == decoder.unit_ids else None,
+        conditioning=conditioning,
+        population=stretch.population if has_same_units else None,
         extraction=stretch.extraction or decoder.extraction,
         adapted_on=stretch.name,
     )
 
 
-def join_days(days: Sequence[Recording]) -> Recording:
-    """With the last one's channels. The others' are brought to its means and spreads."""
-    last, segments = days[-1], []
-    calm = replace(last.segments[0], counts=calm_bins(last.counts, last.are_features))
-    usual = Baseline.of(replace(last, segments=(calm,)), None)
-    for day in days[:-1]:
-        form = [
-            (each.bin_s, len(each.axis_names), each.are_features, each.in_pixels)
-            for each in (day, last)
-        ]
-        columns, by_name = columns_in(day, last.unit_ids, last.unit_names)
-        strangers = max(columns) < 0 or (day.unit_names and last.unit_names and not by_name)
-        if day.population and last.population and not day.population.same_as(last.population):
-            strangers = True
-        if form[0] != form[1] or strangers:
-            cause = (
-                "share no channel" if strangers else "differ in their bins, axes or kind of signal"
-            )
-            raise InputError(
-                f"{day.name} and {last.name} {cause}. Train on days of one array and task."
-            )
-        day = reordered(day, columns, last.unit_ids, last.unit_names)
-        front, _ = rescaled(
-            Conditioning.none(usual.mean), usual, day.counts, day.bin_s, day.are_features
+def _correct_from_position(mixed: Mixed, rescaled: Recording, decoder: Decoder) -> Corrected:
+    """Learn the error that is left after mixing the channels, and correct for it."""
+    previews_m = np.concatenate([mixed.predict(segment.counts) for segment in rescaled.segments])
+    dataset = Dataset.from_recording(rescaled, decoder.layout)
+    correction = fit_supervised_correction(dataset, previews_m)
+    return Corrected(
+        base=replace(mixed, mix_turn=correction.from_output), correction=correction.from_counts
+    )
+
+
+def _require_enough_time(stretch: Recording) -> None:
+    # Cutting a recording at a whole bin may leave it just short of the time that was asked for.
+    if stretch.duration_s < SHORTEST_S - stretch.bin_s:
+        raise InputError(
+            f"{stretch.name} has {stretch.duration_s:.3g} s of spikes, and adapting needs "
+            f"{SHORTEST_S:g} s or more. Record about two minutes of the subject at work."
         )
-        segments += [
-            replace(p, counts=front.apply(p.counts).astype(np.float32)) for p in day.segments
-        ]
+
+
+def _require_active_channels(conditioning: Conditioning, baseline: Baseline, name: str) -> None:
+    active_in_training = np.count_nonzero(baseline.spread)
+    # Rescaling gives a silent channel a gain of zero.
+    active_on_both_days = np.count_nonzero(conditioning.gain * baseline.spread)
+    if active_on_both_days < _LEAST_ACTIVE_SHARE * active_in_training:
+        raise InputError(
+            f"Only {active_on_both_days} of the decoder's {len(conditioning.gain)} channels are "
+            f"active in {name}. Check that it is the same array, or train a new decoder."
+        )
+
+
+def _require_same_axes(decoder: Decoder, stretch: Recording) -> None:
+    if len(stretch.axis_names) != len(decoder.axis_names):
+        # The keyword is `kind` in `adapt`, and `adapt` in the other calls.
+        unlabelled = either(command_line="--adapt unlabelled", python="'unlabelled' adaptation")
+        raise InputError(
+            f"The decoder has {len(decoder.axis_names)} axes of position, and {stretch.name} "
+            f"has {len(stretch.axis_names)}. Name them with {option('position')}, or use "
+            f"{unlabelled}."
+        )
+
+
+def join_days(days: Sequence[Recording]) -> Recording:
+    """Join recordings of one array, the latest last, into one recording to train on.
+
+    It has the last day's channels. The earlier days are brought to that day's means and standard
+    deviations, since the decoder will be used on days that are most like it.
+    """
+    last_day = days[-1]
+    baseline = _baseline_without_bursts(last_day)
+    segments: list[Segment] = []
+    for day in days[:-1]:
+        match = find_units(day, last_day.unit_ids, last_day.unit_names)
+        _require_joinable(day, last_day, match)
+        reordered = reorder_units(day, match, last_day.unit_ids, last_day.unit_names)
+        segments.extend(_rescaled_segments(reordered, baseline))
+    segments.extend(last_day.segments)
+
+    notes: list[str] = []
+    warnings: list[str] = []
+    for day in days:
+        notes.extend(day.notes)
+        warnings.extend(f"{day.name}: {warning}" for warning in day.warnings)
     return replace(
-        last,
-        segments=(*segments, *last.segments),
+        last_day,
+        segments=tuple(segments),
         name=", ".join(day.name for day in days),
-        notes=tuple(note for day in days for note in day.notes),
-        warnings=tuple(f"{day.name}: {warning}" for day in days for warning in day.warnings),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _baseline_without_bursts(day: Recording) -> Baseline:
+    calm_counts = without_bursts(day.counts, day.are_features)
+    calm_segment = replace(day.segments[0], counts=calm_counts)
+    return Baseline.of(replace(day, segments=(calm_segment,)), conditioning=None)
+
+
+def _rescaled_segments(day: Recording, baseline: Baseline) -> list[Segment]:
+    """Bring a day's channels to another day's baseline."""
+    rescaling = rescale_channels(
+        Conditioning.none(baseline.mean),
+        baseline,
+        day.counts,
+        bin_s=day.bin_s,
+        are_features=day.are_features,
+    )
+    segments = []
+    for segment in day.segments:
+        counts = rescaling.conditioning.apply(segment.counts).astype(np.float32)
+        segments.append(replace(segment, counts=counts))
+    return segments
+
+
+def _require_joinable(day: Recording, last_day: Recording, match: UnitMatch) -> None:
+    if match.shares_no_channel or _are_different_simulations(day, last_day):
+        cause = "share no channel"
+    elif not _have_same_format(day, last_day):
+        cause = "differ in their bins, axes or kind of signal"
+    else:
+        return
+    raise InputError(
+        f"{day.name} and {last_day.name} {cause}. Train on days of one array and task."
+    )
+
+
+def _are_different_simulations(day: Recording, other: Recording) -> bool:
+    if not day.population or not other.population:
+        return False
+    return not day.population.same_as(other.population)
+
+
+def _have_same_format(day: Recording, other: Recording) -> bool:
+    return (
+        day.bin_s == other.bin_s
+        and len(day.axis_names) == len(other.axis_names)
+        and day.are_features == other.are_features
+        and day.in_pixels == other.in_pixels
     )

@@ -1,4 +1,9 @@
-"""What every kind of decoder offers."""
+"""What every kind of decoder offers.
+
+A `Trainer` fits a `Model`. The model predicts a whole stretch of bins at once, or starts a
+`Stream` that takes them one by one. A model's output at a bin is a preview: the position, in
+metres, that it expects at each of its leads.
+"""
 
 from typing import Protocol, runtime_checkable
 
@@ -6,28 +11,46 @@ from data.arrays import Floats, Ints, Numbers
 
 
 class Stream(Protocol):
-    """A decoder's state in a running loop."""
+    """A decoder in a running loop, with its memory of earlier bins. After a gap, start another."""
 
     def prepare(self) -> None:
-        """Optional: do now what the next step can know already, so that it answers sooner."""
+        """Do the part of the next step that needs no new counts, so that it answers sooner.
+
+        Calling this is optional, and changes no result.
+        """
 
     def step(self, counts: Numbers) -> Floats:
-        """Take the bin that has just ended, (units,), and return the preview, (leads, axes)."""
+        """Decode the bin that has just ended.
+
+        Parameters
+        ----------
+        counts : ndarray of shape (units,)
+            The bin's counts, in the decoder's order of units.
+
+        Returns
+        -------
+        ndarray of shape (leads, axes)
+            The preview, in metres.
+        """
 
 
 class Model(Protocol):
     """A fitted decoder. It never changes, and its output at a bin depends on no later bin."""
 
     def predict(self, counts: Numbers) -> Floats:
-        """(bins, leads, axes) for one continuous stretch: what a new stream would give."""
+        """Take one continuous stretch of (bins, units) counts to (bins, leads, axes) previews.
 
-    def stream(self) -> Stream: ...
+        They are what a new stream would give.
+        """
+
+    def stream(self) -> Stream:
+        """Start a stream that has seen no bins."""
 
     def arrays(self) -> dict[str, Floats]:
-        """Everything that was learnt, for the decoder file. It includes `mean_counts`."""
+        """Return everything that was learnt, for the decoder file. It includes `mean_counts`."""
 
     def learnt_settings(self) -> dict[str, float]:
-        """Values chosen during training, for reports."""
+        """Return the values that were chosen during training, for reports."""
 
 
 class Trainer(Protocol):
@@ -39,7 +62,7 @@ class Trainer(Protocol):
 
 @runtime_checkable
 class SelfValidating(Protocol):
-    """A trainer that holds out rows anyway, so that a rehearsal needs no further fits."""
+    """A trainer that holds out rows anyway, so that held-out predictions need no further fits."""
 
     def validation(self, without: Ints | None) -> tuple[Ints, Floats]:
-        """Rows outside `without`, and their previews by models that did not learn from them."""
+        """Return rows outside `without`, and their previews by models that left them out."""

@@ -1,4 +1,4 @@
-"""The table of decoder names."""
+"""The table of built-in decoders by name, and the way in for a user's own."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,34 +20,48 @@ from decoders.ridge.training import RidgeTrainer
 
 @dataclass(frozen=True)
 class DecoderKind:
-    """`trainer` takes a dataset, α and a seed."""
+    """How to train one kind of decoder, and how to read it from a file."""
 
+    # It takes a dataset, α and a seed, and may ignore the last two.
     trainer: Callable[[Dataset, float | str, int], Trainer]
+    # It rebuilds a model from what the model's `arrays` returned.
     restore: Callable[[Mapping[str, Floats]], Model]
 
 
+def _ridge_trainer(dataset: Dataset, alpha: float | str, seed: int) -> Trainer:
+    return RidgeTrainer(dataset, alpha)
+
+
+def _kalman_trainer(dataset: Dataset, alpha: float | str, seed: int) -> Trainer:
+    return KalmanTrainer(dataset)
+
+
 DECODERS = {
-    "ridge": DecoderKind(lambda data, alpha, _: RidgeTrainer(data, alpha), FirModel.from_arrays),
-    "kalman": DecoderKind(lambda data, *_: KalmanTrainer(data), KalmanModel.from_arrays),
-    "mlp": DecoderKind(MlpTrainer, MlpModel.from_arrays),
+    "ridge": DecoderKind(trainer=_ridge_trainer, restore=FirModel.from_arrays),
+    "kalman": DecoderKind(trainer=_kalman_trainer, restore=KalmanModel.from_arrays),
+    "mlp": DecoderKind(trainer=MlpTrainer, restore=MlpModel.from_arrays),
 }
 
 
 def decoder_kind(name: str) -> DecoderKind:
+    """Look up a built-in decoder, or refuse its name."""
     if name not in DECODERS:
         raise InputError(f"There is no decoder {name!r}. Choose from: {', '.join(DECODERS)}.")
     return DECODERS[name]
 
 
 def as_learner(given: object) -> Learner:
-    """A bare scikit-learn regressor is wrapped."""
-    if (
-        isinstance(given, type)
-        or not hasattr(given, "fit")
-        or type(given).__name__ == "RidgeDecoder"
-    ):
+    """Accept a user's own decoder. A bare scikit-learn regressor is wrapped in a `Regressor`."""
+    is_a_class = isinstance(given, type)
+    # `RidgeDecoder` looks like a regressor, but lags the counts itself. It is told by its name,
+    # since importing it would import scikit-learn.
+    is_ridge_decoder = type(given).__name__ == "RidgeDecoder"
+    if is_a_class or is_ridge_decoder or not hasattr(given, "fit"):
         raise InputError(
             f"A decoder is one of {', '.join(DECODERS)}, an unfitted scikit-learn regressor such "
             f"as Ridge(), or an object with `fit(dataset)`; got {given!r}."
         )
-    return Regressor(given) if hasattr(given, "get_params") else cast(Learner, given)
+    is_scikit_learn_estimator = hasattr(given, "get_params")
+    if is_scikit_learn_estimator:
+        return Regressor(given)
+    return cast(Learner, given)

@@ -1,34 +1,72 @@
-"""Puts a recording's units in a decoder's order."""
+"""Finds a decoder's units in a recording, and puts the recording's columns in their order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from data.recording import Recording
 
-
-def columns_in(
-    recording: Recording, ids: Sequence[int], names: Mapping[int, str]
-) -> tuple[list[int], bool]:
-    """The recording's column for each unit or −1, and whether they were matched by name."""
-    theirs = {recording.unit_names.get(unit): i for i, unit in enumerate(recording.unit_ids)}
-    if names and recording.unit_names and any(names[unit] in theirs for unit in ids):
-        return [theirs.get(names[unit], -1) for unit in ids], True
-    if tuple(ids) == recording.unit_ids:
-        return list(range(len(ids))), False
-    by_id = {unit: column for column, unit in enumerate(recording.unit_ids)}
-    return [by_id.get(unit, -1) for unit in ids], False
+# Stands in for the column of a unit that the recording does not have.
+_NO_COLUMN = -1
 
 
-def reordered(
-    recording: Recording, columns: Sequence[int], ids: Sequence[int], names: Mapping[int, str]
+@dataclass(frozen=True, eq=False)
+class UnitMatch:
+    """Where the wanted units are in a recording."""
+
+    # The recording's column for each wanted unit, or `_NO_COLUMN`.
+    columns: list[int]
+    # Whether the columns were found by the units' names. Otherwise they were found by id.
+    by_name: bool
+    # Whether both the wanted units and the recording's have names.
+    both_are_named: bool
+
+    @property
+    def is_missing(self) -> list[bool]:
+        """For each wanted unit, whether the recording lacks it."""
+        return [column == _NO_COLUMN for column in self.columns]
+
+    @property
+    def shares_no_channel(self) -> bool:
+        """Whether no unit is in both. Equal ids do not count where all the names differ."""
+        if self.both_are_named and not self.by_name:
+            return True
+        return all(self.is_missing)
+
+
+def find_units(
+    recording: Recording, unit_ids: Sequence[int], unit_names: Mapping[int, str]
+) -> UnitMatch:
+    """Look for units in a recording: by name if any name is shared, and otherwise by id."""
+    both_are_named = bool(unit_names) and bool(recording.unit_names)
+    if both_are_named:
+        column_of_name = {
+            recording.unit_names.get(unit): column for column, unit in enumerate(recording.unit_ids)
+        }
+        columns = [column_of_name.get(unit_names[unit], _NO_COLUMN) for unit in unit_ids]
+        if any(column != _NO_COLUMN for column in columns):
+            return UnitMatch(columns=columns, by_name=True, both_are_named=True)
+
+    if tuple(unit_ids) == recording.unit_ids:
+        # This holds even if some ids are repeated, which a look-up would confuse.
+        columns = list(range(len(unit_ids)))
+    else:
+        column_of_id = {unit: column for column, unit in enumerate(recording.unit_ids)}
+        columns = [column_of_id.get(unit, _NO_COLUMN) for unit in unit_ids]
+    return UnitMatch(columns=columns, by_name=False, both_are_named=both_are_named)
+
+
+def reorder_units(
+    recording: Recording, match: UnitMatch, unit_ids: Sequence[int], unit_names: Mapping[int, str]
 ) -> Recording:
-    """A unit that is missing is silent."""
-    if list(columns) == list(range(len(recording.unit_ids))):
-        return replace(recording, unit_ids=tuple(ids), unit_names=names)
-    present = np.array(columns) >= 0
-    segments = tuple(
-        replace(part, counts=part.counts[:, columns] * present) for part in recording.segments
-    )
-    return replace(recording, segments=segments, unit_ids=tuple(ids), unit_names=names)
+    """Return the recording with just the wanted units, in order. A missing unit is silent."""
+    segments = recording.segments
+    is_in_order = match.columns == list(range(len(recording.unit_ids)))
+    if not is_in_order:
+        is_present = np.logical_not(match.is_missing)
+        segments = tuple(
+            replace(segment, counts=segment.counts[:, match.columns] * is_present)
+            for segment in segments
+        )
+    return replace(recording, segments=segments, unit_ids=tuple(unit_ids), unit_names=unit_names)

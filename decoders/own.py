@@ -1,8 +1,8 @@
-"""A user's own decoder: what it must offer, and how it is held to the rules that ours follow."""
+"""A user's own decoder: what it must offer, and how it is held to the built-in decoders' rules."""
 
 import copy
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -11,39 +11,102 @@ from data.errors import InputError
 from decoders.dataset import Dataset
 from decoders.interface import Stream
 
-_PROBED_BINS = 40
+# Each fit is checked on one history and this many more bins. More could catch a longer memory,
+# and would slow every fold.
+_CHECKED_BINS = 40
+# Streamed and batch previews may differ by this share of the range of positions, which leaves
+# room for rounding in single precision.
+_STREAM_TOLERANCE_SHARE = 1e-4
 
 
 class Predictor(Protocol):
-    """What a `Learner` returns. It may also have a `stream()`, as a `Decoder` has."""
+    """The fitted decoder that a `Learner` returns.
+
+    It may also have a `stream()`, which returns a new object whose `step(counts)` takes one bin's
+    (units,) counts and returns (leads, axes).
+    """
 
     def predict(self, counts: Numbers) -> Floats:
-        """(bins, leads, axes) in metres, for one continuous stretch of (bins, units) counts.
+        """Predict the position at each lead, for one continuous stretch of bins.
 
         The output at a bin may depend on no later bin. Without `stream()`, it may depend on no
         more than the history.
+
+        Parameters
+        ----------
+        counts : ndarray of shape (bins, units)
+            The counts of consecutive bins.
+
+        Returns
+        -------
+        ndarray of shape (bins, leads, axes)
+            A finite preview for every bin, the first included, in metres.
         """
 
 
 class Learner(Protocol):
-    """A kind of decoder. Results call it by its `name` attribute, or else by its class."""
+    """A kind of decoder of your own, to give as `decoder` to `train`, `evaluate` or `simulate`.
+
+    Any object with this `fit` will do. Results call it by its `name` attribute, or else by its
+    class. Each fit is checked to be causal, and to give the same previews bin by bin as for a
+    whole stretch. It cannot be saved in a decoder file.
+
+    Examples
+    --------
+    This one regresses the position at every lead on the newest bin alone.
+
+    >>> import bmi
+    >>> import numpy as np
+    >>> class NewestBin:
+    ...     def fit(self, dataset):
+    ...         targets_m = dataset.targets(dataset.rows)
+    ...         inputs = np.insert(dataset.counts[dataset.rows], 0, 1, axis=1)
+    ...         self.weights = np.tensordot(np.linalg.pinv(inputs), targets_m, axes=1)
+    ...         return self
+    ...
+    ...     def predict(self, counts):
+    ...         return np.tensordot(np.insert(counts, 0, 1, axis=1), self.weights, axes=1)
+    >>> recording = bmi.synthesize(units=20, seconds=30)
+    >>> decoder = bmi.train(recording, decoder=NewestBin(), leads_s=[0, 0.1])
+    >>> decoder.kind, decoder.predict(recording).shape
+    ('NewestBin', (600, 2, 2))
+    """
 
     def fit(self, dataset: Dataset) -> Predictor:
-        """Learn from `dataset.rows`, and return a new object. It is called for every fold."""
+        """Learn from a dataset's rows. It is called for every fold, on a copy of the learner.
+
+        Parameters
+        ----------
+        dataset : Dataset
+            The training rows, and only the bins that they read or predict.
+
+        Returns
+        -------
+        Predictor
+            An object whose `predict(counts)` takes (bins, units) to (bins, leads, axes) in metres.
+            The output at a bin may depend on no later bin. If it depends on more than the history,
+            the object also needs a `stream()`, as a `Decoder` has.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class OwnModel:
+    """Makes a user's predictor a `Model`."""
+
     predictor: Predictor
     history_bins: int
+    # (units,): the mean counts in training, which adaptation expects of every model.
     mean_counts: Floats
 
     def predict(self, counts: Numbers) -> Floats:
         return np.asarray(self.predictor.predict(counts), dtype=float)
 
     def stream(self) -> Stream:
-        own = getattr(self.predictor, "stream", None)
-        return _OwnStream(self, own() if own else None)
+        start_stream = getattr(self.predictor, "stream", None)
+        users_stream = start_stream() if start_stream else None
+        if users_stream is None:
+            return _HistoryStream(self)
+        return _UsersStream(users_stream)
 
     def arrays(self) -> dict[str, Floats]:
         return {"mean_counts": self.mean_counts}
@@ -52,51 +115,77 @@ class OwnModel:
         return {}
 
 
-class _OwnStream:
-    """The user's stream, or else the last row of a prediction on the history."""
+class _UsersStream:
+    """Wraps a predictor's own stream, which need not have `prepare` or return an array."""
 
-    def __init__(self, model: OwnModel, own: Any) -> None:
-        self._model, self._own = model, own
-        self._recent: Floats = np.empty((0, len(model.mean_counts)))
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
 
     def prepare(self) -> None:
-        if hasattr(self._own, "prepare"):
-            self._own.prepare()
+        if hasattr(self._stream, "prepare"):
+            self._stream.prepare()
 
     def step(self, counts: Numbers) -> Floats:
-        if self._own is not None:
-            return np.asarray(self._own.step(counts), dtype=float)
-        self._recent = np.vstack([self._recent, counts])[-self._model.history_bins :]
-        return np.asarray(self._model.predict(self._recent)[-1])
+        return np.asarray(self._stream.step(counts), dtype=float)
+
+
+class _HistoryStream:
+    """Streams a predictor that has no stream, by predicting the latest history at every step."""
+
+    def __init__(self, model: OwnModel) -> None:
+        self._model = model
+        self._history: Floats = np.empty((0, len(model.mean_counts)))
+
+    def prepare(self) -> None:
+        """Do nothing, since the predictor cannot start without the new bin."""
+
+    def step(self, counts: Numbers) -> Floats:
+        with_newest = np.vstack([self._history, counts])
+        self._history = with_newest[-self._model.history_bins :]
+        previews_m = self._model.predict(self._history)
+        return np.asarray(previews_m[-1])
 
 
 class OwnTrainer:
-    """The learner is shown the training rows' bins and no others, so no test row can leak."""
+    """Makes a user's learner a `Trainer`. Messages call the learner `name`."""
 
     def __init__(self, learner: Learner, name: str, dataset: Dataset) -> None:
-        self._learner, self._name, self._dataset = learner, name, dataset
+        self._learner = learner
+        self._name = name
+        self._dataset = dataset
 
     def fit(self, without: Ints | None = None) -> OwnModel:
+        """Fit on the dataset's rows but those in `without`, and check the result."""
+        # The learner is shown the training rows' bins and no others, so no test row can leak.
         dataset = self._dataset.only(self._dataset.rows_outside(without))
         # A copy, since a learner that returns itself would be changed by the next fold.
         predictor = copy.deepcopy(self._learner).fit(dataset)
         if not hasattr(predictor, "predict"):
             raise InputError(f"{self._name}.fit must return an object with `predict(counts)`.")
-        model = OwnModel(predictor, dataset.layout.history_bins, dataset.counts.mean(axis=0))
+        model = OwnModel(
+            predictor=predictor,
+            history_bins=dataset.layout.history_bins,
+            mean_counts=dataset.counts.mean(axis=0),
+        )
         self._check(model, dataset)
         return model
 
     def _check(self, model: OwnModel, dataset: Dataset) -> None:
-        counts = dataset.counts[: model.history_bins + _PROBED_BINS]
-        whole, stream = model.predict(counts), model.stream()
-        expected = (len(counts), len(dataset.layout.lead_bins), dataset.position.shape[1])
-        if whole.shape != expected or not np.isfinite(whole).all():
+        """Refuse a model with malformed previews, or one that would do otherwise in a run."""
+        counts = dataset.counts[: model.history_bins + _CHECKED_BINS]
+        batch_m = model.predict(counts)
+        stream = model.stream()
+        expected_shape = (len(counts), len(dataset.layout.lead_bins), dataset.position.shape[1])
+        if batch_m.shape != expected_shape or not np.isfinite(batch_m).all():
             raise InputError(
-                f"{self._name} must predict finite (bins, leads, axes), here {expected}; got "
-                f"{whole.shape}."
+                f"{self._name} must predict finite (bins, leads, axes), here {expected_shape}; "
+                f"got {batch_m.shape}."
             )
-        stepped = np.array([stream.step(row) for row in counts])
-        if not np.allclose(stepped, whole, rtol=0, atol=1e-4 * np.ptp(dataset.position)):
+
+        # A stream cannot see later bins, so agreeing with it shows that `predict` does not either.
+        streamed_m = np.array([stream.step(bin_counts) for bin_counts in counts])
+        tolerance_m = _STREAM_TOLERANCE_SHARE * np.ptp(dataset.position)
+        if not np.allclose(streamed_m, batch_m, rtol=0, atol=tolerance_m):
             raise InputError(
                 f"{self._name} gives other previews bin by bin than for a whole stretch, so its "
                 "scores would not hold in a run. It may use no later bin and no chance, and needs "

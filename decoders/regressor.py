@@ -1,7 +1,7 @@
-"""Makes any scikit-learn regressor a lead decoder."""
+"""Makes a decoder of any scikit-learn regressor."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,72 +10,135 @@ from data.arrays import Floats, Numbers
 from data.memory import require_memory
 from decoders.dataset import Dataset
 
-_CHUNK_ROWS = 4096
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+
+# Histories are copied out for this many bins at a time, which bounds the memory of a prediction.
+_CHUNK_BINS = 4096
+# This allows for three copies of the features in double precision, the estimator's own included.
+_BYTES_PER_FEATURE = 24
 
 
 class Regressor:
-    """Fits a copy of `estimator` from the history of counts to the position at every lead.
+    """A `Learner` that fits a scikit-learn regressor from the history of counts to every lead.
 
-    Its features are the counts of each bin of the history, oldest first. Its targets are
-    standardised. One that takes a single target is fitted once for each lead and axis.
+    Its features are the counts of each bin of the history, oldest first. Its targets are centred,
+    and divided by their mean standard deviation. A bare regressor that is given as a `decoder` is
+    wrapped in this class, so you need it only to choose the name.
+
+    Parameters
+    ----------
+    estimator : scikit-learn regressor or pipeline
+        It is cloned for each fit, and never changed. One that takes a single target is fitted once
+        for each lead and axis.
+    name : str, optional
+        What results call the decoder. The default is the name of the estimator's class.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> from sklearn.linear_model import Ridge
+    >>> recording = bmi.synthesize(units=20, seconds=30)
+    >>> learner = bmi.Regressor(Ridge(alpha=500), name="strong ridge")
+    >>> decoder = bmi.train(recording, decoder=learner, history_s=0.2, leads_s=[0, 0.1])
+    >>> decoder.kind, decoder.predict(recording).shape
+    ('strong ridge', (600, 2, 2))
     """
 
-    def __init__(self, estimator: Any, name: str | None = None) -> None:
-        self.estimator, self.name = estimator, name or type(estimator).__name__
+    def __init__(self, estimator: "BaseEstimator", name: str | None = None) -> None:
+        self.estimator = estimator
+        self.name = name or type(estimator).__name__
 
-    def fit(self, dataset: Dataset) -> "_Fitted":
+    def fit(self, dataset: Dataset) -> "_FittedRegressor":
+        """Fit a clone of the estimator on a dataset's rows.
+
+        Parameters
+        ----------
+        dataset : Dataset
+            The rows to learn from.
+
+        Returns
+        -------
+        Predictor
+            The fitted decoder, with `predict(counts)` and `stream()`.
+
+        Raises
+        ------
+        InputError
+            If the histories of all the rows would not fit in memory.
+        """
         # Importing scikit-learn takes a second, which only its users should pay.
         from sklearn.base import clone
         from sklearn.multioutput import MultiOutputRegressor
         from sklearn.utils import get_tags
 
-        rows, history = dataset.rows, dataset.layout.history_bins
+        rows = dataset.rows
+        history_bins = dataset.layout.history_bins
         require_memory(
-            24 * len(rows) * history * dataset.counts.shape[1],
+            _BYTES_PER_FEATURE * len(rows) * history_bins * dataset.counts.shape[1],
             f"Fitting {self.name}",
             "Shorten the history, or use fewer units.",
         )
-        targets = dataset.targets(rows)
-        mean, scale = targets.mean(axis=0), float(targets.std(axis=0).mean()) or 1.0
-        scaled = ((targets - mean) / scale).reshape(len(rows), -1)
-        estimator, single = clone(self.estimator), scaled.shape[1] == 1
-        if not (single or get_tags(estimator).target_tags.multi_output):
+
+        # Estimators' defaults suit targets of about 1, not metres. One scale for all outputs
+        # keeps their relative sizes.
+        targets_m = dataset.targets(rows)
+        mean_m = targets_m.mean(axis=0)
+        scale_m = float(targets_m.std(axis=0).mean()) or 1.0
+        targets = ((targets_m - mean_m) / scale_m).reshape(len(rows), -1)
+
+        estimator = clone(self.estimator)
+        if targets.shape[1] == 1:
+            targets = targets[:, 0]
+        elif not get_tags(estimator).target_tags.multi_output:
             estimator = MultiOutputRegressor(estimator)
         features = dataset.histories(rows).reshape(len(rows), -1).astype(float)
-        estimator.fit(features, scaled[:, 0] if single else scaled)
-        return _Fitted(
-            estimator, np.tile(dataset.counts.mean(axis=0), (history - 1, 1)), mean, scale
+        estimator.fit(features, targets)
+        return _FittedRegressor(
+            estimator=estimator,
+            initial_history=np.tile(dataset.counts.mean(axis=0), (history_bins - 1, 1)),
+            mean_m=mean_m,
+            scale_m=scale_m,
         )
 
 
 @dataclass(frozen=True, eq=False)
-class _Fitted:
-    """`before` stands in for the bins before the first."""
+class _FittedRegressor:
+    """A fitted estimator, with what is needed to feed it and to scale its output back."""
 
-    estimator: Any
-    before: Floats
+    estimator: "BaseEstimator"
+    # (history − 1, units): the mean counts, which stand in for the bins before the first.
+    initial_history: Floats
+    # A preview is this (leads, axes) mean, plus the scale times the estimator's output.
     mean_m: Floats
     scale_m: float
 
-    def previews(self, counts: Numbers) -> Floats:
-        """For each bin that has its whole history in `counts`."""
-        windows = sliding_window_view(counts, (len(self.before) + 1, counts.shape[1]))[:, 0]
-        chunks = np.split(windows, range(_CHUNK_ROWS, len(windows), _CHUNK_ROWS))
-        scaled = np.concatenate([self.estimator.predict(c.reshape(len(c), -1)) for c in chunks])
-        return np.asarray(self.mean_m + self.scale_m * scaled.reshape(-1, *self.mean_m.shape))
+    def predict_whole_histories(self, counts: Numbers) -> Floats:
+        """Return the previews of just those bins that have their whole history in `counts`."""
+        history_shape = (len(self.initial_history) + 1, counts.shape[1])
+        histories = sliding_window_view(counts, history_shape)[:, 0]  # (bins, history, units)
+        outputs = []
+        for start in range(0, len(histories), _CHUNK_BINS):
+            chunk = histories[start : start + _CHUNK_BINS]
+            outputs.append(self.estimator.predict(chunk.reshape(len(chunk), -1)))
+        scaled = np.concatenate(outputs).reshape(-1, *self.mean_m.shape)
+        return np.asarray(self.mean_m + self.scale_m * scaled)
 
     def predict(self, counts: Numbers) -> Floats:
-        return self.previews(np.vstack([self.before, counts]))
+        return self.predict_whole_histories(np.vstack([self.initial_history, counts]))
 
-    def stream(self) -> "_Stream":
-        return _Stream(self)
+    def stream(self) -> "_RegressorStream":
+        return _RegressorStream(self)
 
 
-class _Stream:
-    def __init__(self, fitted: _Fitted) -> None:
-        self._fitted, self._past = fitted, fitted.before
+class _RegressorStream:
+    """Runs a fitted regressor bin by bin."""
+
+    def __init__(self, fitted: _FittedRegressor) -> None:
+        self._fitted = fitted
+        self._earlier_bins = fitted.initial_history
 
     def step(self, counts: Numbers) -> Floats:
-        window = np.vstack([self._past, counts])
-        self._past = window[1:]
-        return np.asarray(self._fitted.previews(window)[0])
+        history = np.vstack([self._earlier_bins, counts])
+        self._earlier_bins = history[1:]
+        return np.asarray(self._fitted.predict_whole_histories(history)[0])

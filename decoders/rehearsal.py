@@ -1,4 +1,8 @@
-"""Previews of training rows by models that did not see them, for choosing a rig's settings."""
+"""Held-out predictions: previews of training rows by models that did not learn from those rows.
+
+They show how a decoder will do on new spikes, so a rig's lead and fusion weight are chosen on
+them. A decoder keeps them as its `rehearsal`.
+"""
 
 from dataclasses import dataclass
 
@@ -6,56 +10,80 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.arrays import Floats, Ints
-from decoders.crossval import fold_around, previews_of
+from decoders.crossval import fold_around, leaves_enough_to_train, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
 from decoders.interface import SelfValidating, Trainer
-from decoders.stillness import Stillness, stillness
+from decoders.stillness import PLANAR_AXES, Stillness, stillness
 
+# Each fold costs one more fit. With fewer, the models would be less like the one trained on all.
 _FOLDS = 4
-_ENOUGH_ROWS = 15_000
+# This is over 12 minutes of 50 ms bins. It bounds the decoder file, and the time to choose a lead.
+_MOST_ROWS = 15_000
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutPredictions:
-    """For each of the bins `rows`, the preview and the true position, in their first two axes.
+    """Held-out previews beside the true position, in the first two axes.
 
-    `path_m` is the position in every bin, through the last row's longest lead, and `resting` marks
-    the rows where the hand rests. Version 1 decoder files have neither.
+    Decoder files store the fields by name. Those of version 1 lack the last two.
     """
 
+    # (rows,): the bins that were predicted, in rising order.
     rows: Ints
+    # (rows, leads, axes)
     previews_m: NDArray[np.float32]
+    # (rows, axes): the true position at the end of each of those bins.
     position_m: Floats
+    # (bins, axes): the true position in every bin, through the last row's longest lead.
     path_m: Floats | None = None
+    # (rows,): whether the hand rests.
     resting: NDArray[np.bool_] | None = None
 
     @classmethod
     def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "HeldOutPredictions":
-        path_m = dataset.position[: rows[-1] + dataset.layout.lead_bins[-1] + 1, :2]
-        return cls(rows, previews_m[..., :2].astype(np.float32), path_m[rows], path_m)
+        """Pair the previews of some rows with the dataset's positions."""
+        last_predicted_bin = rows[-1] + dataset.layout.lead_bins[-1]
+        path_m = dataset.position[: last_predicted_bin + 1, :PLANAR_AXES]
+        return cls(
+            rows=rows,
+            previews_m=previews_m[..., :PLANAR_AXES].astype(np.float32),
+            position_m=path_m[rows],
+            path_m=path_m,
+        )
 
     def stillness(self, bin_s: float) -> Stillness:
-        still = np.zeros(len(self.rows), bool) if self.resting is None else self.resting
-        return stillness(self.previews_m[still].astype(float), self.position_m[still], bin_s)
+        """Measure the error while the hand rests. It is NaN if too few rests are known."""
+        is_resting = self.resting
+        if is_resting is None:
+            is_resting = np.zeros(len(self.rows), bool)
+        previews_m = self.previews_m[is_resting].astype(float)
+        return stillness(previews_m, self.position_m[is_resting], bin_s)
 
 
 def rehearse(
     dataset: Dataset, trainer: Trainer, without: Ints | None = None
 ) -> HeldOutPredictions | None:
-    """Cross-validates inside the rows outside `without`. None if there are too few of them."""
+    """Cross-validate inside the rows that are not in `without`, or return None if they are few."""
     if isinstance(trainer, SelfValidating):
-        rows, previews = trainer.validation(without)
-        return HeldOutPredictions.of(dataset, rows[:_ENOUGH_ROWS], previews[:_ENOUGH_ROWS])
-    outside = np.empty(0, dtype=np.int64) if without is None else without
-    rows, previews_m = np.empty(0, dtype=np.int64), []
-    for test in np.array_split(dataset.rows_outside(without), _FOLDS):
-        if len(test) < FEWEST_ROWS:
+        rows, previews_m = trainer.validation(without)
+        return HeldOutPredictions.of(dataset, rows[:_MOST_ROWS], previews_m[:_MOST_ROWS])
+
+    rows_by_fold = []
+    previews_by_fold = []
+    rows_wanted = _MOST_ROWS
+    for block in np.array_split(dataset.rows_outside(without), _FOLDS):
+        if len(block) < FEWEST_ROWS:
             return None
-        withheld = np.union1d(outside, fold_around(dataset, test).withheld)
-        if len(dataset.rows) - len(withheld) < FEWEST_ROWS:
+        fold = fold_around(dataset, block, also_withheld=without)
+        if not leaves_enough_to_train(dataset, fold):
             return None
-        test = test[: _ENOUGH_ROWS - len(rows)]
-        previews_m.append(previews_of(trainer.fit(withheld), dataset, test)[..., :2])
-        if len(rows := np.append(rows, test)) == _ENOUGH_ROWS:
+        model = trainer.fit(fold.withheld)
+        rows = block[:rows_wanted]
+        rows_by_fold.append(rows)
+        previews_by_fold.append(previews_of(model, dataset, rows)[..., :PLANAR_AXES])
+        rows_wanted -= len(rows)
+        if rows_wanted == 0:
             break
-    return HeldOutPredictions.of(dataset, rows, np.concatenate(previews_m))
+    return HeldOutPredictions.of(
+        dataset, np.concatenate(rows_by_fold), np.concatenate(previews_by_fold)
+    )

@@ -1,4 +1,4 @@
-"""How a decoder holds still: its held-out error while the hand rests, at each lead."""
+"""How well a decoder holds still: its held-out error while the hand rests, at each lead."""
 
 from dataclasses import dataclass
 
@@ -15,59 +15,113 @@ NO_RESTS = (
     "and a lead may pull a holding cursor off its target. For a task with a hold, record rests of "
     "a second or more at several targets."
 )
-_BEFORE_S, _AFTER_S = 0.3, 0.5
-# Both are shares of the RMS distance of the hand from its mean.
-_STILL_SHARE, _SPREAD_SHARE = 0.15, 0.3
-_FEWEST_REST_S, _FEWEST_REST_SHARE = 3.0, 0.02
+# The cursor moves in a plane, so only the first two axes of a position are judged.
+PLANAR_AXES = 2
+
+# A bin is a rest if the hand stays put from this long before it to at least this long after it.
+# A longer window keeps out more of the ends of movements, and finds fewer rests.
+_STILL_BEFORE_S = 0.3
+_STILL_AFTER_S = 0.5
+# The next two are shares of the hand's RMS distance from its mean, so that they suit any task.
+# Staying put is staying in a box with a shorter diagonal than this.
+_STILL_RANGE_SHARE = 0.15
+# Rests must be spread more widely than this, or they show nothing about holding elsewhere.
+_LEAST_REST_SPREAD_SHARE = 0.3
+# Rests count only if they add up to this long, and to this share of the recording.
+_LEAST_REST_S = 3.0
+_LEAST_REST_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Stillness:
-    """RMS distances for each lead. Bias is the part of the error that the place predicts."""
+    """A decoder's error while the hand rests, as RMS distances in metres.
+
+    Attributes
+    ----------
+    bias_m : ndarray of shape (leads,)
+        The part of the error that is a linear function of where the hand rests, such as a pull
+        towards the centre.
+    jitter_m : ndarray of shape (leads,)
+        The remainder of the error.
+    """
 
     bias_m: Floats
     jitter_m: Floats
 
 
 def resting(recording: Recording, layout: Layout) -> NDArray[np.bool_]:
-    """The bins around which the hand stays put, through the longest lead.
+    """Mark the bins around which the hand stays put, through the longest lead.
 
-    None is marked if they are too few, or all in one place, to learn holding from.
+    No bin is marked if the rests are too few, or all in one place, to learn holding from.
     """
-    before = round(_BEFORE_S / layout.bin_s)
-    after = max(round(_AFTER_S / layout.bin_s), layout.lead_bins[-1])
-    position_m, window = recording.position_m[:, :2], before + after + 1
-    size_m, parts = radius_m(position_m), []
+    bins_before = round(_STILL_BEFORE_S / layout.bin_s)
+    bins_after = max(round(_STILL_AFTER_S / layout.bin_s), layout.lead_bins[-1])
+    position_m = recording.position_m[:, :PLANAR_AXES]
+    radius_m = _rms_radius_m(position_m)
+
+    by_segment = []
     for segment in recording.segments:
-        # Beyond a segment's ends the hand could be anywhere.
-        high_m, less_low_m = (
-            maximum_filter1d(
-                sign * segment.position_m[:, :2],
-                window,
-                axis=0,
-                mode="constant",
-                cval=np.inf,
-                origin=before - window // 2,
-            )
-            for sign in (1, -1)
+        range_m = _range_around_m(segment.position_m[:, :PLANAR_AXES], bins_before, bins_after)
+        by_segment.append(range_m < _STILL_RANGE_SHARE * radius_m)
+    is_resting: NDArray[np.bool_] = np.concatenate(by_segment)
+
+    fewest_bins = max(_LEAST_REST_S / layout.bin_s, _LEAST_REST_SHARE * len(is_resting))
+    if is_resting.sum() < fewest_bins:
+        return np.zeros_like(is_resting)
+    are_spread_out = _rms_radius_m(position_m[is_resting]) > _LEAST_REST_SPREAD_SHARE * radius_m
+    if not are_spread_out:
+        return np.zeros_like(is_resting)
+    return is_resting
+
+
+def _range_around_m(position_m: Floats, bins_before: int, bins_after: int) -> Floats:
+    """Return, for each bin, the diagonal of the box that holds the path in a window around it.
+
+    It is infinite where the window passes an end of the segment, since the hand could be anywhere.
+    """
+    window_bins = bins_before + bins_after + 1
+
+    def highest(values: Floats) -> Floats:
+        maxima: Floats = maximum_filter1d(
+            values,
+            size=window_bins,
+            axis=0,
+            mode="constant",
+            cval=np.inf,
+            origin=bins_before - window_bins // 2,
         )
-        parts.append(np.linalg.norm(high_m + less_low_m, axis=1) < _STILL_SHARE * size_m)
-    still: NDArray[np.bool_] = np.concatenate(parts)
-    enough = still.sum() >= max(_FEWEST_REST_S / layout.bin_s, _FEWEST_REST_SHARE * len(still))
-    return still & (enough and radius_m(position_m[still]) > _SPREAD_SHARE * size_m)
+        return maxima
+
+    highest_m = highest(position_m)
+    lowest_m = -highest(-position_m)
+    return np.asarray(np.linalg.norm(highest_m - lowest_m, axis=1))
+
+
+def _rms_radius_m(position_m: Floats) -> float:
+    """Return the RMS distance of (bins, axes) positions from their mean."""
+    return float(np.sqrt(position_m.var(axis=0).sum()))
 
 
 def stillness(previews_m: Floats, position_m: Floats, bin_s: float) -> Stillness:
-    """From (rows, leads, axes) previews at rest at (rows, axes) positions. NaN if they are few."""
-    if len(position_m) * bin_s < _FEWEST_REST_S:
-        return Stillness(*np.full((2, previews_m.shape[1]), np.nan))
+    """Split the error of resting rows into bias and jitter, which are NaN if the rows are few.
+
+    `previews_m` is (rows, leads, axes), and `position_m` is (rows, axes).
+    """
+    row_count = len(position_m)
+    if row_count * bin_s < _LEAST_REST_S:
+        leads = previews_m.shape[1]
+        return Stillness(bias_m=np.full(leads, np.nan), jitter_m=np.full(leads, np.nan))
+
+    # At rest, the true position is the same at every lead.
     errors_m = previews_m - position_m[:, None]
-    places = np.column_stack([np.ones(len(position_m)), position_m - position_m.mean(axis=0)])
-    fit = np.linalg.lstsq(places, errors_m.reshape(len(places), -1))[0]
-    bias_m = (places @ fit).reshape(errors_m.shape)
-    parts_m = (bias_m, errors_m - bias_m)
-    return Stillness(*(np.sqrt(np.square(each).sum(axis=2).mean(axis=0)) for each in parts_m))
+    # The bias is the least-squares fit of the errors by an offset and the position.
+    design = np.column_stack([np.ones(row_count), position_m - position_m.mean(axis=0)])
+    coefficients = np.linalg.lstsq(design, errors_m.reshape(row_count, -1))[0]
+    bias_m = (design @ coefficients).reshape(errors_m.shape)
+    return Stillness(bias_m=_rms_length_m(bias_m), jitter_m=_rms_length_m(errors_m - bias_m))
 
 
-def radius_m(position_m: Floats) -> float:
-    return float(np.sqrt(position_m.var(axis=0).sum()))
+def _rms_length_m(vectors_m: Floats) -> Floats:
+    """Return the RMS length of (rows, leads, axes) vectors at each lead."""
+    squared_lengths_m2 = np.square(vectors_m).sum(axis=2)
+    return np.asarray(np.sqrt(squared_lengths_m2.mean(axis=0)))

@@ -1,4 +1,4 @@
-"""A fitted model together with what it was trained on."""
+"""`Decoder`, a fitted model with what it was trained on, and `Training`, which makes one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,30 +8,88 @@ import numpy as np
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.extraction import Extraction
+from data.naming import option
 from data.population import Population
 from data.readers.options import Reading
 from data.recording import Recording
-from decoders.baseline import Baseline, Drift, dead_and_changed
-from decoders.conditioning import Conditioned, Conditioning, ConditioningTrainer, burst_total
+from decoders.baseline import Baseline, without_bursts
+from decoders.conditioning import Conditioned, Conditioning, ConditioningTrainer
 from decoders.dataset import Dataset
+from decoders.drift import Drift, find_channel_changes
 from decoders.interface import Model, Stream, Trainer
 from decoders.kinds import DECODERS, as_learner, decoder_kind
 from decoders.layout import Layout
-from decoders.matching import columns_in, reordered
+from decoders.matching import UnitMatch, find_units, reorder_units
 from decoders.own import Learner, OwnTrainer
 from decoders.rehearsal import HeldOutPredictions, rehearse
-from decoders.ridge.training import check_alpha
+from decoders.ridge.penalty import check_alpha
 from decoders.stillness import Stillness, resting
 
-_WIDEST_M = 5.0
+# No arm reaches this far, so a wider workspace cannot be in metres.
+_WIDEST_WORKSPACE_M = 5.0
+# Bin widths that differ by less than this differ only by rounding.
+_BIN_TOLERANCE_S = 1e-9
+# A model is given steady counts for this many histories before its output is read. One would
+# settle a ridge decoder, but a Kalman filter remembers for longer.
+_SETTLING_HISTORIES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
-    """What a decoder file holds. `workspace_m` is the training position's [lowest, highest].
+    """A fitted model together with what it was trained on, which is what a decoder file holds.
 
-    The `model` takes counts that have been through the `conditioning`, and `baseline` describes
-    those as they were in training. `adapted_on` names what it was last carried over to.
+    Get one from `train`, `adapt` or `load_decoder`. It never changes. Its output at each bin is a
+    preview: the intended position at each of its leads.
+
+    Parameters
+    ----------
+    kind : str
+        "ridge", "kalman", "mlp", or the name of your own learner.
+    model : Model
+        The fitted model. It takes counts that have been through the `conditioning`.
+    layout : Layout
+        The width of a bin, and the history and the leads in bins.
+    unit_ids : tuple of int
+        The units, in the order in which the model takes their counts.
+    axis_names : tuple of str
+        The axes of position, in the order of a preview.
+    workspace_m : ndarray of shape (2, axes)
+        The lowest and the highest position in training, in metres.
+    trained_on : str
+        The name of the training recording.
+    population : Population, optional
+        The simulated neurons of a synthetic recording, with which a simulated user can drive it.
+    rehearsal : HeldOutPredictions, optional
+        Held-out predictions: previews of up to 15,000 training rows by models that did not learn
+        from them, beside the true position. The lead and the fusion weight are chosen on these.
+    conditioning : Conditioning, optional
+        The scaling of each channel, and the limits beyond which a bin is blanked as an artifact.
+    baseline : Baseline, optional
+        The means and the covariance of the conditioned channels in training.
+    unit_names : mapping of int to str, optional
+        The name of each unit id, if the training recording had names.
+    are_features : bool, default False
+        Whether it takes features that are not spike counts, such as band power.
+    extraction : Extraction, optional
+        How raw voltage was turned into its input, with the thresholds.
+    adapted_on : str, default ""
+        The name of the recording that it was last adapted on, if any.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> import numpy as np
+    >>> earlier, later = bmi.synthesize(units=30, seconds=60).split(50)
+    >>> decoder = bmi.train(earlier, leads_s=[0, 0.1, 0.2])
+    >>> previews_m = decoder.predict(later)
+    >>> previews_m.shape
+    (200, 3, 2)
+
+    A stream gives the same previews, one bin at a time.
+
+    >>> stream = decoder.stream()
+    >>> np.allclose([stream.step(counts) for counts in later.counts], previews_m)
+    True
     """
 
     kind: str
@@ -51,182 +109,331 @@ class Decoder:
     adapted_on: str = ""
 
     @property
-    def whole_model(self) -> Model:
-        """It takes counts as they come."""
-        return Conditioned(self.conditioning, self.model) if self.conditioning else self.model
-
-    @property
-    def usual(self) -> Baseline:
-        return self.baseline or Baseline.poisson(self.model.arrays()["mean_counts"], self.bin_s)
-
-    def reading(self, given: Reading | None) -> Reading:
-        """With its own bins and thresholds, unless others are given."""
-        given = given or Reading()
-        values = given.spike_values or ("features" if self.are_features else None)
-        given = replace(given, feature=self.extraction.feature) if self.extraction else given
-        return replace(
-            given, bin_s=given.bin_s or self.bin_s, spike_values=values, extraction=self.extraction
-        )
-
-    def drift(self, counts: Numbers) -> Drift:
-        """How these (bins, units) counts differ from those that it expects."""
-        front, usual = self.conditioning or Conditioning.none(self.usual.mean), self.usual
-        calm = counts if self.are_features else counts[counts.sum(axis=1) <= burst_total(counts)]
-        values = front.gain * calm.mean(axis=0, dtype=float) + front.offset
-        # An adapted channel's offset hides its silence, so that is looked for in the counts.
-        values = np.where(calm.any(axis=0) | self.are_features | (front.gain == 0), values, 0.0)
-        found = dead_and_changed(
-            usual, values, len(calm) * self.bin_s, len(calm), self.are_features
-        )
-        names = [self.unit_names.get(unit, str(unit)) for unit in self.unit_ids]
-        then_m, now_m = (
-            self.model.predict(np.tile(each, (3 * self.layout.history_bins, 1)))[-1, 0]
-            for each in (usual.mean, values)
-        )
-        shift_m = float(np.linalg.norm(now_m - then_m))
-        dead, changed = (np.compress(chosen, names).tolist() for chosen in found)
-        return Drift(
-            dead,
-            changed,
-            len(names),
-            shift_m,
-            bool(shift_m > np.linalg.norm(np.ptp(self.workspace_m, axis=0)) / 2),
-        )
-
-    @property
     def bin_s(self) -> float:
+        """The width of the bins that it takes, in seconds."""
         return self.layout.bin_s
 
     @property
     def leads_s(self) -> Floats:
+        """Its leads in seconds, in the order of a preview."""
         return self.layout.leads_s
 
     @property
+    def whole_model(self) -> Model:
+        """The model with its conditioning in front, so that it takes counts as they come."""
+        if self.conditioning is None:
+            return self.model
+        return Conditioned(self.conditioning, self.model)
+
+    @property
+    def usual(self) -> Baseline:
+        """The `baseline`, or one that assumes Poisson units if the decoder has none."""
+        if self.baseline is not None:
+            return self.baseline
+        return Baseline.poisson(self.model.arrays()["mean_counts"], self.bin_s)
+
+    @property
     def lacks_a_scale(self) -> bool:
-        """Its workspace is too wide to be in metres, as when it was trained on pixels."""
-        return bool(np.ptp(self.workspace_m, axis=0).max() > _WIDEST_M)
+        """Whether its workspace is too wide to be in metres, as when it was trained on pixels."""
+        widths_m = np.ptp(self.workspace_m, axis=0)
+        return bool(widths_m.max() > _WIDEST_WORKSPACE_M)
 
     @property
     def stillness(self) -> Stillness | None:
-        """Held-out `bias_m` and `jitter_m` at each lead while the hand rests, if it ever does."""
-        found = self.rehearsal and self.rehearsal.stillness(self.bin_s)
-        return found if found and np.isfinite(found.bias_m).all() else None
+        """The held-out `bias_m` and `jitter_m` at each lead while the hand rests, if known."""
+        if self.rehearsal is None:
+            return None
+        at_rest = self.rehearsal.stillness(self.bin_s)
+        if not np.isfinite(at_rest.bias_m).all():
+            return None
+        return at_rest
 
     def stream(self) -> Stream:
-        """A new stream, whose `step(counts)` takes one bin and returns (leads, axes) in metres."""
+        """Start decoding bin by bin. After a gap in the bins, start another stream.
+
+        Returns
+        -------
+        Stream
+            Its `step(counts)` takes one bin's (units,) counts, in the order of `unit_ids`, and
+            returns the (leads, axes) preview in metres.
+        """
         return self.whole_model.stream()
 
     def predict(self, recording: Recording) -> Floats:
-        """(bins, leads, axes) in metres, starting afresh at each segment."""
+        """Decode a whole recording, starting afresh at each of its segments.
+
+        Parameters
+        ----------
+        recording : Recording
+            Spikes of the decoder's units, in any order, and in bins of its width.
+
+        Returns
+        -------
+        ndarray of shape (bins, leads, axes)
+            The preview at the end of each bin, in metres.
+
+        Raises
+        ------
+        InputError
+            If the recording does not `match` the decoder.
+        """
         segments = self.match(recording).segments
-        return np.concatenate([self.whole_model.predict(segment.counts) for segment in segments])
+        model = self.whole_model
+        return np.concatenate([model.predict(segment.counts) for segment in segments])
+
+    def reading(self, given: Reading | None) -> Reading:
+        """Say how to read a file so that it suits this decoder.
+
+        Parameters
+        ----------
+        given : Reading or None
+            Your own settings. None stands for the defaults.
+
+        Returns
+        -------
+        Reading
+            Those settings, with the decoder's bin width and kind of signal where they name none.
+            Voltage is always turned into features as it was in training, with the same thresholds.
+        """
+        reading = given or Reading()
+        spike_values = reading.spike_values or None
+        if spike_values is None and self.are_features:
+            spike_values = "features"
+        if self.extraction is not None:
+            reading = replace(reading, feature=self.extraction.feature)
+        return replace(
+            reading,
+            bin_s=reading.bin_s or self.bin_s,
+            spike_values=spike_values,
+            extraction=self.extraction,
+        )
+
+    def drift(self, counts: Numbers) -> Drift:
+        """Find out how new counts differ from those that the decoder expects.
+
+        Parameters
+        ----------
+        counts : ndarray of shape (bins, units)
+            Counts in the order of `unit_ids`, as from `match`. The more bins there are, the
+            smaller the change that can be told from chance.
+
+        Returns
+        -------
+        Drift
+            It names the `dead` and the `changed` channels, and gives the `shift_m` of the output.
+            Its `finding` and `warning` put that in words, and are empty if all is well.
+        """
+        baseline = self.usual
+        calm_counts = without_bursts(counts, self.are_features)
+        means = self._conditioned_means(calm_counts)
+        changes = find_channel_changes(
+            baseline, means, bins=len(calm_counts), bin_s=self.bin_s, are_features=self.are_features
+        )
+
+        trained_output_m = self._steady_output_m(baseline.mean)
+        shift_m = float(np.linalg.norm(self._steady_output_m(means) - trained_output_m))
+        workspace_diagonal_m = np.linalg.norm(np.ptp(self.workspace_m, axis=0))
+        names = [self.unit_names.get(unit, str(unit)) for unit in self.unit_ids]
+        return Drift(
+            dead=np.compress(changes.is_dead, names).tolist(),
+            changed=np.compress(changes.is_changed, names).tolist(),
+            channels=len(names),
+            shift_m=shift_m,
+            is_far=bool(shift_m > workspace_diagonal_m / 2),
+        )
+
+    def _conditioned_means(self, counts: Numbers) -> Floats:
+        """Return each channel's mean on the model's scale, and 0 for a silent one that it reads."""
+        conditioning = self.conditioning or Conditioning.none(self.usual.mean)
+        means: Floats = conditioning.gain * counts.mean(axis=0, dtype=float) + conditioning.offset
+        if self.are_features:
+            return means
+        # An adapted channel's offset hides its silence, so that is looked for in the counts.
+        is_silent = ~counts.any(axis=0)
+        is_read = conditioning.gain != 0
+        return np.where(is_silent & is_read, 0.0, means)
+
+    def _steady_output_m(self, conditioned_counts: Floats) -> Floats:
+        """Return the (axes,) position at the shortest lead, if every bin had these counts."""
+        settling_bins = _SETTLING_HISTORIES * self.layout.history_bins
+        previews_m = self.model.predict(np.tile(conditioned_counts, (settling_bins, 1)))
+        return np.asarray(previews_m[-1, 0])
 
     def match(self, recording: Recording, partly: bool = False) -> Recording:
-        """The recording with its units in this decoder's order, or an error if they differ.
+        """Put a recording's units in this decoder's order, or refuse the recording.
 
-        Units go by name where both have names. With `partly`, some may be missing.
+        Units are matched by name where both have names, and otherwise by id.
+
+        Parameters
+        ----------
+        recording : Recording
+            Spikes in bins of the decoder's width.
+        partly : bool, default False
+            Whether some of the decoder's units may be missing, as on another day. Those are given
+            no spikes.
+
+        Returns
+        -------
+        Recording
+            It has the decoder's units and no others.
+
+        Raises
+        ------
+        InputError
+            If the bins or the kind of signal differ, or the units are not the decoder's.
         """
-        remedy = (
-            "Use a recording of the same units (see --unit-ids), or train a decoder on this one."
-        )
-        if abs(recording.bin_s - self.bin_s) > 1e-9:
+        self._require_same_signal(recording)
+        found = find_units(recording, self.unit_ids, self.unit_names)
+        if partly:
+            if found.shares_no_channel:
+                raise _unit_error(f"{recording.name} shares no channel with the decoder.")
+        else:
+            # An adapted decoder is known to be meant for another day's units.
+            if not self.adapted_on:
+                self._require_same_array(recording, found)
+            self._require_all_units_read(recording, found)
+
+        has_repeated_ids = len(set(recording.unit_ids)) < len(recording.unit_ids)
+        if has_repeated_ids and recording.unit_ids != self.unit_ids:
+            raise _unit_error(f"{recording.name} repeats unit ids in another order.")
+        return reorder_units(recording, found, self.unit_ids, self.unit_names)
+
+    def _require_same_signal(self, recording: Recording) -> None:
+        if abs(recording.bin_s - self.bin_s) > _BIN_TOLERANCE_S:
             raise InputError(
                 f"The decoder needs bins of {self.bin_s * 1000:g} ms, but {recording.name} is in "
                 f"bins of {recording.bin_s * 1000:g} ms. Load it with the decoder's bin width."
             )
         if recording.are_features != self.are_features:
-            kinds = ["spike counts", "features that are not counts"]
             raise InputError(
-                f"The decoder was trained on {kinds[self.are_features]}, and {recording.name} has "
-                f"{kinds[recording.are_features]}. See --spikes and --feature."
+                f"The decoder was trained on {_signal_name(self.are_features)}, and "
+                f"{recording.name} has {_signal_name(recording.are_features)}. "
+                f"See {option('spikes')} and {option('feature')}."
             )
-        columns, by_name = columns_in(recording, self.unit_ids, self.unit_names)
-        lenient = partly or by_name or self.adapted_on
-        if len(recording.unit_ids) != len(self.unit_ids) and not lenient:
-            raise InputError(
+
+    def _require_same_array(self, recording: Recording, found: UnitMatch) -> None:
+        """Refuse signs of other neurons. Most recordings count ids from 0, so ids prove little."""
+        if not found.by_name and len(recording.unit_ids) != len(self.unit_ids):
+            raise _unit_error(
                 f"The decoder was trained on {len(self.unit_ids)} units ({self.trained_on}), but "
-                f"{recording.name} has {len(recording.unit_ids)}. {remedy}"
+                f"{recording.name} has {len(recording.unit_ids)}."
             )
-        ours, theirs = self.population, recording.population
-        if (
-            ours is not None
-            and theirs is not None
-            and not (ours.same_as(theirs) or self.adapted_on or partly)
-        ):
-            raise InputError(
+        if self.population is None or recording.population is None:
+            return
+        if not self.population.same_as(recording.population):
+            raise _unit_error(
                 f"The decoder was trained on other synthetic units ({self.trained_on}) than those "
-                f"of {recording.name}: their seeds differ. {remedy}"
+                f"of {recording.name}: their seeds differ."
             )
-        if partly and (
-            max(columns) < 0 or (self.unit_names and recording.unit_names and not by_name)
-        ):
-            raise InputError(f"{recording.name} shares no channel with the decoder. {remedy}")
-        read = self.conditioning.gain != 0 if self.conditioning else np.ones(len(columns), bool)
-        missing = np.compress(read & (np.array(columns) < 0), self.unit_ids).tolist()
-        if missing and not partly:
-            raise InputError(
-                f"The decoder's units do not match: {recording.name} has no unit "
-                f"{self.unit_names.get(missing[0], missing[0])}. {remedy} If it is the same array "
-                "on another day, use `bmi adapt`."
-            )
-        if (
-            len({*recording.unit_ids}) < len(recording.unit_ids)
-            and recording.unit_ids != self.unit_ids
-        ):
-            raise InputError(f"{recording.name} repeats unit ids in another order. {remedy}")
-        return reordered(recording, columns, self.unit_ids, self.unit_names)
+
+    def _require_all_units_read(self, recording: Recording, found: UnitMatch) -> None:
+        """Refuse a recording that lacks a unit, unless the decoder gives that unit no gain."""
+        for index, is_missing in enumerate(found.is_missing):
+            is_read = self.conditioning is None or self.conditioning.gain[index] != 0
+            if is_missing and is_read:
+                unit = self.unit_ids[index]
+                raise InputError(
+                    f"The decoder's units do not match: {recording.name} has no unit "
+                    f"{self.unit_names.get(unit, unit)}. {_unit_remedy()} If it is the same array "
+                    "on another day, use `bmi adapt`."
+                )
+
+
+def _signal_name(are_features: bool) -> str:
+    return "features that are not counts" if are_features else "spike counts"
+
+
+def _unit_remedy() -> str:
+    return (
+        f"Use a recording of the same units (see {option('unit_ids')}), or train a decoder on "
+        "this one."
+    )
+
+
+def _unit_error(cause: str) -> InputError:
+    return InputError(f"{cause} {_unit_remedy()}")
 
 
 @dataclass(frozen=True)
 class Training:
-    """How a decoder is to be fitted. The fields are keywords of `train`."""
+    """How a decoder is to be fitted. The fields are keywords of `train`, which explains them."""
 
+    # A name in `DECODERS`, or a user's own. A scikit-learn regressor is wrapped on construction.
     decoder: str | Learner = "ridge"
+    # For these two, None stands for the default of `Layout.from_seconds`.
     leads_s: Sequence[float] | None = None
     history_s: float | None = None
+    # The ridge penalty: a number, "paper" or "auto".
     alpha: float | str = "paper"
+    # Only the "mlp" decoder draws random numbers.
     seed: int = 0
+    # Whether a built-in decoder blanks artifacts.
     robust: bool = True
 
     def __post_init__(self) -> None:
         if isinstance(self.decoder, str):
-            decoder_kind(self.decoder)
+            decoder_kind(self.decoder)  # This refuses an unknown name.
         else:
             object.__setattr__(self, "decoder", as_learner(self.decoder))
         check_alpha(self.alpha)
 
     @property
     def name(self) -> str:
+        """What results call the decoder. A user's own never has the name of a built-in one."""
         if isinstance(self.decoder, str):
             return self.decoder
-        name = str(getattr(self.decoder, "name", type(self.decoder).__name__))
-        return f"own {name}" if name in DECODERS else name
+        class_name = type(self.decoder).__name__
+        name = str(getattr(self.decoder, "name", class_name))
+        if name in DECODERS:
+            return f"own {name}"
+        return name
 
     def dataset(self, recording: Recording) -> Dataset:
+        """Find the rows of a recording that this history and these leads can use."""
         layout = Layout.from_seconds(recording.bin_s, self.history_s, self.leads_s)
         return Dataset.from_recording(recording, layout)
 
     def trainer(self, dataset: Dataset) -> Trainer:
-        """A user's own decoder is given the counts as they are, and only features are scaled."""
-        guarded = self.robust and isinstance(self.decoder, str)
-        if guarded or dataset.are_features:
-            return ConditioningTrainer(dataset, self._bare_trainer, dataset.are_features, guarded)
-        return self._bare_trainer(dataset)
+        """Make the trainer for a dataset, with any conditioning in front of it.
 
-    def _bare_trainer(self, dataset: Dataset) -> Trainer:
-        if not isinstance(self.decoder, str):
-            return OwnTrainer(self.decoder, self.name, dataset)
-        return decoder_kind(self.decoder).trainer(dataset, self.alpha, self.seed)
+        Features are always scaled, and counts never. Only built-in decoders blank artifacts.
+        """
+        is_built_in = isinstance(self.decoder, str)
+        blanks_artifacts = self.robust and is_built_in
+        if not blanks_artifacts and not dataset.are_features:
+            return self._unconditioned_trainer(dataset)
+        return ConditioningTrainer(
+            dataset,
+            self._unconditioned_trainer,
+            scaled=dataset.are_features,
+            guarded=blanks_artifacts,
+        )
+
+    def _unconditioned_trainer(self, dataset: Dataset) -> Trainer:
+        if isinstance(self.decoder, str):
+            return decoder_kind(self.decoder).trainer(dataset, self.alpha, self.seed)
+        return OwnTrainer(self.decoder, self.name, dataset)
 
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
-        trainer = self.trainer(dataset := self.dataset(recording))
+        """Fit on every usable row. With `rehearsal`, also make held-out predictions of them."""
+        dataset = self.dataset(recording)
+        trainer = self.trainer(dataset)
+
         held_out = rehearse(dataset, trainer) if rehearsal else None
-        if held_out:
-            held_out = replace(held_out, resting=resting(recording, dataset.layout)[held_out.rows])
-        whole = trainer.fit()
-        model, conditioning = (
-            (whole.model, whole.conditioning) if isinstance(whole, Conditioned) else (whole, None)
-        )
+        if held_out is not None:
+            is_resting = resting(recording, dataset.layout)
+            held_out = replace(held_out, resting=is_resting[held_out.rows])
+
+        # A decoder keeps the two apart, since adaptation changes each in its own way.
+        model = trainer.fit()
+        conditioning = None
+        if isinstance(model, Conditioned):
+            conditioning = model.conditioning
+            model = model.model
+
+        unit_names = {}
+        if recording.unit_names:
+            unit_names = {unit: recording.unit_names[unit] for unit in recording.unit_ids}
         return Decoder(
             kind=self.name,
             model=model,
@@ -239,9 +446,7 @@ class Training:
             rehearsal=held_out,
             conditioning=conditioning,
             baseline=Baseline.of(recording, conditioning),
-            unit_names={
-                u: recording.unit_names[u] for u in recording.unit_ids if recording.unit_names
-            },
+            unit_names=unit_names,
             are_features=recording.are_features,
             extraction=recording.extraction,
         )

@@ -1,4 +1,7 @@
-"""A linear correction on top of any fitted decoder, which is what recalibration learns."""
+"""Adds a linear correction to a fitted model of any kind.
+
+Recalibration in closed loop and labelled adaptation both learn such a correction.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -13,30 +16,44 @@ from decoders.layout import Layout
 from decoders.ridge.fir import FirModel, FirStream
 from decoders.ridge.training import RidgeTrainer
 
-_PREFIX = "correction_"
+# In a decoder file, these starts of names tell the wrappers' arrays from the wrapped model's.
+_CORRECTION_PREFIX = "correction_"
+_MIXING_PREFIX = "mix"
 
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
+    """A model whose preview is the sum of those of `base` and `correction`."""
+
     base: Model
     correction: FirModel
 
     @classmethod
     def of(cls, model: Model, layout: Layout, units: int) -> "Corrected":
-        """The same decoder, with a correction of zero if it has none yet."""
+        """Give a model a correction of zero, unless it has a correction already."""
         if isinstance(model, Corrected):
             return model
-        preview = np.zeros_like(model.stream().step(np.zeros(units)))
-        weights = np.zeros((layout.history_bins, units, *preview.shape))
-        return cls(model, FirModel(weights, preview, model.arrays()["mean_counts"], 0.0))
+        # A model does not state its number of axes, so one step is taken to see a preview.
+        preview = model.stream().step(np.zeros(units))
+        zero_correction = FirModel(
+            weights=np.zeros((layout.history_bins, units, *preview.shape)),
+            intercept=np.zeros_like(preview),
+            mean_counts=model.arrays()["mean_counts"],
+            alpha=0.0,
+        )
+        return cls(base=model, correction=zero_correction)
 
     def towards(self, other: FirModel, share: float) -> "Corrected":
-        """SmoothBatch's step: part of the way to a new fit."""
-        ours = self.correction
+        """Move the correction by `share`, from 0 to 1, of its distance to `other`.
+
+        This is the update of SmoothBatch (Orsborn et al. 2012, IEEE Trans. Neural Syst. Rehabil.
+        Eng. 20:468), which spares the subject a sudden change of decoder.
+        """
+        current = self.correction
         blended = replace(
-            ours,
-            weights=ours.weights + share * (other.weights - ours.weights),
-            intercept=ours.intercept + share * (other.intercept - ours.intercept),
+            current,
+            weights=current.weights + share * (other.weights - current.weights),
+            intercept=current.intercept + share * (other.intercept - current.intercept),
         )
         return replace(self, correction=blended)
 
@@ -44,10 +61,13 @@ class Corrected:
         return self.base.predict(counts) + self.correction.predict(counts)
 
     def stream(self) -> "CorrectedStream":
-        return CorrectedStream(self.base.stream(), self.correction.stream())
+        return CorrectedStream(base=self.base.stream(), correction=self.correction.stream())
 
     def arrays(self) -> dict[str, Floats]:
-        return self.base.arrays() | {_PREFIX + n: v for n, v in self.correction.arrays().items()}
+        arrays = dict(self.base.arrays())
+        for name, array in self.correction.arrays().items():
+            arrays[_CORRECTION_PREFIX + name] = array
+        return arrays
 
     def learnt_settings(self) -> dict[str, float]:
         return self.base.learnt_settings() | {"recalibrated": True}
@@ -55,6 +75,8 @@ class Corrected:
 
 @dataclass(frozen=True, eq=False)
 class CorrectedStream:
+    """Runs a `Corrected` model bin by bin."""
+
     base: Stream
     correction: FirStream
 
@@ -66,25 +88,57 @@ class CorrectedStream:
         return self.base.step(counts) + self.correction.step(counts)
 
 
+def without_adaptation(model: Model) -> Model:
+    """Return the model as it was trained, without any mixing or correction."""
+    while isinstance(model, Corrected | Mixed):
+        model = model.base
+    return model
+
+
 def restore_model(
-    restore: Callable[[Mapping[str, Floats]], Model], arrays: Mapping[str, Floats]
+    restore_base: Callable[[Mapping[str, Floats]], Model], arrays: Mapping[str, Floats]
 ) -> Model:
-    base = restore({n: v for n, v in arrays.items() if not n.startswith((_PREFIX, "mix"))})
+    """Rebuild a model from a decoder file's arrays, with any mixing and correction around it."""
+    base_arrays = {}
+    correction_arrays = {}
+    for name, array in arrays.items():
+        if name.startswith(_CORRECTION_PREFIX):
+            correction_arrays[name.removeprefix(_CORRECTION_PREFIX)] = array
+        elif not name.startswith(_MIXING_PREFIX):
+            base_arrays[name] = array
+
+    model = restore_base(base_arrays)
     if "mix" in arrays:
-        base = Mixed(base, arrays["mix"], arrays["mix_mean"], arrays["mix_turn"])
-    own = {n.removeprefix(_PREFIX): v for n, v in arrays.items() if n.startswith(_PREFIX)}
-    return Corrected(base, FirModel.from_arrays(own)) if own else base
+        model = Mixed(
+            base=model, mix=arrays["mix"], mix_mean=arrays["mix_mean"], mix_turn=arrays["mix_turn"]
+        )
+    if correction_arrays:
+        model = Corrected(base=model, correction=FirModel.from_arrays(correction_arrays))
+    return model
 
 
 @dataclass(frozen=True, eq=False)
-class _Residuals(Dataset):
-    previews: Floats
+class _ResidualDataset(Dataset):
+    """A dataset whose targets are the errors of a model."""
+
+    # (bins, leads, axes): that model's output.
+    previews_m: Floats
 
     def targets(self, rows: Ints) -> Floats:
-        return np.asarray(super().targets(rows) - self.previews[rows])
+        return np.asarray(super().targets(rows) - self.previews_m[rows])
 
 
-def fit_correction(dataset: Dataset, previews: Floats, alpha_factor: float) -> FirModel:
-    """What to add to these previews, one for each bin. α is a multiple of the paper's."""
-    trainer = RidgeTrainer(_Residuals(**vars(dataset), previews=previews))
-    return trainer.fit_with(alpha_factor * trainer.paper_alpha(), None)
+def fit_correction(dataset: Dataset, previews_m: Floats, alpha_factor: float) -> FirModel:
+    """Fit a ridge decoder to the errors of (bins, leads, axes) previews of the dataset.
+
+    Its penalty is `alpha_factor` times the α of Willett et al. 2013.
+    """
+    residuals = _ResidualDataset(
+        counts=dataset.counts,
+        position=dataset.position,
+        layout=dataset.layout,
+        rows=dataset.rows,
+        previews_m=previews_m,
+    )
+    trainer = RidgeTrainer(residuals)
+    return trainer.fit_with_alpha(alpha_factor * trainer.paper_alpha(), without=None)

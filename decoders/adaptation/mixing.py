@@ -1,4 +1,4 @@
-"""A fitted model whose channels stand in for each other, and whose output may be turned."""
+"""Wraps a fitted model in two linear maps: one mixes its channels, and one adjusts its output."""
 
 from dataclasses import dataclass
 
@@ -10,27 +10,35 @@ from decoders.interface import Model, Stream
 
 @dataclass(frozen=True, eq=False)
 class Mixed:
-    """The base gets `mix_mean` + (counts − `mix_mean`) · `mix`.
+    """A model that has been carried over to a new day. Decoder files store the arrays by name.
 
-    Its mean preview, times `mix_turn` of (axes, leads, axes), is added to its output.
+    input   = mix_mean + (counts − mix_mean) · mix
+    preview = base(input) + (base(input), averaged over the leads) · mix_turn
     """
 
     base: Model
+    # (units, units): how much each new channel (row) gives to each input of the base (column).
     mix: Floats
+    # (units,): the channels' means in training.
     mix_mean: Floats
+    # (axes, leads, axes): undoes a rotation or a scaling of the output. Zero without labels.
     mix_turn: Floats
 
-    def turned(self, previews: Floats) -> Floats:
-        return np.asarray(previews + np.tensordot(previews.mean(axis=-2), self.mix_turn, 1))
+    def adjust_output(self, previews: Floats) -> Floats:
+        """Apply `mix_turn` to the base's (..., leads, axes) previews."""
+        mean_over_leads = previews.mean(axis=-2)
+        return np.asarray(previews + np.tensordot(mean_over_leads, self.mix_turn, axes=1))
 
     def predict(self, counts: Numbers) -> Floats:
-        return self.turned(self.base.predict(self.mix_mean + (counts - self.mix_mean) @ self.mix))
+        mixed_counts = self.mix_mean + (counts - self.mix_mean) @ self.mix
+        return self.adjust_output(self.base.predict(mixed_counts))
 
     def stream(self) -> "_MixedStream":
-        return _MixedStream(self, self.base.stream())
+        return _MixedStream(model=self, base=self.base.stream())
 
     def arrays(self) -> dict[str, Floats]:
-        return self.base.arrays() | {n: v for n, v in vars(self).items() if n != "base"}
+        own_arrays = {"mix": self.mix, "mix_mean": self.mix_mean, "mix_turn": self.mix_turn}
+        return self.base.arrays() | own_arrays
 
     def learnt_settings(self) -> dict[str, float]:
         return self.base.learnt_settings()
@@ -38,6 +46,8 @@ class Mixed:
 
 @dataclass(frozen=True, eq=False)
 class _MixedStream:
+    """Runs a `Mixed` model bin by bin. All its state is in the base's stream."""
+
     model: Mixed
     base: Stream
 
@@ -45,7 +55,8 @@ class _MixedStream:
         self.base.prepare()
 
     def step(self, counts: Numbers) -> Floats:
-        # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
         model = self.model
-        mixed = model.mix_mean + np.einsum("u,uv->v", counts - model.mix_mean, model.mix)
-        return model.turned(self.base.step(mixed))
+        centred = counts - model.mix_mean
+        # Not a matrix product: BLAS may wake its threads, which costs more than it saves here.
+        mixed_counts = model.mix_mean + np.einsum("u,uv->v", centred, model.mix)
+        return model.adjust_output(self.base.step(mixed_counts))

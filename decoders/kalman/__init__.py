@@ -1,1 +1,1 @@
-"""The Kalman filter."""
+"""The Kalman decoder: `filter` is the fitted model, and `training` fits it."""

@@ -1,152 +1,173 @@
-"""Fits the Kalman filter, and chooses its form by validation inside the training rows.
+"""Fits the Kalman decoder, and chooses its form by validation inside the training rows.
 
-Spikes come before the movement that they tell of, so a state of the present position and velocity
-wastes them. A form says at which times, from now, the state holds the position.
+Spikes come before the movement that they encode, so a state of only the present position and
+velocity wastes them. The forms that are tried hold the position at several times around the
+present. The preview is not taken from the state's entries: each lead is regressed on the filtered
+state, so it need not be one of those times.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError
 from threadpoolctl import threadpool_limits
 
-from data.arrays import Floats, Ints, Numbers
+from data.arrays import Floats, Ints
 from data.errors import InputError
-from decoders.crossval import inner_folds, previews_of
+from decoders.crossval import Fold, inner_folds, previews_of
 from decoders.dataset import Dataset, consecutive_runs
-from decoders.kalman.filter import KalmanModel, StateSpace
+from decoders.kalman.filter import KalmanFilter, KalmanModel
+from decoders.kalman.identification import IdentifiedSystem, identify
 
-_CHUNK_ROWS, _INNER_FOLDS, _MOST_ROWS = 8192, 2, 4000
-_TIMES_S = (
+
+class NoiseAdjustment(NamedTuple):
+    """Makes the filter trust the counts less than their fitted noise would have it."""
+
+    # The noise covariance is multiplied by this. Real noise lasts from bin to bin, so the counts
+    # say less than the filter takes them to.
+    inflation: float
+    # This share of the mean noise variance is first added to each unit's, so that a unit that
+    # hardly fired is not trusted too much.
+    floor_share: float
+
+
+# Validation chooses between these two.
+_LIGHT_ADJUSTMENT = NoiseAdjustment(inflation=1.0, floor_share=0.1)
+_HEAVY_ADJUSTMENT = NoiseAdjustment(inflation=3.0, floor_share=0.5)
+
+# The textbook state: the last two positions, which amount to position and velocity.
+_TEXTBOOK_OFFSET_BINS = (-1, 0)
+# The other states that are tried, as the times of their positions from the present.
+_STATE_TIMES_S = (
+    # Position and velocity a little ahead, by about the lead of motor cortex over the hand.
     (0.1, 0.15),
+    # The path over the default leads, and just before them.
     (-0.2, -0.1, 0.0, 0.1, 0.2, 0.3, 0.4, 0.5),
+    # A longer path, at half the resolution.
     (-0.8, -0.6, -0.4, -0.2, 0.0, 0.2, 0.4, 0.6),
 )
-# Real noise lasts from bin to bin, so the counts say less than the filter takes them to. The floor,
-# a share of the mean noise variance, keeps a unit that hardly fired from being trusted too much.
-_DISTRUST_AND_FLOOR = ((1.0, 0.1), (3.0, 0.5))
+
+# Every form is fitted and scored on each fold, so more of either would steady the choice at a
+# cost in time.
+_VALIDATION_FOLDS = 2
+_MOST_VALIDATION_ROWS = 4000
+# The readout's ridge penalty, as a share of the mean diagonal of its Gram matrix. It is only for
+# directions of the state that the counts hardly move.
+_READOUT_PENALTY_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
 class Form:
-    bins: tuple[int, ...] = (-1, 0)
-    distrust: float = 1.0
-    floor: float = 0.1
+    """The settings of a Kalman decoder that validation chooses."""
+
+    # The state holds the position at these bins from the present one, in order.
+    offset_bins: tuple[int, ...] = _TEXTBOOK_OFFSET_BINS
+    noise: NoiseAdjustment = _LIGHT_ADJUSTMENT
 
 
 class KalmanTrainer:
-    """Fits by least squares. Each lead is read from the filtered state by regression."""
+    """Fits Kalman decoders to one dataset."""
 
     def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
 
     def fit(self, without: Ints | None = None) -> KalmanModel:
+        """Choose a form and fit it, on the dataset's rows but those in `without`."""
         with threadpool_limits(1):  # Its matrices are too small to share out.
             return self.fit_form(self._best_form(without), without)
 
-    def _best_form(self, without: Ints | None) -> Form:
-        dataset = self._dataset
-        errors: dict[Form, float] = {}
-        folds = inner_folds(dataset, without, _INNER_FOLDS, _MOST_ROWS)
-        spread = dataset.position[dataset.rows_outside(without)].var(axis=0)
-        for bins in self._shapes() if folds else ():
-            try:
-                systems = [self.identify(bins, fold.withheld) for fold in folds]
-                for form in (Form(bins, *noise) for noise in _DISTRUST_AND_FLOOR):
-                    missed = [
-                        previews_of(self._model(*system, form, fold.withheld), dataset, fold.test)
-                        - dataset.targets(fold.test)
-                        for system, fold in zip(systems, folds, strict=True)
-                    ]
-                    errors[form] = float(
-                        (np.vstack(missed) ** 2 / np.where(spread > 0, spread, np.inf)).sum()
-                    )
-            except (InputError, LinAlgError, ValueError):
-                continue  # The stretches are too short for this form, or the movement too plain.
-        return min(errors, key=errors.__getitem__, default=Form())
-
     def fit_form(self, form: Form, without: Ints | None = None) -> KalmanModel:
-        return self._model(*self.identify(form.bins, without), form, without)
+        """Fit a given form, on the dataset's rows but those in `without`."""
+        identified = identify(self._dataset, form.offset_bins, without)
+        return self._fit_readout(_steady_filter(identified, form.noise), without)
 
-    def _shapes(self) -> list[tuple[int, ...]]:
-        bin_s = self._dataset.layout.bin_s
-        shapes = (sorted({round(time_s / bin_s) for time_s in times_s}) for times_s in _TIMES_S)
-        return list(
-            dict.fromkeys([Form.bins, *((*s,) if s[1:] else (s[0] - 1, s[0]) for s in shapes)])
+    def _best_form(self, without: Ints | None) -> Form:
+        """Find the form with the best validated FVAF, or the textbook's if none can be scored."""
+        dataset = self._dataset
+        folds = inner_folds(
+            dataset, without, count=_VALIDATION_FOLDS, most_rows=_MOST_VALIDATION_ROWS
         )
+        if not folds:
+            return Form()
+        # Dividing by the variance weighs the axes as FVAF does. A still axis counts for nothing.
+        variance_m2 = dataset.position[dataset.rows_outside(without)].var(axis=0)
+        error_scale_m2 = np.where(variance_m2 > 0, variance_m2, np.inf)
 
-    def identify(
-        self, bins: tuple[int, ...], without: Ints | None = None
-    ) -> tuple[StateSpace, Floats]:
-        """For whitened states, and with the mean counts."""
-        dataset, layout = self._dataset, self._dataset.layout
-        # A state and the one before it must lie inside what the training rows cover.
-        early, late = (
-            max(0, 2 - layout.history_bins - bins[0]),
-            max(0, bins[-1] - layout.lead_bins[-1]),
-        )
-        runs = consecutive_runs(dataset.rows_outside(without))
-        rows = np.concatenate([np.arange(first + early, stop - late) for first, stop in runs])
-        if len(rows) < 10 * len(bins) * dataset.position.shape[1]:
-            raise InputError(
-                "The Kalman filter needs longer stretches of usable rows. Shorten --history-ms "
-                "or --leads-ms."
-            )
-        before, now = (
-            dataset.position[np.add.outer(at, bins)].reshape(len(rows), -1)
-            for at in (rows - 1, rows)
-        )
-        mean, (variances, ways) = now.mean(axis=0), np.linalg.eigh(np.cov(now.T, bias=True))
-        kept = variances > 1e-9 * variances[-1]
-        before, now = (
-            (each - mean) @ (ways[:, kept] / np.sqrt(variances[kept])) for each in (before, now)
-        )
-        dynamics = np.linalg.lstsq(before.T @ before, before.T @ now, rcond=1e-9)[0].T
-        process_noise = np.atleast_2d(np.cov((now - before @ dynamics.T).T)) + 1e-9 * np.eye(
-            len(dynamics)
-        )
-        mean_counts, spread, tuning = _count_moments(dataset.counts, rows, now)
-        if not spread.any():
-            raise InputError("The training rows hold no spikes. Check the spikes' clock and units.")
-        noise = spread - tuning @ tuning.T
-        return StateSpace(dynamics, process_noise, tuning, noise), mean_counts
+        errors: dict[Form, float] = {}
+        for offset_bins in _candidate_offsets(dataset.layout.bin_s):
+            try:
+                systems = [identify(dataset, offset_bins, fold.withheld) for fold in folds]
+                for noise in (_LIGHT_ADJUSTMENT, _HEAVY_ADJUSTMENT):
+                    errors_m = self._held_out_errors_m(systems, noise, folds)
+                    form = Form(offset_bins=offset_bins, noise=noise)
+                    errors[form] = float((errors_m**2 / error_scale_m2).sum())
+            except (InputError, LinAlgError, ValueError):
+                continue  # The runs of rows are too short for this state, or the path too simple.
+        return min(errors, key=lambda form: errors[form], default=Form())
 
-    def _model(
-        self, system: StateSpace, mean_counts: Floats, form: Form, without: Ints | None
-    ) -> KalmanModel:
-        dataset, warm_up = self._dataset, self._dataset.layout.history_bins - 1
-        noise = system.count_noise
-        noise = form.distrust * (noise + form.floor * noise.diagonal().mean() * np.eye(len(noise)))
-        gain = replace(system, count_noise=noise).steady_gain()
-        carry = system.dynamics - gain @ system.tuning @ system.dynamics
-        model, rows = (
-            KalmanModel(carry, gain, mean_counts, np.empty(0), np.empty(0)),
-            dataset.rows_outside(without),
-        )
-        states = np.vstack(
-            [
-                model.states(dataset.counts[a - warm_up : b])[warm_up:]
-                for a, b in consecutive_runs(rows)
-            ]
-        )
-        true, centred = dataset.targets(rows), states - states.mean(axis=0)
-        products = centred.T @ centred
-        products += 1e-4 * products.diagonal().mean() * np.eye(len(products))
-        readout = np.linalg.solve(products, centred.T @ true.reshape(len(rows), -1)).T.reshape(
-            *true.shape[1:], -1
-        )
-        return replace(
-            model, readout=readout, mean_position=true.mean(axis=0) - readout @ states.mean(axis=0)
+    def _held_out_errors_m(
+        self, systems: list[IdentifiedSystem], noise: NoiseAdjustment, folds: list[Fold]
+    ) -> Floats:
+        """Return the (test rows, leads, axes) errors of the folds, each by its own system."""
+        errors_m = []
+        for identified, fold in zip(systems, folds, strict=True):
+            model = self._fit_readout(_steady_filter(identified, noise), fold.withheld)
+            previews_m = previews_of(model, self._dataset, fold.test)
+            errors_m.append(previews_m - self._dataset.targets(fold.test))
+        return np.vstack(errors_m)
+
+    def _fit_readout(self, kalman_filter: KalmanFilter, without: Ints | None) -> KalmanModel:
+        """Regress the position at every lead on the filtered state of the training rows."""
+        rows = self._dataset.rows_outside(without)
+        states = self._filtered_states(kalman_filter, rows)
+        targets_m = self._dataset.targets(rows)
+
+        mean_state = states.mean(axis=0)
+        centred = states - mean_state
+        gram = centred.T @ centred
+        gram += _READOUT_PENALTY_SHARE * gram.diagonal().mean() * np.eye(len(gram))
+        cross = centred.T @ targets_m.reshape(len(rows), -1)
+        weights = np.linalg.solve(gram, cross)  # (states, outputs)
+        readout = weights.T.reshape(*targets_m.shape[1:], -1)
+        return KalmanModel(
+            carry=kalman_filter.carry,
+            gain=kalman_filter.gain,
+            mean_counts=kalman_filter.mean_counts,
+            readout=readout,
+            mean_position=targets_m.mean(axis=0) - readout @ mean_state,
         )
 
+    def _filtered_states(self, kalman_filter: KalmanFilter, rows: Ints) -> Floats:
+        """Return (rows, states). The filter starts afresh, one history before each run of rows."""
+        warm_up_bins = self._dataset.layout.history_bins - 1
+        by_run = []
+        for first, stop in consecutive_runs(rows):
+            states = kalman_filter.states(self._dataset.counts[first - warm_up_bins : stop])
+            by_run.append(states[warm_up_bins:])
+        return np.vstack(by_run)
 
-def _count_moments(counts: Numbers, rows: Ints, states: Floats) -> tuple[Floats, Floats, Floats]:
-    """The counts' mean and covariance, and their covariance with centred states."""
-    units = counts.shape[1]
-    sums = np.zeros((units, 1 + units + states.shape[1]))
-    for start in range(0, len(rows), _CHUNK_ROWS):
-        part = slice(start, start + _CHUNK_ROWS)
-        chunk = counts[rows[part]].astype(float)
-        sums += chunk.T @ np.hstack([np.ones((len(chunk), 1)), chunk, states[part]])
-    mean, square, cross = np.split(sums / len(rows), [1, 1 + units], axis=1)
-    return mean[:, 0].copy(), square - mean * mean.T, cross
+
+def _candidate_offsets(bin_s: float) -> list[tuple[int, ...]]:
+    """Return the distinct states to try, as offsets in whole bins."""
+    candidates: list[tuple[int, ...]] = [_TEXTBOOK_OFFSET_BINS]
+    for times_s in _STATE_TIMES_S:
+        offsets = tuple(sorted({round(time_s / bin_s) for time_s in times_s}))
+        if len(offsets) == 1:
+            # Wide bins have merged the times, and a velocity needs two positions.
+            offsets = (offsets[0] - 1, offsets[0])
+        if offsets not in candidates:
+            candidates.append(offsets)
+    return candidates
+
+
+def _steady_filter(identified: IdentifiedSystem, noise: NoiseAdjustment) -> KalmanFilter:
+    """Build the steady-state filter of a system, after adjusting the noise of its counts."""
+    system = identified.system
+    fitted_noise = system.count_noise
+    floor = noise.floor_share * fitted_noise.diagonal().mean()
+    adjusted_noise = noise.inflation * (fitted_noise + floor * np.eye(len(fitted_noise)))
+    gain = replace(system, count_noise=adjusted_noise).steady_gain()
+    # The update A x + K (counts − H A x) has (A − K H A) as its factor of the previous state x.
+    carry = system.dynamics - gain @ system.tuning @ system.dynamics
+    return KalmanFilter(carry=carry, gain=gain, mean_counts=identified.mean_counts)

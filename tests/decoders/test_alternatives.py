@@ -11,10 +11,11 @@ from sklearn.neural_network import MLPRegressor
 import bmi
 from decoders.crossval import inner_folds, split
 from decoders.dataset import Dataset
+from decoders.kalman.identification import identify
 from decoders.kalman.training import Form, KalmanTrainer
 from decoders.layout import Layout
 from decoders.mlp import descent
-from decoders.mlp.networks import first_state
+from decoders.mlp.networks import initial_state
 from decoders.ridge.training import RidgeTrainer
 
 
@@ -58,7 +59,7 @@ def test_auto_learns_nothing_from_withheld_rows(recording):
 
 def test_the_kalman_filter_agrees_with_python_control_and_the_textbook_recursion(recording):
     dataset = Dataset.from_recording(recording, Layout(0.05, 20, (0, 4)))
-    system, mean_counts = KalmanTrainer(dataset).identify((-1, 0))
+    system, mean_counts = identify(dataset, (-1, 0))
     a, w, h, q = system.dynamics, system.process_noise, system.tuning, system.count_noise
     rows, q = dataset.rows, q + 0.1 * q.diagonal().mean() * np.eye(30)
     states = np.hstack([dataset.position[rows - 1], dataset.position[rows]])
@@ -124,22 +125,24 @@ def test_the_networks_descend_as_scikit_learns_do():
     rng, sizes = np.random.default_rng(0), np.array([12, 9, 7, 3])
     features = rng.standard_normal((3 * descent.BATCH_ROWS, 2, 6), np.float32)
     flat = features.reshape(len(features), -1)
-    targets, state = np.tanh(flat[:, :3]), first_state(sizes, rng)
+    targets, state = np.tanh(flat[:, :3]), initial_state(sizes, rng)
     peer = MLPRegressor(
         hidden_layer_sizes=(9, 7),
-        alpha=descent.PENALTY,
+        alpha=descent.L2_PENALTY,
         batch_size=descent.BATCH_ROWS,
         shuffle=False,
     )
     peer.set_params(learning_rate_init=0.01).partial_fit(flat, targets)
     del peer._optimizer
     for layer in range(3):
-        peer.coefs_[layer][:], peer.intercepts_[layer][:] = descent.layer_of(state[0], sizes, layer)
+        peer.coefs_[layer][:], peer.intercepts_[layer][:] = descent.layer_of(
+            state.parameters, sizes, layer
+        )
     steps, rows, kept = 0, np.arange(len(flat)), np.ones((len(flat), 6), np.float32)
     for _ in range(3):
         peer.partial_fit(flat, targets)
         steps = descent.descend(state, sizes, features, targets, rows, kept, steps, 0.01)
     for layer in range(3):
-        weights, biases = descent.layer_of(state[0], sizes, layer)
+        weights, biases = descent.layer_of(state.parameters, sizes, layer)
         np.testing.assert_allclose(weights, peer.coefs_[layer], atol=1e-3)
         np.testing.assert_allclose(biases, peer.intercepts_[layer], atol=1e-3)
