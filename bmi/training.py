@@ -1,20 +1,25 @@
-"""`bmi train`."""
+"""Fits a decoder to one recording or several days: the call behind `bmi train`."""
 
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bmi.notices import Progress, silent, tell
+from data.arrays import Floats
 from data.errors import InputError
 from data.loading.load import as_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
+from decoders.dataset import Dataset
 from decoders.days import join_days
 from decoders.own import Learner
 from decoders.stillness import NO_RESTS, resting
 from decoders.store import check_storable, is_decoder_file, save_decoder
 from decoders.trained import Decoder, Training
+
+# A fit reports no progress of its own, so a rough share of the job is shown once the data are read.
+_PROGRESS_AFTER_READING = 0.3
 
 
 def train(
@@ -32,53 +37,132 @@ def train(
     force: bool = False,
     progress: Progress = silent,
 ) -> Decoder:
-    """Fit on every usable row. By default: 1 s of history, leads of 0 to 500 ms.
+    """Fit a decoder that predicts the position at several leads from the history of spikes.
 
-    `decoder` is "ridge", "kalman", "mlp" (which uses the `seed`), a regressor or a `Learner`.
-    The `rehearsal` takes up to four more fits. The lead and the fusion weight are chosen on it.
-    A `robust` decoder blanks bursts and wild channels. Several days are joined, the latest last.
-    A path is read with `reading`. The decoder is saved as `out`, if that is given.
+    It learns from every bin whose history and leads cross no gap. For its accuracy on bins that it
+    has not seen, use `evaluate`.
+
+    Parameters
+    ----------
+    recording : Recording, path, or an iterable of them
+        Spikes with position. Several are days of one array, the latest last. The decoder then has
+        the last day's channels, and the other days are rescaled to match them.
+    decoder : str, Learner or scikit-learn regressor, default "ridge"
+        "ridge", "kalman", "mlp", or a decoder of your own.
+    leads_s : sequence of float, optional
+        How far ahead to predict, in seconds. Each is 0 or more, and a whole number of bins. The
+        default is 0 to 0.5 s in steps of 0.05, each moved to the nearest bin.
+    history_s : float, optional
+        How far back to read, in seconds: a whole number of bins, at least one. The default is the
+        nearest to 1 s. Shorten it if the trials are short.
+    alpha : float or {"paper", "auto"}, default "paper"
+        The ridge penalty, 0 or more. "paper" is the rule of Willett et al. 2013, and "auto"
+        chooses it by validation inside the training rows. "mlp" validates it for either word, and
+        other decoders ignore it.
+    rehearsal : bool, default True
+        Whether to make held-out predictions of the training rows, and keep them as the decoder's
+        `rehearsal`. The lead and the fusion weight are chosen on them. They take up to four more
+        fits.
+    seed : int, default 0
+        The seed for training the "mlp" decoder, 0 or more.
+    robust : bool, default True
+        Whether a built-in decoder blanks artifacts: bursts across the array, and channels that are
+        far above their range in training.
+    reading : Reading, optional
+        How to read a `recording` that is a path. The default is as for `load`.
+    out : str or path-like, optional
+        A file to save the decoder in. By default it is not saved.
+    force : bool, default False
+        Whether `out` may replace a file that is not a decoder file.
+    progress : callable, optional
+        It is called with what is being done, and the share of the job that is finished.
+
+    Returns
+    -------
+    Decoder
+        The fitted decoder.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or a recording cannot be read or has too few usable bins, or
+        the days do not match, or the decoder cannot be saved as `out`.
+
+    Warns
+    -----
+    InputWarning
+        If a recording looks faulty, under half of its bins are usable, or the hand hardly rests.
+
+    Examples
+    --------
+    Train on two minutes, and predict the position 200 ms (4 bins) ahead in the next half minute.
+
+    >>> import bmi
+    >>> earlier, later = bmi.synthesize(units=40, seconds=150).split(120)
+    >>> decoder = bmi.train(earlier, leads_s=[0, 0.2])
+    >>> ahead_m = decoder.predict(later)[:-4, 1]
+    >>> bool(bmi.fvaf(later.position_m[4:], ahead_m).mean() > 0.5)
+    True
     """
-    training = Training(decoder, leads_s, history_s, alpha, seed, robust)
+    training = Training(
+        decoder=decoder, leads_s=leads_s, history_s=history_s, alpha=alpha, seed=seed, robust=robust
+    )
+    # A fit can take minutes, so whatever would stop it from being saved is found first.
     if out is not None:
         check_storable(training.name)
         check_output_file(Path(out), force, is_decoder_file)
-    recording = as_days(recording, reading)
-    progress("Fitting", 0.3)
-    fitted, dataset = training.fit(recording, rehearsal), training.dataset(recording)
+
+    joined = as_days(recording, reading)
+    progress("Fitting", _PROGRESS_AFTER_READING)
+    fitted = training.fit(joined, rehearsal)
     if out is not None:
         save_decoder(fitted, out)
-    used = f"It was fitted on {len(dataset.rows):,} rows, {dataset.usable_share:.1%} of the bins."
-    restless = [] if resting(recording, fitted.layout).any() else [NO_RESTS]
-    tell(
-        [*recording.notes, *fitted.layout.notes, used],
-        [*recording.warnings, *dataset.warnings, *restless],
-    )
+    _tell_about_data(joined, training.dataset(joined))
     return fitted
+
+
+def _tell_about_data(recording: Recording, dataset: Dataset) -> None:
+    """Log what was trained on, and warn of whatever in it may make a poor decoder."""
+    rows_used = (
+        f"It was fitted on {len(dataset.rows):,} rows, {dataset.usable_share:.1%} of the bins."
+    )
+    notes = [*recording.notes, *dataset.layout.notes, rows_used]
+    warnings = [*recording.warnings, *dataset.warnings]
+    if not resting(recording, dataset.layout).any():
+        warnings.append(NO_RESTS)
+    tell(notes, warnings)
 
 
 def as_days(
     given: Recording | PathLike | Iterable[Recording | PathLike], reading: Reading | None
 ) -> Recording:
-    listed = [given] if isinstance(given, Recording | str | os.PathLike) else list(given)
-    if not listed:
+    """Read one recording, or read several days and join them into one."""
+    if isinstance(given, Recording | str | os.PathLike):
+        return as_recording(given, reading)
+    days = [as_recording(day, reading) for day in given]
+    if not days:
         raise InputError("There is nothing to train on. Give a recording.")
-    days = [as_recording(each, reading) for each in listed]
-    return join_days(days) if days[1:] else days[0]
+    if len(days) == 1:
+        return days[0]
+    return join_days(days)
 
 
 def describe(decoder: Decoder) -> str:
-    """What `bmi train` says of its result."""
+    """Write what `bmi train` says of its result, to follow the name of the file."""
     lines = [
         f"a {decoder.kind} decoder for {len(decoder.unit_ids)} units in "
         f"{decoder.bin_s * 1000:g} ms bins, with leads of {decoder.layout.describe_leads()}."
     ]
-    if (still := decoder.stillness) and not decoder.lacks_a_scale:
+    at_rest = decoder.stillness
+    if at_rest is not None and not decoder.lacks_a_scale:
         lines.append("Held-out error while the hand rests:")
-        for name, values, digits in (
-            ("Lead (ms)", decoder.leads_s, 0),
-            ("Bias (mm)", still.bias_m, 1),
-            ("Jitter (mm)", still.jitter_m, 1),
-        ):
-            lines.append(f"  {name:11}" + "".join(f" {1000 * v:5.{digits}f}" for v in values))
-    return "\n".join([*lines, "`bmi evaluate` gives its held-out accuracy."])
+        lines.append(_table_row("Lead (ms)", 1000 * decoder.leads_s, decimals=0))
+        lines.append(_table_row("Bias (mm)", 1000 * at_rest.bias_m, decimals=1))
+        lines.append(_table_row("Jitter (mm)", 1000 * at_rest.jitter_m, decimals=1))
+    lines.append("`bmi evaluate` gives its held-out accuracy.")
+    return "\n".join(lines)
+
+
+def _table_row(label: str, values: Floats, decimals: int) -> str:
+    cells = "".join(f" {value:5.{decimals}f}" for value in values)
+    return f"  {label:11}{cells}"
