@@ -1,11 +1,13 @@
-"""The statistics of each channel in training, against which later spikes are compared."""
+"""The statistics of each channel in training, and a report of how later spikes differ."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.naming import option
 from data.recording import Recording
 from decoders.conditioning import Conditioning, burst_total
 
@@ -16,6 +18,8 @@ _SLOW_WINDOW_S = 0.5
 _MOST_BINS = 40_000
 # It is sampled in continuous blocks of about this length, since a slow mean needs adjacent bins.
 _BLOCK_BINS = 2000
+# A message names at most this many channels of each kind, to stay readable.
+_MOST_NAMED = 8
 
 
 def slow_means(values: Numbers, bin_s: float) -> Floats:
@@ -80,3 +84,62 @@ class Baseline:
         """The standard deviation of each channel's slow means."""
         variance = self.covariance.diagonal().astype(float)
         return np.asarray(np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How new spikes differ from those that a decoder was trained on.
+
+    Attributes
+    ----------
+    dead : sequence of str
+        The names of the channels that have fallen silent.
+    changed : sequence of str
+        The names of the other channels whose rate is far from its training rate.
+    channels : int
+        How many channels the decoder has.
+    shift_m : float
+        How far the new mean rates alone move the decoder's output, in metres.
+    is_far : bool
+        Whether that shift is more than half the diagonal of the workspace.
+    """
+
+    dead: Sequence[str]
+    changed: Sequence[str]
+    channels: int
+    shift_m: float
+    is_far: bool
+
+    @property
+    def finding(self) -> str:
+        """A description of the drift, which is empty if there is none to speak of."""
+        clauses = []
+        if self.dead:
+            clauses.append(_count_and_name(self.dead, "died"))
+        if self.changed:
+            clauses.append(_count_and_name(self.changed, "changed"))
+        if not clauses and not self.is_far:
+            return ""
+        what_happened = " and ".join(clauses) or "many drifted"
+        return (
+            f"Of the decoder's {self.channels} channels, {what_happened}. The new rates shift its "
+            f"output by about {100 * self.shift_m:.1f} cm."
+        )
+
+    @property
+    def warning(self) -> str:
+        """The finding followed by its remedy, which is empty if there is no finding."""
+        if not self.finding:
+            return ""
+        return (
+            f"{self.finding} Carry it over with `bmi adapt` or {option('adapt', 'unlabelled')}, "
+            "or train it again."
+        )
+
+
+def _count_and_name(names: Sequence[str], verb: str) -> str:
+    """Write a clause such as "2 died (e3, e17)"."""
+    listed = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        listed += ", …"
+    return f"{len(names)} {verb} ({listed})"

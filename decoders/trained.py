@@ -12,10 +12,10 @@ from data.naming import option
 from data.population import Population
 from data.readers.options import Reading
 from data.recording import Recording
-from decoders.baseline import Baseline, without_bursts
+from decoders.baseline import Baseline, Drift, without_bursts
+from decoders.changes import find_channel_changes
 from decoders.conditioning import Conditioned, Conditioning, ConditioningTrainer
 from decoders.dataset import Dataset
-from decoders.drift import Drift, find_channel_changes
 from decoders.interface import Model, Stream, Trainer
 from decoders.kinds import DECODERS, as_learner, decoder_kind
 from decoders.layout import Layout

@@ -1,14 +1,11 @@
-"""Finds the channels that have died or changed since training, and describes them."""
+"""Finds the channels that have died or changed since training."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from data.arrays import Floats
-from data.naming import option
 from decoders.baseline import Baseline
 
 # Each limit trades the changes that are missed against false alarms on a steady array.
@@ -27,68 +24,6 @@ _CHANGED_FEATURE_SD = 3
 _CHANCE_STANDARD_ERRORS = 5
 # A mean over this long is about as uncertain as one slow mean.
 _INDEPENDENT_SAMPLE_S = 2.0
-
-# A message names at most this many channels of each kind, to stay readable.
-_MOST_NAMED = 8
-
-
-@dataclass(frozen=True)
-class Drift:
-    """How new spikes differ from those that a decoder was trained on.
-
-    Attributes
-    ----------
-    dead : sequence of str
-        The names of the channels that have fallen silent.
-    changed : sequence of str
-        The names of the other channels whose rate is far from its training rate.
-    channels : int
-        How many channels the decoder has.
-    shift_m : float
-        How far the new mean rates alone move the decoder's output, in metres.
-    is_far : bool
-        Whether that shift is more than half the diagonal of the workspace.
-    """
-
-    dead: Sequence[str]
-    changed: Sequence[str]
-    channels: int
-    shift_m: float
-    is_far: bool
-
-    @property
-    def finding(self) -> str:
-        """A description of the drift, which is empty if there is none to speak of."""
-        clauses = []
-        if self.dead:
-            clauses.append(_count_and_name(self.dead, "died"))
-        if self.changed:
-            clauses.append(_count_and_name(self.changed, "changed"))
-        if not clauses and not self.is_far:
-            return ""
-        what_happened = " and ".join(clauses) or "many drifted"
-        return (
-            f"Of the decoder's {self.channels} channels, {what_happened}. The new rates shift its "
-            f"output by about {100 * self.shift_m:.1f} cm."
-        )
-
-    @property
-    def warning(self) -> str:
-        """The finding followed by its remedy, which is empty if there is no finding."""
-        if not self.finding:
-            return ""
-        return (
-            f"{self.finding} Carry it over with `bmi adapt` or {option('adapt', 'unlabelled')}, "
-            "or train it again."
-        )
-
-
-def _count_and_name(names: Sequence[str], verb: str) -> str:
-    """Write a clause such as "2 died (e3, e17)"."""
-    listed = ", ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
-        listed += ", …"
-    return f"{len(names)} {verb} ({listed})"
 
 
 class ChannelChanges(NamedTuple):
