@@ -1,201 +1,216 @@
-"""Finds spikes and position in cell arrays, struct arrays and arrays of three dimensions."""
+"""Finds spikes and position in cell arrays, struct arrays and arrays of three dimensions.
+
+These hold a matrix for each trial, or a vector of spike times for each unit or trial. This module
+ranks them as candidates, and `cell_reading` reads the one that is chosen.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
 from data.arrays import Numbers
-from data.errors import InputError
-from data.readers import pairing
 from data.readers.axes import Position, with_joined_axes
-from data.readers.contents import MOST_AXES, Candidate, looks_like_counts, shape_of
-from data.readers.names import SPIKE_NAME, own, plain, position_rank, shared_depth
+from data.readers.cell_reading import read_spike_times, read_trials
+from data.readers.contents import MOST_AXES, SPATIAL_AXES, Candidate, looks_like_counts, shape_of
+from data.readers.names import (
+    SPIKE_NAME,
+    PositionRank,
+    base_name,
+    normalised,
+    position_rank,
+    rules_out_position,
+    suggests_position,
+)
 from data.readers.options import Reading
-from data.readers.pairing import Variables
-from data.readers.spike_lists import from_cells, train_of
-from data.series import AnySpikes, SpikeTrains, Trials
+from data.readers.pairing import is_name_list
+from data.readers.variable_clocks import ClockRole, is_clock_name
+from data.readers.variables import (
+    Cell,
+    SpikeEvidence,
+    Variables,
+    filled_cells,
+    is_3d_array,
+    is_cell_array,
+    is_vector,
+    longest_side,
+    numeric_cells,
+)
+from data.series import AnySpikes
 
-_NOT_SPIKES = re.compile(r"wave|wf|amp|lfp|snippet")
-_FEWEST_ROWS = 4
+# Waveforms, amplitudes and field potentials are stored like spikes, and often named after them.
+_OTHER_NEURAL_NAME = re.compile(r"wave|wf|amp|lfp|snippet")
+# With fewer samples, a trial's matrix could be one point in space, such as its target.
+_FEWEST_SAMPLES = SPATIAL_AXES + 1
+# To keep a survey quick, the test for counts sees about this many cells, and this much of each.
+_SAMPLED_CELLS = 8
+_SAMPLED_ROWS = 200
+_SAMPLED_VALUES = 50_000
 
 
-def _filled(value: Numbers) -> list[Any]:
-    """The cells that hold numbers, or none if any holds something else."""
-    cells = [cell for cell in value.flat if 0 not in cell.shape] if _is_cells(value) else []
-    return cells if all(cell.dtype.kind in "biuf" and cell.ndim <= 2 for cell in cells) else []
-
-
-def _is_cells(value: Numbers) -> bool:
-    return bool(value.dtype == object and value.ndim)
-
-
-def _is_cube(value: Numbers) -> bool:
-    return bool(value.ndim == 3 and value.dtype.kind in "biuf" and value.size)
-
-
-def _is_vector(cell: Any) -> bool:
-    return bool(max(cell.shape, default=1) == np.prod(cell.shape))
-
-
-def trial_positions(variables: Variables, reading: Reading) -> list[Position]:
-    found, single = list[Position](), []
+def trial_position_candidates(variables: Variables, reading: Reading) -> list[Position]:
+    """List the variables that could be a position that is stored by trial."""
+    candidates: list[Position] = []
+    one_column_names = []
     for name, value in variables.items():
-        if pairing.clock_stem(name) is not None or SPIKE_NAME.search(plain(name)):
+        if is_clock_name(name) or SPIKE_NAME.search(normalised(name)):
             continue
-        shape = value.shape
-        if cells := _filled(value):
-            longest = max(cells, key=lambda cell: max(cell.shape, default=1))
-            shape = (*longest.shape, 1)[:2]
-        elif not _is_cube(value):
+        shape = _shape_of_longest_trial(value)
+        # Either side may be time, so the shortest is taken for the axes.
+        if shape is None or min(shape) > MOST_AXES or max(shape) < _FEWEST_SAMPLES:
             continue
-        if min(shape) <= MOST_AXES and max(shape) >= _FEWEST_ROWS:
-            whole = looks_like_counts(_sample(cells or [value]))
-            rank = position_rank(own(name), fallback=int(1 < min(shape) <= 3 and not whole))
-            rank = rank if min(shape) > 1 or not _is_listed_by_unit(name) else 0
-            read = partial(_trials, variables, name, "--position-clock", reading.position_clock)
-            found.append(Candidate(name, _summary(value), rank, read))
-            single += [name] * (min(shape) == 1)
-    return with_joined_axes(found, single)
-
-
-def _is_listed_by_unit(name: str) -> bool:
-    return bool(SPIKE_NAME.search(name.lower()))
-
-
-def _sample(cells: list[Any]) -> Numbers:
-    chosen = cells[:: max(1, len(cells) // 8)]
-    values = [np.ravel(cell.data if issparse(cell) else cell[:200])[:50_000] for cell in chosen]
-    return np.concatenate(values)[None]
-
-
-def _summary(value: Numbers) -> str:
-    return f"{shape_of(value)} trials" if _is_cells(value) else f"{shape_of(value)}, by trial"
-
-
-def cell_spikes(
-    variables: Variables, reading: Reading, trials: int | None
-) -> Iterator[Candidate[AnySpikes]]:
-    """`trials` is their number, if the position is stored by trial."""
-    for name, value in variables.items():
-        if pairing.is_name_list(name):
-            continue
-        named, unlikely = (
-            bool(SPIKE_NAME.search(plain(name))),
-            _NOT_SPIKES.search(plain(name).replace("stamp", "")),
-        )
-        grid = _as_grid(value)
-        cells = _filled(grid)
-        if _is_cube(value) or not all(map(_is_vector, cells)):
-            whole = looks_like_counts(_sample(cells or [value]))
-            wide = min(value.shape if not cells else max(c.shape for c in cells)) > 3
-            likely = 2 + whole if named else int(whole and wide and not position_rank(own(name), 0))
-            if named or whole:
-                read = partial(_trials, variables, name, "--spike-clock", reading.spike_clock)
-                yield Candidate(name, _summary(value), 0 if unlikely else likely, read)
-        elif max((cell.size for cell in cells), default=0) > 1:
-            is_clock = pairing.clock_stem(name) is not None
-            spiking = bool(SPIKE_NAME.search(name.lower()))
-            likely = 1 + (spiking or is_clock) + (is_clock and spiking)
-            if not spiking and (
-                position_rank(own(name), 0) or trials or not position_rank(own(name), 1)
-            ):
-                likely = 0
-            summary = f"{shape_of(grid)} cells, {sum(cell.size for cell in cells):,} values"
-            read_times = partial(_times, variables, name, grid, trials)
-            yield Candidate(name, summary, 0 if unlikely else likely, read_times)
-
-
-def _as_grid(value: Numbers) -> Numbers:
-    """Cells that each hold the same number of cells become one array of (outer, inner) cells."""
-    inner = [cell for cell in value.flat if 0 not in cell.shape] if _is_cells(value) else []
-    if not inner or not all(map(_is_cells, inner)) or len({cell.size for cell in inner}) > 1:
-        return value
-    grid = np.empty((value.size, inner[0].size), object)
-    grid.fill(np.empty(0))
-    for row, cell in zip(grid, value.flat, strict=True):
-        row[: cell.size] = cell.ravel()
-    return grid
-
-
-def _times(variables: Variables, name: str, grid: Numbers, trials: int | None) -> AnySpikes:
-    names, table = pairing.name_lists(variables, name), grid.reshape(len(grid), -1)
-    if trials and trials in (*table.shape, grid.size) and not _one_for_each_unit(name, grid):
-        rows = (
-            table
-            if len(table) == trials
-            else table.T
-            if trials in table.shape
-            else grid.reshape(-1, 1)
-        )
-        parts = [[train_of(cell) for cell in row] for row in rows]
-        width_s, fields = pairing.bin_width_s(variables, name), _fields(variables, name, trials)
-        return Trials(parts, None, width_s, None, True, fields, names)
-    for rows in (table, table.T):
-        if _follow_each_other(rows):
-            trains = [np.concatenate([train_of(cell) for cell in unit]) for unit in rows.T]
-            note = f"The {len(rows)} entries of {name} follow each other in time, as trials do."
-            spikes = SpikeTrains(trains, tuple(range(len(trains))), notes=(note,))
-            break
-    else:
-        if "trial" in name.lower() and not _one_for_each_unit(name, grid):
-            raise InputError(
-                f"The spike times of {name} seem to be counted from each trial, and the position "
-                "is not stored by trial. Add each trial's start to them, or store it by trial too."
+        axes = min(shape)
+        read = partial(read_trials, variables, name, ClockRole.POSITION, reading.position_clock)
+        candidates.append(
+            Candidate(
+                name=name,
+                summary=_describe_trials(value),
+                rank=_trial_position_rank(name, value, axes),
+                read=read,
             )
-        spikes = from_cells(grid)
-    return replace(spikes, unit_names=pairing.names_by_id(names, spikes.ids))
+        )
+        if axes == 1:
+            one_column_names.append(name)
+    return with_joined_axes(candidates, one_column_names)
 
 
-def _one_for_each_unit(name: str, grid: Numbers) -> bool:
-    return grid.ndim == 1 and bool(re.search(r"(unit|neuron|cluster)s?/", name.lower()))
+def _shape_of_longest_trial(value: Numbers) -> tuple[int, ...] | None:
+    """The shape of the longest cell, or of a whole 3-D array. None if the variable is neither."""
+    if is_3d_array(value):
+        return value.shape
+    cells = numeric_cells(value)
+    if not cells:
+        return None
+    longest = max(cells, key=longest_side)
+    return longest.shape if longest.ndim == 2 else (longest.size, 1)
 
 
-def _follow_each_other(rows: Numbers) -> bool:
-    times = (np.concatenate([train_of(cell) for cell in row]) for row in rows)
-    spans = np.array([(each.min(), each.max()) for each in times if each.size > 1]).reshape(-1, 2)
-    spans = spans[np.argsort(spans[:, 0])]
-    return len(spans) > 2 and bool((spans[1:, 0] >= spans[:-1, 1]).all())
+def _trial_position_rank(name: str, value: Numbers, axes: int) -> PositionRank:
+    # Vectors inside a struct such as `units` belong to its units, and not to trials.
+    if axes == 1 and SPIKE_NAME.search(name.lower()):
+        return PositionRank.ONLY_ON_REQUEST
+    is_plausible = 1 < axes <= SPATIAL_AXES and not _holds_counts(numeric_cells(value) or [value])
+    return position_rank(base_name(name), plausible=is_plausible)
 
 
-def _trials(variables: Variables, name: str, flag: str, asked: str | None) -> Trials:
+def cell_spike_candidates(
+    variables: Variables, reading: Reading, trial_count: int | None
+) -> list[Candidate[AnySpikes]]:
+    """List the variables that could be counts that are stored by trial, or cells of spike times.
+
+    `trial_count` is the number of trials if the position is stored by trial, and otherwise None.
+    """
+    candidates = []
+    for name, value in variables.items():
+        if is_name_list(name):
+            continue
+        grid = _as_grid(value)
+        cells = numeric_cells(grid)
+        holds_matrices = not all(is_vector(cell) for cell in cells)
+        if is_3d_array(value) or holds_matrices:
+            candidate = _counts_candidate(variables, name, cells, reading)
+        elif any(cell.size > 1 for cell in cells):
+            candidate = _spike_times_candidate(variables, name, grid, trial_count)
+        else:
+            continue
+        if candidate is not None:
+            candidates.append(candidate)
+    return candidates
+
+
+def _counts_candidate(
+    variables: Variables, name: str, cells: list[Cell], reading: Reading
+) -> Candidate[AnySpikes] | None:
+    """Offer a variable as counts by trial. `cells` is empty if it is a 3-D array."""
     value = variables[name]
-    parts = value if _is_cube(value) else list(value.flat)
+    matrices = cells or [value]
+    is_named = bool(SPIKE_NAME.search(normalised(name)))
+    holds_counts = _holds_counts(matrices)
+    if not is_named and not holds_counts:
+        return None
 
-    def fits(clock: Numbers) -> bool:
-        if _is_cells(clock):
-            pairs = zip(clock.flat, parts, strict=False)
-            sized = all(0 in part.shape or each.size in part.shape for each, part in pairs)
-            return clock.size == len(parts) and sized and bool(_filled(clock))
-        shapes = [value.shape] if _is_cube(value) else [part.shape for part in _filled(value)]
-        rises = clock.ndim == 1 and clock.dtype.kind in "iuf" and bool((np.diff(clock) > 0).all())
-        return rises and all(clock.size in shape for shape in shapes)
-
-    (clock, doubts), clocks = pairing.clock_of(variables, name, fits, flag, asked), None
-    if clock and not doubts:
-        each = variables[clock].flat if _is_cells(variables[clock]) else [variables[clock]]
-        clocks = [np.ravel(times) / (pairing.ticks_per_s(clock) or 1) for times in each]
-    counts = value.shape if _is_cube(value) else (len(parts),)
-    return Trials(
-        parts,
-        clocks,
-        pairing.bin_width_s(variables, name),
-        pairing.length_unit(variables, name),
-        fields=_fields(variables, name, *counts),
-        name_lists=pairing.name_lists(variables, name),
+    largest_shape = max(matrix.shape for matrix in matrices)
+    if _is_other_neural_signal(name):
+        evidence = SpikeEvidence.NONE
+    elif is_named:
+        evidence = SpikeEvidence.STRONG if holds_counts else SpikeEvidence.FAIR
+    elif min(largest_shape) > SPATIAL_AXES and not suggests_position(base_name(name)):
+        evidence = SpikeEvidence.WEAK
+    else:
+        evidence = SpikeEvidence.NONE
+    return Candidate(
+        name=name,
+        summary=_describe_trials(value),
+        rank=evidence,
+        read=partial(read_trials, variables, name, ClockRole.SPIKES, reading.spike_clock),
     )
 
 
-def _fields(variables: Variables, series: str, *counts: int) -> dict[str, list[str]]:
-    """Whatever has one value for each trial."""
-    return {
-        own(name): [pairing.as_text(each) for each in value.flat]
-        for name, value in sorted(variables.items(), key=lambda it: shared_depth(series, it[0]))
-        if value.size in counts
-        and value.ndim
-        and all(np.prod(np.shape(each)) <= 1 for each in value.flat)
-    }
+def _spike_times_candidate(
+    variables: Variables, name: str, grid: Numbers, trial_count: int | None
+) -> Candidate[AnySpikes]:
+    """Offer a grid of vectors as spike times."""
+    values = sum(cell.size for cell in numeric_cells(grid))
+    return Candidate(
+        name=name,
+        summary=f"{shape_of(grid)} cells, {values:,} values",
+        rank=_spike_times_evidence(name, position_is_by_trial=bool(trial_count)),
+        read=partial(read_spike_times, variables, name, grid, trial_count),
+    )
+
+
+def _spike_times_evidence(name: str, position_is_by_trial: bool) -> SpikeEvidence:
+    if _is_other_neural_signal(name):
+        return SpikeEvidence.NONE
+    mentions_time = is_clock_name(name)
+    # The whole path counts here, as in "units/times".
+    if SPIKE_NAME.search(name.lower()):
+        return SpikeEvidence.STRONG if mentions_time else SpikeEvidence.FAIR
+
+    # In a file that is stored by trial, any signal or clock is a cell array of vectors too.
+    is_behaviour = suggests_position(base_name(name)) or rules_out_position(base_name(name))
+    if is_behaviour or position_is_by_trial:
+        return SpikeEvidence.NONE
+    return SpikeEvidence.FAIR if mentions_time else SpikeEvidence.WEAK
+
+
+def _is_other_neural_signal(name: str) -> bool:
+    # The "amp" of "timestamps" is no amplitude.
+    return bool(_OTHER_NEURAL_NAME.search(normalised(name).replace("stamp", "")))
+
+
+def _as_grid(value: Numbers) -> Numbers:
+    """Turn cells that each hold the same number of cells into one (outer, inner) cell array.
+
+    A field such as `trial(i).unit(j).times` is nested in this way. Anything else is unchanged.
+    """
+    inner_arrays = filled_cells(value)
+    if not all(is_cell_array(inner) for inner in inner_arrays):
+        return value
+    inner_sizes = {inner.size for inner in inner_arrays}
+    if len(inner_sizes) != 1:
+        return value
+
+    grid = np.empty((value.size, inner_sizes.pop()), object)
+    grid.fill(np.empty(0))  # An empty outer cell leaves a row of empty cells.
+    for row, inner in zip(grid, value.flat, strict=True):
+        row[: inner.size] = inner.ravel()
+    return grid
+
+
+def _holds_counts(matrices: list[Cell]) -> bool:
+    """Whether a sample from evenly spaced matrices holds only whole numbers from 0 up."""
+    stride = max(1, len(matrices) // _SAMPLED_CELLS)
+    samples = []
+    for matrix in matrices[::stride]:
+        values = matrix.data if issparse(matrix) else matrix[:_SAMPLED_ROWS]
+        samples.append(np.ravel(values)[:_SAMPLED_VALUES])
+    # As one row, which `looks_like_counts` does not thin out further.
+    return looks_like_counts(np.concatenate(samples)[np.newaxis])
+
+
+def _describe_trials(value: Numbers) -> str:
+    if is_cell_array(value):
+        return f"{shape_of(value)} trials"
+    return f"{shape_of(value)}, by trial"

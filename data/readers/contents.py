@@ -1,4 +1,4 @@
-"""What a file holds, and the choice between its candidates for spikes and position."""
+"""What a file holds, and the choice among its candidates for spikes and position."""
 
 import re
 import shlex
@@ -12,46 +12,85 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
+from data.naming import either, option
+from data.readers.names import alphanumeric
 from data.recording import Targets
 from data.series import AnyPosition, AnySpikes, PositionSeries, SessionMetadata
 
 T = TypeVar("T", covariant=True)
 
+# The documented limit on a position's axes. A wider series is never offered as a position.
 MOST_AXES = 64
-# A table's columns are listed without it.
-_UNIT = re.compile(r"\s*[(\[].*|[_ ](m|cm|mm|px)$")
+# A series with up to this many columns could be a point in space, whatever its name.
+SPATIAL_AXES = 3
+
+# The count test reads about this many rows, so that its cost does not grow with the recording.
+_ROWS_TESTED_FOR_COUNTS = 2000
+# The unit in "x (cm)" or "x_cm". Tables list a column without it, but a user may type it.
+_UNIT_SUFFIX = re.compile(r"\s*[(\[].*|[_ ](m|cm|mm|px)$")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Candidate(Generic[T]):
-    """Something that could be read. The highest `rank` is taken unasked; rank 0 only by name."""
+    """Something in a file that could be read as the spikes, or as the position."""
 
+    # What a user types to choose it. Series that are joined as axes have commas between.
     name: str
+    # Its size and kind, as `inspect` lists them.
     summary: str
+    # The highest rank in a file is read by default, and rank 0 only on request. Each reader has
+    # an enum of its own, so ranks from different files cannot be compared.
     rank: int
+    # Reads the data. It works only while the file is open.
     read: Callable[[], T]
 
 
-@dataclass(frozen=True)
-class Contents:
-    """`no_spikes` and `no_position` finish the sentence "FILE has ...", with a remedy."""
+def _no_targets() -> None:
+    """Stand in for `read_targets` in a format that stores none."""
 
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    """What a survey found in one file."""
+
+    # The format's name, as `inspect` shows it.
     format: str
     spikes: Sequence[Candidate[AnySpikes]]
     positions: Sequence[Candidate[AnyPosition]]
-    others: Sequence[str]
-    read_targets: Callable[[], Targets | PositionSeries | None]
+    # A line for each other thing in the file, for `inspect`.
+    others: Sequence[str] = ()
+    read_targets: Callable[[], Targets | PositionSeries | None] = _no_targets
+    # These two finish the sentence "FILE has ..." if nothing is chosen, and give a remedy.
     no_spikes: str
     no_position: str
     session: SessionMetadata = field(default_factory=SessionMetadata)
+    # Faults of the file as a whole, whichever candidates are read.
     warnings: tuple[str, ...] = ()
+    # Whether the units have a sorter's labels, by which `units_where` can choose.
     labels_units: bool = False
 
 
 def looks_like_counts(matrix: Numbers) -> bool:
-    sample = matrix[:: max(1, len(matrix) // 2000)].astype(float)
+    """Whether evenly spaced rows of a matrix hold only whole numbers from 0 up, apart from NaN."""
+    stride = max(1, len(matrix) // _ROWS_TESTED_FOR_COUNTS)
+    sample = matrix[::stride].astype(float)
     sample = sample[np.isfinite(sample)]
-    return bool(sample.size and sample.min() >= 0 and not (sample % 1).any())
+    if not sample.size or sample.min() < 0:
+        return False
+    return not (sample % 1).any()
+
+
+def shape_of(value: Numbers) -> str:
+    """An array's shape as a user reads it, such as "800 × 14"."""
+    return " × ".join(map(str, value.shape)) or "one value"
+
+
+def list_names(candidates: Sequence[Candidate[object]], most: int = 6) -> str:
+    """The names of the first `most` candidates, and the number of the rest, for a message."""
+    listed = "; ".join(candidate.name for candidate in candidates[:most])
+    if len(candidates) > most:
+        return f"{listed} and {len(candidates) - most} more"
+    return listed
 
 
 def choose(
@@ -61,58 +100,101 @@ def choose(
     file_name: str,
     prefix: str = "",
 ) -> Candidate[T] | None:
-    """The candidate that was named, or else the clear best. None if there is no likely one.
+    """Choose the candidate that the user named, or else the one of the highest rank.
 
-    A user has to put `prefix` before the name.
+    Parameters
+    ----------
+    candidates : sequence of Candidate
+        What the file offers.
+    wanted : str or None
+        The name that the user gave, which may be only part of a candidate's.
+    flag : str
+        The option that gives `wanted`, as its keyword or its flag, for messages.
+    file_name : str
+        The file, for messages.
+    prefix : str, default ""
+        What the user must type before a name, such as "hand.csv:" for another file's series.
+
+    Returns
+    -------
+    Candidate or None
+        None if no name was given and no candidate is likely.
+
+    Raises
+    ------
+    InputError
+        If nothing has the wanted name, or several candidates fit equally well.
     """
+    keyword = flag.lstrip("-")
     if wanted is None:
-        if not (matches := _best(candidates)):
+        matches = _highest_ranked(candidates)
+        if not matches:
             return None
     else:
-        name = wanted.strip("/")
-        alone = [candidate for candidate in candidates if "," not in candidate.name]
-        matches = (
-            [c for c in candidates if c.name == name]
-            or [c for c in alone if c.name.endswith(f"/{name}")]
-            or [c for c in alone if f"/{c.name}".lower().endswith(f"/{name.lower()}")]
-            or [c for c in alone if _bare(c.name) in (_bare(name), _bare(_UNIT.sub("", name)))]
-            or _best([c for c in candidates if _mentions(c.name, name)])
-        )
+        matches = _matching(candidates, wanted.strip("/"))
         if not matches:
-            choices = f"Choose from: {list_names(candidates)}." if candidates else ""
-            remedy = choices or "`bmi inspect` lists what it holds."
-            raise InputError(f"{file_name} has no {wanted!r} that fits {flag}. {remedy}")
+            remedy = "`bmi inspect` lists what it holds."
+            if candidates:
+                remedy = f"Choose from: {list_names(candidates)}."
+            raise InputError(f"{file_name} has no {wanted!r} that fits {option(keyword)}. {remedy}")
+
+    first = matches[0]
     if len(matches) > 1:
+        name = prefix + first.name
+        example = either(command_line=option(keyword, _quoted(name)), python=option(keyword, name))
         raise InputError(
             f"{file_name} has several equally likely choices: {list_names(matches)}. "
-            f"Name one, as in {flag} {_quoted(prefix + matches[0].name)}"
+            f"Name one, as in {example}"
         )
-    return matches[0]
+    return first
 
 
-def _quoted(argument: str) -> str:
-    """For the user's shell. That of Windows knows no single quotes."""
-    return list2cmdline([argument]) if sys.platform == "win32" else shlex.quote(argument)
+def _highest_ranked(candidates: Sequence[Candidate[T]]) -> list[Candidate[T]]:
+    """The candidates that share the highest rank, unless that is 0."""
+    highest = max((candidate.rank for candidate in candidates), default=0)
+    if not highest:
+        return []
+    return [candidate for candidate in candidates if candidate.rank == highest]
 
 
-def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def _matching(candidates: Sequence[Candidate[T]], wanted: str) -> list[Candidate[T]]:
+    """The candidates that fit a name, by the strictest test that any of them passes."""
+    exact = [candidate for candidate in candidates if candidate.name == wanted]
+    if exact:
+        return exact
+
+    # Joined axes are skipped here, or "y" would match the end of "hand/x,hand/y".
+    single_series = [candidate for candidate in candidates if "," not in candidate.name]
+    for fits in (_ends_with, _ends_with_in_any_case, _has_same_letters):
+        matches = [candidate for candidate in single_series if fits(candidate.name, wanted)]
+        if matches:
+            return matches
+
+    return _highest_ranked([each for each in candidates if _belongs_to(each.name, wanted)])
 
 
-def _best(candidates: Sequence[Candidate[T]]) -> list[Candidate[T]]:
-    top = max((candidate.rank for candidate in candidates), default=0)
-    return [candidate for candidate in candidates if candidate.rank == top > 0]
+def _ends_with(name: str, wanted: str) -> bool:
+    return name.endswith(f"/{wanted}")
 
 
-def _mentions(name: str, wanted: str) -> bool:
-    """Such as a body part in "mouse/paw_x,mouse/paw_y", or an animal."""
+def _ends_with_in_any_case(name: str, wanted: str) -> bool:
+    return f"/{name}".lower().endswith(f"/{wanted.lower()}")
+
+
+def _has_same_letters(name: str, wanted: str) -> bool:
+    """Whether two names differ only in case, in punctuation, or in a unit after `wanted`."""
+    spellings = (wanted, _UNIT_SUFFIX.sub("", wanted))
+    letters = alphanumeric(name.lower())
+    return any(letters == alphanumeric(spelling.lower()) for spelling in spellings)
+
+
+def _belongs_to(name: str, wanted: str) -> bool:
+    """Whether `wanted` is a group or a stem in a name, as in "mouse/paw_x,mouse/paw_y"."""
     return bool(re.search(rf"(^|/){re.escape(wanted)}(/|[ _.]?x,)", name, re.IGNORECASE))
 
 
-def shape_of(value: Numbers) -> str:
-    return " × ".join(map(str, value.shape)) or "one value"
-
-
-def list_names(candidates: Sequence[Candidate[object]], most: int = 6) -> str:
-    names = [candidate.name for candidate in candidates]
-    return "; ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+def _quoted(argument: str) -> str:
+    """An argument quoted for the user's shell. That of Windows knows no single quotes."""
+    if sys.platform == "win32":
+        return list2cmdline([argument])
+    return shlex.quote(argument)

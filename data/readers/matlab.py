@@ -1,15 +1,18 @@
-"""The variables of a MATLAB file. A struct's fields are named `struct/field`.
+"""Reads the variables of a MATLAB file into one flat mapping of names to arrays.
 
-A cell array, or a field of a struct array, is an array of objects. Their matrices stay as stored.
+scipy reads versions 5 to 7, and h5py version 7.3. Both are first brought to one nested form, in
+which a struct is a dict and a cell array is an array of objects. A struct array becomes a struct
+of cell arrays. The structs are then flattened, so that a field is named "struct/field". The
+matrices inside cells stay as they were stored, even if they are sparse.
 """
 
 import re
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -18,117 +21,201 @@ from scipy.sparse import csc_matrix, issparse
 
 from data.arrays import Numbers
 from data.memory import require_memory
-from data.readers.hdf5 import text, whole
+from data.readers.hdf5 import read_array, text_attribute
+from data.readers.variables import UNREAD, Cell, is_cell_array
 
-_UNREAD = np.array(None)
-_BULK = re.compile(r"wave|wf|snippet|lfp|video|image", re.IGNORECASE)
-_HEADER_BYTES, _COMPRESSED = 128, 15
-_SPLIT = "Save only spikes and position, or split the file."
+_Nested: TypeAlias = "Cell | dict[str, _Nested]"
+
+# Large variables that a decoder never needs. Version 7.3 lets them be left on disk.
+_BULK_NAME = re.compile(r"wave|wf|snippet|lfp|video|image", re.IGNORECASE)
+
+# From MathWorks' MAT-file format: the header's length, its last two bytes in a little-endian
+# file, and the type code of a compressed element (miCOMPRESSED).
+_HEADER_BYTES = 128
+_LITTLE_ENDIAN_MARK = b"IM"
+_COMPRESSED_ELEMENT = 15
+# Ample compressed input from which to unpack the 8-byte tag at the start of an element.
+_PEEKED_BYTES = 4096
+
+# Estimates for the check of memory. Loading a version 5 file takes room beyond its unpacked size,
+# and the cells of a version 7.3 file range from doubles to rasters that shrink to a byte a value.
+_VERSION_5_OVERHEAD = 1.5
+_BYTES_PER_CELL_VALUE = 4
+_BYTES_PER_DOUBLE = 8
+_MEMORY_REMEDY = "Save only spikes and position, or split the file."
 
 
 def read_version_5(path: Path) -> dict[str, Numbers]:
-    require_memory(1.5 * _unpacked_bytes(path), f"Reading {path.name}", _SPLIT)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Sparse types.
+    """Read a file of version 5, 6 or 7, which share one format. It is loaded whole."""
+    needed_bytes = _VERSION_5_OVERHEAD * _unpacked_bytes(path)
+    require_memory(needed_bytes, f"Reading {path.name}", _MEMORY_REMEDY)
+    # scipy warns of a change to its sparse types, and either type will do.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         stored = loadmat(str(path))
-    return dict(_flatten({n: _from_5(v) for n, v in stored.items() if n[:2] != "__"}, ""))
+    # scipy adds entries of its own, such as "__header__".
+    nested = {name: _from_scipy(value) for name, value in stored.items() if name[:2] != "__"}
+    return dict(_flatten(nested))
+
+
+def read_version_7_3(path: Path) -> dict[str, Numbers]:
+    """Read a file of version 7.3, which is HDF5. Waveforms and the like are left on disk."""
+    with h5py.File(path, "r") as file:
+        return dict(_flatten(_struct_from_hdf5(file)))
 
 
 def _unpacked_bytes(path: Path) -> int:
-    """Each variable states its size in its first bytes, also when it is compressed."""
-    total = 0
+    """Add up the sizes of a version 5 file's variables without loading them.
+
+    Each variable starts with a tag of its type and size. A compressed one has a second tag, with
+    its unpacked size, at the start of the compressed data.
+    """
+    total_bytes = 0
     with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">II")
-        while len(start := file.read(tag.size)) == tag.size:
-            (kind, size), begins = tag.unpack(start), file.tell()
-            packed = file.read(min(size, 4096)) if kind == _COMPRESSED else b""
-            inner = zlib.decompressobj().decompress(packed, tag.size)
-            total += tag.unpack(inner)[1] if len(inner) == tag.size else size
-            file.seek(begins + size)
-    return total
+        is_little_endian = file.read(_HEADER_BYTES).endswith(_LITTLE_ENDIAN_MARK)
+        tag = struct.Struct("<II" if is_little_endian else ">II")
+        while True:
+            outer_tag = file.read(tag.size)
+            if len(outer_tag) < tag.size:
+                return total_bytes
+            element_type, stored_bytes = tag.unpack(outer_tag)
+            next_element = file.tell() + stored_bytes
+
+            element_bytes = stored_bytes
+            if element_type == _COMPRESSED_ELEMENT:
+                packed = file.read(min(stored_bytes, _PEEKED_BYTES))
+                inner_tag = zlib.decompressobj().decompress(packed, tag.size)
+                if len(inner_tag) == tag.size:
+                    _, element_bytes = tag.unpack(inner_tag)
+            total_bytes += element_bytes
+            file.seek(next_element)
 
 
-def _from_5(value: Any) -> Any:
+def _from_scipy(value: Cell) -> _Nested:
+    """Bring a value from `loadmat`, which gives structs as record arrays, to the nested form."""
     if issparse(value):
         return value
     array = np.asarray(value)
     if array.dtype.names:
-        fields = {name: _from_5(array[name]) for name in array.dtype.names}
-        return {n: _only(v) for n, v in fields.items()} if array.size == 1 else fields
+        fields = {name: _from_scipy(array[name]) for name in array.dtype.names}
+        return _unwrap_single_struct(fields) if array.size == 1 else fields
     if array.dtype == object:
-        return _cells(
-            [_UNREAD if each is None else _from_5(each) for each in array.flat], array.shape
-        )
+        cells = [UNREAD if cell is None else _from_scipy(cell) for cell in array.flat]
+        return _cell_array(cells, array.shape)
     return array
 
 
-def _only(value: Any) -> Any:
-    return {n: _only(v) for n, v in value.items()} if isinstance(value, dict) else value.flat[0]
+def _unwrap_single_struct(value: _Nested) -> _Nested:
+    """Take each field of a 1 × 1 struct array out of the single cell that holds it."""
+    if isinstance(value, dict):
+        return {name: _unwrap_single_struct(field) for name, field in value.items()}
+    return value.flat[0]
 
 
-def _cells(values: list[Any], shape: tuple[int, ...]) -> Any:
-    """Cells of structs become a struct of cells, as a struct array is."""
-    if structs := [value for value in values if isinstance(value, dict)]:
-        filled = [value if isinstance(value, dict) else {} for value in values]
-        names = dict.fromkeys(name for each in structs for name in each)
-        return {n: _cells([each.get(n, np.empty(0)) for each in filled], shape) for n in names}
-    cells = np.empty(len(values), object)
-    for index, value in enumerate(values):
-        cells[index] = value
-    return cells.reshape(shape)
+def _from_hdf5(item: h5py.HLObject) -> _Nested:
+    """Bring a group or a dataset of a version 7.3 file to the nested form.
 
-
-def _flatten(fields: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Numbers]]:
-    for name, value in fields.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}/")
-        elif issparse(value):
-            require_memory(
-                8 * np.prod(value.shape, dtype=float), f"Reading {name}", "Save wider bins."
-            )
-            yield prefix + name, np.squeeze(_compact(value).toarray())
-        elif value.dtype == object and value.size == 1 and value.ndim:
-            yield from _flatten({name: value.flat[0]}, prefix)
-        else:
-            yield prefix + name, np.squeeze(value)
-
-
-def _compact(matrix: Any) -> Any:
-    """A raster of doubles takes eight times the room that it needs."""
-    values = matrix.data if issparse(matrix) else matrix
-    if values.dtype.kind != "f" or not values.size or not 0 <= values.min() <= values.max() < 256:
-        return matrix
-    return matrix.astype(np.uint8) if (values.astype(np.uint8) == values).all() else matrix
-
-
-def read_version_7_3(path: Path) -> dict[str, Numbers]:
-    """Waveforms and the like are left on disk."""
-    with h5py.File(path, "r") as file:
-        return dict(_flatten(_from_7_3(file), ""))
-
-
-def _from_7_3(item: Any) -> Any:
-    """MATLAB stores its axes in the opposite order."""
+    MATLAB stores its axes in the opposite order to HDF5's, so every array is transposed.
+    """
     if isinstance(item, h5py.Group):
         if "MATLAB_sparse" in item.attrs:
-            starts = item["jc"][()]
-            shape = (int(item.attrs["MATLAB_sparse"]), len(starts) - 1)
-            stored = (item["data"][()], item["ir"][()], starts) if "data" in item else shape
-            return csc_matrix(stored, shape)
-        names = [name for name in item if not name.startswith("#")]
-        return {n: _UNREAD if _is_bulk(n, item[n]) else _from_7_3(item[n]) for n in names}
-    if item.attrs.get("MATLAB_empty"):
+            return _sparse_from_hdf5(item)
+        return _struct_from_hdf5(item)
+    if item.attrs.get("MATLAB_empty"):  # Its dataset holds the shape, and no values.
         return np.empty(0)
-    if text(item.attrs.get("MATLAB_class", "")) == "char":
-        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(item[()].T)])
-    if not h5py.check_ref_dtype(item.dtype):
-        return _compact(whole(item).T)
-    references, file = item[()].T, item.file
-    parts = [file[reference] for reference in references.flat]
-    require_memory(
-        4 * sum(getattr(part, "size", 0) for part in parts), f"Reading {item.name}", _SPLIT
-    )
-    return _cells([_from_7_3(part) for part in parts], references.shape)
+    if text_attribute(item, "MATLAB_class") == "char":
+        rows_of_codes = np.atleast_2d(item[()].T)
+        return np.array(["".join(map(chr, codes)) for codes in rows_of_codes])
+    if h5py.check_ref_dtype(item.dtype):
+        return _cells_from_hdf5(item)
+    return _as_bytes_if_exact(read_array(item).T)
 
 
-def _is_bulk(name: str, item: Any) -> bool:
-    return bool(_BULK.search(name)) and isinstance(item, h5py.Dataset)
+def _struct_from_hdf5(group: h5py.Group) -> dict[str, _Nested]:
+    fields: dict[str, _Nested] = {}
+    for name in group:
+        if name.startswith("#"):  # MATLAB's own groups, such as "#refs#" with the cells' contents.
+            continue
+        item = group[name]
+        is_bulk = _BULK_NAME.search(name) and isinstance(item, h5py.Dataset)
+        fields[name] = UNREAD if is_bulk else _from_hdf5(item)
+    return fields
+
+
+def _sparse_from_hdf5(group: h5py.Group) -> Cell:
+    """Read compressed sparse columns: `ir` has each value's row, and `jc` each column's start."""
+    column_starts = group["jc"][()]
+    shape = (int(group.attrs["MATLAB_sparse"]), len(column_starts) - 1)
+    if "data" not in group:  # It is all zeros.
+        return csc_matrix(shape)
+    values = group["data"][()]
+    rows = group["ir"][()]
+    return csc_matrix((values, rows, column_starts), shape)
+
+
+def _cells_from_hdf5(dataset: h5py.Dataset) -> _Nested:
+    """Read a cell array, which is stored as a reference to each cell's contents."""
+    references = dataset[()].T
+    file = dataset.file
+    cells = [file[reference] for reference in references.flat]
+    value_count = sum(cell.size for cell in cells if isinstance(cell, h5py.Dataset))
+    require_memory(_BYTES_PER_CELL_VALUE * value_count, f"Reading {dataset.name}", _MEMORY_REMEDY)
+    return _cell_array([_from_hdf5(cell) for cell in cells], references.shape)
+
+
+def _cell_array(cells: Sequence[_Nested], shape: tuple[int, ...]) -> _Nested:
+    """Make an array of objects, or a struct of such arrays if any of the cells is a struct."""
+    if any(isinstance(cell, dict) for cell in cells):
+        return _struct_of_cell_arrays(cells, shape)
+    # Filled one by one, since NumPy would merge cells of equal shape into one array.
+    array = np.empty(len(cells), object)
+    for index, cell in enumerate(cells):
+        array[index] = cell
+    return array.reshape(shape)
+
+
+def _struct_of_cell_arrays(cells: Sequence[_Nested], shape: tuple[int, ...]) -> dict[str, _Nested]:
+    """Gather each field across cells of structs. A cell that lacks the field gives an empty one."""
+    structs = [cell if isinstance(cell, dict) else {} for cell in cells]
+    field_names = dict.fromkeys(name for each in structs for name in each)
+    fields = {}
+    for name in field_names:
+        values = [each.get(name, np.empty(0)) for each in structs]
+        fields[name] = _cell_array(values, shape)
+    return fields
+
+
+def _flatten(fields: Mapping[str, _Nested], prefix: str = "") -> Iterator[tuple[str, Numbers]]:
+    """Give each array with its path, dense and without MATLAB's axes of length 1."""
+    for name, value in fields.items():
+        path = prefix + name
+        if isinstance(value, dict):
+            yield from _flatten(value, prefix=f"{path}/")
+        elif issparse(value):
+            yield path, np.squeeze(_as_dense(value, name))
+        elif is_cell_array(value) and value.size == 1:
+            yield from _flatten({name: value.flat[0]}, prefix)
+        else:
+            yield path, np.squeeze(value)
+
+
+def _as_dense(matrix: csc_matrix, name: str) -> Numbers:
+    needed_bytes = _BYTES_PER_DOUBLE * np.prod(matrix.shape, dtype=float)
+    require_memory(needed_bytes, f"Reading {name}", "Save wider bins.")
+    if _fits_in_bytes(matrix.data):
+        matrix = matrix.astype(np.uint8)
+    return np.asarray(matrix.toarray())
+
+
+def _as_bytes_if_exact(array: Numbers) -> Numbers:
+    return array.astype(np.uint8) if _fits_in_bytes(array) else array
+
+
+def _fits_in_bytes(values: Numbers) -> bool:
+    """Whether floats are all whole numbers from 0 to 255.
+
+    MATLAB stores a raster of spikes as doubles, which take eight times the room that it needs.
+    """
+    if values.dtype.kind != "f" or not values.size:
+        return False
+    is_in_range = values.min() >= 0 and values.max() <= np.iinfo(np.uint8).max
+    return bool(is_in_range and (values.astype(np.uint8) == values).all())

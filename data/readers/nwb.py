@@ -1,10 +1,10 @@
-"""Searches an NWB file through h5py, which opens every NWB version and loads only what is asked."""
+"""Surveys an NWB file for spikes, position and targets.
 
-import re
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
+It goes through h5py and not pynwb, since h5py opens every version of NWB and loads only what is
+asked for. The whole file is searched, because laboratories put the same data in different places.
+"""
+
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,204 +12,144 @@ import h5py
 import numpy as np
 
 from data.errors import InputError
-from data.extraction import Extraction, too_slow
-from data.readers import nwb_series, nwb_voltage
-from data.readers.axes import with_joined_axes
-from data.readers.contents import (
-    MOST_AXES,
-    Candidate,
-    Contents,
-    list_names,
-    looks_like_counts,
+from data.extraction import too_slow
+from data.naming import option
+from data.readers import nwb_series
+from data.readers.axes import Position
+from data.readers.contents import Candidate, Contents, list_names
+from data.readers.hdf5 import find_groups, read_text
+from data.readers.nwb_candidates import (
+    could_be_position,
+    position_candidates,
+    spike_candidates,
+    voltage_rates_hz,
 )
-from data.readers.hdf5 import has, text, walk
-from data.readers.names import FEATURE_NAME, SPIKE_NAME, is_velocity, position_rank
-from data.readers.nwb_units import is_units_table, read_units, spans_s
+from data.readers.nwb_metadata import read_session
+from data.readers.nwb_tables import read_spans_s
+from data.readers.nwb_units import is_units_table
 from data.readers.options import Reading
-from data.readers.voltage import is_fast_enough
 from data.recording import Targets
-from data.series import (
-    SUBJECT_DETAILS,
-    AnySpikes,
-    BinnedSpikes,
-    PositionSeries,
-    SessionMetadata,
-    SpikeTrains,
-)
+from data.series import AnySpikes, PositionSeries
 
+# NWB has no standard name for the targets. These are tried as trial columns, then as series.
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
-_NOT_COUNTS = re.compile(r"power|sbp|lfp|wave|snippet|emg")
-_SAMPLE_ROWS = 500
 
 
 def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
-    file_name = path.name
-    version = text(file.attrs.get("nwb_version", file.get("nwb_version", "")))
+    """List what an open NWB file holds. `file` may also be the root of a Zarr store."""
+    # NWB 2 has its version in an attribute, and NWB 1 in a dataset.
+    version = read_text(file.attrs.get("nwb_version", file.get("nwb_version", "")))
     if not version and "session_start_time" not in file:
-        raise InputError(f"{file_name} is HDF5 but not NWB. Save it as NWB, .mat, .npz or CSV.")
-    found = dict(walk(file))
-    groups = {name: item for name, item in found.items() if not isinstance(item, str)}
-    tables = {name: group for name, group in groups.items() if is_units_table(group)}
-    series = {name: group for name, group in groups.items() if nwb_series.is_series(group)}
-    rates_hz = {
-        name: nwb_voltage.rate_hz(group)
+        raise InputError(f"{path.name} is HDF5 but not NWB. Save it as NWB, .mat, .npz or CSV.")
+
+    tree = find_groups(file)
+    units_tables = {name: group for name, group in tree.groups.items() if is_units_table(group)}
+    series = {name: group for name, group in tree.groups.items() if nwb_series.is_series(group)}
+    rates_hz = voltage_rates_hz(series)
+    spikes = spike_candidates(
+        file=file,
+        file_name=path.name,
+        units_tables=units_tables,
+        series=series,
+        rates_hz=rates_hz,
+        reading=reading,
+    )
+
+    likely_spikes = {candidate.name for candidate in spikes if candidate.rank}
+    behaviour = {
+        name: group
         for name, group in series.items()
-        if _kind(group) == "ElectricalSeries" and nwb_series.width(group)
+        if could_be_position(group) and name not in likely_spikes
     }
-    fast = {name: rate for name, rate in rates_hz.items() if is_fast_enough(rate, "power")}
-    spikes: list[Candidate[AnySpikes]] = [
-        Candidate(
-            name,
-            f"{len(table['spike_times_index'])} units, {len(table['spike_times']):,} spikes",
-            (6 if name == "units" else 5) * bool(table["spike_times"].size),
-            partial(read_units, table, file, file_name, reading),
-        )
-        for name, table in tables.items()
-    ]
-    spikes += [
-        Candidate(
-            name, _summary(group), rank, partial(nwb_series.read_counts, group, file, reading)
-        )
+    positions = position_candidates(behaviour, reading)
+
+    listed = set(behaviour) | {candidate.name for candidate in spikes}
+    others = [
+        f"{name} ({nwb_series.describe(group)})"
         for name, group in series.items()
-        if name not in fast and (rank := _counts_rank(name, group)) is not None
+        if name not in listed
     ]
-    # Voltage is taken unasked only where there is nothing else, or a feature of it is asked for.
-    rank = (
-        9
-        if reading.feature == "power" or reading.extraction
-        else int(not any(each.rank for each in spikes))
+    warnings = tuple(
+        f"{name} is a link to {missing}, which is missing. Put that file where the link says."
+        for name, missing in tree.broken_links.items()
     )
-    spikes += [
-        Candidate(
-            name,
-            f"{_summary(series[name])}, {rate_hz:g} Hz",
-            rank
-            * (1 + is_fast_enough(rate_hz, "crossings"))
-            * is_fast_enough(rate_hz, reading.feature),
-            partial(nwb_voltage.read_voltage, series[name]),
-        )
-        for name, rate_hz in fast.items()
-    ]
-    counted = {candidate.name for candidate in spikes if candidate.rank}
-    moving = {n: g for n, g in series.items() if _could_be_position(g) and n not in counted}
-    positions = with_joined_axes(
-        [
-            Candidate(n, _summary(g), _rank(n, g), partial(nwb_series.read_position, g, reading))
-            for n, g in moving.items()
-        ],
-        [name for name, group in moving.items() if nwb_series.width(group) == 1],
-    )
-    spikes = [replace(each, read=partial(_with_origin, each.read, file)) for each in spikes]
-    listed = {*moving, *(candidate.name for candidate in spikes)}
-    if "desc-test" in file_name or (not positions and any("heldout" in t for t in tables.values())):
-        remedy = 'This looks like a benchmark test split; use the file with "behavior" in its name.'
-    elif positions:
-        remedy = (
-            f"If one of these is the position, name it with --position: {list_names(positions)}."
-        )
-    else:
-        remedy = "Use a file that holds the hand or cursor position too."
-    name_one = f"If one of these holds them, name it with --spikes: {list_names(spikes)}."
     return Contents(
         format=f"NWB {version.removeprefix('NWB-')}".strip(),
         spikes=spikes,
         positions=positions,
-        others=[f"{name} ({_summary(g)})" for name, g in series.items() if name not in listed],
-        read_targets=partial(_read_targets, file, moving, reading),
-        no_spikes="no Units table with spike times, and no binned counts. "
-        + (f"Its voltage is {too_slow(max(rates_hz.values()))} " if rates_hz else "")
-        + (name_one if spikes else "Use a file with sorted or thresholded spikes."),
-        no_position=f"no position series. {remedy}",
-        session=_session(file),
-        warnings=tuple(
-            f"{name} is a link to {other}, which is missing. Put that file where the link says."
-            for name, other in found.items()
-            if isinstance(other, str)
-        ),
+        others=others,
+        read_targets=partial(_read_targets, file, behaviour, reading),
+        no_spikes=_no_spikes_message(spikes, rates_hz),
+        no_position=_no_position_message(positions, units_tables, path.name),
+        session=read_session(file),
+        warnings=warnings,
     )
 
 
-def _with_origin(read: Callable[[], AnySpikes], file: h5py.File) -> AnySpikes:
-    spikes = read()
-    if isinstance(spikes, BinnedSpikes):
-        spikes = replace(spikes, population=nwb_voltage.population_of(file))
-    if isinstance(spikes, BinnedSpikes | SpikeTrains):
-        stored = nwb_voltage.collection(file).get("extraction")
-        return replace(spikes, extraction=Extraction.from_stored(stored))
-    return spikes
+def _no_spikes_message(
+    spikes: Sequence[Candidate[AnySpikes]], rates_hz: Mapping[str, float]
+) -> str:
+    sentences = ["no Units table with spike times, and no binned counts."]
+    if rates_hz:
+        sentences.append(f"Its voltage is {too_slow(max(rates_hz.values()))}")
+    if spikes:
+        sentences.append(
+            f"If one of these holds them, name it with {option('spikes')}: {list_names(spikes)}."
+        )
+    else:
+        sentences.append("Use a file with sorted or thresholded spikes.")
+    return " ".join(sentences)
 
 
-def _session(file: h5py.File) -> SessionMetadata:
-    def moment(name: str) -> datetime | None:
-        with suppress(ValueError):
-            stated = datetime.fromisoformat(text(file.get(name, "")))
-            return stated if stated.tzinfo else stated.astimezone()
-        return None
-
-    subject = file.get("general/subject", {})
-    details = {name: text(subject[name]) for name in SUBJECT_DETAILS if has(subject, name)}
-    return SessionMetadata(
-        moment("session_start_time"), details, moment("timestamps_reference_time")
-    )
-
-
-def _kind(group: h5py.Group) -> str:
-    return text(group.attrs.get("neurodata_type", "series"))
-
-
-def _counts_rank(name: str, group: h5py.Group) -> int | None:
-    """None for a series that cannot be binned spikes."""
-    own, columns = name.rpartition("/")[2].lower(), nwb_series.width(group)
-    if not columns or _kind(group) in ("SpatialSeries", "SpikeEventSeries"):
-        return None
-    named = bool(SPIKE_NAME.search(own))
-    if columns <= (1 if named else 3) or (not named and position_rank(own, 0)):
-        return None
-    counts = looks_like_counts(group["data"][:_SAMPLE_ROWS, : 10 * _SAMPLE_ROWS])
-    if FEATURE_NAME.search(own):
-        return 1
-    if _NOT_COUNTS.search(own) or not named:
-        return 2 * (not named and "electrodes" not in group and columns > 8) if counts else None
-    return 4 if counts else 3
-
-
-def _could_be_position(group: h5py.Group) -> bool:
-    return 0 < nwb_series.width(group) <= MOST_AXES and "electrodes" not in group
-
-
-def _rank(name: str, group: h5py.Group) -> int:
-    parent, _, own = name.rpartition("/")
-    container = parent.rpartition("/")[2]
-    if not position_rank(container, fallback=1) or not position_rank(own, fallback=1):
-        return 0  # Such as any series inside EyeTracking or CompassDirection.
-    if is_velocity("", text(group["data"].attrs.get("unit", ""))):
-        return 0
-    inherited = position_rank(container, fallback=int(_kind(group) == "SpatialSeries"))
-    # A series' own name counts for more than its container's.
-    return 10 * position_rank(own, fallback=0) or inherited
-
-
-def _summary(group: h5py.Group) -> str:
-    data = group["data"]
-    unit = text(data.attrs.get("unit", "")) or "no unit"
-    return f"{_kind(group)}, {' × '.join(map(str, data.shape))}, {unit}"
+def _no_position_message(
+    positions: Sequence[Position], units_tables: Mapping[str, h5py.Group], file_name: str
+) -> str:
+    # The Neural Latents Benchmark withholds the behaviour from its test files. They are known by
+    # "desc-test" in their names, and all its files by a `heldout` column of the Units table.
+    is_benchmark = any("heldout" in table for table in units_tables.values())
+    if "desc-test" in file_name or (is_benchmark and not positions):
+        remedy = 'This looks like a benchmark test split; use the file with "behavior" in its name.'
+    elif positions:
+        remedy = (
+            f"If one of these is the position, name it with {option('position')}: "
+            f"{list_names(positions)}."
+        )
+    else:
+        remedy = "Use a file that holds the hand or cursor position too."
+    return f"no position series. {remedy}"
 
 
 def _read_targets(
-    file: h5py.File, series: dict[str, h5py.Group], reading: Reading
+    file: h5py.File, behaviour: Mapping[str, h5py.Group], reading: Reading
 ) -> Targets | PositionSeries | None:
+    """Read the targets from a column of the trials table, or else from a series."""
     trials = file.get("intervals/trials", {})
     for name in _TARGET_NAMES:
-        column = trials.get(name)
-        if column is None or f"{name}_index" in trials or column.dtype.kind not in "iuf":
-            continue
-        places, shown_s = np.asarray(column, dtype=float), spans_s(trials)
-        if places.ndim == 2 and len(places) == len(shown_s):
-            order = np.argsort(shown_s[:, 0])
-            shown = order[np.isfinite(places[order]).all(axis=1)]
-            if len(shown):
-                return Targets(shown_s[shown, 0], shown_s[shown, 1], places[shown])
-    for name, group in series.items():
+        targets = _targets_of_trials(trials, name)
+        if targets is not None:
+            return targets
+    for name, group in behaviour.items():
         if name.lower().endswith(_TARGET_NAMES):
             return nwb_series.read_position(group, reading)
     return None
+
+
+def _targets_of_trials(trials: h5py.Group, column_name: str) -> Targets | None:
+    """The targets in order of time, if this column has one position for each trial."""
+    column = trials.get(column_name)
+    # A column with an index is ragged: a trial may have several targets, of which one is the goal.
+    is_ragged = f"{column_name}_index" in trials
+    if column is None or is_ragged or column.dtype.kind not in "iuf":
+        return None
+
+    positions = np.asarray(column, dtype=float)
+    spans_s = read_spans_s(trials)
+    if positions.ndim != 2 or len(positions) != len(spans_s):
+        return None
+
+    by_start = np.argsort(spans_s[:, 0])
+    has_target = np.isfinite(positions[by_start]).all(axis=1)
+    rows = by_start[has_target]
+    if not len(rows):
+        return None
+    return Targets(start_s=spans_s[rows, 0], stop_s=spans_s[rows, 1], position_m=positions[rows])

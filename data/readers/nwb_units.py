@@ -1,111 +1,138 @@
-"""Reads the chosen units of an NWB Units table, and none of its other columns."""
+"""Reads the chosen units of an NWB Units table.
+
+Only the columns that are needed are read, since a table may hold a waveform for every spike.
+"""
+
+from collections.abc import Sequence
 
 import h5py
 import numpy as np
 
 from data import intervals
 from data.arrays import Floats
-from data.errors import InputError
 from data.memory import check_size, require_memory
+from data.naming import option
 from data.population import POPULATION_ARRAYS, Population
-from data.readers.hdf5 import has, number, text
+from data.readers.hdf5 import has_dataset, numeric_attribute, read_text
+from data.readers.nwb_tables import columns_as_text, excluded_spans_s, ragged_slices
 from data.readers.options import Reading, columns_of, rows_where
 from data.readers.pairing import names_by_id
+from data.readers.spike_lists import finite_times
 from data.series import SpikeTrains
+
+# A float64 for each spike time, and room for one copy of it.
+_BYTES_PER_SPIKE = 16
+# A warning is given if the time that all units share is less than this part of the time in which
+# any was observed. A higher share would warn of losses that are too small to matter.
+_LEAST_SHARED_TIME = 0.9
+# leadbmi stores the tuning of simulated units in columns whose names start with this.
+_POPULATION_PREFIX = "synthetic_"
 
 
 def is_units_table(group: h5py.Group) -> bool:
-    return has(group, "spike_times") and has(group, "spike_times_index")
+    """Whether a group has a ragged column of spike times."""
+    return has_dataset(group, "spike_times") and has_dataset(group, "spike_times_index")
 
 
-def spans_s(table: h5py.Group) -> Floats:
-    return np.column_stack([table["start_time"], table["stop_time"]]).astype(float)
-
-
-def invalid_times_s(file: h5py.File, reading: Reading) -> Floats:
-    """With the time outside the chosen trials."""
-    table = file.get("intervals/invalid_times")
-    invalid_s = np.empty((0, 2)) if table is None else spans_s(table)
-    if not reading.trials_where:
-        return invalid_s
-    if (trials := file.get("intervals/trials")) is None:
-        raise InputError("The file has no table of trials. Leave out --trials-where.")
-    columns = _plain_columns(trials, trials["start_time"].shape)
-    chosen_s = spans_s(trials)[rows_where(columns, reading.trials_where, "--trials-where")]
-    return np.vstack([invalid_s, intervals.complement(chosen_s)])
-
-
-def _plain_columns(table: h5py.Group, shape: tuple[int, ...]) -> dict[str, list[str]]:
-    return {
-        name: [text(value) for value in table[name][...]]
-        for name in table
-        if has(table, name) and table[name].shape == shape and not name.endswith("_index")
-    }
-
-
-def read_units(table: h5py.Group, file: h5py.File, name: str, reading: Reading) -> SpikeTrains:
-    places = _places(table, "spike_times")
-    ids = np.asarray(table["id"]).tolist() if has(table, "id") else []
+def read_units(table: h5py.Group, file: h5py.File, file_name: str, reading: Reading) -> SpikeTrains:
+    """Read the spike times of the units that `reading` chooses."""
     warnings = []
-    if len(set(ids)) != len(places):
-        warnings += ["Unit ids repeat, so units are numbered by row."] if ids else []
-        ids = list(range(len(places)))
-    rows = columns_of(ids, reading.unit_ids, name)
-    if reading.units_where:
-        columns = _plain_columns(table, table["spike_times_index"].shape)
-        matching = set(rows_where(columns, reading.units_where, "--units-where"))
-        rows = [row for row in rows if row in matching]
-        columns_of(rows, None, name)
-    spikes = sum(places[row].stop - places[row].start for row in rows)
-    check_size(name, len(rows), spikes)
-    require_memory(16 * spikes, f"Reading {spikes:,} spikes", "Choose fewer with --unit-ids.")
-    times = table["spike_times"]
-    trains_s = [np.asarray(times[places[row]], dtype=float) for row in rows]
-    for index, train_s in enumerate(trains_s):
-        trains_s[index] = train_s[np.isfinite(train_s)]
-    population = None
-    if all(has(table, f"synthetic_{array}") for array in POPULATION_ARRAYS):
-        arrays = {name.removeprefix("synthetic_"): column for name, column in table.items()}
-        population = Population.from_arrays(arrays).subset(rows)
+    slices = ragged_slices(table, "spike_times")
+    ids = np.asarray(table["id"]).tolist() if has_dataset(table, "id") else []
+    if len(set(ids)) != len(slices):
+        if ids:
+            warnings.append("Unit ids repeat, so units are numbered by row.")
+        ids = list(range(len(slices)))
+
+    rows = _chosen_rows(table, ids, file_name, reading)
+    trains_s = _read_trains_s(table, [slices[row] for row in rows], file_name)
+    population = _read_population(table, rows)
+
+    # A bin is of use only if every chosen unit was observed in it.
+    observed_s = None
+    observed_by_unit_s = _distinct_observed_spans_s(table, rows)
+    if observed_by_unit_s:
+        observed_s = intervals.intersect(*observed_by_unit_s)
+        warnings += _lost_time_warnings(observed_s, observed_by_unit_s)
+
     return SpikeTrains(
-        trains_s,
-        tuple(ids[row] for row in rows),
-        _observed_s(table, rows, warnings),
-        invalid_times_s(file, reading),
-        population,
-        tuple(warnings),
-        number(times, "resolution", 0.0),
-        unit_names=names_by_id([[text(each) for each in table["unit_name"][...]]], ids)
-        if has(table, "unit_name")
-        else {},
+        trains_s=trains_s,
+        unit_ids=tuple(ids[row] for row in rows),
+        observed_s=observed_s,
+        invalid_s=excluded_spans_s(file, reading),
+        population=population,
+        warnings=tuple(warnings),
+        counted_in_s=numeric_attribute(table["spike_times"], "resolution", default=0.0),
+        unit_names=_read_unit_names(table, ids),
     )
 
 
-def _places(table: h5py.Group, column: str) -> list[slice]:
-    """Where each unit's values lie in a ragged column."""
-    index = table[f"{column}_index"]
-    bounds = [0, *np.ravel(index).tolist()] if index.dtype.kind in "iu" else [0, -1]
-    if bounds != sorted(bounds) or bounds[-1] > len(table[column]):
-        raise InputError(
-            f"The index of {table.name}/{column} is not a list of rising offsets, as NWB 2.0 "
-            "requires. Write the file again with a current NWB library."
-        )
-    return list(map(slice, bounds[:-1], bounds[1:]))
+def _chosen_rows(
+    table: h5py.Group, ids: Sequence[int], file_name: str, reading: Reading
+) -> list[int]:
+    """The rows that pass both `unit_ids` and `units_where`."""
+    rows = columns_of(ids, reading.unit_ids, file_name)
+    if not reading.units_where:
+        return rows
+    columns = columns_as_text(table, table["spike_times_index"].shape)
+    matching = set(rows_where(columns, reading.units_where, "--units-where"))
+    rows = [row for row in rows if row in matching]
+    columns_of(rows, None, file_name)  # Refuses a choice that leaves no unit.
+    return rows
 
 
-def _observed_s(table: h5py.Group, rows: list[int], warnings: list[str]) -> Floats | None:
-    if not (has(table, "obs_intervals") and has(table, "obs_intervals_index")):
+def _read_trains_s(table: h5py.Group, slices: Sequence[slice], file_name: str) -> list[Floats]:
+    spikes = sum(each.stop - each.start for each in slices)
+    check_size(file_name, len(slices), spikes)
+    require_memory(
+        _BYTES_PER_SPIKE * spikes,
+        f"Reading {spikes:,} spikes",
+        f"Choose fewer with {option('unit_ids')}.",
+    )
+    times = table["spike_times"]
+    return [finite_times(np.asarray(times[each], dtype=float)) for each in slices]
+
+
+def _read_population(table: h5py.Group, rows: list[int]) -> Population | None:
+    """The tuning of the chosen units, if they are simulated."""
+    if not all(has_dataset(table, _POPULATION_PREFIX + array) for array in POPULATION_ARRAYS):
         return None
-    places, values = _places(table, "obs_intervals"), np.asarray(table["obs_intervals"], float)
-    distinct = {values[places[row]].tobytes(): values[places[row]] for row in rows}
-    stated = [each.reshape(-1, 2) for each in distinct.values() if len(each)]
-    if not stated:
-        return None
-    observed_s = intervals.intersect(*stated)
-    shared_s, any_s = map(intervals.total_s, (observed_s, np.concatenate(stated)))
-    if shared_s < 0.9 * any_s:
-        warnings.append(
-            f"Only {shared_s:.4g} s of {any_s:.4g} s are used: the time in which every unit was "
-            "observed. Leave out briefly observed units with --unit-ids to use more."
-        )
-    return observed_s
+    arrays = {name.removeprefix(_POPULATION_PREFIX): column for name, column in table.items()}
+    return Population.from_arrays(arrays).subset(rows)
+
+
+def _read_unit_names(table: h5py.Group, ids: Sequence[int]) -> dict[int, str]:
+    if not has_dataset(table, "unit_name"):
+        return {}
+    names = [read_text(name) for name in table["unit_name"][...]]
+    return names_by_id([names], ids)
+
+
+def _distinct_observed_spans_s(table: h5py.Group, rows: Sequence[int]) -> list[Floats]:
+    """Each different list of (start, stop) that the chosen units have in `obs_intervals`.
+
+    Units mostly repeat one list, which may have a row for every trial, so repeats are dropped.
+    A unit with an empty list has not said when it was observed, and is passed over.
+    """
+    if not (has_dataset(table, "obs_intervals") and has_dataset(table, "obs_intervals_index")):
+        return []
+    slices = ragged_slices(table, "obs_intervals")
+    all_spans_s = np.asarray(table["obs_intervals"], float)
+    distinct = {}
+    for row in rows:
+        spans_s = all_spans_s[slices[row]]
+        if len(spans_s):
+            distinct[spans_s.tobytes()] = spans_s.reshape(-1, 2)
+    return list(distinct.values())
+
+
+def _lost_time_warnings(shared_spans_s: Floats, spans_by_unit_s: Sequence[Floats]) -> list[str]:
+    """A warning, if units that were observed only briefly cost much of the recording."""
+    shared_s = intervals.total_s(shared_spans_s)
+    any_unit_s = intervals.total_s(np.concatenate(spans_by_unit_s))
+    if shared_s < _LEAST_SHARED_TIME * any_unit_s:
+        return [
+            f"Only {shared_s:.4g} s of {any_unit_s:.4g} s are used: the time in which every unit "
+            f"was observed. Leave out briefly observed units with {option('unit_ids')} to use more."
+        ]
+    return []

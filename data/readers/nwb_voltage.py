@@ -1,50 +1,64 @@
-"""Reads an NWB ElectricalSeries, and what a file of ours says of how it was made."""
+"""Reads an NWB ElectricalSeries as voltage, which stays in the file until it is needed."""
 
-import json
 from functools import partial
-from typing import Any
 
 import h5py
 import numpy as np
 
-from data.population import Population
+from data.arrays import Numbers
 from data.readers import nwb_series
-from data.readers.hdf5 import has, number, text
-from data.readers.voltage import scaled, stamped_stretches
-from data.series import COLLECTION_KEY, Stretch, Voltage
+from data.readers.hdf5 import has_dataset, numeric_attribute
+from data.readers.nwb_metadata import read_population
+from data.readers.voltage import microvolts_in, read_microvolts, split_at_pauses
+from data.series import Stretch, Voltage
+
+# A survey needs only a rough rate, so it reads no more than this many of the timestamps.
+_STAMPS_FOR_RATE = 1000
 
 
-def collection(file: h5py.File) -> dict[str, Any]:
-    try:
-        return dict(json.loads(text(file["general/data_collection"]))[COLLECTION_KEY])
-    except (KeyError, TypeError, ValueError):
-        return {}
-
-
-def population_of(file: h5py.File) -> Population | None:
-    stored = collection(file).get("population")
-    return Population.from_arrays(stored) if stored else None
-
-
-def rate_hz(group: h5py.Group) -> float:
-    if not has(group, "timestamps"):
-        return number(group["starting_time"], "rate", 0.0)
-    steps_s = np.diff(group["timestamps"][:1000])
-    return 1 / step_s if len(steps_s) and (step_s := float(np.median(steps_s))) > 0 else 0.0
+def sampling_rate_hz(group: h5py.Group) -> float:
+    """The stated rate, or an estimate from the first timestamps. It is 0 if neither can be had."""
+    if not has_dataset(group, "timestamps"):
+        return nwb_series.stated_rate_hz(group)
+    steps_s = np.diff(group["timestamps"][:_STAMPS_FOR_RATE])
+    if not len(steps_s):
+        return 0.0
+    period_s = float(np.median(steps_s))
+    return 1 / period_s if period_s > 0 else 0.0
 
 
 def read_voltage(group: h5py.Group) -> Voltage:
-    data, channels = group["data"], nwb_series.width(group)
-    gain = 1e6 * number(data, "conversion", 1.0)
-    gains = (
-        gain * np.asarray(group["channel_conversion"]) if has(group, "channel_conversion") else gain
-    )
-    read = partial(scaled, data, gains)
-    if has(group, "timestamps"):
-        stretches, rate = stamped_stretches(group["timestamps"], read)
+    """Describe a series' stretches of voltage, each with a function that reads its samples."""
+    data = group["data"]
+    read = partial(read_microvolts, data, _gain_uv(group))
+    if has_dataset(group, "timestamps"):
+        stretches, rate_hz = split_at_pauses(group["timestamps"], read)
     else:
-        start_s = float(np.ravel(group["starting_time"])[0])
-        stretches, rate = [Stretch(start_s, data.shape[0], partial(read, 0))], rate_hz(group)
-    rows = np.ravel(group["electrodes"]) if has(group, "electrodes") else ()
-    names = [str(row) for row in (rows if len(rows) == channels else range(channels))]
-    return Voltage(stretches, rate, names, population=population_of(group.file))
+        start_s = nwb_series.starting_time_s(group)
+        stretches = [Stretch(start_s=start_s, samples=data.shape[0], read=partial(read, 0))]
+        rate_hz = nwb_series.stated_rate_hz(group)
+    return Voltage(
+        stretches=stretches,
+        rate_hz=rate_hz,
+        names=_channel_names(group),
+        population=read_population(group.file),
+    )
+
+
+def _gain_uv(group: h5py.Group) -> float | Numbers:
+    """The microvolts in one stored unit, for all channels or for each. NWB converts to volts."""
+    gain_uv = microvolts_in("volts") * numeric_attribute(group["data"], "conversion", default=1.0)
+    if has_dataset(group, "channel_conversion"):
+        channel_factors: Numbers = np.asarray(group["channel_conversion"])
+        return gain_uv * channel_factors
+    return gain_uv
+
+
+def _channel_names(group: h5py.Group) -> list[str]:
+    """Name each channel by its row in the table of electrodes, or else by its column."""
+    channels = nwb_series.column_count(group)
+    if has_dataset(group, "electrodes"):
+        electrode_rows = np.ravel(group["electrodes"])
+        if len(electrode_rows) == channels:
+            return [str(row) for row in electrode_rows]
+    return [str(column) for column in range(channels)]

@@ -1,156 +1,149 @@
-"""Finds what belongs to a series among a file's variables: its clock, bin width and unit names."""
+"""Finds what describes a series among a file's other variables: bin width, unit and unit names.
+
+Where several variables could, the one that stands nearest to the series in its struct is taken.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from data.arrays import Numbers
-from data.errors import InputError
-from data.readers.names import own, plain, shared_depth, words
+from data.readers.names import normalised, words
 
-Variables = Mapping[str, Numbers]
-_TIME = r"time(?:stamp|frame|vec(?:tor)?|axis|base|cell)?s?|clock|tvec|bin(?:end|cent(?:er|re))s?"
-_TICKS_PER_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6}
-_GENERAL = {
-    "--spike-clock": re.compile(r"bin|ends?|spikes?|counts?|neural|rates?|data"),
-    "--position-clock": re.compile(
-        r"pos|positions?|kin|kinematics|behaviou?r|bin|ends?|frames?|data"
-    ),
+# The normalised names of a bin width, with the seconds in the unit that each implies.
+_BIN_WIDTH_NAMES = {
+    "bins": 1.0,  # bin_s
+    "binms": 0.001,
+    "binsize": 1.0,
+    "binsizes": 1.0,
+    "binsizems": 0.001,
+    "binwidth": 1.0,
+    "binwidths": 1.0,
+    "binwidthms": 0.001,
+    "dt": 1.0,
 }
-_WIDTH_S = {"bins": 1.0, "binms": 0.001, "binsize": 1.0, "binwidth": 1.0, "dt": 1.0}
-_WIDTH_S |= {"binsizems": 0.001, "binwidthms": 0.001, "binsizes": 1.0, "binwidths": 1.0}
-_UNIT_NAMES = re.compile(
+# Rounding to 10 ns removes the error of a width that was stored in single precision.
+_BIN_WIDTH_DECIMALS = 8
+# The units that a name may end in, as "hand_cm" does.
+_LENGTH_SUFFIXES = ("cm", "mm", "px")
+# The normalised names of a list of units or channels, such as `unit_guide` and `channel_names`.
+_NAME_LIST = re.compile(
     r"(spike|unit|neuron|channel|chan|electrode)s?(guide|names?|labels?|ids?)$|^electrodes$"
 )
+# The nearness of a variable in a struct that neither encloses the series nor lies inside its own.
+UNRELATED = -1
 
 
-def clock_stem(name: str) -> list[str] | None:
-    """The words that say whose clock it is. None if it is not the name of a clock."""
-    parts = words(name)
-    parts = parts[:-1] if parts[1:] and parts[-1] in _TICKS_PER_S else parts
-    spaced = re.sub(_TIME, " t ", " ".join(parts).replace("bin end", "binend"))
-    parts = re.sub(r"\b(pos|hand|cursor|kin|bin|spike)(ts?)\b|\bt(pos)", r"\1\3 t", spaced).split()
-    stem = [part for part in parts if part not in ("t", "ts", "stamps")]
-    return stem if len(stem) < len(parts) else None
+def nearness(series: str, other: str) -> float:
+    """How near the variable `other` stands to a series in the tree of structs. Higher is nearer.
+
+    For the series "a/b/pos", these are in order: "a/b/t" (2), "a/b/c/t" (1.5), "a/t" (1), "t" (0)
+    and "d/t" (`UNRELATED`).
+    """
+    series_structs = series.split("/")[:-1]
+    other_structs = other.split("/")[:-1]
+    if series_structs[: len(other_structs)] == other_structs:
+        return len(other_structs)
+    if other_structs[: len(series_structs)] == series_structs:
+        # A struct inside the series' own comes after that, but before those around it.
+        return len(series_structs) - 0.5
+    return UNRELATED
 
 
-def ticks_per_s(clock: str) -> float | None:
-    """If its name ends in a unit."""
-    return _TICKS_PER_S.get(words(clock)[-1]) if words(clock)[1:] else None
+def is_related(series: str, other: str) -> bool:
+    """Whether `other` stands where it could describe the series."""
+    return nearness(series, other) >= 0
 
 
-def _fit(clock: str, series: str, flag: str) -> tuple[bool, float, int]:
-    """Whether it could be the series' own, how near it stands, and how well its name matches."""
-    stem, general = clock_stem(clock) or [], _GENERAL[flag]
-    named = [word for word in stem if word in series.lower() and not general.fullmatch(word)]
-    foreign = [word for word in stem if word not in series.lower() and not general.fullmatch(word)]
-    depth = shared_depth(series, clock)
-    hinted = any(word not in ("bin", "data") for word in stem) or flag == "--spike-clock"
-    return not foreign and depth >= 0, depth, 2 * len(named) + bool(stem and hinted)
+def nearest(
+    variables: Mapping[str, Numbers], series: str, name_fits: Callable[[str], object]
+) -> list[str]:
+    """The related variables whose normalised names pass `name_fits`, with the nearest first.
+
+    Of equally near ones, that which shares the most words with the series comes first.
+    """
+    series_words = set(words(series))
+
+    def closeness(name: str) -> tuple[float, int]:
+        shared_words = series_words & set(words(name))
+        return nearness(series, name), len(shared_words)
+
+    fitting = [name for name in variables if name != series and name_fits(normalised(name))]
+    related = [name for name in fitting if is_related(series, name)]
+    return sorted(related, key=closeness, reverse=True)
 
 
-def own_clocks(variables: Variables, series: str, flag: str) -> list[str]:
-    clocks = (name for name in variables if name != series and clock_stem(name) is not None)
-    return [name for name in clocks if _fit(name, series, flag)[0]]
+def only_value(value: Numbers) -> object:
+    """A variable's one number or text, even if each trial repeats it. Otherwise None."""
+    items = [np.asarray(cell) for cell in value.flat] if value.dtype == object else [value]
+    distinct = set()
+    for item in items:
+        if item.size == 1:
+            distinct.add(item.item())
+        elif item.size > 1:
+            distinct.add(None)
+    return distinct.pop() if len(distinct) == 1 else None
 
 
-def clock_of(
-    variables: Variables, series: str, fits: Callable[[Numbers], bool], flag: str, asked: str | None
-) -> tuple[str | None, tuple[str, ...]]:
-    """The name of the clock among those that `fits` allows, and a warning if it is doubtful."""
-    fitting = [name for name, value in variables.items() if name != series and fits(value)]
-    if asked is None:
-        fitting = [name for name in fitting if clock_stem(name) is not None]
-    else:
-        named = [name for name in fitting if f"/{name}".endswith(f"/{asked}")]
-        if not named:
-            raise InputError(
-                f"No variable {asked!r} has a time for each row of {series}. {flag} takes one of: "
-                f"{', '.join(fitting) or 'none'}."
-            )
-        fitting = [asked] if asked in named else named
-    if not fitting:
-        return None, ()
-    fit = {name: _fit(name, series, flag) for name in fitting}
-    top = max(fit.values())
-    best, *rivals = [name for name in fitting if fit[name] == top or not top[0]]
-    rivals = [name for name in rivals if not _same_times(variables, best, name)]
-    if rivals:
-        raise InputError(
-            f"{series} has equally likely clocks: {', '.join([best, *rivals])}. Name one, as in "
-            f"{flag} {best}"
-        )
-    doubt = (
-        f"{series} has no clock of its own, and is read on {best}, which has its length. If that "
-        f"is right, say so with {flag} {best}"
-    )
-    return best, () if top[0] or asked else (doubt,)
-
-
-def _same_times(variables: Variables, *names: str) -> bool:
-    first, second = (
-        np.concatenate([*map(np.ravel, v.flat)]) if (v := variables[name]).dtype == object else v
-        for name in names
-    )
-    first, second = first / (ticks_per_s(names[0]) or 1), second / (ticks_per_s(names[1]) or 1)
-    return first.shape == second.shape and np.allclose(first, second, 0, 1e-6, equal_nan=True)
-
-
-def nearest(variables: Variables, series: str, is_named: Callable[[str], Any]) -> list[str]:
-    """Those in or around the series' struct, the nearest and most alike in name first."""
-    found = [name for name in variables if name != series and is_named(plain(name))]
-    found = [name for name in found if shared_depth(series, name) >= 0]
-    alike = set(words(series))
-    return sorted(found, key=lambda n: (-shared_depth(series, n), -len(alike & set(words(n)))))
-
-
-def single(value: Numbers) -> Any:
-    """Its one value, even if each trial repeats it. Otherwise None."""
-    items = [np.asarray(each) for each in value.flat] if value.dtype == object else [value]
-    values = {each.item() if each.size == 1 else None for each in items if each.size}
-    return values.pop() if len(values) == 1 else None
-
-
-def bin_width_s(variables: Variables, series: str) -> float | None:
-    for name in nearest(variables, series, _WIDTH_S.get):
-        if isinstance(width := single(variables[name]), int | float) and width > 0:
-            return round(width * _WIDTH_S[plain(name)], 8)
+def bin_width_s(variables: Mapping[str, Numbers], series: str) -> float | None:
+    """The bin width that the file states for a series, if it states one."""
+    for name in nearest(variables, series, lambda name: name in _BIN_WIDTH_NAMES):
+        width = only_value(variables[name])
+        if isinstance(width, int | float) and width > 0:
+            seconds_per_unit = _BIN_WIDTH_NAMES[normalised(name)]
+            return round(width * seconds_per_unit, _BIN_WIDTH_DECIMALS)
     return None
 
 
-def length_unit(variables: Variables, series: str) -> str | None:
-    wanted = {f"{stem}unit{s}" for stem in ("position", "pos", plain(series)) for s in ("", "s")}
-    stated = [single(variables[name]) for name in nearest(variables, series, wanted.__contains__)]
-    suffix = [word for word in words(own(series))[1:][-1:] if word in ("cm", "mm", "px")]
-    return next((unit for unit in (*stated, *suffix) if isinstance(unit, str)), None)
+def length_unit(variables: Mapping[str, Numbers], series: str) -> str | None:
+    """A position's unit, from a variable such as `pos_unit`, or else from the end of its name."""
+    unit_variable = re.compile(rf"(position|pos|{re.escape(normalised(series))})units?")
+    for name in nearest(variables, series, unit_variable.fullmatch):
+        unit = only_value(variables[name])
+        if isinstance(unit, str):
+            return unit
 
-
-def name_lists(variables: Variables, series: str) -> list[list[str]]:
-    return [_texts(variables[name]) for name in nearest(variables, series, _UNIT_NAMES.search)]
+    series_words = words(series)
+    if len(series_words) > 1 and series_words[-1] in _LENGTH_SUFFIXES:
+        return series_words[-1]
+    return None
 
 
 def is_name_list(name: str) -> bool:
-    return bool(_UNIT_NAMES.search(plain(name)))
+    """Whether a variable is named as a list of units or channels."""
+    return bool(_NAME_LIST.search(normalised(name)))
 
 
-def _texts(value: Any) -> list[str]:
-    """A row of numbers, such as a channel and a unit, becomes "3/1"."""
-    if value.dtype == object and value.ndim:
-        biggest = max(value.flat, key=np.size, default=value)
-        if np.size(biggest) > 1 and isinstance(biggest, np.ndarray):  # Each trial repeats it.
-            return _texts(np.squeeze(biggest))
-        return [as_text(each) for each in value.flat]
-    return ["/".join(map(as_text, np.ravel(row))) for row in np.atleast_1d(value)]
+def name_lists(variables: Mapping[str, Numbers], series: str) -> list[list[str]]:
+    """Every list that may name the units of a series, with the nearest first."""
+    return [_as_names(variables[name]) for name in nearest(variables, series, _NAME_LIST.search)]
 
 
-def as_text(value: Any) -> str:
+def _as_names(value: Numbers) -> list[str]:
+    """A name for each cell or row. A row of numbers, such as a channel and a unit, gives "3/1"."""
+    if value.dtype != object or not value.ndim:
+        return ["/".join(map(as_text, np.ravel(row))) for row in np.atleast_1d(value)]
+
+    largest_cell = max(value.flat, key=np.size, default=value)
+    # Cells that hold whole lists are trials, each of which repeats the list.
+    if isinstance(largest_cell, np.ndarray) and largest_cell.size > 1:
+        return _as_names(np.squeeze(largest_cell))
+    return [as_text(cell) for cell in value.flat]
+
+
+def as_text(value: Numbers | np.generic) -> str:
+    """A single value as text, with 3.0 written as "3". An array of any other size gives ""."""
     items = np.ravel(value)
-    return str(items[0]).strip().removesuffix(".0") if items.size == 1 else ""
+    if items.size != 1:
+        return ""
+    return str(items[0]).strip().removesuffix(".0")
 
 
 def names_by_id(lists: Sequence[Sequence[str]], ids: Sequence[int]) -> dict[int, str]:
-    """From the first list that has another name for every unit."""
-    fitting = (names for names in lists if len(set(names)) == len(names) == len(ids))
-    return dict(zip(ids, next(fitting, ()), strict=False))
+    """Each unit's name, from the first list that has a different name for every unit."""
+    for names in lists:
+        are_distinct = len(set(names)) == len(names)
+        if are_distinct and len(names) == len(ids):
+            return dict(zip(ids, names, strict=True))
+    return {}

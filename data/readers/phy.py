@@ -1,4 +1,8 @@
-"""A folder of Phy or Kilosort. Its `params.py` is read as text, and never run."""
+"""Surveys and reads the folder that Phy or Kilosort writes.
+
+It has each spike's sample number and cluster in two .npy files, the clusters' labels in tables
+named cluster_*.tsv, and the sampling rate in `params.py`. That is read as text, and never run.
+"""
 
 import csv
 import re
@@ -10,97 +14,169 @@ import numpy as np
 from data.arrays import Numbers
 from data.errors import InputError
 from data.memory import check_size, require_memory
+from data.naming import option
 from data.readers.contents import Candidate, Contents
 from data.readers.options import Reading
-from data.readers.sorted_units import wanted_units
-from data.readers.spike_lists import from_list
+from data.readers.sorted_units import choose_units
+from data.readers.spike_lists import trains_from_list
 from data.readers.text import decode
-from data.series import SpikeTrains
+from data.series import AnySpikes, SpikeTrains
 
-_TIMES, _OWNERS = "spike_times.npy", ("spike_clusters.npy", "spike_templates.npy")
-PHY_FILES = (_TIMES, *_OWNERS, "params.py")
+_TIMES_FILE = "spike_times.npy"
+_CLUSTERS_FILE = "spike_clusters.npy"
+# Before any curation a folder may have only each spike's template, which then is its cluster.
+_TEMPLATES_FILE = "spike_templates.npy"
+_PARAMETERS_FILE = "params.py"
+_SPIKE_FILES = (_TIMES_FILE, _CLUSTERS_FILE, _TEMPLATES_FILE)
+PHY_FILES = (*_SPIKE_FILES, _PARAMETERS_FILE)
+
+# Four arrays of 8 bytes a spike are alive while the spikes are sorted into trains.
+_BYTES_PER_SPIKE = 32
+# The labels that mark a cluster as noise: the curator's, or else Kilosort's own.
+_QUALITY_LABELS = ("group", "KSLabel")
+# A line such as "sample_rate = 30000.", "sample_rate = 3e4" or "sample_rate = float(30_000)".
+_SAMPLE_RATE_LINE = re.compile(
+    r"^\s*sample_rate\s*=\s*(?:[\w.]+\()?(\d[\d_]*\.?\d*(?:e\+?\d+)?)\)?\s*(?:#.*)?$",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+# For each column of the tables, such as "group", its value for each cluster id.
+_Labels = dict[str, dict[int, str]]
 
 
 def is_phy(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in (_TIMES, *_OWNERS))
+    """Whether a folder has any of a sorter's files of spikes."""
+    return any((folder / name).is_file() for name in _SPIKE_FILES)
 
 
 def survey_phy(folder: Path, reading: Reading) -> Contents:
-    owner = next((name for name in _OWNERS if (folder / name).is_file()), _OWNERS[0])
-    times, clusters = (_column(folder / name) for name in (_TIMES, owner))
+    """List the spikes of a sorter's folder. It never holds a position."""
+    clusters_file = _CLUSTERS_FILE
+    if not (folder / _CLUSTERS_FILE).is_file() and (folder / _TEMPLATES_FILE).is_file():
+        clusters_file = _TEMPLATES_FILE
+    times = _map_vector(folder / _TIMES_FILE)
+    clusters = _map_vector(folder / clusters_file)
     if len(times) != len(clusters):
         raise InputError(
             f"{folder.name} has {len(times):,} spike times and {len(clusters):,} entries in "
-            f"{owner}. Copy both from one sorting."
+            f"{clusters_file}. Copy both from one sorting."
         )
-    summary = f"{len(np.unique(clusters))} units, {len(times):,} spikes"
-    read = partial(_read, folder, times, clusters, reading)
+
+    labels = _read_labels(folder)
+    spikes: Candidate[AnySpikes] = Candidate(
+        name=_TIMES_FILE,
+        summary=f"{len(np.unique(clusters))} units, {len(times):,} spikes",
+        rank=1 if len(times) else 0,
+        read=partial(
+            _read_spikes, folder, times=times, clusters=clusters, labels=labels, reading=reading
+        ),
+    )
     return Contents(
-        "Phy or Kilosort folder",
-        [Candidate(_TIMES, summary, int(bool(len(times))), read)],
-        [],
-        [f"Labels: {', '.join(labels)}"] if (labels := _labels(folder)) else [],
-        lambda: None,
-        "no spikes. Check that the sorter finished.",
-        "no position. Name a file that has it, on the same clock, with --position FILE.",
+        format="Phy or Kilosort folder",
+        spikes=[spikes],
+        positions=[],
+        others=[f"Labels: {', '.join(labels)}"] if labels else [],
+        no_spikes="no spikes. Check that the sorter finished.",
+        no_position=(
+            "no position. Name a file that has it, on the same clock, with "
+            f"{option('position', 'FILE')}."
+        ),
         labels_units=True,
     )
 
 
-def _column(path: Path) -> Numbers:
+def _map_vector(path: Path) -> Numbers:
+    """Map a file with one value for each spike into memory, if there is room to work on it."""
     if not path.is_file():
         raise InputError(f"{path.parent.name} has no {path.name}. Copy the sorter's whole folder.")
     values = np.load(path, mmap_mode="r", allow_pickle=False)
-    require_memory(32 * values.size, f"Reading {path.name}", "Split the recording.")
+    require_memory(_BYTES_PER_SPIKE * values.size, f"Reading {path.name}", "Split the recording.")
     return np.ravel(values)
 
 
-def _labels(folder: Path) -> dict[str, dict[int, str]]:
-    """A curator's `group` overrides whatever else has that name."""
-    found: dict[str, dict[int, str]] = {}
+def _read_labels(folder: Path) -> _Labels:
+    labels: _Labels = {}
+    # The curator's cluster_group.tsv comes last, so that it overrides any other `group` column.
     for path in sorted(folder.glob("cluster_*.[ct]sv"), key=lambda each: "group" in each.stem):
-        lines = [line for line in decode(path.read_bytes()).splitlines() if line.strip(" \t,;")]
-        mark = next((each for each in "\t;," if lines and each in lines[0]), "\t")
-        header, *rows = (
-            [cell.strip() for cell in row] for row in csv.reader(lines or ["id"], delimiter=mark)
-        )
-        keys = [i for i, name in enumerate(header) if name.lower() in ("cluster_id", "id")]
+        _add_labels(labels, path)
+    return labels
+
+
+def _add_labels(labels: _Labels, path: Path) -> None:
+    """Add the columns of one table to `labels`."""
+    table = _read_table(path)
+    if not table:
+        return
+    header, *rows = table
+    names = ["group" if name.lower() == "group" else name for name in header]
+    id_columns = [
+        index for index, name in enumerate(header) if name.lower() in ("cluster_id", "id")
+    ]
+    for row in rows:
         try:
-            for row in rows:
-                for name, value in zip(header, row, strict=False):
-                    name = "group" if name.lower() == "group" else name
-                    found.setdefault(name, {})[int(float(row[keys[0]]))] = value
+            cluster = int(float(row[id_columns[0]]))
         except (ValueError, IndexError):
             raise InputError(
                 f"{path.name} needs a header with cluster_id, and a number under it on every row. "
                 "Save it again from Phy, or remove it."
             ) from None
-    return found
+        for name, value in zip(names, row, strict=False):
+            labels.setdefault(name, {})[cluster] = value
 
 
-def _rate_hz(folder: Path) -> float | None:
-    path = folder / "params.py"
-    text = decode(path.read_bytes()) if path.is_file() else ""
-    pattern = r"(?im)^\s*sample_rate\s*=\s*(?:[\w.]+\()?(\d[\d_]*\.?\d*(?:e\+?\d+)?)\)?\s*(?:#.*)?$"
-    return float(stated[-1]) if (stated := re.findall(pattern, text)) else None
+def _read_table(path: Path) -> list[list[str]]:
+    """The cells of a small table, which a spreadsheet may have saved with another separator."""
+    lines = [line for line in decode(path.read_bytes()).splitlines() if line.strip(" \t,;")]
+    if not lines:
+        return []
+    separator = next((mark for mark in "\t;," if mark in lines[0]), "\t")
+    rows = []
+    for row in csv.reader(lines, delimiter=separator):
+        rows.append([cell.strip() for cell in row])
+    return rows
 
 
-def _read(folder: Path, times: Numbers, clusters: Numbers, reading: Reading) -> SpikeTrains:
-    rate_hz = None if reading.spike_time_unit else _rate_hz(folder)
+def _read_sample_rate_hz(folder: Path) -> float | None:
+    path = folder / _PARAMETERS_FILE
+    if not path.is_file():
+        return None
+    stated = _SAMPLE_RATE_LINE.findall(decode(path.read_bytes()))
+    # The last assignment holds, as it would if the file were run.
+    return float(stated[-1]) if stated else None
+
+
+def _read_spikes(
+    folder: Path, *, times: Numbers, clusters: Numbers, labels: _Labels, reading: Reading
+) -> SpikeTrains:
+    # With no rate the times stay in samples, and the loader converts them by the user's unit.
+    rate_hz = None if reading.spike_time_unit else _read_sample_rate_hz(folder)
     if not (rate_hz or reading.spike_time_unit or reading.time_unit):
         raise InputError(
             f"{folder.name} counts time in samples, and has no params.py with a sample_rate. Give "
-            "the rate, as in --spike-time-unit 30000hz"
+            f"the rate, as in {option('spike_time_unit', '30000hz')}"
         )
-    found = from_list(times / (rate_hz or 1.0), np.asarray(clusters))
-    labels = {
-        name: [values.get(unit, "") for unit in found.ids]
-        for name, values in _labels(folder).items()
-    }
-    marks = labels.get("group") or labels.get("KSLabel") or [""] * len(found.ids)
-    rows, notes = wanted_units(
-        found.ids, labels, [mark.lower() == "noise" for mark in marks], reading
+    all_units = trains_from_list(times / (rate_hz or 1.0), np.asarray(clusters))
+
+    unit_labels = {}
+    for name, value_of_cluster in labels.items():
+        unit_labels[name] = [value_of_cluster.get(unit, "") for unit in all_units.ids]
+    choice = choose_units(
+        ids=all_units.ids,
+        labels=unit_labels,
+        is_noise=_are_noise(unit_labels, len(all_units.ids)),
+        reading=reading,
     )
-    check_size(folder.name, len(rows), len(times))
-    trains_s, ids = [found.trains_s[row] for row in rows], tuple(found.ids[row] for row in rows)
-    return SpikeTrains(trains_s, ids, clock_is_certain=bool(rate_hz), notes=notes)
+    check_size(folder.name, len(choice.rows), len(times))
+    return SpikeTrains(
+        trains_s=[all_units.trains_s[row] for row in choice.rows],
+        unit_ids=tuple(all_units.ids[row] for row in choice.rows),
+        clock_is_certain=bool(rate_hz),
+        notes=choice.notes,
+    )
+
+
+def _are_noise(unit_labels: dict[str, list[str]], unit_count: int) -> list[bool]:
+    for name in _QUALITY_LABELS:
+        if name in unit_labels:
+            return [quality.lower() == "noise" for quality in unit_labels[name]]
+    return [False] * unit_count

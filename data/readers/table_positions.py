@@ -1,65 +1,124 @@
-"""The positions in a table, which may be a tracker's: several body parts, of several animals."""
+"""Finds and reads the positions in a table. A tracker's has several body parts, or animals."""
 
 import re
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
-from data.arrays import Numbers
+from data.arrays import Floats, Numbers
 from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import Candidate
-from data.readers.names import position_rank
+from data.readers.names import alphanumeric, base_name, position_rank
 from data.readers.sheet import Sheet
-from data.readers.table_clock import TableClock, bare
+from data.readers.table_clock import TableClock
 from data.series import PositionSeries
 
-_TRACK = re.compile(r"(track|animal|individual|identity|subject)(s|id|idx|name)?")
-_CLOCKS = ("time", "t", "timestamp")
-_CONFIDENCE = ("likelihood", "score", "confidence", "conf", "probability", "prob")
+# A column that says which animal a row is about. SLEAP calls it "track".
+_ANIMAL_NAME = re.compile(r"(track|animal|individual|identity|subject)(s|id|idx|name)?")
+# The axis letter at either end of a name. Without it, "paw_x" leaves its body part.
+_AXIS_AT_END = re.compile(r"(^[xyz]|[xyz]$)")
+# What may follow a body part, as in "paw_time" and "paw_likelihood", in order of preference.
+_CLOCK_WORDS = ("time", "t", "timestamp")
+_CONFIDENCE_WORDS = ("likelihood", "score", "confidence", "conf", "probability", "prob")
 
 
-def table_positions(sheet: Sheet, columns: list[int], clock: TableClock) -> list[Position]:
-    tracks = [i for i in columns if _TRACK.fullmatch(bare(sheet.names[i]))]
-    found: list[Position] = [
-        Candidate(
-            prefix + sheet.names[i],
-            f"{len(sheet):,} rows, {sheet.units[i] or 'no unit'}",
-            position_rank(sheet.names[i].rpartition("/")[2], fallback=int(sheet.names[i] == "x")),
-            partial(read_position, sheet, [i], clock, rows),
-        )
-        for prefix, rows in _animals(sheet, tracks, clock).items()
-        for i in columns
-        if i not in tracks
+def position_candidates(sheet: Sheet, columns: Sequence[int], clock: TableClock) -> list[Position]:
+    """List each of these columns as a position, for each animal, after those joined as axes."""
+    animal_columns = [
+        column for column in columns if _ANIMAL_NAME.fullmatch(alphanumeric(sheet.names[column]))
     ]
-    return with_joined_axes(found, [each.name for each in found], any_name=True)
+    value_columns = [column for column in columns if column not in animal_columns]
+
+    candidates: list[Position] = []
+    for prefix, rows in _rows_by_animal(sheet, animal_columns, clock).items():
+        for column in value_columns:
+            name = sheet.names[column]
+            candidates.append(
+                Candidate(
+                    name=prefix + name,
+                    summary=f"{len(sheet):,} rows, {sheet.units[column] or 'no unit'}",
+                    # A lone "x" is a movement along one axis.
+                    rank=position_rank(base_name(name), plausible=name == "x"),
+                    read=partial(read_position, sheet, [column], clock, rows),
+                )
+            )
+    # A tracker's body parts may have any name.
+    names = {candidate.name for candidate in candidates}
+    return with_joined_axes(candidates, names, any_stem=True)
 
 
-def _animals(sheet: Sheet, tracks: list[int], clock: TableClock) -> dict[str, Numbers | None]:
-    """Tracks that never share an instant are pieces of one animal's."""
-    if not tracks:
-        return {"": None}
-    codes, labels = sheet.labels(tracks[0])
-    times = clock.times_s() if clock.frames() is None else clock.frames()
-    if len(labels) < 2 or times is None or len(np.unique(times)) == len(times):
-        return {"": None}
-    return {f"{label.removesuffix('.0')}/": codes == code for code, label in enumerate(labels)}
+def _rows_by_animal(
+    sheet: Sheet, animal_columns: Sequence[int], clock: TableClock
+) -> dict[str, Numbers | None]:
+    """A mask of each animal's rows, under the prefix for its names, such as "mouse1/".
+
+    A table of one animal has no prefix, and None for all its rows.
+    """
+    one_animal: dict[str, Numbers | None] = {"": None}
+    if not animal_columns:
+        return one_animal
+    animals = sheet.labels(animal_columns[0])
+    instants = clock.frames()
+    if instants is None:
+        instants = clock.times_s()
+    if len(animals.distinct) < 2 or instants is None:
+        return one_animal
+    # A tracker starts a new track when it has lost the animal. So tracks that never share an
+    # instant are pieces of one animal's.
+    if len(np.unique(instants)) == len(instants):
+        return one_animal
+    return {
+        f"{label.removesuffix('.0')}/": animals.codes == code
+        for code, label in enumerate(animals.distinct)
+    }
 
 
 def read_position(
-    sheet: Sheet, columns: list[int], clock: TableClock, rows: Numbers | None = None
+    sheet: Sheet, columns: Sequence[int], clock: TableClock, rows: Numbers | None = None
 ) -> PositionSeries:
-    stem = bare(re.sub(r"(^[xyz]|[xyz]$)", "", sheet.names[columns[0]]))
-    by_name = {bare(name): column for column, name in sheet.names.items()}
-    names = [start + word for start in (stem, "") for word in _CONFIDENCE]
-    sure = next((sheet.numbers(by_name[name]) for name in names if name in by_name), None)
-    if own := [by_name[name] for end in _CLOCKS if (name := stem + end) in by_name and stem]:
-        clock = TableClock(sheet, own[:1], [], "The table")
+    """Read columns as the axes of a position, from all rows or from those of the mask `rows`.
+
+    A body part may have a confidence and a clock of its own, which come before the table's.
+    """
+    first_column = columns[0]
+    body_part = alphanumeric(_AXIS_AT_END.sub("", sheet.names[first_column]))
+    confidence = _read_confidence(sheet, body_part)
+    if body_part:
+        own_clock = _first_column_named(sheet, [body_part + word for word in _CLOCK_WORDS])
+        if own_clock is not None:
+            clock = TableClock(sheet, time_columns=[own_clock])
+
     values = np.column_stack([sheet.numbers(column) for column in columns])
-    kept = slice(None) if rows is None else rows
-    times_s, frames, confidence = (
-        None if each is None else each[kept] for each in (clock.times_s(), clock.frames(), sure)
-    )
-    unit = sheet.units[columns[0]] or ("px" if sheet.is_tracked else None)
+    default_unit = "px" if sheet.is_from_tracker else None
     return PositionSeries(
-        values[kept], times_s, unit, sheet.warnings, clock.is_certain, False, frames, confidence
+        values=values if rows is None else values[rows],
+        times_s=_masked(clock.times_s(), rows),
+        unit=sheet.units[first_column] or default_unit,
+        warnings=sheet.warnings,
+        clock_is_certain=clock.is_certain,
+        frames=_masked(clock.frames(), rows),
+        confidence=_masked(confidence, rows),
     )
+
+
+def _read_confidence(sheet: Sheet, body_part: str) -> Floats | None:
+    """The tracker's confidence in this body part, or else in the whole row."""
+    own_names = [body_part + word for word in _CONFIDENCE_WORDS]
+    column = _first_column_named(sheet, [*own_names, *_CONFIDENCE_WORDS])
+    return None if column is None else sheet.numbers(column)
+
+
+def _first_column_named(sheet: Sheet, wanted: Iterable[str]) -> int | None:
+    """The column of the first of these names that the table has, ignoring punctuation."""
+    column_of_name = {alphanumeric(name): column for column, name in sheet.names.items()}
+    for name in wanted:
+        if name in column_of_name:
+            return column_of_name[name]
+    return None
+
+
+def _masked(values: Floats | None, rows: Numbers | None) -> Floats | None:
+    if values is None or rows is None:
+        return values
+    return values[rows]

@@ -1,168 +1,239 @@
-"""Finds spikes and position among the columns of a CSV or TSV file."""
+"""Surveys the columns of a CSV or TSV file for spikes, position and targets.
+
+A table has one of two layouts. A list of spikes has a row for each spike, with its time and its
+unit or channel. Any other table has a row for each bin or sample, with columns of counts, of
+position, or of both.
+"""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from data.errors import InputError
-from data.readers.contents import (
-    Candidate,
-    Contents,
-    list_names,
-    looks_like_counts,
-)
-from data.readers.names import TRIAL_NAME, position_rank
+from data.naming import option
+from data.readers.axes import Position, only_on_request
+from data.readers.contents import Candidate, Contents, list_names, looks_like_counts
+from data.readers.names import TRIAL_NAME, alphanumeric, base_name, rules_out_position
 from data.readers.sheet import Sheet
-from data.readers.spike_lists import from_list, ids_from_labels, ids_within_channels
-from data.readers.table_clock import FRAME, TIME, TableClock, bare
-from data.readers.table_positions import read_position, table_positions
-from data.series import AnySpikes, BinnedSpikes, SpikeTrains
+from data.readers.table_clock import FRAME_NAME, TIME_NAME, TableClock
+from data.readers.table_positions import position_candidates, read_position
+from data.readers.table_spikes import read_counts, read_spike_list
+from data.series import AnySpikes, PositionSeries
 
-_UNIT = re.compile(r"(unit|neuron|cell|cluster)(id|number|no|name|label)?s?|spikeclusters?")
-_CHANNEL = re.compile(r"(channel|chan|ch|electrode)(id|number|no)?")
-_COUNTS = re.compile(
+# These match a column's name without its punctuation, so "unit_id" is "unitid".
+_UNIT_ID_NAME = re.compile(
+    r"(unit|neuron|cell|cluster)(id|number|no|name|label)?s?|spikeclusters?",
+)
+_CHANNEL_ID_NAME = re.compile(r"(channel|chan|ch|electrode)(id|number|no)?")
+# The counts of one unit, such as "unit_3", "ch12a" or a bare "7".
+_UNIT_COUNTS_NAME = re.compile(
     r"(u|n|ch|chan|channel|unit|neuron|cell|cluster|elec|electrode|spikes?|counts?|sig|sbp)?\d+\w*"
 )
-_TALLY = re.compile(r"(spike)?counts?|(n|num)?spikes|n|(firing)?rate")
-_ROW_NUMBER = re.compile(r"|index|idx|row|bin|sample|frame|unnamed\d*")
+# One column of counts for all units, as a table in long form has.
+_SHARED_COUNTS_NAME = re.compile(r"(spike)?counts?|(n|num)?spikes|n|(firing)?rate")
+# The first choice is the empty name, under which pandas and R write their row numbers.
+_ROW_NUMBER_NAME = re.compile(r"|index|idx|row|bin|sample|frame|unnamed\d*")
+_AXIS_NAME = re.compile(r"(pos(ition)?|hand|cursor)*[xyz](pos(ition)?)?")
+_TARGET_AXIS_NAME = re.compile(r"target(pos\w*)?[xyz]")
+# This one needs the punctuation, which tells "paw_x" from "index".
+_PUNCTUATED_POSITION_NAME = re.compile(r"pos|position|.+[._][xy]")
+
+# A table offers one candidate for spikes at most, so any rank above 0 has it read.
+_SPIKES_RANK = 1
+# A warning names this many columns at most.
+_MOST_LISTED_COLUMNS = 8
 
 
-def _is_known(name: str) -> bool:
-    plain = bare(name)
-    named = (
-        TIME,
-        FRAME,
-        _UNIT,
-        _CHANNEL,
-        re.compile(r"(pos(ition)?|hand|cursor)*[xyz](pos(ition)?)?"),
-    )
-    return any(pattern.fullmatch(plain) for pattern in named) or bool(
-        re.fullmatch(r"pos|position|.+[._][xy]", name)
-    )
+@dataclass(frozen=True, kw_only=True)
+class _Columns:
+    """The indices of a table's columns, by what their names say that they hold."""
+
+    times: list[int]
+    frames: list[int]
+    trials: list[int]
+    # In a list of spikes: the channel, the unit, or both in that order. Otherwise none.
+    spike_ids: list[int]
+    # One column for each unit. A list of spikes has none.
+    counts: list[int]
+    # All others but the row numbers. The position and the targets are among these.
+    remaining: list[int]
+
+    @property
+    def is_spike_list(self) -> bool:
+        """Whether the table has a row for each spike."""
+        return bool(self.spike_ids)
 
 
 def survey_table(path: Path) -> Contents:
-    sheet = Sheet(path, _is_known)
+    """List what the columns of a text table could be."""
+    sheet = Sheet(path, _is_known_name)
+    columns = _classify_columns(sheet)
+    clock = TableClock(sheet, time_columns=columns.times, frame_columns=columns.frames)
+    _refuse_repeated_names(sheet, columns)
 
-    def find(pattern: re.Pattern[str]) -> list[int]:
-        return [i for i, name in sheet.names.items() if pattern.fullmatch(bare(name))]
+    if columns.is_spike_list:
+        spikes = [_spike_list_candidate(sheet, columns, clock)]
+        positions = []
+        unused = columns.trials + columns.remaining
+    else:
+        positions = position_candidates(sheet, columns.remaining, clock)
+        unnamed_counts = _unnamed_count_columns(sheet, columns, positions)
+        if unnamed_counts:
+            # They are taken for units only if no column is named as one.
+            are_taken = not columns.counts
+            sheet.warnings += (_unnamed_counts_warning(sheet, unnamed_counts, are_taken),)
+            if are_taken:
+                columns = replace(columns, counts=unnamed_counts)
+                positions = only_on_request(positions, _names_of(sheet, unnamed_counts))
+        spikes = [_counts_candidate(sheet, columns, clock)] if columns.counts else []
+        unused = columns.trials
 
-    clocks, trials = find(TIME), find(TRIAL_NAME)
-    owners = find(_CHANNEL)[:1] + find(_UNIT)[:1] if clocks else []
-    clock = TableClock(sheet, clocks, find(FRAME), path.name)
-    counts = [] if owners else find(_COUNTS)
-    rest = [
-        i
-        for i in sheet.names
-        if i not in {*clocks, *trials, *owners, *counts, *find(_ROW_NUMBER), *find(FRAME)}
-    ]
-    if len(set(names := [sheet.names[i] for i in (*rest, *counts)])) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"{path.name} has two columns named {twice!r}. Rename or remove one.")
-    positions = table_positions(sheet, [] if owners else rest, clock)
-    moving = {
-        name.rpartition("/")[2]
-        for each in positions
-        if each.rank or "," in each.name
-        for name in each.name.split(",")
-    }
-    unclaimed = [
-        i for i in rest if sheet.names[i] not in moving and position_rank(sheet.names[i], 1)
-    ]
-    doubtful = (
-        [] if owners or sheet.is_tracked else [i for i in unclaimed if _holds_counts(sheet, i)]
-    )
-    if doubtful:
-        listed = ", ".join(sheet.names[i] for i in doubtful[:8]) + ", …" * bool(doubtful[8:])
-        sheet.warnings += (
-            f"These columns hold whole numbers and are {'not ' * bool(counts)}taken for units: "
-            f"{listed}. Names such as unit_1 leave no doubt.",
-        )
-        counts = counts or doubtful
-        taken = {sheet.names[i] for i in counts}
-        positions = [replace(p, rank=0) if p.name in taken else p for p in positions]
-    spikes: list[Candidate[AnySpikes]] = []
-    if owners and (tallies := find(_TALLY)):
-        raise InputError(
-            f"{path.name} has a column {sheet.names[tallies[0]]!r} beside its units, so its rows "
-            f"are not single spikes. Give each unit a column of its own, with a row for each bin."
-        )
-    if owners:
-        name = " and ".join(sheet.names[i] for i in (*owners, clocks[0]))
-        read_list = partial(_read_list, sheet, owners, clock, path.name)
-        spikes.append(Candidate(f"the columns {name}", f"{len(sheet):,} spikes", 1, read_list))
-    elif counts:
-        name = f"the {len(counts)} columns {sheet.names[counts[0]]} to {sheet.names[counts[-1]]}"
-        read_counts = partial(_read_counts, sheet, counts, trials, clock)
-        spikes.append(Candidate(name, f"{len(sheet):,} bins", 1, read_counts))
-    targets = [i for i in rest if re.fullmatch(r"target(pos\w*)?[xyz]", bare(sheet.names[i]))]
-    name_one = f" Or name columns with --position: {list_names(positions)}." if positions else ""
     return Contents(
         format="text table",
         spikes=spikes,
         positions=positions,
-        others=[sheet.names[i] for i in (*trials, *(rest if owners else ()))],
-        read_targets=lambda: (
-            read_position(sheet, sorted(targets, key=sheet.names.__getitem__), clock)
-            if targets
-            else None
+        others=_names_of(sheet, unused),
+        read_targets=partial(_read_targets, sheet, columns, clock),
+        no_spikes=(
+            "no spikes. Name the table with columns `unit_1, unit_2, …` of counts, or with the "
+            "columns `unit` and `time`."
         ),
-        no_spikes="no spikes. Name the table with columns `unit_1, unit_2, …` of counts, or with "
-        "the columns `unit` and `time`.",
-        no_position="no position. Add columns `x` and `y`, or name a table of `time, x, y` with "
-        f"--position FILE.{name_one}",
+        no_position=_no_position_message(positions),
     )
+
+
+def _is_known_name(name: str) -> bool:
+    """Whether a cell names a column that we look for, which marks its row as the header."""
+    patterns = (TIME_NAME, FRAME_NAME, _UNIT_ID_NAME, _CHANNEL_ID_NAME, _AXIS_NAME)
+    letters = alphanumeric(name)
+    if any(pattern.fullmatch(letters) for pattern in patterns):
+        return True
+    return bool(_PUNCTUATED_POSITION_NAME.fullmatch(name))
+
+
+def _columns_named(sheet: Sheet, pattern: re.Pattern[str]) -> list[int]:
+    return [column for column, name in sheet.names.items() if pattern.fullmatch(alphanumeric(name))]
+
+
+def _names_of(sheet: Sheet, columns: Sequence[int]) -> list[str]:
+    return [sheet.names[column] for column in columns]
+
+
+def _classify_columns(sheet: Sheet) -> _Columns:
+    times = _columns_named(sheet, TIME_NAME)
+    frames = _columns_named(sheet, FRAME_NAME)
+    trials = _columns_named(sheet, TRIAL_NAME)
+    row_numbers = _columns_named(sheet, _ROW_NUMBER_NAME)
+
+    spike_ids = []
+    if times:
+        spike_ids += _columns_named(sheet, _CHANNEL_ID_NAME)[:1]
+        spike_ids += _columns_named(sheet, _UNIT_ID_NAME)[:1]
+    counts = [] if spike_ids else _columns_named(sheet, _UNIT_COUNTS_NAME)
+
+    classified = {*times, *frames, *trials, *row_numbers, *spike_ids, *counts}
+    return _Columns(
+        times=times,
+        frames=frames,
+        trials=trials,
+        spike_ids=spike_ids,
+        counts=counts,
+        remaining=[column for column in sheet.names if column not in classified],
+    )
+
+
+def _refuse_repeated_names(sheet: Sheet, columns: _Columns) -> None:
+    """Units and positions are told apart by their names, so no two may share one."""
+    names = _names_of(sheet, columns.remaining + columns.counts)
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise InputError(
+            f"{sheet.file_name} has two columns named {repeated!r}. Rename or remove one."
+        )
+
+
+def _spike_list_candidate(
+    sheet: Sheet, columns: _Columns, clock: TableClock
+) -> Candidate[AnySpikes]:
+    shared_counts = _names_of(sheet, _columns_named(sheet, _SHARED_COUNTS_NAME))
+    if shared_counts:
+        raise InputError(
+            f"{sheet.file_name} has a column {shared_counts[0]!r} beside its units, so its rows "
+            "are not single spikes. Give each unit a column of its own, with a row for each bin."
+        )
+    names = _names_of(sheet, [*columns.spike_ids, columns.times[0]])
+    return Candidate(
+        name=f"the columns {' and '.join(names)}",
+        summary=f"{len(sheet):,} spikes",
+        rank=_SPIKES_RANK,
+        read=partial(read_spike_list, sheet, columns.spike_ids, clock),
+    )
+
+
+def _counts_candidate(sheet: Sheet, columns: _Columns, clock: TableClock) -> Candidate[AnySpikes]:
+    names = _names_of(sheet, columns.counts)
+    return Candidate(
+        name=f"the {len(names)} columns {names[0]} to {names[-1]}",
+        summary=f"{len(sheet):,} bins",
+        rank=_SPIKES_RANK,
+        read=partial(read_counts, sheet, columns.counts, columns.trials, clock),
+    )
+
+
+def _unnamed_count_columns(
+    sheet: Sheet, columns: _Columns, positions: Sequence[Position]
+) -> list[int]:
+    """The columns of whole numbers whose names suggest neither a unit nor any other signal."""
+    if sheet.is_from_tracker:
+        return []
+    axis_names: set[str] = set()
+    for position in positions:
+        is_joined = "," in position.name
+        if position.rank or is_joined:
+            axis_names.update(base_name(axis) for axis in position.name.split(","))
+
+    found = []
+    for column in columns.remaining:
+        name = sheet.names[column]
+        if name not in axis_names and not rules_out_position(name) and _holds_counts(sheet, column):
+            found.append(column)
+    return found
 
 
 def _holds_counts(sheet: Sheet, column: int) -> bool:
     try:
         return looks_like_counts(sheet.numbers(column)[:, None])
-    except InputError:
+    except InputError:  # It holds text.
         return False
 
 
-def _read_counts(
-    sheet: Sheet, columns: list[int], trials: list[int], clock: TableClock
-) -> BinnedSpikes:
-    counts = np.empty((len(sheet), len(columns)), np.float32)
-    for index, column in enumerate(columns):
-        counts[:, index] = sheet.numbers(column)
-    labels = None
-    for column in trials:
-        # A label that is written only once, as in merged cells, holds until the next.
-        codes = sheet.labels(column)[0]
-        codes = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(len(codes))))]
-        labels = codes if labels is None else labels * (codes.max() + 2) + codes
-    if (frames := clock.frames()) is not None and clock.times_s() is None:
-        skips = np.append(0, np.cumsum(np.diff(frames) != 1))
-        labels = skips if labels is None else labels * (skips[-1] + 1) + skips
-    names = [sheet.names[column] for column in columns]
-    ids = tuple(ids_from_labels(names))
-    return BinnedSpikes(
-        counts,
-        clock.times_s(),
-        segment_labels=labels,
-        unit_ids=ids,
-        unit_names=dict(zip(ids, names, strict=True)),
-        warnings=(*sheet.warnings, *clock.warnings()),
-        clock_is_certain=clock.is_certain,
+def _unnamed_counts_warning(sheet: Sheet, columns: Sequence[int], are_taken: bool) -> str:
+    listed = ", ".join(_names_of(sheet, columns[:_MOST_LISTED_COLUMNS]))
+    if len(columns) > _MOST_LISTED_COLUMNS:
+        listed += ", …"
+    verdict = "taken" if are_taken else "not taken"
+    return (
+        f"These columns hold whole numbers and are {verdict} for units: {listed}. Names such as "
+        "unit_1 leave no doubt."
     )
 
 
-def _read_list(sheet: Sheet, owners: list[int], clock: TableClock, file_name: str) -> SpikeTrains:
-    times_s, parts = clock.times_s(), []
-    assert times_s is not None
-    timed = np.isfinite(times_s)
-    for column in owners:
-        codes, labels = sheet.labels(column)
-        if (codes[timed] < 0).any():
-            raise InputError(
-                f"The spike at {times_s[timed & (codes < 0)][0]:g} in {file_name} has no "
-                f"{sheet.names[column]}. Fill in that column on every row."
-            )
-        parts.append(np.array(ids_from_labels(labels))[codes[timed]])
-    ids = ids_within_channels(*parts) if parts[1:] else parts[0]
-    return replace(from_list(times_s[timed], ids), clock_is_certain=clock.is_certain)
+def _read_targets(sheet: Sheet, columns: _Columns, clock: TableClock) -> PositionSeries | None:
+    named = _columns_named(sheet, _TARGET_AXIS_NAME)
+    axes = [column for column in named if column in columns.remaining]
+    if not axes:
+        return None
+    axes.sort(key=lambda column: sheet.names[column])  # So that x comes before y.
+    return read_position(sheet, axes, clock)
+
+
+def _no_position_message(positions: Sequence[Position]) -> str:
+    message = (
+        "no position. Add columns `x` and `y`, or name a table of `time, x, y` with "
+        f"{option('position', 'FILE')}."
+    )
+    if positions:
+        message += f" Or name columns with {option('position')}: {list_names(positions)}."
+    return message

@@ -1,20 +1,33 @@
-"""Which of neo's raw readers opens a file or a folder. None of those listed here unpickles."""
+"""Recognises an acquisition system's file or folder, and opens it with one of neo's raw readers.
+
+Only the readers listed here are ever used, and none of them unpickles.
+"""
 
 import inspect
 import logging
-import struct
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from data.errors import InputError
 from data.extras import from_formats
-from data.storage.files import first_bytes
 
-_FILES = {
-    **dict.fromkeys([".nev", *(f".ns{number}" for number in range(1, 7))], "Blackrock"),
-    **dict.fromkeys([".rhd", ".rhs"], "Intan"),
+# A `neo.rawio.BaseRawIO` whose header has been parsed. neo is optional, so it has no static type.
+RawReader: TypeAlias = Any
+
+# The systems whose readers take a file, by its suffix. neo calls each reader NAME + "RawIO".
+_FILE_FORMATS = {
+    ".nev": "Blackrock",
+    ".ns1": "Blackrock",
+    ".ns2": "Blackrock",
+    ".ns3": "Blackrock",
+    ".ns4": "Blackrock",
+    ".ns5": "Blackrock",
+    ".ns6": "Blackrock",
+    ".rhd": "Intan",
+    ".rhs": "Intan",
     ".plx": "Plexon",
     ".nex": "NeuroExplorer",
     ".smr": "Spike2",
@@ -25,32 +38,52 @@ _FILES = {
     ".brw": "Biocam",
     ".vhdr": "BrainVision",
 }
-_FOLDERS = {
+# The systems whose readers take a folder, by the suffix of a file in it. The first match decides.
+_FOLDER_FORMATS = {
     ".oebin": "OpenEphysBinary",
     ".continuous": "OpenEphys",
     ".meta": "SpikeGLX",
-    **dict.fromkeys([".ncs", ".nse", ".ntt"], "Neuralynx"),
+    ".ncs": "Neuralynx",
+    ".nse": "Neuralynx",
+    ".ntt": "Neuralynx",
     ".tsq": "Tdt",
     ".mpx": "AlphaOmega",
 }
-_NESTED = ("OpenEphysBinary", "SpikeGLX")
-_DEEPEST = 3
-# Pauses become segments, and nothing is drawn on the terminal.
-_OPTIONS = {"progress_bar": False, "gap_tolerance_ms": 2.0}
+# These systems keep their files in subfolders of the one that a user would name.
+_NESTED_FORMATS = ("OpenEphysBinary", "SpikeGLX")
+# Open Ephys puts structure.oebin in node/experiment/recording, and the voltage itself two folders
+# further down, in continuous/stream.
+_DEEPEST_HEADER = 3
+_DEEPEST_VOLTAGE = _DEEPEST_HEADER + 2
+# Files of voltage that cannot be read without their header, and what to call that header.
+_HEADER_OF_VOLTAGE = {"continuous.dat": "structure.oebin", "*.ap.bin": ".meta file"}
+
+# Each is given to the readers that take it.
+_READER_OPTIONS = {
+    "progress_bar": False,
+    # A longer pause starts a new segment, which becomes a gap in the recording.
+    "gap_tolerance_ms": 2.0,
+}
 
 
-@dataclass(frozen=True)
-class Vendor:
+@dataclass(frozen=True, kw_only=True)
+class VendorRecording:
+    """A recording in an acquisition system's own format."""
+
+    # The system, as neo spells it.
     name: str
+    # The file or the folder that its reader takes.
     path: Path
 
-    def open(self) -> Any:
+    def open(self) -> RawReader:
+        """Open the recording and parse its header, with neo's warnings and log silenced."""
         rawio = from_formats("neo.rawio", f"{self.path.name} is a recording of {self.name}")
-        kind = getattr(rawio, f"{self.name}RawIO")
-        taken = inspect.signature(kind).parameters
+        reader_class = getattr(rawio, f"{self.name}RawIO")
+        accepted = inspect.signature(reader_class).parameters
+        options = {name: value for name, value in _READER_OPTIONS.items() if name in accepted}
         with warnings.catch_warnings(action="ignore"):
             try:
-                reader = kind(str(self.path), **{k: v for k, v in _OPTIONS.items() if k in taken})
+                reader = reader_class(str(self.path), **options)
                 reader.logger.setLevel(logging.ERROR)
                 reader.parse_header()
             except ImportError as error:
@@ -60,72 +93,60 @@ class Vendor:
         return reader
 
 
-def vendor_of(path: Path) -> Vendor | None:
-    suffix = path.suffix.lower()
+def find_vendor_recording(path: Path) -> VendorRecording | None:
+    """The recording that a file or a folder belongs to, or None if it is of no known system.
+
+    Raises InputError for one that is recognised but cannot be read.
+    """
     if path.is_dir():
-        return _of_folder(path)
+        return _find_in_folder(path)
+    suffix = path.suffix.lower()
     if suffix == ".pl2":  # neo would download a library from the internet, and run it.
         raise InputError(f"{path.name} needs Plexon's own library. Export it as .plx or NWB.")
-    if suffix in _FILES and path.is_file():
-        return Vendor(_FILES[suffix], path)
-    part = suffix in _FOLDERS or (suffix == ".bin" and path.with_suffix(".meta").exists())
-    return _of_folder(path.absolute().parent) if part and path.is_file() else None
+    if suffix in _FILE_FORMATS and path.is_file():
+        return VendorRecording(name=_FILE_FORMATS[suffix], path=path)
 
-
-def _of_folder(folder: Path) -> Vendor | None:
-    for depth in range(_DEEPEST + 1):
-        suffixes = {path.suffix.lower() for path in folder.glob("*/" * depth + "*.*")}
-        for suffix, name in _FOLDERS.items():
-            if suffix in suffixes and (not depth or name in _NESTED):
-                return Vendor(name, folder)
-        if not depth and (header := next(folder.glob("info.rh[ds]"), None)):
-            return Vendor("Intan", header)
-    for pattern, lack in (("continuous.dat", "structure.oebin"), ("*.ap.bin", ".meta file")):
-        if any(any(folder.glob("*/" * depth + pattern)) for depth in range(_DEEPEST + 3)):
-            raise InputError(
-                f"{folder.name} has voltage, and not its {lack}. Copy the whole folder."
-            )
+    # A file of a format that is read by the folder stands for its folder.
+    is_spikeglx_voltage = suffix == ".bin" and path.with_suffix(".meta").exists()
+    if (suffix in _FOLDER_FORMATS or is_spikeglx_voltage) and path.is_file():
+        return _find_in_folder(path.absolute().parent)
     return None
 
 
-def truncation_warnings(vendor: Vendor, reader: Any) -> tuple[str, ...]:
-    """For the formats in which neo reads as far as the file goes, and says nothing."""
-    if vendor.name not in ("Blackrock", "Plexon"):
-        return ()
-    start, size, cut = first_bytes(vendor.path, 256).ljust(256), vendor.path.stat().st_size, False
-    if vendor.name == "Plexon":
-        (ticks_hz,), (last,) = (
-            struct.unpack_from("<i", start, 136),
-            struct.unpack_from("<d", start, 192),
-        )
-        cut = reader.segment_t_stop(0, 0) < 0.99 * last / ticks_hz - 1
-    elif start.startswith((b"NEURALEV", b"BREVENTS")):
-        header, packet = struct.unpack_from("<2I", start, 12)
-        cut = (size - header) % packet
-    elif start.startswith((b"NEURALCD", b"BRSMPGRP")):
-        cut = _ends_inside_a_block(vendor.path, size)
-    elif start.startswith(b"NEURALSG"):
-        (channels,) = struct.unpack_from("<I", start, 28)
-        cut = (size - 32) % (2 * channels)
-    return (
-        f"{vendor.path.name} is truncated, and is read as far as it goes. Copy it again.",
-    ) * bool(cut)
+def _find_in_folder(folder: Path) -> VendorRecording | None:
+    names = _formats_at_depth(folder, depth=0)
+    if names:
+        return VendorRecording(name=names[0], path=folder)
+
+    # Intan can write a folder of .dat files, whose reader takes the header among them.
+    intan_header = next(folder.glob("info.rh[ds]"), None)
+    if intan_header is not None:
+        return VendorRecording(name="Intan", path=intan_header)
+
+    for depth in range(1, _DEEPEST_HEADER + 1):
+        for name in _formats_at_depth(folder, depth):
+            if name in _NESTED_FORMATS:
+                return VendorRecording(name=name, path=folder)
+
+    _refuse_voltage_without_header(folder)
+    return None
 
 
-def _ends_inside_a_block(path: Path, size: int) -> bool:
-    """An NSx file has a block for each stretch between pauses, or for each sample."""
-    with path.open("rb") as file:
-        start = file.read(314)
-        (place,), (channels,) = (
-            struct.unpack_from("<I", start, 10),
-            struct.unpack("<I", start[310:]),
-        )
-        head = struct.Struct("<BQI" if start[8] >= 3 else "<BII")
-        while place + head.size <= size:
-            file.seek(place)
-            samples = head.unpack(file.read(head.size))[2]
-            length = head.size + 2 * channels * samples
-            if samples <= 1:  # With 0, the recorder was stopped before it could state the number.
-                return not samples or bool((size - place) % length)
-            place += length
-    return bool(place != size)
+def _formats_at_depth(folder: Path, depth: int) -> list[str]:
+    """The systems whose files lie exactly `depth` folders below this one."""
+    suffixes = {path.suffix.lower() for path in _glob_at_depth(folder, "*.*", depth)}
+    return [name for suffix, name in _FOLDER_FORMATS.items() if suffix in suffixes]
+
+
+def _refuse_voltage_without_header(folder: Path) -> None:
+    for pattern, header in _HEADER_OF_VOLTAGE.items():
+        for depth in range(_DEEPEST_VOLTAGE + 1):
+            if any(_glob_at_depth(folder, pattern, depth)):
+                raise InputError(
+                    f"{folder.name} has voltage, and not its {header}. Copy the whole folder."
+                )
+
+
+def _glob_at_depth(folder: Path, pattern: str, depth: int) -> Iterator[Path]:
+    """Search one level of subfolders. A search of all could take long in a mistaken folder."""
+    return folder.glob("*/" * depth + pattern)

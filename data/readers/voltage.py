@@ -1,51 +1,94 @@
-"""What every reader of voltage shares."""
+"""What the readers of voltage share: its units, the rates that it needs, and its pauses."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
 from data.arrays import Numbers
 from data.extraction import SLOWEST_HZ
+from data.readers.options import Reading
 from data.series import Stretch
 
-# Inputs that are recorded beside the electrodes.
+# Acquisition systems' names for the inputs that are recorded beside the electrodes.
 ANALOG_NAME = re.compile(
     r"ainp|analog|adc|aux|sync|supply|digital|vdd|^(sy|x[ad]|ai|fp|dig)[-_ ]?\d", re.IGNORECASE
 )
-_MICROVOLTS = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
-_PAUSE_S, _SCANNED = 0.02, 1_000_000
+
+_MICROVOLTS_PER_UNIT = {"v": 1e6, "volts": 1e6, "mv": 1e3, "millivolts": 1e3}
+# A rate that is measured or calibrated may fall just short of its nominal value.
+_LEAST_SHARE_OF_RATE = 0.999
+# A step that exceeds the usual one by this much is a pause. A shorter limit would find briefer
+# losses, but would also cut a recording wherever its timestamps jitter.
+_SHORTEST_PAUSE_S = 0.02
+# Timestamps are scanned this many at a time (8 MB), since a long recording's may not fit in memory.
+_STAMPS_PER_SCAN = 1_000_000
+# A rate from timestamps is rounded, so that their rounding errors leave a whole rate whole.
+_RATE_DECIMALS = 4
 
 
 def microvolts_in(unit: str) -> float:
-    return _MICROVOLTS.get(unit.strip().lower(), 1.0)
+    """The microvolts in one of a unit. An unknown unit is taken for microvolts."""
+    return _MICROVOLTS_PER_UNIT.get(unit.strip().lower(), 1.0)
 
 
 def is_fast_enough(rate_hz: float, feature: str) -> bool:
-    return rate_hz >= SLOWEST_HZ[feature] * 0.999
+    """Whether voltage at this rate can give a feature, which is "crossings" or "power"."""
+    return rate_hz >= SLOWEST_HZ[feature] * _LEAST_SHARE_OF_RATE
 
 
-def scaled(raw: Any, gain: Any, first: int, start: int, stop: int) -> Numbers:
-    """Rows of `raw`, counted from `first`. An offset would only be filtered out again."""
-    block = np.asarray(raw[first + start : first + stop])
-    return np.asarray(np.multiply(block.reshape(len(block), -1), gain, dtype=np.float32))
+def asks_for_voltage(reading: Reading) -> bool:
+    """Whether the user or a decoder wants a feature of voltage, even if the file has spikes."""
+    return reading.feature == "power" or reading.extraction is not None
 
 
-def stamped_stretches(
-    stamps_s: Sequence[float], read: Callable[[int, int, int], Numbers]
+def read_microvolts(
+    raw: Numbers, gain_uv: float | Numbers, first_row: int, start: int, stop: int
+) -> Numbers:
+    """Read samples `start` to `stop` of the stretch that begins at `first_row` of `raw`.
+
+    `raw` may be an array on disk. The result is (samples, channels) in single precision. No
+    offset is added, since the band-pass filter would only remove it.
+    """
+    block = np.asarray(raw[first_row + start : first_row + stop])
+    block = block.reshape(len(block), -1)
+    return np.asarray(np.multiply(block, gain_uv, dtype=np.float32))
+
+
+def split_at_pauses(
+    stamps_s: Numbers, read: Callable[[int, int, int], Numbers]
 ) -> tuple[list[Stretch], float]:
-    """Cut where the stamps pause, and their rate. `read` takes what `scaled` ends with."""
-    cuts = [0]
-    for first in range(0, len(stamps_s), _SCANNED):
-        steps_s = np.diff(stamps_s[first : first + _SCANNED + 1])
-        cuts += (
-            first
-            + 1
-            + np.flatnonzero(np.abs(steps_s) > _PAUSE_S + np.median(steps_s if len(steps_s) else 0))
-        ).tolist()
-    spans = [(a, b) for a, b in zip(cuts, [*cuts[1:], len(stamps_s)], strict=True) if b - a > 1]
-    seconds = sum(float(stamps_s[b - 1] - stamps_s[a]) for a, b in spans)
-    stretches = [Stretch(float(stamps_s[a]), b - a, partial(read, a)) for a, b in spans]
-    return stretches, round(sum(b - a - 1 for a, b in spans) / seconds, 4) if seconds > 0 else 0.0
+    """Cut timestamped voltage into unbroken stretches, and measure its rate in hertz.
+
+    `read(first_row, start, stop)` is `read_microvolts` with its array and gain filled in. The
+    rate is the mean over all stretches, and 0 if there is none.
+    """
+    stretches = []
+    durations_s = []
+    edges = [0, *_rows_after_pauses(stamps_s), len(stamps_s)]
+    for first_row, stop_row in pairwise(edges):
+        samples = stop_row - first_row
+        if samples > 1:
+            start_s = stamps_s[first_row]
+            read_stretch = partial(read, first_row)
+            stretches.append(Stretch(start_s=float(start_s), samples=samples, read=read_stretch))
+            durations_s.append(float(stamps_s[stop_row - 1] - start_s))
+
+    total_s = sum(durations_s)
+    steps = sum(stretch.samples - 1 for stretch in stretches)
+    rate_hz = round(steps / total_s, _RATE_DECIMALS) if total_s > 0 else 0.0
+    return stretches, rate_hz
+
+
+def _rows_after_pauses(stamps_s: Numbers) -> list[int]:
+    """The rows at which the clock has jumped, forwards or backwards."""
+    rows: list[int] = []
+    for first_row in range(0, len(stamps_s), _STAMPS_PER_SCAN):
+        # Scans overlap by one stamp, so that the step between them is seen too.
+        steps_s = np.diff(stamps_s[first_row : first_row + _STAMPS_PER_SCAN + 1])
+        if len(steps_s):
+            is_pause = np.abs(steps_s) > _SHORTEST_PAUSE_S + np.median(steps_s)
+            rows += (first_row + 1 + np.flatnonzero(is_pause)).tolist()
+    return rows
