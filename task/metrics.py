@@ -1,7 +1,6 @@
 """Reach metrics, as defined in Willett et al. 2013, section 2.6, and Fitts throughput."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypedDict
@@ -10,46 +9,60 @@ import numpy as np
 
 from task.arrays import Floats
 
+# A step of under a nanometre is the rounding error of a cursor at rest, and has no direction.
 _STILL_M = 1e-9
+# Times are reported to the nanosecond, which removes the rounding error of ticks × tick length.
+_TIME_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """From the appearance of a target to its hit or time-out. `origin_m` is the target before."""
+    """The cursor's movement from the appearance of a target to its hit or its time-out."""
 
+    # The centre of the target before this one.
     origin_m: Floats
+    # The centre of the target, and its diameter or side.
     target_m: Floats
     width_m: float
+    # (ticks + 1, 2): the cursor when the target appeared, and then after every tick.
     path_m: Floats
     duration_s: float
     hit: bool
+    # Whether the cursor was out of the subject's control for part of the reach.
     interrupted: bool = False
+    # A reach that was assisted or paused is logged, but is left out of the results.
     scored: bool = True
 
     @property
     def distance_m(self) -> float:
+        """The distance between the centres of the two targets."""
         return math.dist(self.origin_m, self.target_m)
 
     @property
     def path_length(self) -> float:
         """The distance travelled, over the distance between the two targets."""
-        return float(np.hypot(*np.diff(self.path_m, axis=0).T).sum()) / self.distance_m
+        steps_m = np.diff(self.path_m, axis=0)
+        travelled_m = float(np.hypot(*steps_m.T).sum())
+        return travelled_m / self.distance_m
 
     @property
     def path_reversals(self) -> int:
-        """Changes of direction along the line between the two targets. A pause is not one."""
-        steps_m = np.diff(self.path_m, axis=0) @ (self.target_m - self.origin_m) / self.distance_m
-        forwards = steps_m[np.abs(steps_m) > _STILL_M] > 0
+        """The changes of direction along the line between the two targets. A pause is not one."""
+        steps_m = np.diff(self.path_m, axis=0)
+        along_line_m = steps_m @ (self.target_m - self.origin_m) / self.distance_m
+        moving_m = along_line_m[np.abs(along_line_m) > _STILL_M]
+        forwards = moving_m > 0
         return int(np.count_nonzero(forwards[1:] != forwards[:-1]))
 
     @property
     def difficulty_bits(self) -> float:
+        """Fitts's index of difficulty, in its Shannon form."""
         return math.log2(1 + self.distance_m / self.width_m)
 
     def row(self) -> dict[str, float]:
-        """A reach that timed out counts its whole time, and has no path metrics."""
+        """Give the metrics as a table's row. A time-out has its whole time, and no path metrics."""
         return {
-            "time_to_target_s": round(self.duration_s, 9),
+            "time_to_target_s": round(self.duration_s, _TIME_DECIMALS),
             "path_length": self.path_length if self.hit else math.nan,
             "path_reversals": self.path_reversals if self.hit else math.nan,
             "difficulty_bits": self.difficulty_bits,
@@ -59,44 +72,62 @@ class Reach:
 
 
 class Scores(TypedDict):
+    """The results of a set of reaches. A mean over no reaches is NaN."""
+
+    # Counts.
     reaches: float
     hits: float
     reaches_interrupted: float
+    # Means over all reaches.
     success_rate: float
     time_to_target_s: float
+    # Means over the hits.
     path_length: float
     path_reversals: float
+    # The summed difficulty of the hits, over the time of all reaches.
     throughput_bits_per_s: float
 
 
 class Tally:
-    """Running means over the rows of reaches."""
+    """Keeps running totals over reaches, each of which is given as its `Reach.row`."""
 
     def __init__(self, rows: Iterable[Mapping[str, float]] = ()) -> None:
-        self._sums: defaultdict[str, float] = defaultdict(int)
+        # Totals over all reaches.
+        self._reaches = 0
+        self._interrupted: float = 0
+        self._time_s: float = 0
+        # Totals over the hits.
+        self._hits: float = 0
+        self._path_length: float = 0
+        self._path_reversals: float = 0
+        self._difficulty_bits: float = 0
         for row in rows:
             self.add(row)
 
     def add(self, row: Mapping[str, float]) -> None:
-        self._sums["reaches"] += 1
-        on_success = ("hit", "path_length", "path_reversals", "difficulty_bits")
-        for name in ("time_to_target_s", "interrupted", *(on_success if row["hit"] else ())):
-            self._sums[name] += row[name]
+        """Count one more reach."""
+        self._reaches += 1
+        self._time_s += row["time_to_target_s"]
+        self._interrupted += row["interrupted"]
+        if row["hit"]:
+            self._hits += row["hit"]
+            self._path_length += row["path_length"]
+            self._path_reversals += row["path_reversals"]
+            self._difficulty_bits += row["difficulty_bits"]
 
     def summary(self) -> Scores:
-        """Throughput is the difficulty of the hits over the time of all reaches."""
-        sums = self._sums
+        """Give the results of the reaches so far."""
+        return Scores(
+            reaches=self._reaches,
+            hits=self._hits,
+            reaches_interrupted=self._interrupted,
+            success_rate=_ratio(self._hits, self._reaches),
+            time_to_target_s=_ratio(self._time_s, self._reaches),
+            path_length=_ratio(self._path_length, self._hits),
+            path_reversals=_ratio(self._path_reversals, self._hits),
+            throughput_bits_per_s=_ratio(self._difficulty_bits, self._time_s),
+        )
 
-        def ratio(total: str, count: str) -> float:
-            return sums[total] / sums[count] if sums[count] else math.nan
 
-        return {
-            "reaches": sums["reaches"],
-            "hits": sums["hit"],
-            "reaches_interrupted": sums["interrupted"],
-            "success_rate": ratio("hit", "reaches"),
-            "time_to_target_s": ratio("time_to_target_s", "reaches"),
-            "path_length": ratio("path_length", "hit"),
-            "path_reversals": ratio("path_reversals", "hit"),
-            "throughput_bits_per_s": ratio("difficulty_bits", "time_to_target_s"),
-        }
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator else math.nan

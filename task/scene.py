@@ -13,39 +13,55 @@ TargetState = Literal["idle", "active", "touched", "hit", "missed"]
 
 @dataclass(frozen=True, eq=False)
 class Marker:
-    """A target. `held` is the share of its hold time that has passed."""
+    """A target as it is to be drawn."""
 
     position_m: Floats
+    # For a square, this is half its side.
     radius_m: float
+    # The state sets the colour. An idle target is only outlined.
     state: TargetState = "active"
     square: bool = False
+    # The share of the hold that has passed, which is drawn as an arc around the target.
     held: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`skeleton_m` is shoulder, elbow and hand. `raster` is (bins, units), newest last."""
+    """Everything in one picture of the window."""
 
     cursor_m: Floats
+    # (3, 2): the arm's shoulder, elbow and hand.
     skeleton_m: Floats = field(default_factory=lambda: np.zeros((3, 2)))
+    # (bins, units): the recent counts, newest last.
     raster: Floats = field(default_factory=lambda: np.zeros((1, 1)))
+    # The lines of the diagnostics panel, each a name and a value.
     readings: Sequence[tuple[str, str]] = ()
+    # The ghost is a ring that shows where the cursor should be: at the recorded hand, or at the
+    # intended position. Its name goes in the legend.
     ghost_m: Floats | None = None
     ghost_name: str = ""
+    # Later targets are drawn over earlier ones.
     targets: Sequence[Marker] = ()
+    # Texts for the top left, the bottom left, and a red box at the top.
     score: str = ""
     caption: str = ""
     alert: str = ""
+    # The default is the cursor of the built-in tasks.
     cursor_width_m: float = 0.006
 
 
 @dataclass(frozen=True)
 class DisplayOptions:
-    """A `blind` window shows the task and nothing else. `screen_m` is the monitor's width."""
+    """How the window is set up for a run."""
 
+    # A line that says what is being shown.
     caption: str
+    # What the legend calls the ghost.
     ghost_name: str = "Recorded hand"
     full_screen: bool = False
+    # Whether the arm, the ghost and the panel are shown at first.
     diagnostics: bool = True
+    # A blind window shows the task and nothing else, and its diagnostics cannot be turned on.
     blind: bool = False
+    # The width of the monitor's picture. With it, the task is drawn at its true size.
     screen_m: float | None = None

@@ -8,10 +8,11 @@ import pygame
 
 from task.arrays import Floats
 from task.scene import DisplayOptions, Scene
-from task.view.panel import draw_panel
+from task.view.panel import KeyHelp, draw_panel
 from task.view.stage import Camera, draw_stage
 from task.view.style import BACKGROUND
 
+# The keys that the window passes on, each with the name of its action.
 _ACTIONS = {
     pygame.K_UP: "more-lead",
     pygame.K_DOWN: "less-lead",
@@ -24,16 +25,24 @@ _ACTIONS = {
     pygame.K_ESCAPE: "quit",
     pygame.K_q: "quit",
 }
-_KEYS = (
-    ("Up / Down", "Lead"),
-    ("A", "Automatic lead"),
-    ("Right / Left", "Display delay"),
-    ("D", "Hide or show diagnostics"),
-    ("F", "Full screen"),
-    ("Space", "Pause"),
-    ("Esc", "Quit"),
+_KEY_HELP = (
+    KeyHelp("Up / Down", "Lead"),
+    KeyHelp("A", "Automatic lead"),
+    KeyHelp("Right / Left", "Display delay"),
+    KeyHelp("D", "Hide or show diagnostics"),
+    KeyHelp("F", "Full screen"),
+    KeyHelp("Space", "Pause"),
+    KeyHelp("Esc", "Quit"),
 )
+
+# The window's size when it opens, which a laptop's screen has room for.
 _SIZE_PX = (1100, 720)
+# Pygame takes this size to mean that of the desktop.
+_DESKTOP_SIZE = (0, 0)
+# The workspace's share of the window's width, while the panel is shown beside it.
+_STAGE_SHARE = 0.7
+# Without a screen, SDL falls back to these drivers, which draw where no one can see.
+_INVISIBLE_DRIVERS = ("offscreen", "dummy")
 
 
 class NoDisplayError(RuntimeError):
@@ -41,10 +50,13 @@ class NoDisplayError(RuntimeError):
 
 
 def open_display() -> None:
-    """Without a screen, SDL would fall back to drawing where no one can see."""
-    asked = bool(os.environ.get("SDL_VIDEODRIVER"))
-    desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if sys.platform == "linux" and not (asked or desktop):
+    """Start pygame's display, or raise `NoDisplayError` if a window could not be seen.
+
+    A driver that is named in SDL_VIDEODRIVER is accepted even if it is invisible.
+    """
+    driver_is_named = bool(os.environ.get("SDL_VIDEODRIVER"))
+    has_desktop = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY"))
+    if sys.platform == "linux" and not driver_is_named and not has_desktop:
         raise NoDisplayError
     # Windows would otherwise stretch the picture on a dense screen, which blurs it.
     os.environ.setdefault("SDL_WINDOWS_DPI_AWARENESS", "permonitorv2")
@@ -52,70 +64,90 @@ def open_display() -> None:
         pygame.display.init()
     except pygame.error as error:
         raise NoDisplayError from error
-    if not asked and pygame.display.get_driver() in ("offscreen", "dummy"):
+    if not driver_is_named and pygame.display.get_driver() in _INVISIBLE_DRIVERS:
         pygame.display.quit()
         raise NoDisplayError
 
 
 class Window:
-    """Shows the points `workspace_m`, and with diagnostics `arm_span_m` too."""
+    """Draws scenes, and reports keys and the mouse.
+
+    Its view holds the (n, 2) points `workspace_m`. With diagnostics it holds `arm_span_m` too,
+    unless the task is drawn at its true size.
+    """
 
     def __init__(self, workspace_m: Floats, arm_span_m: Floats, look: DisplayOptions) -> None:
         open_display()
         pygame.font.init()
         pygame.display.set_caption("leadbmi")
-        self._workspace_m, self._arm_span_m = workspace_m, arm_span_m
-        self._full_screen, self._diagnostics = look.full_screen, look.diagnostics and not look.blind
+        self._workspace_m = workspace_m
+        self._arm_span_m = arm_span_m
+        self._full_screen = look.full_screen
         self._blind = look.blind
-        self._px_per_m = look.screen_m and pygame.display.get_desktop_sizes()[0][0] / look.screen_m
+        self._diagnostics = look.diagnostics and not look.blind
+        # The zoom that gives true sizes, if the monitor's width is known.
+        self._true_px_per_m: float | None = None
+        if look.screen_m:
+            desktop_width_px, _ = pygame.display.get_desktop_sizes()[0]
+            self._true_px_per_m = desktop_width_px / look.screen_m
+        # Where the mouse was last seen, or None until it moves.
         self.pointer_m: Floats | None = None
-        self._set_mode()
-
-    def _set_mode(self) -> None:
-        if self._full_screen:
-            self.surface = pygame.display.set_mode((0, 0), pygame.FULLSCREEN)
-        else:
-            self.surface = pygame.display.set_mode(_SIZE_PX, pygame.RESIZABLE)
+        self._open_surface()
 
     @property
     def camera(self) -> Camera:
+        """The view of the workspace, for the window's present size and layout."""
         area = self.surface.get_rect()
-        if not self._diagnostics:
-            return Camera.showing(self._workspace_m, area, self._px_per_m)
-        area.width = max(1, round(0.7 * area.width))
-        shown_m = [self._workspace_m, *([] if self._px_per_m else [self._arm_span_m])]
-        return Camera.showing(np.vstack(shown_m), area, self._px_per_m)
+        shown_m = self._workspace_m
+        if self._diagnostics:
+            area.width = max(1, round(_STAGE_SHARE * area.width))
+            if self._true_px_per_m is None:
+                shown_m = np.vstack([self._workspace_m, self._arm_span_m])
+        return Camera.showing(shown_m, area, self._true_px_per_m)
 
     def actions(self) -> list[str]:
-        """What was asked for since the last call. Keys about the window itself are handled here."""
+        """Return the actions asked for since the last call, and handle the window's own keys."""
         actions = []
         for event in pygame.event.get():
-            key = event.key if event.type == pygame.KEYDOWN else None
             if event.type == pygame.QUIT:
                 actions.append("quit")
             elif event.type == pygame.MOUSEMOTION:
                 self.pointer_m = self.camera.metres(event.pos)
-            elif key in _ACTIONS:
-                actions.append(_ACTIONS[key])
-            elif key == pygame.K_d and not self._blind:
-                self._diagnostics = not self._diagnostics
-            elif key in (pygame.K_f, pygame.K_F11):
-                self._full_screen = not self._full_screen
-                self._set_mode()
+            elif event.type == pygame.KEYDOWN:
+                if event.key in _ACTIONS:
+                    actions.append(_ACTIONS[event.key])
+                else:
+                    self._handle_own_key(event.key)
         return actions
 
     def draw(self, scene: Scene) -> None:
+        """Put a scene on the screen."""
         camera = self.camera
         draw_stage(self.surface, camera, scene, self._diagnostics)
         if self._diagnostics:
-            width, height = self.surface.get_size()
-            panel = pygame.Rect(camera.area.right, 0, width - camera.area.right, height)
-            draw_panel(self.surface, panel, scene, _KEYS)
+            width_px, height_px = self.surface.get_size()
+            panel = pygame.Rect(camera.area.right, 0, width_px - camera.area.right, height_px)
+            draw_panel(self.surface, panel, scene, _KEY_HELP)
         pygame.display.flip()
 
     def clear(self) -> None:
+        """Show only the background."""
         self.surface.fill(BACKGROUND)
         pygame.display.flip()
 
     def close(self) -> None:
+        """Close the window."""
         pygame.display.quit()
+
+    def _handle_own_key(self, key: int) -> None:
+        if key == pygame.K_d and not self._blind:
+            self._diagnostics = not self._diagnostics
+        elif key in (pygame.K_f, pygame.K_F11):
+            self._full_screen = not self._full_screen
+            self._open_surface()
+
+    def _open_surface(self) -> None:
+        if self._full_screen:
+            self.surface = pygame.display.set_mode(_DESKTOP_SIZE, pygame.FULLSCREEN)
+        else:
+            self.surface = pygame.display.set_mode(_SIZE_PX, pygame.RESIZABLE)
