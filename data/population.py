@@ -10,97 +10,156 @@ from numpy.typing import ArrayLike
 from data.arrays import Floats, Ints
 from data.errors import InputError
 
+# No unit leads the movement by more than this. In closed loop, it is also how long the motor
+# command precedes the movement, which lets units lead without knowing the future.
 LONGEST_LEAD_S = 0.2
+# Exponential tuning has no ceiling of its own, so rates are cut off here.
 HIGHEST_RATE_HZ = 200.0
+# The exponent is cut off first, so that it cannot overflow. A factor of e²⁰ is far beyond what
+# takes a firing unit to the highest rate.
+HIGHEST_DRIVE = 20.0
+
+# The names under which files store a population. Version 1 files have no plan gains.
 POPULATION_ARRAYS = ("baseline_hz", "lead_s", "position_gain_per_m", "velocity_gain_s_per_m")
-PLAN_ARRAY = "plan_gain_per_m"
+_PLAN_ARRAY = "plan_gain_per_m"
+
+# Baselines are log-normal. With the tuning on top, the mean rate during reaches is about
+# 12 spikes/s, as in Willett et al. 2013.
+_MEDIAN_BASELINE_HZ = 7.2
+_LOG_BASELINE_SD = 0.8
+_LOWEST_BASELINE_HZ = 0.5
+_HIGHEST_BASELINE_HZ = 60.0
+# Leads are normal. Motor cortex leads the hand by about 100 ms, and a few of its units lag.
+_MEAN_LEAD_S = 0.1
+_LEAD_SD_S = 0.07
+_SHORTEST_LEAD_S = -0.1
+# The commonest depths of tuning. They are chosen, not fitted: deep enough that a decoder of 70
+# units can hold a center-out target.
+_POSITION_DEPTH_PER_M = 6.0
+_VELOCITY_DEPTH_S_PER_M = 1.8
+# With this depth, seven eighths of the FVAF is left at a lead of 500 ms, as in macaque M1.
+_PLAN_DEPTH_PER_M = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class SlowNoise:
-    """Log rates gain `loadings[k]`, (units, units), times noise with a memory of `times_s[k]`."""
+    """Swings of the log rates that the movement does not explain, as a sum over time scales."""
 
+    # (time scales, units, units): what mixes each scale's independent noises into the log rates.
     loadings: Floats
+    # (time scales,): the correlation time of each.
     times_s: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Unit i fires at baseline·exp(position gain · p + velocity gain · v).
+    """The tuning of a set of synthetic units. Each fires at baseline · exp(drive), where
 
-    p and v are the hand's position and velocity `lead_s[i]` later, with p from the centre. A unit
-    that plans adds plan gain · (the way that is left to the goal) to the exponent, and so responds
-    to a target before the hand moves. Only a twin has `noise`, which is never stored.
+        drive = position gain · p + velocity gain · v + plan gain · g.
+
+    p and v are the hand's position from the centre and its velocity, the unit's lead later. g is
+    the vector from the hand to its goal, so a unit that plans responds before the hand moves.
     """
 
+    # (units,) each. A positive lead means that the unit fires before the movement.
     baseline_hz: Floats
     lead_s: Floats
+    # (units, 2) each.
     position_gain_per_m: Floats
     velocity_gain_s_per_m: Floats
+    # Only the twin of a real array has noise, and it is never stored.
     noise: SlowNoise | None = None
+    # (units, 2), or None if the units do not plan.
     plan_gain_per_m: Floats | None = None
 
     @classmethod
     def draw(cls, unit_count: int, rng: np.random.Generator) -> "Population":
-        """Units like those of Willett et al. 2013: about 12 spikes/s, with a long tail of rates."""
+        """Draw units like those of Willett et al. 2013, with a long tail of high rates."""
         if unit_count < 1:
             raise InputError(f"The number of units must be at least 1; got {unit_count}.")
-
-        def gains(typical: float) -> Floats:
-            angle = rng.uniform(0, 2 * np.pi, unit_count)
-            depth = rng.rayleigh(typical, unit_count)
-            return np.asarray(depth[:, None] * np.column_stack([np.cos(angle), np.sin(angle)]))
-
+        # The order of these draws decides which units a seed gives.
+        baseline_hz = rng.lognormal(np.log(_MEDIAN_BASELINE_HZ), _LOG_BASELINE_SD, unit_count)
+        lead_s = rng.normal(_MEAN_LEAD_S, _LEAD_SD_S, unit_count)
         return cls(
-            baseline_hz=np.clip(rng.lognormal(np.log(7.2), 0.8, unit_count), 0.5, 60.0),
-            lead_s=np.clip(rng.normal(0.1, 0.07, unit_count), -0.1, LONGEST_LEAD_S),
-            position_gain_per_m=gains(6.0),
-            velocity_gain_s_per_m=gains(1.8),
-            # As in macaque M1, seven eighths of the FVAF is then left at a lead of 500 ms.
-            plan_gain_per_m=gains(8.0),
+            baseline_hz=np.clip(baseline_hz, _LOWEST_BASELINE_HZ, _HIGHEST_BASELINE_HZ),
+            lead_s=np.clip(lead_s, _SHORTEST_LEAD_S, LONGEST_LEAD_S),
+            position_gain_per_m=_draw_gains(_POSITION_DEPTH_PER_M, unit_count, rng),
+            velocity_gain_s_per_m=_draw_gains(_VELOCITY_DEPTH_S_PER_M, unit_count, rng),
+            plan_gain_per_m=_draw_gains(_PLAN_DEPTH_PER_M, unit_count, rng),
         )
 
     @classmethod
     def of_seed(cls, unit_count: int, seed: int) -> "Population":
-        """The units of `bmi synth` with these settings."""
-        return cls.draw(unit_count, np.random.default_rng(seed).spawn(1)[0])
+        """Draw the units that `bmi synth` has with these settings."""
+        (units_rng,) = np.random.default_rng(seed).spawn(1)
+        return cls.draw(unit_count, units_rng)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
-        baseline_hz, lead_s, position, velocity = (np.asarray(arrays[n]) for n in POPULATION_ARRAYS)
-        plan = np.asarray(arrays[PLAN_ARRAY]) if PLAN_ARRAY in arrays else None
-        return cls(baseline_hz, lead_s, position, velocity, plan_gain_per_m=plan)
+        """Rebuild a population from what `arrays` gave."""
+        return cls(
+            baseline_hz=np.asarray(arrays["baseline_hz"]),
+            lead_s=np.asarray(arrays["lead_s"]),
+            position_gain_per_m=np.asarray(arrays["position_gain_per_m"]),
+            velocity_gain_s_per_m=np.asarray(arrays["velocity_gain_s_per_m"]),
+            plan_gain_per_m=np.asarray(arrays[_PLAN_ARRAY]) if _PLAN_ARRAY in arrays else None,
+        )
 
     def __len__(self) -> int:
         return len(self.baseline_hz)
 
     def arrays(self) -> dict[str, Floats]:
-        planning = [] if self.plan_gain_per_m is None else [PLAN_ARRAY]
-        return {name: getattr(self, name) for name in (*POPULATION_ARRAYS, *planning)}
+        """Give the arrays that files store, each with a row for every unit."""
+        arrays = {name: getattr(self, name) for name in POPULATION_ARRAYS}
+        if self.plan_gain_per_m is not None:
+            arrays[_PLAN_ARRAY] = self.plan_gain_per_m
+        return arrays
 
     def subset(self, units: Sequence[int]) -> "Population":
-        return self.from_arrays({name: array[list(units)] for name, array in self.arrays().items()})
+        """Keep the units at these indices, without any noise."""
+        rows = list(units)
+        return self.from_arrays({name: array[rows] for name, array in self.arrays().items()})
 
     def same_as(self, other: "Population") -> bool:
-        """Planning is left out, so that a seed's units are the same as in version 1 files."""
-        return all(np.array_equal(getattr(self, n), getattr(other, n)) for n in POPULATION_ARRAYS)
+        """Tell whether two populations are the same units.
+
+        Plan gains are not compared, so that a seed's units still match those of version 1 files.
+        """
+        return all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in POPULATION_ARRAYS
+        )
 
     @cached_property
     def gains(self) -> Floats:
+        """The (units, 4) gains on the kinematics x, y, vx and vy."""
         return np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
 
     def samples_felt(self, rows: range, sample_s: float) -> Ints:
-        """(rows, units): the sample of the movement that each unit fires for."""
-        leads = np.rint(self.lead_s / sample_s).astype(np.int64)
-        return np.asarray(np.maximum(np.add.outer(np.asarray(rows), leads), 0))
+        """Find the sample of the movement that each unit fires for, as (rows, units) indices.
+
+        That is the row plus the unit's lead, but never a sample before the first.
+        """
+        lead_samples = np.rint(self.lead_s / sample_s).astype(np.int64)
+        samples = np.add.outer(np.asarray(rows), lead_samples)
+        return np.asarray(np.maximum(samples, 0))
 
     def rates_hz(self, kinematics: Floats, felt: Ints, plan_m: Floats) -> Floats:
-        """(rows, units) rates. `kinematics` has the columns x, y, vx, vy; `plan_m` is by row."""
-        drive = np.einsum("tuk,uk->tu", kinematics.take(felt, axis=0), self.gains)
+        """Compute the (rows, units) firing rates for a movement that is known in advance.
+
+        `kinematics` has the columns x, y, vx and vy, and `felt` indexes it as `samples_felt`
+        says. `plan_m` is the vector from the hand to its goal at each row.
+        """
+        kinematics_by_unit = kinematics.take(felt, axis=0)
+        drive = np.einsum("tuk,uk->tu", kinematics_by_unit, self.gains)
         if self.plan_gain_per_m is not None:
             drive += plan_m @ self.plan_gain_per_m.T
-        return self.rates_of(drive)
+        rates_hz: Floats = self.baseline_hz * np.exp(np.minimum(drive, HIGHEST_DRIVE))
+        return np.minimum(rates_hz, HIGHEST_RATE_HZ)
 
-    def rates_of(self, drive: Floats) -> Floats:
-        rates: Floats = self.baseline_hz * np.exp(np.minimum(drive, 20.0))
-        return np.minimum(rates, HIGHEST_RATE_HZ)
+
+def _draw_gains(commonest_depth: float, unit_count: int, rng: np.random.Generator) -> Floats:
+    """Draw (units, 2) gains, with uniform preferred directions and Rayleigh depths."""
+    angles_rad = rng.uniform(0, 2 * np.pi, unit_count)
+    depths = rng.rayleigh(commonest_depth, unit_count)
+    directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    return np.asarray(depths[:, None] * directions)

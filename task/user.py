@@ -1,16 +1,19 @@
 """A simulated user, who sees only the cursor and the target, and sees both late.
 
-After Willett et al. 2017 (J. Neural Eng. 14:016001), it has a forward model: from its own recent
-commands it knows where the cursor should be, both in what it sees and right now. Whatever
-difference it sees, it takes for an offset, and aims off by it. Its aim wanders, the more so the
-farther it believes the cursor to be from the target.
+After Willett et al. 2017 (J. Neural Eng. 14:016001), it has a forward model: its own recent
+commands tell it where the cursor should be, both in the picture that it sees and right now. It
+takes any prediction error for an offset of the cursor, and shifts its aim to cancel part of that.
+Its aim is noisy, in proportion to the distance that it believes is left to the target.
 
 It is told nothing of the rig or the lead, so at first their delay looks like an offset too, and
 makes it overshoot. It learns that delay from what it sees, and allows for part of it.
+
+Inside this module a point of the plane is a complex number, counted from the workspace's centre.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,33 +22,101 @@ from task.arrays import Floats
 from task.compiled import compiled
 
 Points = NDArray[np.complex128]
+
+# The user aims no farther than this from the centre, so that a cursor which does not respond
+# cannot drive its command without bound. The default tasks' targets lie within 0.09 m.
 _REACH_M = 0.15
+# Three first-order lags in a row turn a step of the aim into a smooth, bell-shaped speed.
+_PLANNER_STAGES = 3
+# The user remembers this much of the past, which must cover all the delays that it allows for.
+_MEMORY_S = 8.0
+
+# The most lag that the user can learn, beyond the lead of its own command.
 _LONGEST_LAG_S = 1.0
-_RING_S = 8.0
+# The time constant with which it learns the lag.
 _LEARNING_S = 10.0
-# The mean square speed of its reaches, which makes that learning time come true.
-_USUAL_SPEED_SQUARED = 0.02
-_SPEED_SPAN_S = 0.15
+# The mean square speed of its reaches. Dividing by it makes that time constant come true.
+_MEAN_SQUARE_SPEED_M2_PER_S2 = 0.02
+# The command's velocity is a central difference over this long each way. A longer span has less
+# of the aim's noise in it, and blurs the reach more.
+_VELOCITY_SPAN_S = 0.15
 
 
 @dataclass(frozen=True)
 class UserParameters:
-    """All but the visual delay come from `scripts/calibrate_user.py`."""
+    """How the user behaves.
 
+    All but the visual delay are fitted to the monkey of Willett et al. 2013, by
+    `scripts/calibrate_user.py`.
+    """
+
+    # How late it sees the screen.
     visual_delay_s: float = 0.15
+    # The reciprocal of the time constant of each of the planner's stages.
     planner_rate_per_s: float = 30.0
+    # The share of a steady prediction error that it cancels, and the time constant of doing so.
     correction_gain: float = 0.621
     correction_time_s: float = 0.471
+    # The standard deviation of its aim on each axis, over the distance left to the target.
     noise_per_distance: float = 0.575
+    # The correlation time of that noise.
     noise_time_s: float = 0.042
+    # The share of the learnt lag that its forward model allows for.
     adaptation: float = 0.702
 
 
-class SimulatedUser:
-    """Emits a motor command. The movement that it intends follows `command_lead_s` later.
+class _Coefficients(NamedTuple):
+    """`UserParameters` in discrete time, for one length of tick."""
 
-    Points in the plane are complex numbers here, counted from the centre.
-    """
+    visual_delay_ticks: int
+    # The share of the way to its input that each first-order lag covers in one tick.
+    planner_step: float
+    correction_step: float
+    correction_gain: float
+    # At each tick, noise becomes `noise_kept` · noise + `noise_scale` · a standard normal number.
+    noise_kept: float
+    noise_scale: float
+    adaptation: float
+
+
+def _discretise(parameters: UserParameters, tick_s: float) -> _Coefficients:
+    noise_kept = math.exp(-tick_s / parameters.noise_time_s)
+    return _Coefficients(
+        visual_delay_ticks=round(parameters.visual_delay_s / tick_s),
+        planner_step=-math.expm1(-tick_s * parameters.planner_rate_per_s),
+        correction_step=-math.expm1(-tick_s / parameters.correction_time_s),
+        correction_gain=float(parameters.correction_gain),
+        noise_kept=noise_kept,
+        # This replaces the variance that decays in a tick, so the deviation stays as stated.
+        noise_scale=parameters.noise_per_distance * math.sqrt(1 - noise_kept * noise_kept),
+        adaptation=float(parameters.adaptation),
+    )
+
+
+class UserState(NamedTuple):
+    """A user, as the kernels take it. They update its arrays in place."""
+
+    coefficients: _Coefficients
+    centre_m: complex
+    tick_s: float
+    command_lead_s: float
+    # Ring buffers of what was on the screen and of the user's own command, indexed by tick.
+    cursors_m: Points
+    targets_m: Points
+    commands_m: Points
+    # The output of each of the planner's stages.
+    planner_m: Points
+    # The rest hold one number each, since a tuple's own fields cannot be changed.
+    # The offset of the cursor that the user is cancelling.
+    offset_m: Points
+    # The error of its aim, as a share of the distance left.
+    noise: Points
+    # How much later than the intended movement it has found the cursor to be.
+    lag_s: Floats
+
+
+class SimulatedUser:
+    """Emits a motor command. The movement that it intends follows `command_lead_s` later."""
 
     def __init__(
         self,
@@ -55,73 +126,145 @@ class SimulatedUser:
         rng: np.random.Generator,
         user_parameters: UserParameters | None = None,
     ) -> None:
-        self._centre_m, self.rng = centre_m, rng
-        self.settings = (tick_s, command_lead_s, *astuple(user_parameters or UserParameters()))
-        # Rings of the cursor, the target and the command at each tick.
-        self.past: Points = np.zeros((3, math.ceil(_RING_S / tick_s)), complex)
-        # The planner's three stages, the offset, the noise, and the lag that has been learnt.
-        self.state: Points = np.zeros(6, complex)
-        self._moved = self._seen = 0
-        self.see(*np.empty((2, 0, 2)))  # Compiled code must not load against a deadline.
+        self.rng = rng
+        remembered_ticks = math.ceil(_MEMORY_S / tick_s)
+        self.state = UserState(
+            coefficients=_discretise(user_parameters or UserParameters(), tick_s),
+            centre_m=complex(centre_m[0], centre_m[1]),
+            tick_s=tick_s,
+            command_lead_s=command_lead_s,
+            cursors_m=np.zeros(remembered_ticks, complex),
+            targets_m=np.zeros(remembered_ticks, complex),
+            commands_m=np.zeros(remembered_ticks, complex),
+            planner_m=np.zeros(_PLANNER_STAGES, complex),
+            offset_m=np.zeros(1, complex),
+            noise=np.zeros(1, complex),
+            lag_s=np.zeros(1),
+        )
+        self._ticks_moved = 0
+        self._ticks_seen = 0
+
+        # Load the compiled code now, and not against a deadline.
+        nothing_m = np.empty((0, 2))
+        self.see(nothing_m, nothing_m)
         self.move(0)
 
     def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
-        """What the screen shows during the coming ticks, or showed that long before them."""
-        self._seen = max(self._seen, self._moved)
-        look(self.past, self._seen - ago_ticks, cursor_m, target_m, self._centre_m)
-        self._seen += len(cursor_m)
+        """Show the user the (ticks, 2) positions on the screen during the coming ticks.
+
+        With `ago_ticks`, they are those of that many ticks earlier.
+        """
+        self._ticks_seen = max(self._ticks_seen, self._ticks_moved)
+        remember_screen(self.state, self._ticks_seen - ago_ticks, cursor_m, target_m)
+        self._ticks_seen += len(cursor_m)
 
     def move(self, ticks: int) -> tuple[Floats, Floats]:
-        """The command, and where it is heading, at the end of each of the next ticks."""
-        kicks = self.rng.standard_normal((ticks, 2))
-        both_m = move_on(self.past, self.state, self._moved, kicks, self.settings) + self._centre_m
-        self._moved += ticks
-        return both_m[0], both_m[1]
+        """Return the command, and the goal that it heads for, at the end of each coming tick."""
+        white_noise = self.rng.standard_normal((ticks, 2))
+        command_m, goal_m = plan_movement(self.state, self._ticks_moved, white_noise)
+        self._ticks_moved += ticks
+        return command_m, goal_m
 
 
 @compiled
-def look(past: Points, first: int, cursor_m: Floats, target_m: Floats, centre_m: Floats) -> None:
+def remember_screen(user: UserState, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
+    """Store the (ticks, 2) positions that the screen shows from `first_tick` on."""
     for row in range(len(cursor_m)):
-        tick, centre = (first + row) % past.shape[1], complex(centre_m[0], centre_m[1])
-        past[0, tick] = complex(cursor_m[row, 0], cursor_m[row, 1]) - centre
-        past[1, tick] = complex(target_m[row, 0], target_m[row, 1]) - centre
+        slot = (first_tick + row) % len(user.cursors_m)
+        user.cursors_m[slot] = complex(cursor_m[row, 0], cursor_m[row, 1]) - user.centre_m
+        user.targets_m[slot] = complex(target_m[row, 0], target_m[row, 1]) - user.centre_m
 
 
 @compiled
-def move_on(
-    past: Points, state: Points, first: int, kicks: Floats, settings: tuple[float, ...]
-) -> Floats:
-    tick_s, lead_s, seeing_s, rate_per_s, gain, correction_s, wander, noise_s, adaptation = settings
-    cursors, targets, commands = past[0], past[1], past[2]
-    planning, correcting = -math.expm1(-tick_s * rate_per_s), -math.expm1(-tick_s / correction_s)
-    memory, size, span = math.exp(-tick_s / noise_s), len(commands), round(_SPEED_SPAN_S / tick_s)
-    offset, noise, lag_s = state[3], state[4], state[5].real
-    moved_m = np.empty((2, len(kicks), 2))
-    for row in range(len(kicks)):
-        now = first + row
-        then = now - round(seeing_s / tick_s)
-        cursor, target = cursors[then % size], targets[then % size]
+def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tuple[Floats, Floats]:
+    """Run the user for a tick for each row of (ticks, 2) standard normal numbers.
 
-        due = then - round((lead_s + lag_s) / tick_s)
-        earlier, later = commands[(due - span) % size], commands[min(due + span, now - 1) % size]
-        speed = (later - earlier) / (2 * _SPEED_SPAN_S)
-        ahead = ((cursor - commands[due % size]) * speed.conjugate()).real / _USUAL_SPEED_SQUARED
-        lag_s = min(max(lag_s - ahead * tick_s / _LEARNING_S, -lead_s + tick_s), _LONGEST_LAG_S)
+    Returns the command and the goal at each tick, as (ticks, 2) positions.
+    """
+    coefficients = user.coefficients
+    offset_m = user.offset_m[0]
+    noise = user.noise[0]
+    lag_s = user.lag_s[0]
+    command_path_m = np.empty((len(white_noise), 2))
+    goal_path_m = np.empty((len(white_noise), 2))
+    for row in range(len(white_noise)):
+        now = first_tick + row
+        seen = now - coefficients.visual_delay_ticks
+        cursor_m = _recall(user.cursors_m, seen)
+        target_m = _recall(user.targets_m, seen)
+        lag_s = _learn_lag(user, lag_s, cursor_m, seen, now)
 
-        allowed = round((lead_s + adaptation * lag_s) / tick_s)
-        surprise = cursor - commands[(then - allowed) % size]
-        believed = commands[(now - allowed) % size] + surprise
-        offset += correcting * (gain * surprise - offset)
-        kick = complex(kicks[row, 0], kicks[row, 1])
-        noise = memory * noise + wander * math.sqrt(1 - memory**2) * kick
-        goal = (target - offset) / max(1.0, abs(target - offset) / _REACH_M)
-        aim = goal + noise * abs(target - believed)
-        aim /= max(1.0, abs(aim) / _REACH_M)
-        # Three lags in a row give a smooth, bell-shaped speed.
-        for stage in range(3):
-            aim = state[stage] = state[stage] + planning * (aim - state[stage])
-        commands[now % size] = aim
-        moved_m[0, row, 0], moved_m[0, row, 1] = aim.real, aim.imag
-        moved_m[1, row, 0], moved_m[1, row, 1] = goal.real, goal.imag
-    state[3], state[4], state[5] = offset, noise, lag_s
-    return moved_m
+        # The forward model: the cursor is the command of a while ago, plus the error last seen.
+        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / user.tick_s)
+        error_m = cursor_m - _recall(user.commands_m, seen - model_ticks)
+        believed_cursor_m = _recall(user.commands_m, now - model_ticks) + error_m
+
+        # The goal is the target, shifted to cancel the part of that error which persists.
+        wanted_offset_m = coefficients.correction_gain * error_m
+        offset_m += coefficients.correction_step * (wanted_offset_m - offset_m)
+        goal_m = _within_reach(target_m - offset_m)
+
+        innovation = complex(white_noise[row, 0], white_noise[row, 1])
+        noise = coefficients.noise_kept * noise + coefficients.noise_scale * innovation
+        aim_m = _within_reach(goal_m + noise * abs(target_m - believed_cursor_m))
+
+        command_m = _smooth(user.planner_m, aim_m, coefficients.planner_step)
+        user.commands_m[now % len(user.commands_m)] = command_m
+        _write_point(command_path_m, row, command_m + user.centre_m)
+        _write_point(goal_path_m, row, goal_m + user.centre_m)
+
+    user.offset_m[0] = offset_m
+    user.noise[0] = noise
+    user.lag_s[0] = lag_s
+    return command_path_m, goal_path_m
+
+
+@compiled
+def _learn_lag(user: UserState, lag_s: float, cursor_m: complex, seen: int, now: int) -> float:
+    """Improve the estimate of the lag, from the cursor as it was at the tick `seen`.
+
+    This is gradient descent on the squared distance between the cursor and the delayed command.
+    A cursor that is ahead of that command along the movement shortens the lag.
+    """
+    tick_s = user.tick_s
+    due = seen - round((user.command_lead_s + lag_s) / tick_s)
+    span_ticks = round(_VELOCITY_SPAN_S / tick_s)
+    earlier_m = _recall(user.commands_m, due - span_ticks)
+    later_m = _recall(user.commands_m, min(due + span_ticks, now - 1))
+    velocity_m_per_s = (later_m - earlier_m) / (2 * _VELOCITY_SPAN_S)
+
+    error_m = cursor_m - _recall(user.commands_m, due)
+    # The real part of a · conj(b) is the dot product of a and b.
+    ahead_s = (error_m * velocity_m_per_s.conjugate()).real / _MEAN_SQUARE_SPEED_M2_PER_S2
+    lag_s -= ahead_s * tick_s / _LEARNING_S
+    # A decoder's lead can make the lag negative, but the cursor never precedes the command.
+    shortest_s = -user.command_lead_s + tick_s
+    return min(max(lag_s, shortest_s), _LONGEST_LAG_S)
+
+
+@compiled
+def _smooth(stages_m: Points, aim_m: complex, step: float) -> complex:
+    """Pass the aim through first-order lags in a row for one tick, and return the last's output."""
+    signal_m = aim_m
+    for stage in range(len(stages_m)):
+        stages_m[stage] += step * (signal_m - stages_m[stage])
+        signal_m = stages_m[stage]
+    return signal_m
+
+
+@compiled
+def _within_reach(point_m: complex) -> complex:
+    """Pull a point that is out of the user's reach straight towards the centre."""
+    return point_m / max(1.0, abs(point_m) / _REACH_M)
+
+
+@compiled
+def _recall(ring_m: Points, tick: int) -> complex:
+    point_m: complex = ring_m[tick % len(ring_m)]
+    return point_m
+
+
+@compiled
+def _write_point(path_m: Floats, row: int, point_m: complex) -> None:
+    path_m[row, 0] = point_m.real
+    path_m[row, 1] = point_m.imag

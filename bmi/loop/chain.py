@@ -1,7 +1,8 @@
-"""The delay chain: smoothing, a controller, the arm and the display buffer."""
+"""The delay chain from a command to the cursor: smoothing, controller, arm and display buffer."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,29 +16,50 @@ from bmi.rig.settings import Rig
 from data.arrays import Floats
 from data.compiled import compiled
 
-# Far outside the arm's reach, yet small enough for the filter to forget within a few seconds.
-_WILDEST_COMMAND_M = 1.0
+# Commands are limited to this on each axis. It is far outside the arm's reach, yet small enough
+# for the filter to forget within a few seconds.
+_LARGEST_COMMAND_M = 1.0
+# This keeps rounding from adding a tick to a bin that is a whole number of them.
+_ROUNDING = 1e-9
+# A plant's home is rounded to a picometre, so that the two-link arm's own shift is exactly zero.
+_HOME_DECIMALS = 12
+# A skeleton is a shoulder, an elbow and a hand.
+_SKELETON_POINTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """One row for the end of each tick. Positions are in the recording's own frame."""
+    """How the rig moved, with a row for the end of each tick, in the recording's frame."""
 
+    # (ticks, joints)
     angles_rad: Floats
+    # (ticks, 2): the hand, and the cursor that shows it after the display's delay.
     arm_m: Floats
     cursor_m: Floats
 
 
-class DelayChain:
-    """Takes one command for each bin, or many at once with the same result.
+class _CachedBlend(NamedTuple):
+    """The result of `DelayChain.blend`, with the delay that it was computed for."""
 
-    A rig that takes no lead gets whole previews as its commands, and needs their `leads_s`.
+    delay_s: float
+    weights: Floats
+
+
+class DelayChain:
+    """Moves a simulated rig. It takes one command for each bin, or many with the same result.
+
+    Most controllers follow the position at one lead. One that reads the whole preview gets
+    previews as its commands, and needs their `leads_s`. `seed` is for a link's jitter and loss.
     """
 
-    # A real device has a name and may have a fault, and its ticks can only be those of the past.
+    # A chain that ends in a real device sets these three: the device's name, ...
     device: str | None = None
-    fault, ticks_ago = "", 0
-    # The delay of the filter that made features from voltage.
+    # ... a message while something is wrong with it, ...
+    fault = ""
+    # ... and how late the ticks of a `Motion` are, since a device's future cannot be simulated.
+    ticks_ago = 0
+
+    # The delay before the decoder: that of the filter which made features from voltage.
     input_s = 0.0
 
     def __init__(
@@ -48,97 +70,144 @@ class DelayChain:
         leads_s: Floats | None = None,
         seed: int = 0,
     ) -> None:
-        self.rig, self.bin_s, self.placement = rig, bin_s, placement
+        self.rig = rig
+        self.bin_s = bin_s
+        self.placement = placement
         self.takes_a_lead = rig.takes_a_lead
-        self.ticks_per_bin = math.ceil(bin_s / rig.kind.longest_tick_s - 1e-9)
+        self.ticks_per_bin = math.ceil(bin_s / rig.kind.longest_tick_s - _ROUNDING)
         self.tick_s = bin_s / self.ticks_per_bin
+
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
+
         self.plant = rig.new_plant()
         # Commands are placed around the two-link arm's home, and another plant's lies elsewhere.
-        self._shift_m = np.round(self.plant.hand_at(self.plant.home_rad[None])[0] - CENTRE_M, 12)
-        self._shifted = bool(self._shift_m.any())
+        home_m = self.plant.hand_at(self.plant.home_rad[None])[0]
+        self._home_shift_m = np.round(home_m - CENTRE_M, _HOME_DECIMALS)
+        self._is_shifted = bool(self._home_shift_m.any())
         self.servo = rig.servo(self.plant, self.tick_s, seed)
-        self._lag = Lag(rig.lag_s or 0.0, rig.damping, self.tick_s) if rig.is_measured else None
+        # In a measured rig, a lag takes the place of the controller and the arm.
+        self._measured_lag: Lag | None = None
+        if rig.is_measured:
+            self._measured_lag = Lag(rig.lag_s or 0.0, rig.damping, self.tick_s)
+
+        # One buffer holds every pure delay. This part of it cannot be changed during a run.
         self.fixed_s = rig.electronics_s + rig.dead_time_s
         self.display = DelayBuffer(rig.buffer_s + self.fixed_s, self.tick_s)
-        self._leads_s = np.zeros(1) if rig.takes_a_lead or leads_s is None else leads_s
-        self._blend: tuple[float, Floats] | None = None
+
+        # A command that is one position is treated as a preview with a single lead.
+        self._leads_s = np.zeros(1)
+        if leads_s is not None and not rig.takes_a_lead:
+            self._leads_s = leads_s
+        self._cached_blend: _CachedBlend | None = None
         self.reset(placement.centre_m)
 
     @property
     def delay_s(self) -> float:
-        """The delay of a slow movement. Holding each command for a bin adds half a bin."""
-        lag_s = (self.rig.lag_s or 0.0) if self._lag else self.servo.controller.lag_s
-        return self.input_s + self.bin_s / 2 + self.filter.delay_s + lag_s + self.display.delay_s
+        """The whole delay of a slow movement, from the spikes to the cursor."""
+        # A command is held for a bin, so on average it is half a bin old.
+        hold_s = self.bin_s / 2
+        if self._measured_lag is None:
+            arm_lag_s = self.servo.controller.lag_s
+        else:
+            arm_lag_s = self.rig.lag_s or 0.0
+        return self.input_s + hold_s + self.filter.delay_s + arm_lag_s + self.display.delay_s
 
     def engage(self) -> None:
-        """A run is about to start."""
+        """Get ready for a run that is about to start. Only a real device has anything to do."""
 
     def cursor_now(self, foreseen_m: Floats) -> Floats:
+        """Give the cursor at this instant. A simulated one is just where `advance` foresaw."""
         return foreseen_m
 
-    def blend(self) -> Floats:
-        """(ticks, leads): each tick's reference from a preview, allowing for the delay to come."""
-        controller = self.servo.controller
-        assert controller.preview is not None
-        later_s = self.filter.delay_s + controller.ahead_s + self.display.delay_s
-        if self._blend is None or self._blend[0] != later_s:
-            ticks = np.add.outer(np.arange(self.ticks_per_bin), np.arange(len(controller.preview)))
-            weights = lead_weights(self._leads_s, later_s + self.tick_s * ticks)
-            self._blend = (later_s, np.einsum("p,tpl->tl", controller.preview, weights))
-        return self._blend[1]
-
-    def _angles(self, hand_m: Floats) -> Floats:
-        return self.plant.angles_at(hand_m + self._shift_m if self._shifted else hand_m)
-
-    def _hand(self, angles_rad: Floats) -> Floats:
-        hand_m = self.plant.hand_at(angles_rad)
-        return hand_m - self._shift_m if self._shifted else hand_m
-
-    def skeleton_m(self, angles_rad: Floats) -> Floats:
-        """Shoulder, elbow and hand. Of another plant, only the hand is known."""
-        if isinstance(self.plant, TwoLinkArm):
-            return self.placement.from_arm(skeleton(angles_rad))
-        return self.placement.from_arm(self._hand(np.tile(angles_rad, (3, 1))))
-
     def reset(self, position_m: Floats) -> None:
-        """At rest at this position, or as near to it as the arm reaches."""
-        angles_rad = self._angles(self.placement.to_arm(position_m)[None])
-        self.last_command_m = np.tile(self._hand(angles_rad), (len(self._leads_s), 1))
+        """Come to rest at this position, or as near to it as the arm reaches."""
+        angles_rad = self._angles_at(self.placement.to_arm(position_m)[None])
+        hand_m = self._hand_at(angles_rad)
+        # (leads, 2), in the arm's frame: what stands in for a command that is not finite.
+        self.last_command_m = np.tile(hand_m, (len(self._leads_s), 1))
         self.filter.reset(self.last_command_m.ravel())
         self.servo.reset(angles_rad[0])
-        if self._lag:
-            self._lag.reset(self.last_command_m[0])
-        self.display.reset(self.placement.from_arm(self.last_command_m[0]))
+        if self._measured_lag is not None:
+            self._measured_lag.reset(hand_m[0])
+        self.display.reset(self.placement.from_arm(hand_m[0]))
 
     def advance(self, commands_m: Floats) -> Motion:
         """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
         placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
-        return self._follow(self.filter.process(tame(placed_m, self.last_command_m)))
+        limited_m = limit_commands(placed_m, self.last_command_m)
+        return self._follow(self.filter.process(limited_m))
+
+    def blend(self) -> Floats:
+        """Give the (ticks, leads) weights that turn a preview into the reference of each tick.
+
+        This is for a controller that reads the preview. It is shown the path as far ahead as the
+        filter, the controller itself and the display will delay it.
+        """
+        controller = self.servo.controller
+        assert controller.preview is not None
+        delay_s = self.filter.delay_s + controller.ahead_s + self.display.delay_s
+        if self._cached_blend is None or self._cached_blend.delay_s != delay_s:
+            # (ticks of the bin, taps of the controller): how far past the bin's start each looks.
+            taps = np.arange(len(controller.preview))
+            ticks_ahead = np.add.outer(np.arange(self.ticks_per_bin), taps)
+            by_tap = lead_weights(self._leads_s, delay_s + self.tick_s * ticks_ahead)
+            weights = np.einsum("p,tpl->tl", controller.preview, by_tap)
+            self._cached_blend = _CachedBlend(delay_s=delay_s, weights=weights)
+        return self._cached_blend.weights
+
+    def skeleton_m(self, angles_rad: Floats) -> Floats:
+        """Give the shoulder, elbow and hand to draw. For another plant, all three are the hand."""
+        if isinstance(self.plant, TwoLinkArm):
+            return self.placement.from_arm(skeleton(angles_rad))
+        poses_rad = np.tile(angles_rad, (_SKELETON_POINTS, 1))
+        return self.placement.from_arm(self._hand_at(poses_rad))
 
     def _follow(self, smooth_m: Floats) -> Motion:
-        if self._lag:
-            hand_m = self._lag.process(np.repeat(smooth_m, self.ticks_per_bin, axis=0))
-            arm_m = self.placement.from_arm(hand_m)
-            return Motion(self._angles(hand_m), arm_m, self.display.process(arm_m))
-        if self.takes_a_lead:
-            angles_rad = self.servo.follow(self._angles(smooth_m), self.ticks_per_bin)
+        """Move by filtered (bins, leads × 2) commands in the arm's frame, and show the hand."""
+        if self._measured_lag is None:
+            angles_rad = self._run_servo(smooth_m)
+            hand_m = self._hand_at(angles_rad)
         else:
-            by_tick_m = self.blend() @ smooth_m.reshape(len(smooth_m), -1, 2)
-            angles_rad = self.servo.follow(self._angles(by_tick_m.reshape(-1, 2)), 1)
-        arm_m = self.placement.from_arm(self._hand(angles_rad))
-        return Motion(angles_rad, arm_m, self.display.process(arm_m))
+            held_m = np.repeat(smooth_m, self.ticks_per_bin, axis=0)
+            hand_m = self._measured_lag.process(held_m)
+            angles_rad = self._angles_at(hand_m)
+        arm_m = self.placement.from_arm(hand_m)
+        return Motion(angles_rad=angles_rad, arm_m=arm_m, cursor_m=self.display.process(arm_m))
+
+    def _run_servo(self, smooth_m: Floats) -> Floats:
+        if self.takes_a_lead:
+            return self.servo.follow(self._angles_at(smooth_m), self.ticks_per_bin)
+        previews_m = smooth_m.reshape(len(smooth_m), -1, 2)
+        references_m = (self.blend() @ previews_m).reshape(-1, 2)
+        return self.servo.follow(self._angles_at(references_m), ticks_each=1)
+
+    def _angles_at(self, hand_m: Floats) -> Floats:
+        if self._is_shifted:
+            hand_m = hand_m + self._home_shift_m
+        return self.plant.angles_at(hand_m)
+
+    def _hand_at(self, angles_rad: Floats) -> Floats:
+        hand_m = self.plant.hand_at(angles_rad)
+        if self._is_shifted:
+            hand_m = hand_m - self._home_shift_m
+        return hand_m
 
 
 @compiled
-def tame(commands_m: Floats, last_m: Floats) -> Floats:
-    """A command that is not a number repeats the one before, so that the filter stays finite."""
-    tamed_m = np.empty((len(commands_m), last_m.size))
+def limit_commands(commands_m: Floats, last_m: Floats) -> Floats:
+    """Make (bins, leads, 2) commands safe to filter, and return them as (bins, leads × 2).
+
+    A command that is not finite repeats the one before, and a huge one is shrunk along its own
+    direction. `last_m` holds the latest (leads, 2) command, and is updated in place.
+    """
+    limited_m = np.empty((len(commands_m), last_m.size))
     for row in range(len(commands_m)):
         for lead in range(len(last_m)):
-            x, y = commands_m[row, lead]
-            if math.isfinite(x) and math.isfinite(y):
-                excess = max(abs(x), abs(y), _WILDEST_COMMAND_M) / _WILDEST_COMMAND_M
-                last_m[lead, 0], last_m[lead, 1] = x / excess, y / excess
-            tamed_m[row, 2 * lead], tamed_m[row, 2 * lead + 1] = last_m[lead, 0], last_m[lead, 1]
-    return tamed_m
+            x_m, y_m = commands_m[row, lead]
+            if math.isfinite(x_m) and math.isfinite(y_m):
+                excess = max(abs(x_m), abs(y_m), _LARGEST_COMMAND_M) / _LARGEST_COMMAND_M
+                last_m[lead, 0] = x_m / excess
+                last_m[lead, 1] = y_m / excess
+            limited_m[row, 2 * lead] = last_m[lead, 0]
+            limited_m[row, 2 * lead + 1] = last_m[lead, 1]
+    return limited_m

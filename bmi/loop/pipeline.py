@@ -1,8 +1,9 @@
 """From one bin of spikes to the movement of the arm and the cursor."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +15,33 @@ from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
 from bmi.loop.placement import Placement, planar
 from bmi.loop.tasks import Task, task_rules
 from bmi.rig.settings import Rig
-from data.arrays import Floats
+from data.arrays import Floats, Numbers
 from data.errors import InputError
 from decoders.adaptation.correction import Corrected, CorrectedStream
 from decoders.interface import Stream
 from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
 
+# Features, unlike counts, may be negative. This bound refuses only what is as good as infinite.
+_LOWEST_FEATURE = -1e30
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What one bin leads to, in metres in the recording's frame.
+    """What one bin leads to. Positions are in the recording's frame.
 
-    `preview_m` is (leads, axes), and `command_m` its first two axes at the lead in use. The
-    others have one row for the end of each tick of the bin that now starts.
+    Attributes
+    ----------
+    preview_m : ndarray of shape (leads, axes)
+        The decoded position at each of the decoder's leads.
+    command_m : ndarray of shape (2,)
+        The first two axes of the preview at the lead in use, before any assistance.
+    angles_rad : ndarray of shape (ticks, joints)
+        The arm's joint angles at the end of each tick of the bin that now starts.
+    arm_m : ndarray of shape (ticks, 2)
+        The hand at those times.
+    cursor_m : ndarray of shape (ticks, 2)
+        The cursor at those times, which is the hand after the display's delay.
     """
 
     preview_m: Floats
@@ -37,11 +51,66 @@ class Step:
     cursor_m: Floats
 
 
-class Pipeline:
-    """A decoder driving a rig, one bin at a time. `lead_s` and `buffer_s` may be changed.
+class _Pull(NamedTuple):
+    """Assistance, which moves the command a share of the way to a target."""
 
-    By default the lead is the one that `advice` gives for the `task`. With "auto", the same rule
-    follows the delay measured from command to cursor. `seed` is for a link's jitter and loss.
+    share: float
+    target_m: Floats
+
+
+class Pipeline:
+    """A decoder that drives a simulated rig, one bin at a time.
+
+    Give `step` the counts of each bin as it ends. The pipeline keeps no clock of its own, so it
+    runs as fast as it is called. `lead_s` and `buffer_s` may be changed between steps.
+
+    Parameters
+    ----------
+    decoder : Decoder
+        The trained decoder, from `train` or `load_decoder`.
+    rig : Rig, optional
+        The controller and the delays around it. The default is ``Rig()``: PD control, with no
+        filter, link or display delay.
+    lead_s : float or "auto", optional
+        How far ahead the command is decoded, in seconds. It must be one of ``decoder.leads_s``.
+        The default is the lead of `advice`. With "auto", the same rule follows the delay that is
+        measured from command to cursor.
+    seed : int, default 0
+        The seed of a link's jitter and loss.
+    task : Task or str, default "center-out"
+        The task that the lead is chosen for. The pipeline does not play it.
+
+    Attributes
+    ----------
+    decoder : Decoder
+        The decoder in use, which `swap` and `correct` replace.
+    chain : DelayChain
+        The rig's filter, controller, arm and display buffer.
+    conditioned : ndarray of shape (units,)
+        The counts of the last `step`, after the decoder's scaling and blanking.
+
+    Raises
+    ------
+    InputError
+        If the decoder has no such lead, or there is no such task.
+
+    Examples
+    --------
+    >>> import bmi
+    >>> recording = bmi.synthesize(units=30, seconds=60, seed=1)
+    >>> pipeline = bmi.Pipeline(bmi.train(recording), bmi.Rig(buffer_s=0.1), lead_s=0.2)
+
+    The delay is half a bin, the arm's lag of 100 ms, and the display buffer:
+
+    >>> round(pipeline.delay_s, 3)
+    0.225
+
+    Each bin of 50 ms moves the cursor through ten ticks:
+
+    >>> for counts in recording.counts[:100]:
+    ...     step = pipeline.step(counts)
+    >>> step.cursor_m.shape
+    (10, 2)
     """
 
     def __init__(
@@ -53,65 +122,63 @@ class Pipeline:
         seed: int = 0,
         task: Task | str = DEFAULT_TASK,
     ) -> None:
-        self.decoder, self._leads_s = decoder, decoder.leads_s
+        self.decoder = decoder
+        self._leads_s = decoder.leads_s
+        self._has_one_lead = len(self._leads_s) == 1
+
         placement = Placement.around(decoder.workspace_m)
         rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
         self.chain = self._new_chain(rig, placement, seed)
         self.chain.input_s = decoder.extraction.delay_s if decoder.extraction else 0.0
-        self._rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
-        self._auto: AutoLead | None = None
-        self._stream: Stream
-        self._pull: tuple[float, Floats] | None = None
-        self.reset()
-        self.lead_s = self._rule.lead_s(self.delay_s) if lead_s is None else lead_s
 
-    def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
-        return DelayChain(rig, self.decoder.bin_s, placement, self._leads_s, seed)
+        self._lead_rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
+        self._auto_lead: AutoLead | None = None
+        self._pull: _Pull | None = None
+        self.reset()
+        if lead_s is None:
+            lead_s = self._lead_rule.lead_s(self.delay_s)
+        self.lead_s = lead_s
 
     @property
     def advice(self) -> Advice:
         """The `lead_s` for the rig as it is now, whether that is `reliable`, and the `reason`."""
-        return self._rule.advice(self.delay_s)
-
-    def _new_auto(self) -> AutoLead:
-        # A single lead leaves the rule no choice, and is extrapolated over the whole delay.
-        lead_for = self._rule.lead_s if len(self._leads_s) > 1 else float
-        return AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m, lead_for)
+        return self._lead_rule.advice(self.delay_s)
 
     @property
     def lead_s(self) -> float:
-        """The lead in use. Under fusion control, it is the centre of the leads that are blended."""
-        if self._auto and len(self._leads_s) == 1:
-            return max(self._auto.lead_s, float(self._leads_s[0]))
-        return float(self._weights() @ self._leads_s)
+        """The lead in use, in seconds. Set it to one of the decoder's leads, or to "auto".
+
+        Under fusion control, it is the weighted mean of the leads that are blended.
+        """
+        if self._auto_lead is not None and self._has_one_lead:
+            # The single lead is extrapolated forwards, and never backwards.
+            return max(self._auto_lead.lead_s, float(self._leads_s[0]))
+        return float(self._lead_weights() @ self._leads_s)
 
     @lead_s.setter
     def lead_s(self, lead_s: float | Literal["auto"]) -> None:
         if lead_s != "auto":
             index = self.decoder.layout.lead_index(lead_s)
-            self._auto, self._fixed = None, np.eye(len(self._leads_s))[index]
-        elif self._auto is None:
-            self._auto = self._new_auto()
+            self._fixed_lead_weights: Floats = np.eye(len(self._leads_s))[index]
+            self._auto_lead = None
+        elif self._auto_lead is None:
+            self._auto_lead = self._new_auto_lead()
 
-    def _weights(self) -> Floats:
-        if not self.chain.takes_a_lead:
-            return np.asarray(self.chain.blend().mean(axis=0))
-        return (
-            lead_weights(self._leads_s, np.array(self._auto.lead_s)) if self._auto else self._fixed
-        )
+    @property
+    def delay_s(self) -> float:
+        """The rig's delay from command to cursor, in seconds, which the lead is there to cancel."""
+        return self.chain.delay_s
 
     @property
     def estimated_delay_s(self) -> float:
-        """The measured delay from command to cursor. NaN unless the lead is "auto"."""
-        return self._auto.delay_s if self._auto else math.nan
-
-    @property
-    def diverged(self) -> bool:
-        """Whether the arm's loop went unstable. The arm then stands still until `reset`."""
-        return self.chain.servo.diverged
+        """The measured delay from command to cursor, in seconds. Only "auto" has one; else NaN."""
+        if self._auto_lead is None:
+            return math.nan
+        return self._auto_lead.delay_s
 
     @property
     def buffer_s(self) -> float:
+        """The display buffer's delay, in seconds. It may be set, from 0 up."""
         return self.chain.display.delay_s - self.chain.fixed_s
 
     @buffer_s.setter
@@ -121,77 +188,168 @@ class Pipeline:
         self.chain.display.delay_s = buffer_s + self.chain.fixed_s
 
     @property
-    def delay_s(self) -> float:
-        """The rig's delay from command to cursor, which the lead is there to cancel."""
-        return self.chain.delay_s
-
-    @property
     def tick_s(self) -> float:
+        """The period of the controller, the arm and the display, in seconds. It divides the bin."""
         return self.chain.tick_s
 
-    def reset(self) -> None:
-        """Forget all spikes, and rest in the middle of the workspace."""
-        self.forget_spikes()
-        self._preview_m: Floats = np.tile(
-            self.decoder.workspace_m.mean(axis=0), (len(self._leads_s), 1)
+    @property
+    def diverged(self) -> bool:
+        """Whether the arm's loop went unstable. The arm then stands still until `reset`."""
+        return self.chain.servo.diverged
+
+    def step(self, counts: ArrayLike) -> Step:
+        """Decode the bin that has just ended, and move the rig through the next.
+
+        Parameters
+        ----------
+        counts : array_like of shape (units,)
+            The bin's raw spike counts, in the order of ``decoder.unit_ids``. For a decoder of
+            features, these are the features, and may be negative.
+
+        Returns
+        -------
+        Step
+            The decoder's `preview_m` and the `command_m` taken from it, and the `angles_rad`,
+            `arm_m` and `cursor_m` at each tick of the bin that now starts.
+
+        Raises
+        ------
+        InputError
+            If the counts have another shape, are not finite, or are negative.
+        """
+        checked = self._checked(counts)
+        if self._condition is None:
+            self.conditioned = checked
+        else:
+            self.conditioned = self._condition(checked[None])[0]
+        self._preview_m: Floats = self._stream.step(self.conditioned)
+        return self.hold()
+
+    def hold(self) -> Step:
+        """Pass a bin whose spikes are missing. The last preview stands, and the arm settles there.
+
+        Returns
+        -------
+        Step
+            The same as from `step`.
+        """
+        preview_m = planar(self._preview_m)
+        command_m = self._lead_weights() @ preview_m
+        if self._auto_lead is not None:
+            if self._extrapolator is not None:
+                further_s = self._auto_lead.lead_s - self._leads_s[0]
+                command_m = self._extrapolator.step(command_m, further_s)
+                preview_m = command_m[None]
+            self._auto_lead.update(command_m, self.chain.cursor_now(self._cursor_m))
+
+        sent_m = command_m if self.chain.takes_a_lead else preview_m
+        if self._pull is not None:
+            sent_m = sent_m + self._pull.share * (self._pull.target_m - sent_m)
+        motion = self.chain.advance(sent_m[None])
+        self._cursor_m: Floats = motion.cursor_m[-1]
+        return Step(
+            preview_m=self._preview_m,
+            command_m=command_m,
+            angles_rad=motion.angles_rad,
+            arm_m=motion.arm_m,
+            cursor_m=motion.cursor_m,
         )
+
+    def prepare(self) -> None:
+        """Do in advance what the next step can know already.
+
+        This is optional. Called while waiting for a bin, it makes that bin's step quicker.
+        """
+        self._stream.prepare()
+
+    def assist(self, share: float, target_m: Floats) -> None:
+        """Pull every later command towards a target, until this is called again.
+
+        Parameters
+        ----------
+        share : float
+            How much of the way from the decoded command to the target, from 0 to 1. With 0,
+            assistance ends.
+        target_m : ndarray of shape (2,)
+            The target, in metres in the recording's frame.
+        """
+        self._pull = _Pull(share=share, target_m=target_m) if share else None
+
+    def reset(self) -> None:
+        """Forget all spikes, and put the arm at rest in the middle of the workspace."""
+        self.forget_spikes()
+        middle_m = self.decoder.workspace_m.mean(axis=0)
+        self._preview_m = np.tile(middle_m, (len(self._leads_s), 1))
         self._cursor_m = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
-        self._auto = self._auto and self._new_auto()
+        if self._auto_lead is not None:
+            self._auto_lead = self._new_auto_lead()
+
+    def forget_spikes(self) -> None:
+        """Clear the decoder's history. Call this after a gap, so that none reaches across it."""
+        self._stream: Stream = self.decoder.model.stream()
+        self._condition: Callable[[Numbers], Floats] | None = None
+        if self.decoder.conditioning is not None:
+            self._condition = self.decoder.conditioning.stream()
+        self._extrapolator = Extrapolator(self.decoder.bin_s) if self._has_one_lead else None
 
     def swap(self, decoder: Decoder) -> None:
-        """Go on with the same decoder, carried over to a new day."""
+        """Go on with another version of the decoder, and an empty history. The arm moves on.
+
+        Parameters
+        ----------
+        decoder : Decoder
+            A decoder with the same bins, leads and workspace, such as `adapt` gives.
+        """
         self.decoder = decoder
         self.forget_spikes()
 
     def correct(self, model: Corrected) -> None:
-        """Go on with a recalibrated decoder, and the same recent spikes."""
+        """Go on with a recalibrated model, and keep the history of spikes.
+
+        Parameters
+        ----------
+        model : Corrected
+            The decoder's own model, with the linear correction that is to be added to it.
+        """
         self.decoder = replace(self.decoder, model=model)
         if isinstance(self._stream, CorrectedStream):
             self._stream.correction.retune(model.correction)
         else:
             self._stream = CorrectedStream(self._stream, model.correction.stream())
 
-    def forget_spikes(self) -> None:
-        """Call this after a gap, so that no history reaches across it."""
-        self._stream = self.decoder.model.stream()
-        self._condition = self.decoder.conditioning and self.decoder.conditioning.stream()
-        self._extrapolator = Extrapolator(self.decoder.bin_s) if len(self._leads_s) == 1 else None
+    def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
+        """Build the simulated rig. A pipeline to a real device overrides this."""
+        return DelayChain(
+            rig, bin_s=self.decoder.bin_s, placement=placement, leads_s=self._leads_s, seed=seed
+        )
 
-    def assist(self, share: float, target_m: Floats) -> None:
-        """From now on, the rig's command lies this share of the way from the decoder's to here."""
-        self._pull = (share, target_m) if share else None
+    def _new_auto_lead(self) -> AutoLead:
+        # A single lead leaves the rule no choice, and is extrapolated over the whole delay.
+        lead_for = _whole_delay_s if self._has_one_lead else self._lead_rule.lead_s
+        return AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m, lead_for)
 
-    def prepare(self) -> None:
-        """Optional: call this while waiting for a bin, and its step is quicker."""
-        self._stream.prepare()
+    def _lead_weights(self) -> Floats:
+        """Give the (leads,) weights that turn a preview into the command."""
+        if not self.chain.takes_a_lead:
+            return np.asarray(self.chain.blend().mean(axis=0))
+        if self._auto_lead is not None:
+            return lead_weights(self._leads_s, np.array(self._auto_lead.lead_s))
+        return self._fixed_lead_weights
 
-    def step(self, counts: ArrayLike) -> Step:
-        """Take the counts of the bin that has just ended, one for each of the decoder's units."""
-        counts, units = np.asarray(counts), len(self.decoder.unit_ids)
-        if counts.shape != (units,):
+    def _checked(self, counts: ArrayLike) -> Numbers:
+        values = np.asarray(counts)
+        units = len(self.decoder.unit_ids)
+        if values.shape != (units,):
             raise InputError(
-                f"counts must have shape ({units},), one per unit; got {counts.shape}."
+                f"counts must have shape ({units},), one per unit; got {values.shape}."
             )
-        lowest = -1e30 if self.decoder.are_features else 0
-        if not lowest <= counts.min() <= counts.max() < np.inf:
+        lowest = _LOWEST_FEATURE if self.decoder.are_features else 0
+        # A NaN fails every comparison, so it is refused too.
+        if not lowest <= values.min() <= values.max() < np.inf:
             raise InputError("counts must be finite and not negative. Send raw spike counts.")
-        self.conditioned = self._condition(counts[None])[0] if self._condition else counts
-        self._preview_m = self._stream.step(self.conditioned)
-        return self.hold()
+        return values
 
-    def hold(self) -> Step:
-        """Pass a bin without spikes: the last command stands, and the arm settles there."""
-        preview_m = planar(self._preview_m)
-        command_m = self._weights() @ preview_m
-        if self._auto:
-            if self._extrapolator:
-                command_m = self._extrapolator.step(command_m, self._auto.lead_s - self._leads_s[0])
-                preview_m = command_m[None]
-            self._auto.update(command_m, self.chain.cursor_now(self._cursor_m))
-        given_m = command_m if self.chain.takes_a_lead else preview_m
-        if self._pull:
-            given_m = given_m + self._pull[0] * (self._pull[1] - given_m)
-        motion = self.chain.advance(given_m[None])
-        self._cursor_m = motion.cursor_m[-1]
-        return Step(self._preview_m, command_m, motion.angles_rad, motion.arm_m, motion.cursor_m)
+
+def _whole_delay_s(delay_s: float) -> float:
+    return float(delay_s)

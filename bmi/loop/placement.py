@@ -1,36 +1,75 @@
-"""Where a recording's workspace lies in the arm's."""
+"""Maps positions between a recording's frame and the arm's."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from arm.plants.two_link import CENTRE_M, HALF_WIDTH_M
 from data.arrays import Floats
+from data.compiled import compiled
 
 
 def planar(positions_m: Floats) -> Floats:
-    """The first two axes. A single axis moves along a line at y = 0."""
+    """Keep the first two axes. A single axis becomes a movement along the line y = 0."""
     if positions_m.shape[-1] == 1:
         return np.concatenate([positions_m, np.zeros_like(positions_m)], axis=-1)
     return positions_m[..., :2]
 
 
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """Centred on the arm's workspace, and shrunk by `scale` only if it does not fit."""
+class Placement(NamedTuple):
+    """Where a recording's workspace lies in the arm's: centred, and shrunk if it does not fit."""
 
+    # The middle of the workspace, and half its width and height, in the recording's frame.
     centre_m: Floats
     half_size_m: Floats
+    # Lengths in the arm's frame over those in the recording's. It is never above 1.
     scale: float
 
     @classmethod
     def around(cls, positions_m: Floats) -> "Placement":
-        low_m, high_m = planar(positions_m).min(axis=0), planar(positions_m).max(axis=0)
-        half_size_m = (high_m - low_m) / 2
-        return cls(low_m + half_size_m, half_size_m, HALF_WIDTH_M / max(*half_size_m, HALF_WIDTH_M))
+        """Place the smallest rectangle that holds these (n, axes) positions."""
+        points_m = planar(positions_m)
+        low_m = points_m.min(axis=0)
+        half_size_m = (points_m.max(axis=0) - low_m) / 2
+        return cls(
+            centre_m=low_m + half_size_m,
+            half_size_m=half_size_m,
+            scale=HALF_WIDTH_M / max(*half_size_m, HALF_WIDTH_M),
+        )
 
     def to_arm(self, positions_m: Floats) -> Floats:
-        return np.asarray(CENTRE_M + self.scale * (positions_m - self.centre_m))
+        """Move (..., 2) positions from the recording's frame to the arm's."""
+        return to_arm_frame(self, _as_rows(positions_m)).reshape(positions_m.shape)
 
     def from_arm(self, positions_m: Floats) -> Floats:
-        return np.asarray(self.centre_m + (positions_m - CENTRE_M) / self.scale)
+        """Move (..., 2) positions from the arm's frame to the recording's."""
+        return to_recording_frame(self, _as_rows(positions_m)).reshape(positions_m.shape)
+
+
+def _as_rows(positions_m: Floats) -> Floats:
+    """Give positions one shape and layout, so that the kernels are compiled only once."""
+    if positions_m.shape[-1] != 2:
+        raise ValueError(f"Positions must have two axes; got shape {positions_m.shape}.")
+    return np.ascontiguousarray(positions_m, float).reshape(-1, 2)
+
+
+@compiled
+def to_arm_frame(placement: Placement, positions_m: Floats) -> Floats:
+    """Move (n, 2) positions from the recording's frame to the arm's."""
+    moved_m = np.empty_like(positions_m)
+    for row in range(len(positions_m)):
+        for axis in range(2):
+            from_centre_m = positions_m[row, axis] - placement.centre_m[axis]
+            moved_m[row, axis] = CENTRE_M[axis] + placement.scale * from_centre_m
+    return moved_m
+
+
+@compiled
+def to_recording_frame(placement: Placement, positions_m: Floats) -> Floats:
+    """Move (n, 2) positions from the arm's frame to the recording's."""
+    moved_m = np.empty_like(positions_m)
+    for row in range(len(positions_m)):
+        for axis in range(2):
+            from_centre_m = positions_m[row, axis] - CENTRE_M[axis]
+            moved_m[row, axis] = placement.centre_m[axis] + from_centre_m / placement.scale
+    return moved_m

@@ -1,4 +1,4 @@
-"""Runs a pipeline on a source, and hands every frame to whoever is watching."""
+"""Runs a pipeline on a source of spikes, and hands the frame of every step to its watchers."""
 
 import math
 import queue
@@ -20,137 +20,211 @@ from data.streams.source import Bin, SpikeSource
 from task.game import Game, Play
 from task.metrics import Tally
 
+# This keeps rounding from adding a step to a run that lasts a whole number of bins.
+_ROUNDING_STEPS = 1e-9
+# A run's length is reported to the microsecond, without the rounding error of steps × bin width.
+_SECONDS_DECIMALS = 6
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Frame:
-    """A bin, and the movement that follows it from `time_s`, counted from the run's start.
+    """All that watchers learn of one step: a bin, and the movement that follows it."""
 
-    While the task is `paused` its clock stands still. `stalled_s` is how long input has been lost.
-    """
-
+    # When the bin ended and the movement begins, counted from the start of the run.
     time_s: float
     bin: Bin
     step: Step
+    # The pipeline's properties of the same names, after the step.
     lead_s: float
     buffer_s: float
     delay_s: float
     estimated_delay_s: float
     diverged: bool
     timing: Timing
+    # What happened in the task, and the (ticks, 2) target at each tick. None without a task.
     play: Play | None = None
     targets_m: Floats | None = None
+    # The share of the way to the target by which the command was pulled.
     assistance: float = 0.0
+    # Whether the task's clock stood still, on request or because input was lost for too long.
     paused: bool = False
+    # How long the spikes or the device have been lost, or 0.
     stalled_s: float = 0.0
+    # What is wrong with the device, if anything.
     fault: str = ""
 
     @property
     def alert(self) -> str:
-        return DIVERGED if self.diverged else self.fault or self.bin.alert
+        """The most serious trouble to tell the operator of, or an empty string."""
+        if self.diverged:
+            return DIVERGED
+        return self.fault or self.bin.alert
 
 
 class Runner:
-    """The source sets the pace. Other threads may call `post` and `stop`, and set `paused`.
+    """The loop of a run. It takes a step for each bin, so the source sets the pace.
 
-    The task also pauses once the input has been lost for `patience_s`.
+    Other threads may call `post` and `stop`, and set `paused`.
     """
 
     def __init__(self, pipeline: Pipeline, source: SpikeSource, game: Game | None = None) -> None:
-        self.pipeline, self.source, self.game = pipeline, source, game
-        self.tally, self.unscored = Tally(), 0
-        self.assistance: Assistance | None = None
-        self.paused, self.patience_s = False, math.inf
-        self._was_paused, self._stalled_s = False, 0.0
+        self.pipeline = pipeline
+        self.source = source
+        self.game = game
+
+        # Settings, for the runner's owner to change.
         self.watchers: list[Callable[[Frame], None]] = []
-        self.steps, self.health = 0, Health()
+        self.assistance: Assistance | None = None
+        self.paused = False
+        # The task also pauses once the input has been lost for longer than this.
+        self.patience_s = math.inf
+
+        # Totals over the run so far.
+        self.steps = 0
+        self.health = Health()
+        self.tally = Tally()
+        self.unscored_reaches = 0
+
         self._bin_s = pipeline.decoder.bin_s
-        self._changes: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._was_paused = False
+        self._stalled_s = 0.0
+        self._posted: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopped = threading.Event()
+
         # Compiled code loads on first use, which must not happen against a deadline.
         pipeline.step(np.zeros(len(pipeline.decoder.unit_ids)))
         pipeline.reset()
 
     def post(self, change: Callable[[], None]) -> None:
-        """Have `change` called between two steps."""
-        self._changes.put(change)
+        """Have the loop's own thread call `change` between two steps."""
+        self._posted.put(change)
 
     def stop(self) -> None:
+        """End the run after the step that is under way."""
         self._stopped.set()
 
     def run(self, seconds: float = math.inf) -> None:
-        while (self.steps + 1e-9) * self._bin_s < seconds and not self._stopped.is_set():
+        """Take steps until the run has lasted `seconds` in all, is stopped, or the source ends."""
+        while not self._is_over(seconds):
             self.pipeline.prepare()
-            found = self.source.next_bin()
-            if found is None:
+            spike_bin = self.source.next_bin()
+            if spike_bin is None:
                 return
-            while not self._changes.empty():
-                self._changes.get()()
-            frame = self._step(found)
+            while not self._posted.empty():
+                change = self._posted.get()
+                change()
+            frame = self._step(spike_bin)
             for watcher in self.watchers:
                 watcher(frame)
 
-    def _step(self, found: Bin) -> Frame:
-        pipeline, started_s = self.pipeline, time.perf_counter()
-        fault = pipeline.chain.fault
-        self._stalled_s = self._stalled_s + self._bin_s if found.counts is None or fault else 0.0
-        if paused := self.paused:
-            found = replace(found, counts=None)
-        elif self._was_paused:
-            found = replace(found, after_gap=True)
-        self._was_paused, share = paused, 0.0
-        paused |= self._stalled_s > self.patience_s
-        if found.after_gap:
-            pipeline.forget_spikes()
-        if self.assistance and self.game:
-            share = self.assistance.at(self.steps * self._bin_s)
-            if found.counts is not None:
-                pipeline.assist(share, self.game.places_m[self.game.target])
-        step = pipeline.hold() if found.counts is None else pipeline.step(found.counts)
-        timing = Timing.of(found, started_s, time.perf_counter(), self._bin_s)
-        self.steps += 1
-        counted = 0 if found.counts is None or pipeline.decoder.are_features else found.counts
-        spikes = None if found.counts is None else int(np.sum(counted))
-        self.health.add(spikes, found.late, found.unknown, timing, found.lost)
-        play = targets_m = None
-        if self.game:
-            play = (
-                self.game.wait(len(step.cursor_m))
-                if paused
-                else self.game.advance(step.cursor_m, self._stalled_s > 0, share > 0)
-            )
-            targets_m = self.game.places_m.take([status.target for status in play.ticks], axis=0)
-            for reach in play.finished:
-                if reach.scored:
-                    self.tally.add(reach.row())
-                self.unscored += not reach.scored
-        delays_s = (
-            pipeline.lead_s,
-            pipeline.buffer_s,
-            pipeline.delay_s,
-            pipeline.estimated_delay_s,
-        )
-        return Frame(
-            self.steps * self._bin_s,
-            found,
-            step,
-            *delays_s,
-            pipeline.diverged,
-            timing,
-            play,
-            targets_m,
-            share,
-            paused,
-            self._stalled_s,
-            fault,
-        )
-
     def summary(self) -> dict[str, Any]:
-        return {
-            "seconds": round(self.steps * self._bin_s, 6),
+        """Give the run's figures so far, under the keys of its JSON summary."""
+        summary: dict[str, Any] = {
+            "seconds": round(self.steps * self._bin_s, _SECONDS_DECIMALS),
             "lead_ms": milliseconds(self.pipeline.lead_s),
             "rig_delay_ms": milliseconds(self.pipeline.delay_s),
             "estimated_delay_ms": 1000 * self.pipeline.estimated_delay_s,
             "diverged": self.pipeline.diverged,
             **self.health.summary(),
-            **({**self.tally.summary(), "reaches_unscored": self.unscored} if self.game else {}),
         }
+        if self.game is not None:
+            summary.update(self.tally.summary())
+            summary["reaches_unscored"] = self.unscored_reaches
+        return summary
+
+    def _is_over(self, seconds: float) -> bool:
+        has_time_left = (self.steps + _ROUNDING_STEPS) * self._bin_s < seconds
+        return not has_time_left or self._stopped.is_set()
+
+    def _step(self, spike_bin: Bin) -> Frame:
+        started_s = time.perf_counter()
+        pipeline = self.pipeline
+        fault = pipeline.chain.fault
+        if spike_bin.counts is None or fault:
+            self._stalled_s += self._bin_s
+        else:
+            self._stalled_s = 0.0
+
+        # Another thread may set this at any time, so it is read once.
+        pause_requested = self.paused
+        spike_bin = self._with_pause(spike_bin, pause_requested)
+        task_paused = pause_requested or self._stalled_s > self.patience_s
+
+        assistance = self._assist(spike_bin)
+        step = self._move(spike_bin)
+        timing = Timing.of(spike_bin, started_s, time.perf_counter(), self._bin_s)
+        self.steps += 1
+        spikes = self._spike_count(spike_bin)
+        self.health.add(spikes, spike_bin.late, spike_bin.unknown, timing, spike_bin.lost)
+
+        play = None
+        targets_m = None
+        if self.game is not None:
+            play = self._play(self.game, step, paused=task_paused, assisted=assistance > 0)
+            targets = [status.target for status in play.ticks]
+            targets_m = self.game.places_m.take(targets, axis=0)
+
+        return Frame(
+            time_s=self.steps * self._bin_s,
+            bin=spike_bin,
+            step=step,
+            lead_s=pipeline.lead_s,
+            buffer_s=pipeline.buffer_s,
+            delay_s=pipeline.delay_s,
+            estimated_delay_s=pipeline.estimated_delay_s,
+            diverged=pipeline.diverged,
+            timing=timing,
+            play=play,
+            targets_m=targets_m,
+            assistance=assistance,
+            paused=task_paused,
+            stalled_s=self._stalled_s,
+            fault=fault,
+        )
+
+    def _with_pause(self, spike_bin: Bin, paused: bool) -> Bin:
+        """Drop the spikes of a pause, and mark the first bin after it as following a gap."""
+        was_paused = self._was_paused
+        self._was_paused = paused
+        if paused:
+            return replace(spike_bin, counts=None)
+        if was_paused:
+            return replace(spike_bin, after_gap=True)
+        return spike_bin
+
+    def _assist(self, spike_bin: Bin) -> float:
+        """Aim the pipeline's assistance at the present target, and return its share."""
+        if self.assistance is None or self.game is None:
+            return 0.0
+        share = self.assistance.at(self.steps * self._bin_s)
+        # Without spikes the arm is to hold still, so the pull stays as it was.
+        if spike_bin.counts is not None:
+            self.pipeline.assist(share, self.game.places_m[self.game.target])
+        return share
+
+    def _move(self, spike_bin: Bin) -> Step:
+        if spike_bin.after_gap:
+            self.pipeline.forget_spikes()
+        if spike_bin.counts is None:
+            return self.pipeline.hold()
+        return self.pipeline.step(spike_bin.counts)
+
+    def _spike_count(self, spike_bin: Bin) -> int | None:
+        """Count the bin's spikes. Features are not spikes, and a missing bin gives None."""
+        if spike_bin.counts is None:
+            return None
+        if self.pipeline.decoder.are_features:
+            return 0
+        return int(np.asarray(spike_bin.counts).sum())
+
+    def _play(self, game: Game, step: Step, *, paused: bool, assisted: bool) -> Play:
+        """Play the task through this step's ticks, and count the reaches that end."""
+        if paused:
+            return game.wait(len(step.cursor_m))
+        play = game.advance(step.cursor_m, interrupted=self._stalled_s > 0, assisted=assisted)
+        for reach in play.finished:
+            if reach.scored:
+                self.tally.add(reach.row())
+            else:
+                self.unscored_reaches += 1
+        return play

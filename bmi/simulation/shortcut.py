@@ -1,162 +1,245 @@
-"""The commonest closed loop, with its stages' own kernels called from one compiled function.
+"""Plays the commonest closed loop in one compiled function, many times faster than stepping.
 
-A step of the `Runner` spends most of its time between its stages. A test shows that the reaches
-here are the same, to the last spike.
+A step of the `Runner` spends most of its time in the Python between its stages. This module only
+wires the stages' own kernels together, and computes nothing itself. A test shows that it gives
+the same reaches as stepping.
 """
 
 import itertools
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from arm.controllers.servo import follow_directly
+from arm.controllers.servo import DirectLaw, follow_directly
 from arm.delays.buffer import delay_through
 from arm.delays.butterworth import cascade
-from arm.plants.two_link import CENTRE_M, hand_position, joint_angles
-from bmi.loop.chain import tame
+from arm.plants.two_link import hand_position, joint_angles
+from bmi.loop.chain import DelayChain, limit_commands
+from bmi.loop.pipeline import Pipeline
+from bmi.loop.placement import Placement, to_arm_frame, to_recording_frame
 from bmi.loop.runner import Runner
 from bmi.sources.simulated import SimulatedSubject
 from data.arrays import Floats, Ints
-from data.compiled import compiled, vectorised
-from data.population import HIGHEST_RATE_HZ
-from data.synthetic.driven import drive_of
-from decoders.conditioning import Conditioning, condition
+from data.compiled import compiled
+from data.synthetic.driven import Tuning, fire_bin
+from decoders.conditioning import Conditioning
+from decoders.conditioning_kernel import ConditioningState, condition
 from decoders.ridge.fir import FirModel
+from decoders.ridge.fir_kernel import FirState, decode_bin, fir_state
 from task.metrics import Reach
-from task.user import look, move_on
+from task.scoring import NEW_REACH, Criteria, score_ticks
+from task.status import HIT, UNDER_WAY
+from task.user import UserState, plan_movement, remember_screen
+
+
+class _SubjectState(NamedTuple):
+    """A `SimulatedSubject`, as its kernels take it."""
+
+    user: UserState
+    tuning: Tuning
+    recent_commands_m: Floats
+
+
+class _DecoderState(NamedTuple):
+    """A ridge decoder at one lead, as its kernels take it."""
+
+    conditioning: ConditioningState
+    fir: FirState
+
+
+class _ChainState(NamedTuple):
+    """A `DelayChain`, as its kernels take it, in the order in which a command meets them."""
+
+    ticks_per_bin: int
+    placement: Placement
+    last_command_m: Floats
+    filter_sections: Floats
+    filter_state: Floats
+    law: DirectLaw
+    arm_state: Floats
+    display_ring: Floats
+    display_delay_ticks: float
+
+
+class _Session(NamedTuple):
+    """The reaches that are to be played."""
+
+    reaches: int
+    criteria: Criteria
+    # The target of each reach in turn. There are spare ones, for the rest of the last bin.
+    targets_m: Floats
+
+
+class _Record(NamedTuple):
+    """What happened in a session."""
+
+    # (ticks + 1, 2): the cursor at the start and after each tick. Later rows hold nothing.
+    cursor_m: Floats
+    # For each reach: the row of `cursor_m` at which it ended, and how.
+    end_rows: Ints
+    outcomes: Ints
 
 
 def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
-    """The first reaches of a new runner, which is then spent. None if it needs stepping."""
-    pipeline, subject, game = runner.pipeline, runner.source, runner.game
-    chain, model = pipeline.chain, pipeline.decoder.model
-    if not (
-        isinstance(subject, SimulatedSubject)
-        and isinstance(model, FirModel)
-        and game
-        and chain.servo.direct_law
-        and chain.takes_a_lead
-        and not chain.rig.is_measured
-        and math.isnan(pipeline.estimated_delay_s)
-        and subject.neurons.population.noise is None
-    ):
+    """Play the first `count` reaches of a runner that has not run yet, and cannot run afterwards.
+
+    Returns None, and leaves the runner as it was, if some stage of its loop has no kernel.
+    """
+    pipeline = runner.pipeline
+    subject = runner.source
+    game = runner.game
+    if game is None or not isinstance(subject, SimulatedSubject):
         return None
-    user, neurons, rules = subject.user, subject.neurons, game.rules
-    lead = pipeline.decoder.layout.lead_index(pipeline.lead_s)
-    weights = np.ascontiguousarray(model.weights[:, :, lead].reshape(-1, 2).T)
-    front = pipeline.decoder.conditioning or Conditioning.none(model.mean_counts)
-    order = [0, game.target, *itertools.islice(game.order, count + chain.ticks_per_bin)]
-    places_m = game.places_m[order]
-    cursor_m, ends, hits = _play(
-        count,
-        chain.ticks_per_bin,
-        (user.past, user.state, user.settings, user.rng),
-        (neurons.commands_m, neurons.tuning, neurons.population.baseline_hz, neurons.rng),
-        (*front.settings, front.new_state()),
-        (weights, model.intercept[lead].copy(), np.tile(model.mean_counts, len(model.weights))),
-        (chain.placement.centre_m, chain.placement.scale, chain.last_command_m),
-        (chain.filter.sections, chain.filter.state, chain.plant.state, chain.servo.direct_law),
-        (chain.display.past, chain.display.delay_s / chain.tick_s),
-        (
-            places_m[1:],
-            (rules.width_m / 2, rules.cursor_width_m / 2, rules.square),
-            game.hold_ticks,
-            game.timeout_ticks,
+    # Slow noise is drawn in Python.
+    if subject.neurons.population.noise is not None:
+        return None
+    chain = _chain_state(pipeline.chain)
+    if chain is None:
+        return None
+    decoder = _decoder_state(pipeline)
+    if decoder is None:
+        return None
+
+    # At most one further reach can end at each tick of the last bin.
+    later_targets = itertools.islice(game.order, count + chain.ticks_per_bin)
+    targets_m = game.places_m[[game.target, *later_targets]]
+    record = _play(
+        subject=_SubjectState(
+            user=subject.user.state,
+            tuning=subject.neurons.tuning,
+            recent_commands_m=subject.neurons.commands_m,
         ),
+        decoder=decoder,
+        chain=chain,
+        session=_Session(reaches=count, criteria=game.scorer.criteria, targets_m=targets_m),
+        user_rng=subject.user.rng,
+        spike_rng=subject.neurons.rng,
     )
-    return [
-        Reach(
-            places_m[n],
-            places_m[n + 1],
-            rules.width_m,
-            cursor_m[first : last + 1].copy(),
-            (last - first) * chain.tick_s,
-            bool(hits[n]),
+
+    reaches = []
+    origin_m = game.places_m[0]
+    start_row = 0
+    for index, end_row in enumerate(record.end_rows[:count].tolist()):
+        reach = Reach(
+            origin_m=origin_m,
+            target_m=targets_m[index],
+            width_m=game.rules.width_m,
+            path_m=record.cursor_m[start_row : end_row + 1].copy(),
+            duration_s=(end_row - start_row) * pipeline.tick_s,
+            hit=bool(record.outcomes[index] == HIT),
         )
-        for n, (first, last) in enumerate(itertools.pairwise([0, *ends[:count].tolist()]))
-    ]
+        reaches.append(reach)
+        origin_m = reach.target_m
+        start_row = end_row
+    return reaches
 
 
-@vectorised
-def _decode(counts: Floats, weights: Floats, intercept: Floats, history: Floats) -> Floats:
-    for index in range(len(history) - 1, len(counts) - 1, -1):
-        history[index] = history[index - len(counts)]
-    for unit in range(len(counts)):
-        history[unit] = counts[unit]
-    command_m = np.empty((1, 2))
-    for axis in range(2):
-        total = 0.0
-        for index in range(len(history)):
-            total += weights[axis, index] * history[index]
-        command_m[0, axis] = total + intercept[axis]
-    return command_m
+def _decoder_state(pipeline: Pipeline) -> _DecoderState | None:
+    """Gather the decoder for the kernels, if it is a ridge decoder with a fixed lead."""
+    decoder = pipeline.decoder
+    has_fixed_lead = math.isnan(pipeline.estimated_delay_s)
+    if not isinstance(decoder.model, FirModel) or not has_fixed_lead:
+        return None
+    conditioning = decoder.conditioning or Conditioning.none(decoder.model.mean_counts)
+    lead_index = decoder.layout.lead_index(pipeline.lead_s)
+    return _DecoderState(
+        conditioning=conditioning.new_state(), fir=fir_state(decoder.model, lead_index)
+    )
 
 
-@compiled
-def _fire(drive: Floats, baseline_hz: Floats, tick_s: float, rng: np.random.Generator) -> Floats:
-    counts = np.empty(len(baseline_hz))
-    for unit in range(len(counts)):
-        total_hz = 0.0
-        for tick in range(len(drive)):
-            rate_hz = baseline_hz[unit] * math.exp(min(drive[tick, unit], 20.0))
-            total_hz += min(rate_hz, HIGHEST_RATE_HZ)
-        counts[unit] = rng.poisson(total_hz * tick_s)
-    return counts
-
-
-@compiled
-def _touches(x_m: float, y_m: float, half_m: float, cursor_m: float, square: bool) -> bool:
-    if square:
-        return math.hypot(max(abs(x_m) - half_m, 0), max(abs(y_m) - half_m, 0)) <= cursor_m
-    return math.hypot(x_m, y_m) <= half_m + cursor_m
+def _chain_state(chain: DelayChain) -> _ChainState | None:
+    """Gather the rig for the kernels, if it is the two-link arm following one lead with no link."""
+    law = chain.servo.direct_law
+    if law is None or not chain.takes_a_lead or chain.rig.is_measured:
+        return None
+    return _ChainState(
+        ticks_per_bin=chain.ticks_per_bin,
+        placement=chain.placement,
+        last_command_m=chain.last_command_m,
+        filter_sections=chain.filter.sections,
+        filter_state=chain.filter.state,
+        law=law,
+        arm_state=chain.plant.state,
+        display_ring=chain.display.ring,
+        display_delay_ticks=chain.display.delay_samples,
+    )
 
 
 @compiled
 def _play(
-    count: int,
-    ticks: int,
-    user: Any,
-    neurons: Any,
-    conditioning: Any,
-    decoder: Any,
-    placement: Any,
-    arm: Any,
-    display: Any,
-    task: Any,
-) -> tuple[Floats, Ints, Ints]:
-    """The cursor at every tick, the tick at which each reach ended, and whether it hit."""
-    past, mind, user_parameters, user_rng = user
-    commands_m, tuning, baseline_hz, spike_rng = neurons
-    centre_m, scale, last_command_m = placement
-    sections, filter_state, arm_state, law = arm
-    places_m, shape, hold_ticks, timeout_ticks = task
-    cursor_m = np.empty((count * timeout_ticks + ticks + 1, 2))
-    ends, hits = np.zeros(len(places_m), np.int64), np.zeros(len(places_m), np.int64)
-    angles_rad, targets_m = np.empty((ticks, 2)), np.empty((ticks, 2))
-    cursor_m[0], now, reach, begun, touching = centre_m, 0, 0, 0, 0
-    while reach < count:
-        moved_m = (
-            move_on(past, mind, now, user_rng.standard_normal((ticks, 2)), user_parameters)
-            + centre_m
+    subject: _SubjectState,
+    decoder: _DecoderState,
+    chain: _ChainState,
+    session: _Session,
+    user_rng: np.random.Generator,
+    spike_rng: np.random.Generator,
+) -> _Record:
+    """Do what `Runner.run` does, one bin at a time, until the session's reaches have ended."""
+    ticks = chain.ticks_per_bin
+    most_ticks = session.reaches * session.criteria.timeout_ticks + ticks
+    record = _Record(
+        cursor_m=np.empty((most_ticks + 1, 2)),
+        end_rows=np.zeros(len(session.targets_m), np.int64),
+        outcomes=np.zeros(len(session.targets_m), np.int64),
+    )
+    record.cursor_m[0] = chain.placement.centre_m
+    no_noise = np.ones(len(subject.tuning.baseline_hz))
+    shown_targets_m = np.empty((ticks, 2))
+    held = np.empty(ticks)  # Only a window would read this.
+
+    now = 0
+    reach = 0
+    progress = NEW_REACH
+    while reach < session.reaches:
+        # `SimulatedSubject.next_bin`
+        white_noise = user_rng.standard_normal((ticks, 2))
+        motor_m, goal_m = plan_movement(subject.user, now, white_noise)
+        counts = fire_bin(
+            tuning=subject.tuning,
+            recent_m=subject.recent_commands_m,
+            command_m=motor_m,
+            goal_m=goal_m,
+            rate_factors=no_noise,
+            rng=spike_rng,
         )
-        drive = drive_of(commands_m, moved_m[0], moved_m[1], *tuning)
-        counts = _fire(drive, baseline_hz, tuning[-1], spike_rng).reshape(1, -1)
-        command_m = _decode(condition(counts, *conditioning)[0], *decoder)
-        placed_m = (CENTRE_M + scale * (command_m - centre_m)).reshape(1, 1, 2)
-        smooth_m = cascade(sections, filter_state, tame(placed_m, last_command_m))
-        follow_directly(arm_state, joint_angles(smooth_m), *law, angles_rad)  # type: ignore[call-arg]
-        arm_m = centre_m + (hand_position(angles_rad) - CENTRE_M) / scale
-        shown_m = delay_through(display[0], now, arm_m, display[1])
-        for tick in range(ticks):
-            for axis in range(2):
-                cursor_m[now + tick + 1, axis] = shown_m[tick, axis]
-                targets_m[tick, axis] = places_m[reach, axis]
-            x_m, y_m = shown_m[tick, 0] - places_m[reach, 0], shown_m[tick, 1] - places_m[reach, 1]
-            touching = touching + 1 if _touches(x_m, y_m, *shape) else 0
-            if touching > hold_ticks or now + tick + 1 - begun >= timeout_ticks:
-                ends[reach], hits[reach] = now + tick + 1, touching > hold_ticks
-                reach, begun, touching = reach + 1, now + tick + 1, 0
+
+        # `Pipeline.step`
+        conditioned = condition(decoder.conditioning, counts.astype(np.float64).reshape(1, -1))
+        command_m = decode_bin(decoder.fir, conditioned[0])
+        cursor_m = _advance_chain(chain, command_m, now)
+
+        # `Game.advance`. When a reach ends, the rest of the bin belongs to the next.
+        first = 0
+        while first < ticks:
+            target_m = session.targets_m[reach]
+            ticks_before = progress.ticks
+            progress = score_ticks(session.criteria, progress, target_m, cursor_m[first:], held)
+            stop = first + progress.ticks - ticks_before
+            for tick in range(first, stop):
+                for axis in range(2):
+                    record.cursor_m[now + tick + 1, axis] = cursor_m[tick, axis]
+                    shown_targets_m[tick, axis] = target_m[axis]
+            if progress.outcome != UNDER_WAY:
+                record.end_rows[reach] = now + stop
+                record.outcomes[reach] = progress.outcome
+                reach += 1
+                progress = NEW_REACH
+            first = stop
+
+        # `SimulatedSubject.watch`. This movement is on the screen during the user's next bin.
         now += ticks
-        look(past, now, shown_m, targets_m, centre_m)
-    return cursor_m, ends, hits
+        remember_screen(subject.user, now, cursor_m, shown_targets_m)
+    return record
+
+
+@compiled
+def _advance_chain(chain: _ChainState, command_m: Floats, now: int) -> Floats:
+    """Do what `DelayChain.advance` does for one command, `now` ticks in, and give the cursor."""
+    placed_m = to_arm_frame(chain.placement, command_m.reshape(1, 2))
+    limited_m = limit_commands(placed_m.reshape(1, 1, 2), chain.last_command_m)
+    smooth_m = cascade(chain.filter_sections, chain.filter_state, limited_m)
+    angles_rad = np.empty((chain.ticks_per_bin, 2))
+    follow_directly(chain.law, chain.arm_state, joint_angles(smooth_m), angles_rad)
+    arm_m = to_recording_frame(chain.placement, hand_position(angles_rad))
+    return delay_through(chain.display_ring, now, arm_m, chain.display_delay_ticks)

@@ -9,7 +9,7 @@ from bmi.loop.fusion_weight import needs_weight
 from bmi.loop.games import new_game
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
-from bmi.loop.runner import Runner
+from bmi.loop.runner import Frame, Runner
 from bmi.rig.settings import Rig
 from bmi.rows import milliseconds
 from bmi.seeds import streams
@@ -23,71 +23,135 @@ from decoders.trained import Decoder, Training
 from task.metrics import Reach
 from task.user import UserParameters
 
+# The bin width of Willett et al. 2013, which synthetic recordings have too.
 BIN_S = 0.05
+# How much observed movement trains a subject's decoder. It is the default of `observe` too.
 OBSERVATION_S = 250.0
+# A block keeps the paths of this many reaches, for pictures. All of them would make it large.
 _SAMPLE_PATHS = 32
-BEFORE, AFTER, RECALIBRATED = "at first", "changed", "recalibrated"
+
+# The stages at which a subject can be scored, under their names in the results.
+BEFORE = "at first"
+AFTER = "changed"
+RECALIBRATED = "recalibrated"
 
 
 @dataclass(frozen=True)
 class Condition:
+    """One cell of an experiment: a rig, and the lead that is used on it."""
+
     rig: Rig
     lead_s: float
 
     def columns(self) -> dict[str, Any]:
+        """Give the columns that identify the condition in a table."""
         return {**self.rig.columns(BIN_S), "lead_ms": milliseconds(self.lead_s)}
 
     def label(self) -> str:
-        return self.rig.label(BIN_S) + f", {self.lead_s * 1000:g} ms lead" * self.rig.takes_a_lead
+        """Describe the condition in words. A controller that reads the preview has no lead."""
+        rig_label = self.rig.label(BIN_S)
+        if not self.rig.takes_a_lead:
+            return rig_label
+        return f"{rig_label}, {self.lead_s * 1000:g} ms lead"
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A row for each reach, and the first few reaches whole. `earlier` has other stages' rows."""
+    """The reaches of one subject in one condition."""
 
+    # The `Reach.row` of every reach.
     rows: list[dict[str, float]]
+    # The first few reaches, with their paths.
     samples: list[Reach]
+    # Whether the arm's control loop went unstable.
     diverged: bool
+    # If the subject has several stages, the fields above are the last's, and these are the rows
+    # of each stage before it.
     earlier: list[list[dict[str, float]]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class SubjectJob:
-    """Each has neurons of its own, or the `twin`'s, and meets the same targets in every condition.
+    """Everything that decides one subject's results, as it is sent to a worker."""
 
-    With `changes` or `recalibrate`, it plays for `adapt_s` before its reaches are scored.
-    """
-
+    # It decides the neurons, their spikes and the targets, which are the same in every condition.
     seed: int
     conditions: Sequence[Condition]
     task: str
+    # The number of reaches in each condition and stage.
     reaches: int
+    # Willett et al. 2013 recorded about this many.
     units: int = 70
     training: Training = field(default_factory=Training)
     user_parameters: UserParameters = field(default_factory=UserParameters)
+    # Neurons fitted to a real array, in place of `units` random ones.
     twin: Population | None = None
+    # How the neurons change after training, and whether the decoder is then recalibrated.
     changes: Changes = field(default_factory=Changes)
     recalibrate: bool = False
+    # In the stages that those two add, the subject plays this long before its reaches count.
     adapt_s: float = 180.0
+
+    # The dataclasses in the job's result, which a resumed command reads back from its cache.
     GIVES = (Block, Reach)
 
     @property
     def inputs(self) -> list[Path] | None:
-        own_rig = any(each.rig.has_own_parts for each in self.conditions)
-        if own_rig or not isinstance(self.training.decoder, str):
+        """The files that the job reads, or None if it runs a user's code and cannot be cached."""
+        rigs = [condition.rig for condition in self.conditions]
+        has_own_decoder = not isinstance(self.training.decoder, str)
+        if has_own_decoder or any(rig.has_own_parts for rig in rigs):
             return None
-        return [Path(each.rig.weights) for each in self.conditions if each.rig.weights]
+        return [Path(rig.weights) for rig in rigs if rig.weights]
 
     @property
     def stages(self) -> list[str]:
-        return [BEFORE, *[AFTER] * bool(self.changes), *[RECALIBRATED] * self.recalibrate]
+        """The stages at which the subject is scored in each condition."""
+        stages = [BEFORE]
+        if self.changes:
+            stages.append(AFTER)
+        if self.recalibrate:
+            stages.append(RECALIBRATED)
+        return stages
+
+
+def run_subject(subject: SubjectJob) -> list[Block]:
+    """Train the subject's decoder, and play a block in each of its conditions."""
+    decoder = observe(subject)
+    blocks = []
+    for condition in subject.conditions:
+        by_stage = [_play_stage(subject, decoder, condition, stage) for stage in subject.stages]
+        earlier_rows = [block.rows for block in by_stage[:-1]]
+        blocks.append(replace(by_stage[-1], earlier=earlier_rows))
+    return blocks
+
+
+def observe(subject: SubjectJob) -> Decoder:
+    """Train a decoder on the subject's spikes during observed reaches."""
+    if subject.twin:
+        recording = record(subject.twin, OBSERVATION_S, subject.seed)
+    else:
+        recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
+    # The longest lead decides which rows are usable. Always training the default leads keeps one
+    # condition's results from depending on which others are run.
+    leads_s = [
+        *DEFAULT_LEADS_S,
+        *(subject.training.leads_s or ()),
+        *(condition.lead_s for condition in subject.conditions),
+    ]
+    training = replace(subject.training, leads_s=leads_s, seed=subject.seed)
+    # Held-out previews cost further fits, and only the choice of a fusion weight reads them.
+    needs_held_out = any(needs_weight(condition.rig) for condition in subject.conditions)
+    return training.fit(recording, needs_held_out)
 
 
 def simulated_runner(
     pipeline: Pipeline, task: str, seed: int, user_parameters: UserParameters | None = None
 ) -> Runner:
+    """Close the loop around a pipeline, with a simulated subject who plays the task."""
     subject = SimulatedSubject(pipeline, streams(seed).subject, user_parameters)
-    runner = Runner(pipeline, subject, game=new_game(task, pipeline, streams(seed).task))
+    game = new_game(task, pipeline, streams(seed).task)
+    runner = Runner(pipeline, subject, game)
     runner.watchers.append(subject.watch)
     return runner
 
@@ -97,49 +161,42 @@ def collect(runner: Runner, count: int, untouched: bool = False) -> Block:
 
     A runner that is `untouched` is just as `simulated_runner` made it, and may take the shortcut.
     """
-    reaches = (play_quickly(runner, count) if untouched else None) or step_through(runner, count)
-    rows = [reach.row() for reach in reaches[:count]]
-    return Block(rows, reaches[: min(count, _SAMPLE_PATHS)], runner.pipeline.diverged)
+    reaches = play_quickly(runner, count) if untouched else None
+    if not reaches:
+        reaches = step_through(runner, count)
+    reaches = reaches[:count]
+    return Block(
+        rows=[reach.row() for reach in reaches],
+        samples=reaches[:_SAMPLE_PATHS],
+        diverged=runner.pipeline.diverged,
+    )
 
 
 def step_through(runner: Runner, count: int) -> list[Reach]:
+    """Step the runner until at least `count` more reaches have ended, and return them."""
     reaches: list[Reach] = []
-    runner.watchers.append(lambda frame: reaches.extend(frame.play.finished if frame.play else ()))
-    runner.watchers.append(lambda frame: runner.stop() if len(reaches) >= count else None)
+
+    def keep_reaches(frame: Frame) -> None:
+        if frame.play is not None:
+            reaches.extend(frame.play.finished)
+        if len(reaches) >= count:
+            runner.stop()
+
+    runner.watchers.append(keep_reaches)
     runner.run()
     return reaches
 
 
-def observe(subject: SubjectJob) -> Decoder:
-    """The default leads are always trained, so that conditions do not change each other."""
-    leads_s = [
-        *DEFAULT_LEADS_S,
-        *(subject.training.leads_s or ()),
-        *(condition.lead_s for condition in subject.conditions),
-    ]
-    if subject.twin:
-        recording = record(subject.twin, OBSERVATION_S, subject.seed)
-    else:
-        recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
-    needed = any(needs_weight(condition.rig) for condition in subject.conditions)
-    return replace(subject.training, leads_s=leads_s, seed=subject.seed).fit(recording, needed)
-
-
-def _play(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
+def _play_stage(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
+    """Play one stage of one condition. Each starts afresh from the decoder as it was trained."""
     pipeline = Pipeline(decoder, condition.rig, condition.lead_s, seed=subject.seed)
     runner = simulated_runner(pipeline, subject.task, subject.seed, subject.user_parameters)
-    if stage != BEFORE:
-        assert isinstance(runner.source, SimulatedSubject)
-        runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)
-        if stage == RECALIBRATED:
-            runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
-        runner.run(subject.adapt_s)
-    return collect(runner, subject.reaches, untouched=stage == BEFORE)
+    if stage == BEFORE:
+        return collect(runner, subject.reaches, untouched=True)
 
-
-def run_subject(subject: SubjectJob) -> list[Block]:
-    decoder, blocks = observe(subject), []
-    for condition in subject.conditions:
-        *earlier, last = (_play(subject, decoder, condition, stage) for stage in subject.stages)
-        blocks.append(replace(last, earlier=[block.rows for block in earlier]))
-    return blocks
+    assert isinstance(runner.source, SimulatedSubject)
+    runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)
+    if stage == RECALIBRATED:
+        runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
+    runner.run(subject.adapt_s)
+    return collect(runner, subject.reaches)

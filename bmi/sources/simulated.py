@@ -1,4 +1,4 @@
-"""Closed-loop sources: synthetic neurons driven by a simulated user, or by the mouse."""
+"""Closed-loop spike sources: synthetic neurons driven by a simulated user, or by the mouse."""
 
 import numpy as np
 
@@ -6,99 +6,134 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats
 from data.errors import InputError
+from data.naming import option
 from data.population import LONGEST_LEAD_S
 from data.streams.source import Bin
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
 from task.user import SimulatedUser, UserParameters
 
+# The mouse's command stays within this of the centre on each axis, just past the arm's workspace.
+# The units' rates grow exponentially with the command, so it must not roam the whole screen.
 _MOUSE_REACH_M = 0.12
 
 
-class _Subject:
+class _DrivenSource:
+    """A source whose spikes come from the synthetic neurons that the decoder was trained on."""
+
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
-        decoder, chain = pipeline.decoder, pipeline.chain
+        decoder = pipeline.decoder
         if decoder.population is None or decoder.are_features:
             raise InputError(
                 f"This source drives synthetic neurons, and the decoder was trained on "
                 f"{decoder.trained_on}, which has none. Run `bmi synth sim.nwb` and `bmi train "
-                "sim.nwb -o sim.decoder`, or use --source replay:FILE."
+                f"sim.nwb -o sim.decoder`, or use {option('source', 'replay:FILE')}."
             )
         if len(decoder.axis_names) != 2:
             raise InputError("This source needs a decoder of x and y. Train it on both columns.")
-        self._centre_m, self._ticks = chain.placement.centre_m, chain.ticks_per_bin
+        self._centre_m = pipeline.chain.placement.centre_m
+        self._ticks_per_bin = pipeline.chain.ticks_per_bin
         self.neurons = DrivenNeurons(
-            decoder.population, self._centre_m, chain.tick_s, self._ticks, rng
+            decoder.population,
+            start_m=self._centre_m,
+            tick_s=pipeline.tick_s,
+            ticks_per_bin=self._ticks_per_bin,
+            rng=rng,
         )
 
-    def _bin(self, command_m: Floats, goal_m: Floats) -> Bin:
+    def close(self) -> None:
+        """Do nothing, since there is nothing to release."""
+
+    def _fire(self, command_m: Floats, goal_m: Floats) -> Bin:
         counts = self.neurons.fire(command_m, goal_m)
         return Bin(counts, intent_m=self.neurons.intent_m())
 
-    def close(self) -> None:
-        """There is nothing to release."""
+    def _ramp(self, start_m: Floats, end_m: Floats) -> Floats:
+        """Give the position at the end of each tick of a straight move that takes one bin."""
+        return np.linspace(start_m, end_m, self._ticks_per_bin + 1)[1:]
 
 
-class SimulatedSubject(_Subject):
-    """Its `watch` must be among the runner's watchers: that is all it sees of the loop."""
+class SimulatedSubject(_DrivenSource):
+    """A simulated user who controls the cursor through the neurons.
+
+    Its `watch` must be among the runner's watchers: that is all it sees of the loop.
+    """
 
     def __init__(
         self,
         pipeline: Pipeline,
         rng: np.random.Generator,
         user_parameters: UserParameters | None = None,
-    ):
+    ) -> None:
         neuron_rng, user_rng = rng.spawn(2)
         super().__init__(pipeline, neuron_rng)
         self._ticks_ago = pipeline.chain.ticks_ago
         self.user = SimulatedUser(
-            self._centre_m, pipeline.tick_s, LONGEST_LEAD_S, user_rng, user_parameters
+            centre_m=self._centre_m,
+            tick_s=pipeline.tick_s,
+            command_lead_s=LONGEST_LEAD_S,
+            rng=user_rng,
+            user_parameters=user_parameters,
         )
 
     def watch(self, frame: Frame) -> None:
+        """Show the user this frame's cursor and target."""
         assert frame.targets_m is not None
         self.user.see(frame.step.cursor_m, frame.targets_m, self._ticks_ago)
 
     def next_bin(self) -> Bin:
-        return self._bin(*self.user.move(self._ticks))
+        """Let the user move for one bin, and give the spikes of that."""
+        command_m, goal_m = self.user.move(self._ticks_per_bin)
+        return self._fire(command_m, goal_m)
 
 
-class Observer(_Subject):
-    """Watches a cursor that plays by itself, and moves along with it in its mind.
+class Observer(_DrivenSource):
+    """A simulated subject who watches the cursor play by itself, and imagines making its moves.
 
-    It knows the movement, so its command is the cursor's own, which comes before the cursor.
+    It knows the movement, so its motor command is the cursor's own, which precedes the cursor.
+    Its `watch` must be among the runner's watchers.
     """
 
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         super().__init__(pipeline, rng)
-        self._last_m = self._next_m = self._centre_m
-        self._goals_m = np.tile(
-            self._centre_m, (round(SEEING_S / pipeline.tick_s) + self._ticks, 1)
-        )
+        self._previous_command_m = self._centre_m
+        self._command_m = self._centre_m
+        # A queue of the goal at each tick, oldest first, which delays it by the time to see it.
+        queued_ticks = round(SEEING_S / pipeline.tick_s) + self._ticks_per_bin
+        self._goals_m = np.tile(self._centre_m, (queued_ticks, 1))
 
     def watch(self, frame: Frame) -> None:
-        self._last_m, self._next_m = self._next_m, frame.step.command_m
-        shown_m = (
-            np.tile(self._next_m, (self._ticks, 1)) if frame.targets_m is None else frame.targets_m
-        )
-        self._goals_m = np.vstack([self._goals_m[self._ticks :], shown_m])
+        """Take this frame's command and target. With no task, the command is its own goal."""
+        self._previous_command_m = self._command_m
+        self._command_m = frame.step.command_m
+        new_goals_m = frame.targets_m
+        if new_goals_m is None:
+            new_goals_m = np.tile(self._command_m, (self._ticks_per_bin, 1))
+        self._goals_m = np.vstack([self._goals_m[self._ticks_per_bin :], new_goals_m])
 
     def next_bin(self) -> Bin:
-        command_m = np.linspace(self._last_m, self._next_m, self._ticks + 1)[1:]
-        return self._bin(command_m, self._goals_m[: self._ticks])
+        """Give the spikes of following the cursor's command for one bin."""
+        command_m = self._ramp(self._previous_command_m, self._command_m)
+        return self._fire(command_m, goal_m=self._goals_m[: self._ticks_per_bin])
 
 
-class MouseSubject(_Subject):
+class MouseSubject(_DrivenSource):
+    """A person at the mouse, whose pointer is the motor command."""
+
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         super().__init__(pipeline, rng)
-        self._pointer_m = self._last_m = self._centre_m
+        self._pointer_m = self._centre_m
+        self._command_m = self._centre_m
 
     def point(self, pointer_m: Floats) -> None:
-        """Called by the window's thread."""
+        """Take the pointer's latest position. The window's thread calls this."""
         offset_m = np.clip(pointer_m - self._centre_m, -_MOUSE_REACH_M, _MOUSE_REACH_M)
         self._pointer_m = self._centre_m + offset_m
 
     def next_bin(self) -> Bin:
-        start_m, self._last_m = self._last_m, self._pointer_m
-        command_m = np.linspace(start_m, self._last_m, self._ticks + 1)[1:]
-        return self._bin(command_m, command_m)
+        """Give the spikes of moving to the pointer within one bin."""
+        start_m = self._command_m
+        self._command_m = self._pointer_m
+        command_m = self._ramp(start_m, self._command_m)
+        # Where the person is heading is not known, so the pointer stands for the goal too.
+        return self._fire(command_m, goal_m=command_m)

@@ -5,19 +5,39 @@ unit that leads the movement by 100 ms thus fires for the command of 100 ms ago.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from data.arrays import Floats, Ints
-from data.compiled import vectorised
-from data.population import LONGEST_LEAD_S, Population
+from data.compiled import compiled, vectorised
+from data.population import HIGHEST_DRIVE, HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
 from data.synthetic.changes import Changes
 from data.synthetic.noise import NoiseSource
 
+# Drift is slow, and each step of it builds a new population, so it is applied this seldom.
 _DRIFT_BINS = 20
 
 
+class Tuning(NamedTuple):
+    """A population in a loop, as `fire_bin` takes it."""
+
+    # (units,)
+    baseline_hz: Floats
+    # (units, 4): the gains on x, y, vx and vy.
+    gains: Floats
+    # (units, 2), and zero for units that do not plan.
+    plan_gain_per_m: Floats
+    # (units,): the row of the recent commands that each unit fires for at the start of a bin.
+    first_rows: Ints
+    # How long the command precedes the intended movement.
+    lead_ticks: int
+    tick_s: float
+
+
 class DrivenNeurons:
+    """Turns a motor command into spike counts, one bin at a time, from rest at `start_m`."""
+
     def __init__(
         self,
         population: Population,
@@ -26,82 +46,130 @@ class DrivenNeurons:
         ticks_per_bin: int,
         rng: np.random.Generator,
     ) -> None:
-        self.population, self._tick_s, self.rng = population, tick_s, rng
+        self.rng = rng
+        self._tick_s = tick_s
+        self._ticks_per_bin = ticks_per_bin
+        self._bin_s = ticks_per_bin * tick_s
         self._lead_ticks = round(LONGEST_LEAD_S / tick_s)
-        self._ticks, self._bin_s = ticks_per_bin, ticks_per_bin * tick_s
-        self._noise = population.noise and NoiseSource(population.noise, self._bin_s, rng)
+        self._noise: NoiseSource | None = None
+        if population.noise is not None:
+            self._noise = NoiseSource(population.noise, self._bin_s, rng)
+        self._no_noise = np.ones(len(population))
         self.undergo(Changes(), rng)
+
+        # The recent commands, oldest first. They reach back far enough for the unit that lags the
+        # most, and row `lag_ticks` is the intended position at the start of the last bin.
         lag_ticks = math.ceil(max(0.0, -population.lead_s.min()) / tick_s)
-        kept = self._lead_ticks + lag_ticks + ticks_per_bin + 1
-        self.commands_m = np.tile(start_m, (kept, 1))
-        self._felt = population.samples_felt(range(lag_ticks, lag_ticks + 1), tick_s)[0]
-        self._no_plan = np.zeros((len(population), 2))
-        # Compiled code must not load against a deadline.
-        drive_of(self.commands_m, np.empty((0, 2)), np.empty((0, 2)), *self.tuning)
+        kept_ticks = self._lead_ticks + lag_ticks + ticks_per_bin + 1
+        self.commands_m = np.tile(start_m, (kept_ticks, 1))
+        self._first_rows = population.samples_felt(range(lag_ticks, lag_ticks + 1), tick_s)[0]
+        self._adopt(population)
+
+        # Load the compiled code now, and not against a deadline. With no ticks, it draws nothing.
+        nothing_m = np.empty((0, 2))
+        fire_bin(self.tuning, self.commands_m, nothing_m, nothing_m, self._no_noise, rng)
 
     def undergo(self, changes: Changes, rng: np.random.Generator) -> None:
-        """Their time counts from now."""
-        self._changes, self._change_rng = changes, rng
+        """Schedule changes of the units' tuning. Their time counts from this call."""
+        self._changes = changes
+        self._change_rng = rng
         self._bins_since_change = -round(changes.at_s / self._bin_s)
 
-    def _change(self) -> None:
-        changes, since = self._changes, self._bins_since_change
-        if changes and since == 0:
-            self.population = changes.sudden(self.population, self._change_rng)
-        elif changes.drift_deg and since > 0 and since % _DRIFT_BINS == 0:
-            seconds = _DRIFT_BINS * self._bin_s
-            self.population = changes.drifted(self.population, seconds, self._change_rng)
-        self._bins_since_change += 1
-
-    @property
-    def tuning(self) -> tuple[Floats, Floats, Ints, int, float]:
-        """The last arguments of `drive_of`."""
-        units = self.population
-        plan_gains = self._no_plan if units.plan_gain_per_m is None else units.plan_gain_per_m
-        return units.gains, plan_gains, self._felt, self._lead_ticks, self._tick_s
-
     def fire(self, command_m: Floats, goal_m: Floats) -> Ints:
-        """One bin's counts, from the command and where it is heading at the end of each tick."""
-        self._change()
-        drive = drive_of(self.commands_m, command_m, goal_m, *self.tuning)
-        rates_hz = self.population.rates_of(drive)
-        swing = self._noise.draw(1)[0] if self._noise else 1
-        return np.asarray(self.rng.poisson(rates_hz.sum(axis=0) * (self._tick_s * swing)))
+        """Draw one bin's counts, from the command and its goal at the end of each tick."""
+        self._apply_due_changes()
+        rate_factors = self._no_noise if self._noise is None else self._noise.draw(1)[0]
+        return fire_bin(self.tuning, self.commands_m, command_m, goal_m, rate_factors, self.rng)
 
     def intent_m(self) -> Floats:
-        """The intended position at the end of the last bin, and at the end of the next."""
-        now = len(self.commands_m) - 1 - self._lead_ticks
-        return self.commands_m[[now, min(now + self._ticks, len(self.commands_m) - 1)]]
+        """Give the intended position at the end of the last bin, and at the end of the next."""
+        newest = len(self.commands_m) - 1
+        now = newest - self._lead_ticks
+        next_end = min(now + self._ticks_per_bin, newest)
+        return self.commands_m.take([now, next_end], axis=0)
+
+    def _apply_due_changes(self) -> None:
+        changes = self._changes
+        bins = self._bins_since_change
+        if changes and bins == 0:
+            self._adopt(changes.sudden(self.population, self._change_rng))
+        elif changes.drift_deg and bins > 0 and bins % _DRIFT_BINS == 0:
+            elapsed_s = _DRIFT_BINS * self._bin_s
+            self._adopt(changes.drifted(self.population, elapsed_s, self._change_rng))
+        self._bins_since_change += 1
+
+    def _adopt(self, population: Population) -> None:
+        """Fire as this population from now on. Each unit keeps the lead that it began with."""
+        plan_gain_per_m = population.plan_gain_per_m
+        if plan_gain_per_m is None:
+            plan_gain_per_m = np.zeros((len(population), 2))
+        self.population = population
+        # An array of another layout would have the kernel compiled again in the middle of a run.
+        self.tuning = Tuning(
+            baseline_hz=np.ascontiguousarray(population.baseline_hz, float),
+            gains=np.ascontiguousarray(population.gains, float),
+            plan_gain_per_m=np.ascontiguousarray(plan_gain_per_m, float),
+            first_rows=self._first_rows,
+            lead_ticks=self._lead_ticks,
+            tick_s=self._tick_s,
+        )
+
+
+@compiled
+def fire_bin(
+    tuning: Tuning,
+    recent_m: Floats,
+    command_m: Floats,
+    goal_m: Floats,
+    rate_factors: Floats,
+    rng: np.random.Generator,
+) -> Ints:
+    """Append a bin's (ticks, 2) commands to `recent_m`, and draw each unit's count in that bin.
+
+    The rates are those of `Population.rates_hz`, times each unit's factor of slow noise.
+    """
+    _append_commands(recent_m, command_m)
+    drive = _drive(tuning, recent_m, goal_m)
+    counts = np.empty(len(tuning.baseline_hz), np.int64)
+    for unit in range(len(counts)):
+        summed_rate_hz = 0.0
+        for tick in range(len(drive)):
+            rate_hz = tuning.baseline_hz[unit] * math.exp(min(drive[tick, unit], HIGHEST_DRIVE))
+            summed_rate_hz += min(rate_hz, HIGHEST_RATE_HZ)
+        counts[unit] = rng.poisson(summed_rate_hz * (tuning.tick_s * rate_factors[unit]))
+    return counts
+
+
+@compiled
+def _append_commands(recent_m: Floats, command_m: Floats) -> None:
+    """Drop the oldest rows of `recent_m`, and put the new commands at its end."""
+    ticks = len(command_m)
+    kept = len(recent_m) - ticks
+    for axis in range(2):
+        for row in range(kept):
+            recent_m[row, axis] = recent_m[row + ticks, axis]
+        for tick in range(ticks):
+            recent_m[kept + tick, axis] = command_m[tick, axis]
 
 
 @vectorised
-def drive_of(
-    path_m: Floats,
-    command_m: Floats,
-    goal_m: Floats,
-    gains: Floats,
-    plan_gains: Floats,
-    felt: Ints,
-    lead_ticks: int,
-    tick_s: float,
-) -> Floats:
-    """Moves the commands into `path_m`, and returns the exponent of `Population.rates_hz`."""
-    ticks, drive = len(command_m), np.zeros((len(command_m), len(gains)))
-    for row in range(len(path_m)):
-        for axis in range(2):
-            later = row + ticks - len(path_m)
-            path_m[row, axis] = path_m[row + ticks, axis] if later < 0 else command_m[later, axis]
+def _drive(tuning: Tuning, recent_m: Floats, goal_m: Floats) -> Floats:
+    """Compute the exponent of each unit's rate during each tick of the bin, as (ticks, units)."""
+    ticks = len(goal_m)
+    gains = tuning.gains
+    # The row of the intended position at the end of the bin's first tick.
+    hand_row = len(recent_m) - tuning.lead_ticks - ticks
+    drive = np.zeros((ticks, len(gains)))
     for tick in range(ticks):
         for axis in range(2):
-            plan_m = goal_m[tick, axis] - path_m[len(path_m) - lead_ticks - ticks + tick, axis]
+            hand_to_goal_m = goal_m[tick, axis] - recent_m[hand_row + tick, axis]
             for unit in range(len(gains)):
-                before_m, after_m = (
-                    path_m[felt[unit] + tick, axis],
-                    path_m[felt[unit] + tick + 1, axis],
-                )
+                # Position and velocity are both taken at the middle of the tick.
+                before_m = recent_m[tuning.first_rows[unit] + tick, axis]
+                after_m = recent_m[tuning.first_rows[unit] + tick + 1, axis]
                 drive[tick, unit] += (
                     gains[unit, axis] * (before_m + after_m) / 2
-                    + gains[unit, 2 + axis] * (after_m - before_m) / tick_s
-                    + plan_gains[unit, axis] * plan_m
+                    + gains[unit, 2 + axis] * (after_m - before_m) / tuning.tick_s
+                    + tuning.plan_gain_per_m[unit, axis] * hand_to_goal_m
                 )
     return drive

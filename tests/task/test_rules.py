@@ -5,8 +5,9 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from task.game import Game, touches
+from task.game import Game
 from task.rules import TASKS
+from task.scoring import touches
 
 
 def game(name):
@@ -50,7 +51,7 @@ def test_center_out_returns_to_the_middle_and_visits_each_target_once_per_block(
 
 
 def test_the_cursors_edge_counts():
-    circle, square = TASKS["center-out"], TASKS["grid"]
+    circle, square = game("center-out").scorer.criteria, game("grid").scorer.criteria
     assert [touches(circle, x_m, 0) for x_m in (0.0129, 0.0131)] == [True, False]
     assert [touches(square, x_m, 0.007) for x_m in (0.0104, 0.0106)] == [True, False]
     assert [touches(square, x_m, x_m) for x_m in (0.0096, 0.0097)] == [True, False]
