@@ -1,7 +1,7 @@
 """Plays a task against a cursor: it shows one target after another, and records each reach."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from task.status import HIT, UNDER_WAY, Status
 __all__ = ["HIT", "UNDER_WAY", "Game", "Play", "Status"]
 
 
-@dataclass(frozen=True, eq=False)
-class Play:
+class Play(NamedTuple):
     """What happened in the task during one bin."""
 
     # One for each tick.

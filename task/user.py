@@ -182,6 +182,13 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
     Returns the command and the goal at each tick, as (ticks, 2) positions.
     """
     coefficients = user.coefficients
+    tick_s = user.tick_s
+    commands_m = user.commands_m
+    slots = len(commands_m)
+    span_ticks = round(_VELOCITY_SPAN_S / tick_s)
+    # A decoder's lead can make the lag negative, but the cursor never precedes the command.
+    shortest_lag_s = -user.command_lead_s + tick_s
+
     offset_m = user.offset_m[0]
     noise = user.noise[0]
     lag_s = user.lag_s[0]
@@ -190,14 +197,21 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
     for row in range(len(white_noise)):
         now = first_tick + row
         seen = now - coefficients.visual_delay_ticks
-        cursor_m = _recall(user.cursors_m, seen)
-        target_m = _recall(user.targets_m, seen)
-        lag_s = _learn_lag(user, lag_s, cursor_m, seen, now)
+        cursor_m = user.cursors_m[seen % slots]
+        target_m = user.targets_m[seen % slots]
+
+        # Learn the lag, by comparing that cursor with the command that should have put it there.
+        due = seen - round((user.command_lead_s + lag_s) / tick_s)
+        earlier_m = commands_m[(due - span_ticks) % slots]
+        later_m = commands_m[min(due + span_ticks, now - 1) % slots]
+        velocity_m_per_s = (later_m - earlier_m) / (2 * _VELOCITY_SPAN_S)
+        lag_s = _improved_lag_s(lag_s, cursor_m - commands_m[due % slots], velocity_m_per_s, tick_s)
+        lag_s = min(max(lag_s, shortest_lag_s), _LONGEST_LAG_S)
 
         # The forward model: the cursor is the command of a while ago, plus the error last seen.
-        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / user.tick_s)
-        error_m = cursor_m - _recall(user.commands_m, seen - model_ticks)
-        believed_cursor_m = _recall(user.commands_m, now - model_ticks) + error_m
+        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / tick_s)
+        error_m = cursor_m - commands_m[(seen - model_ticks) % slots]
+        believed_cursor_m = commands_m[(now - model_ticks) % slots] + error_m
 
         # The goal is the target, shifted to cancel the part of that error which persists.
         wanted_offset_m = coefficients.correction_gain * error_m
@@ -209,7 +223,7 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
         aim_m = _within_reach(goal_m + noise * abs(target_m - believed_cursor_m))
 
         command_m = _smooth(user.planner_m, aim_m, coefficients.planner_step)
-        user.commands_m[now % len(user.commands_m)] = command_m
+        commands_m[now % slots] = command_m
         _write_point(command_path_m, row, command_m + user.centre_m)
         _write_point(goal_path_m, row, goal_m + user.centre_m)
 
@@ -220,26 +234,16 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
 
 
 @compiled
-def _learn_lag(user: UserState, lag_s: float, cursor_m: complex, seen: int, now: int) -> float:
-    """Improve the estimate of the lag, from the cursor as it was at the tick `seen`.
+def _improved_lag_s(
+    lag_s: float, error_m: complex, velocity_m_per_s: complex, tick_s: float
+) -> float:
+    """Take one step of gradient descent on the squared error between cursor and delayed command.
 
-    This is gradient descent on the squared distance between the cursor and the delayed command.
-    A cursor that is ahead of that command along the movement shortens the lag.
+    A cursor that is ahead of that command along its velocity shortens the lag.
     """
-    tick_s = user.tick_s
-    due = seen - round((user.command_lead_s + lag_s) / tick_s)
-    span_ticks = round(_VELOCITY_SPAN_S / tick_s)
-    earlier_m = _recall(user.commands_m, due - span_ticks)
-    later_m = _recall(user.commands_m, min(due + span_ticks, now - 1))
-    velocity_m_per_s = (later_m - earlier_m) / (2 * _VELOCITY_SPAN_S)
-
-    error_m = cursor_m - _recall(user.commands_m, due)
     # The real part of a · conj(b) is the dot product of a and b.
     ahead_s = (error_m * velocity_m_per_s.conjugate()).real / _MEAN_SQUARE_SPEED_M2_PER_S2
-    lag_s -= ahead_s * tick_s / _LEARNING_S
-    # A decoder's lead can make the lag negative, but the cursor never precedes the command.
-    shortest_s = -user.command_lead_s + tick_s
-    return min(max(lag_s, shortest_s), _LONGEST_LAG_S)
+    return lag_s - ahead_s * tick_s / _LEARNING_S
 
 
 @compiled
@@ -256,12 +260,6 @@ def _smooth(stages_m: Points, aim_m: complex, step: float) -> complex:
 def _within_reach(point_m: complex) -> complex:
     """Pull a point that is out of the user's reach straight towards the centre."""
     return point_m / max(1.0, abs(point_m) / _REACH_M)
-
-
-@compiled
-def _recall(ring_m: Points, tick: int) -> complex:
-    point_m: complex = ring_m[tick % len(ring_m)]
-    return point_m
 
 
 @compiled

@@ -1,7 +1,6 @@
 """The delay chain from a command to the cursor: smoothing, controller, arm and display buffer."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +26,7 @@ _HOME_DECIMALS = 12
 _SKELETON_POINTS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Motion:
+class Motion(NamedTuple):
     """How the rig moved, with a row for the end of each tick, in the recording's frame."""
 
     # (ticks, joints)

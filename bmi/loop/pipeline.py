@@ -345,8 +345,11 @@ class Pipeline:
                 f"counts must have shape ({units},), one per unit; got {values.shape}."
             )
         lowest = _LOWEST_FEATURE if self.decoder.are_features else 0
-        # A NaN fails every comparison, so it is refused too.
-        if not lowest <= values.min() <= values.max() < np.inf:
+        # On so few numbers this is several times quicker than `min` and `max`.
+        smallest = values.item(values.argmin())
+        largest = values.item(values.argmax())
+        # Any NaN is both of those, and fails every comparison.
+        if not lowest <= smallest <= largest < math.inf:
             raise InputError("counts must be finite and not negative. Send raw spike counts.")
         return values
 

@@ -1,5 +1,6 @@
 """Maps positions between a recording's frame and the arm's."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,21 @@ class Placement(NamedTuple):
 
     def to_arm(self, positions_m: Floats) -> Floats:
         """Move (..., 2) positions from the recording's frame to the arm's."""
-        return to_arm_frame(self, _as_rows(positions_m)).reshape(positions_m.shape)
+        return self._move(to_arm_frame, positions_m)
 
     def from_arm(self, positions_m: Floats) -> Floats:
         """Move (..., 2) positions from the arm's frame to the recording's."""
-        return to_recording_frame(self, _as_rows(positions_m)).reshape(positions_m.shape)
+        return self._move(to_recording_frame, positions_m)
 
-
-def _as_rows(positions_m: Floats) -> Floats:
-    """Give positions one shape and layout, so that the kernels are compiled only once."""
-    if positions_m.shape[-1] != 2:
-        raise ValueError(f"Positions must have two axes; got shape {positions_m.shape}.")
-    return np.ascontiguousarray(positions_m, float).reshape(-1, 2)
+    def _move(self, kernel: Callable[["Placement", Floats], Floats], positions_m: Floats) -> Floats:
+        """Call a kernel with one type, shape and layout, so that it is compiled only once."""
+        positions_m = np.ascontiguousarray(positions_m, float)
+        shape = positions_m.shape
+        if shape[-1] != 2:
+            raise ValueError(f"Positions must have two axes; got shape {shape}.")
+        if len(shape) == 2:
+            return kernel(self, positions_m)
+        return kernel(self, positions_m.reshape(-1, 2)).reshape(shape)
 
 
 @compiled

@@ -5,8 +5,8 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ _ROUNDING_STEPS = 1e-9
 _SECONDS_DECIMALS = 6
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Frame:
+class Frame(NamedTuple):
     """All that watchers learn of one step: a bin, and the movement that follows it."""
 
     # When the bin ended and the movement begins, counted from the start of the run.

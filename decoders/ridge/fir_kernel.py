@@ -21,7 +21,7 @@ class FirState(NamedTuple):
     weights: Floats
     # (axes,)
     intercept: Floats
-    # (lags × units,), in the order of the weights. The kernel updates it in place.
+    # (lags, units), with the newest bin first. The kernel updates it in place.
     history: Floats
 
 
@@ -32,21 +32,23 @@ def fir_state(model: FirModel, lead_index: int) -> FirState:
     return FirState(
         weights=np.ascontiguousarray(weights.T),
         intercept=model.intercept[lead_index].copy(),
-        history=np.tile(model.mean_counts, lags),
+        history=np.tile(model.mean_counts, (lags, 1)),
     )
 
 
 @vectorised
 def decode_bin(fir: FirState, counts: Floats) -> Floats:
     """Take the (units,) counts of the bin that has just ended, and return the (axes,) position."""
-    history = fir.history
-    units = len(counts)
     # Every bin grows one lag older. Going backwards overwrites nothing that is still needed.
-    for index in range(len(history) - 1, units - 1, -1):
-        history[index] = history[index - units]
-    for unit in range(units):
-        history[unit] = counts[unit]
+    for lag in range(len(fir.history) - 1, 0, -1):
+        older = fir.history[lag]
+        newer = fir.history[lag - 1]
+        for unit in range(len(counts)):
+            older[unit] = newer[unit]
+    for unit in range(len(counts)):
+        fir.history[0, unit] = counts[unit]
 
+    history = fir.history.ravel()
     position_m = np.empty(len(fir.intercept))
     for axis in range(len(position_m)):
         total = 0.0
