@@ -69,12 +69,12 @@ class Plan:
         return Layout.from_seconds(bin_s, self.training.history_s, leads_s)
 
     def check(self, bin_s: float) -> None:
-        """Build the rigs and the layout for this bin width, so that what must fail fails now."""
+        """Build the layout and the rigs for this bin width, so that what must fail fails now."""
+        self.layout(bin_s)
         placement = Placement.around(self.task.rules.places_m)
         for rig in dict.fromkeys(condition.rig for condition in self.conditions):
             if not rig.kind.practises:  # That would take minutes.
                 DelayChain(rig, bin_s, placement)
-        self.layout(bin_s)
 
 
 def plan(out: PathLike, *, template: str = "starter", force: bool = False) -> None:

@@ -68,7 +68,7 @@ def test_the_command_holds_while_the_position_is_not_a_number(decoder, tmp_path)
 @pytest.mark.parametrize(
     ("arm", "words"),
     [
-        (Instant([0.5, 0.0]), "--workspace-cm"),
+        (Instant([0.5, 0.0]), "Limits.workspace_m"),
         (Instant(spoil=lambda *_: None), "no finite position"),
     ],
 )
