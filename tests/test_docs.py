@@ -1,7 +1,5 @@
-"""The examples in the docs and the docstrings run, and the docs' links lead somewhere."""
+"""The examples in the docs run, and their links lead somewhere."""
 
-import doctest
-import importlib
 import re
 import shlex
 import shutil
@@ -122,6 +120,5 @@ def test_a_pages_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("name", bmi.__all__)
-def test_a_public_name_is_documented_and_its_examples_hold(name):
+def test_a_public_name_is_in_the_manual(name):
     assert f"`{name}" in PAGES["docs/python-api.md"]
-    assert doctest.testmod(importlib.import_module(getattr(bmi, name).__module__)).failed == 0

@@ -16,7 +16,7 @@ from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
-from bmi.rig.settings import DIVERGED, Rig
+from bmi.rig.settings import Rig, diverged_message
 from data.errors import InputError, check_seconds
 from data.naming import option
 from data.streams.lsl.library import settle_scope
@@ -111,7 +111,7 @@ def device(
                 commands += len(samples)
             position_m = chain.advance(command_m).cursor_m[-1]
             if chain.servo.diverged:
-                raise InputError(DIVERGED)
+                raise InputError(diverged_message())
             steps += 1
             elapsed_s = steps * step_s
             # The position is that of the step's end, so it is not sent before then.

@@ -10,7 +10,7 @@ from bmi.evaluation.rows import DelayRow, RecommendationRow, StudyKey
 from bmi.loop.chain import DelayChain
 from bmi.loop.lead_rule import LeadRule
 from bmi.loop.timeline import Score, Timeline
-from bmi.rig.settings import DIVERGED, Rig
+from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
 from data.naming import option
@@ -111,7 +111,7 @@ def delay_rows(key: StudyKey, outcome: RigOutcome) -> list[DelayRow]:
             "rms_acceleration": score.rms_acceleration,
             "diverged": diverged,
             "reliable": score.trust.reliable,
-            "reason": DIVERGED if diverged else score.trust.reason,
+            "reason": diverged_message() if diverged else score.trust.reason,
         }
         rows.append(row_of(DelayRow, key, rig_columns, figures))
     return rows
@@ -181,7 +181,7 @@ def _verdict_columns(outcome: RigOutcome, rule: LeadRule) -> Row:
     if rule.knows_nothing:  # That matters more than any fault of the rig.
         return as_advised
     if outcome.diverged[outcome.advised_lead]:
-        return {"lead_ms": None, "reliable": False, "reason": DIVERGED}
+        return {"lead_ms": None, "reliable": False, "reason": diverged_message()}
     if math.isnan(score.on_time_fvaf.value):
         reason = (
             "No held-out stretch of movement outlasts the rig's delay. "

@@ -10,7 +10,7 @@ from bmi.reports.page import Page, Picture, Section, Table, interval, number, ve
 from bmi.reports.plotting import COLOURS, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
-from bmi.rig.settings import DIVERGED
+from bmi.rig.settings import diverged_message
 from bmi.rows import Row, grouped
 from bmi.runs.reporter import DRAWN_REACHES
 from bmi.simulation import plots
@@ -155,7 +155,7 @@ def _warnings(pooled: DayTables, subjects: list[str]) -> list[str]:
     if len({condition["days"] for condition in pooled.conditions}) > 1:
         warnings.append(_UNEVEN)
     if any(condition["diverged"] for condition in pooled.conditions):
-        warnings.append(DIVERGED)
+        warnings.append(diverged_message())
     return warnings
 
 

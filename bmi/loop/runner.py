@@ -13,7 +13,7 @@ import numpy as np
 from bmi.loop.pipeline import Pipeline, Step
 from bmi.loop.tasks import Assistance
 from bmi.loop.timing import Health, Timing
-from bmi.rig.settings import DIVERGED
+from bmi.rig.settings import diverged_message
 from bmi.rows import milliseconds
 from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
@@ -56,7 +56,7 @@ class Frame(NamedTuple):
     def alert(self) -> str:
         """The most serious trouble to tell the operator of, or an empty string."""
         if self.diverged:
-            return DIVERGED
+            return diverged_message()
         return self.fault or self.bin.alert
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bmi.devices.guard import DeviceGuard
 from bmi.devices.interface import Device, Limits
+from bmi.devices.kinds import uses_lsl
 from bmi.measuring.findings import examine
 from bmi.measuring.logs import read_signals
 from bmi.measuring.probe import probe_device
@@ -13,11 +14,11 @@ from bmi.measuring.report import measurement_report
 from bmi.measuring.rig_file import RIG_FILE_NAME
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, check_results_folder
-from bmi.sources.kinds import settle_lsl
 from data.errors import InputError
 from data.naming import either, option
 from data.readers.options import Reading
 from data.storage.files import PathLike
+from data.streams.lsl.library import settle_scope
 
 # A shorter probe would be mostly its fading in and out.
 _SHORTEST_PROBE_S = 6
@@ -113,7 +114,8 @@ def measure(
         signals = read_signals(Path(file), command, response, reading or Reading())
     elif device is not None and file is None:
         _check_probe(seconds, confirm)
-        tell(settle_lsl(lsl_network, device))
+        if uses_lsl(device):
+            tell(settle_scope(lsl_network))
         limits = limits or Limits()
         with closing(DeviceGuard(device, limits, wait_s)) as guard:
             signals = probe_device(

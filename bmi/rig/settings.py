@@ -25,7 +25,7 @@ from bmi.rig.wording import name_options, naming_options_in_errors
 from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
 from data.errors import InputError
-from data.naming import either, flag_of, option
+from data.naming import either, option
 
 OwnController = Controller | Callable[[Plant, Setup], Controller] | Own
 OwnPlant = Plant | Callable[[], Plant] | Own
@@ -53,17 +53,13 @@ _JITTER_MARGIN_SD = 2
 # Keeps rounding from warning about a link that fits the buffer exactly.
 _PLAYOUT_TOLERANCE_S = 1e-9
 
-_DIVERGED_TEMPLATE = (
-    "The arm's control loop diverged, and the arm was stopped. Try {predictor}, or a "
-    "shorter or steadier link."
-)
-# The command line's wording, whoever reads it. `diverged_message` suits the reader.
-DIVERGED = _DIVERGED_TEMPLATE.format(predictor=f"{flag_of('Rig.controller')} predictor")
-
 
 def diverged_message() -> str:
     """Return what to tell the user when a rig's control loop has diverged."""
-    return _DIVERGED_TEMPLATE.format(predictor=option("Rig.controller", "predictor"))
+    return (
+        "The arm's control loop diverged, and the arm was stopped. Try "
+        f"{option('Rig.controller', 'predictor')}, or a shorter or steadier link."
+    )
 
 
 class RigColumns(TypedDict):

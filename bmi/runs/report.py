@@ -9,7 +9,7 @@ from bmi.reports.page import Page, Picture, Section, Table, number, verdict
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
-from bmi.rig.settings import DIVERGED, Rig
+from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row
 from bmi.runs.log import RunLog, Trial
 from bmi.runs.reporter import DRAWN_REACHES
@@ -112,7 +112,7 @@ def _warnings(log: RunLog, summary: Row) -> list[str]:
             "counted, and marked in reaches.csv."
         )
     if log.steps["diverged"].any():
-        warnings.append(DIVERGED)
+        warnings.append(diverged_message())
     return warnings
 
 

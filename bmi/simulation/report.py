@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
 from bmi.reports.results import Report
-from bmi.rig.settings import DIVERGED
+from bmi.rig.settings import diverged_message
 from bmi.rows import Row, milliseconds
 from bmi.simulation import plots
 from bmi.simulation.adaptation_report import (
@@ -80,7 +80,7 @@ def advice(simulation: SimulationTables, rig: int) -> str:
     baseline = row_by_lead_ms[recommendation["baseline_lead_ms"]]
     best = row_by_lead_ms[recommendation["lead_ms"]]
     if best["diverged"]:
-        return f"{recommendation['rig']}: {DIVERGED}"
+        return f"{recommendation['rig']}: {diverged_message()}"
 
     if conditions[0].rig.takes_a_lead:
         opening = f"With {recommendation['rig']}, a lead of {recommendation['lead_ms']:g} ms"
@@ -212,7 +212,9 @@ def _warnings(simulation: SimulationTables) -> list[str]:
     for condition, row in zip(simulation.grid, simulation.conditions, strict=True):
         if row["diverged"]:
             rig = condition.rig.label(BIN_S)
-            warnings.append(f"{rig}: {DIVERGED} The reaches after that count as time-outs.")
+            warnings.append(
+                f"{rig}: {diverged_message()} The reaches after that count as time-outs."
+            )
     if simulation.likeness:
         warnings += simulation.likeness.warnings
     # A rig that diverges at several leads is named once.

@@ -8,7 +8,6 @@ from bmi.sources.arrays import ElectrodeArray, SurveyRequest
 from bmi.sources.interface import OpenSource, SourceRequest
 from data.errors import InputError
 from data.naming import either, option
-from data.streams.lsl.library import settle_scope
 from data.streams.source import SpikeSource
 
 
@@ -82,9 +81,3 @@ def _own_kind(source: SpikeSource) -> SourceKind:
         open=lambda _, request: opened,
         survey=lambda _, request: arrays.survey_own(source, request),
     )
-
-
-def settle_lsl(network: bool, device: object) -> list[str]:
-    """Settle how far LSL reaches, if `device` needs it. Returns notes."""
-    needed = isinstance(device, str) and device.startswith("lsl:")
-    return settle_scope(network) if needed else []

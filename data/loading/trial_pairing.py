@@ -32,7 +32,7 @@ def pair_trials(
     """Return the trials that the user wants, without those whose matrix of counts is empty."""
     wanted = None
     if reading.trials_where:
-        wanted = set(rows_where(spikes.fields, reading.trials_where, "--trials-where"))
+        wanted = set(rows_where(spikes.fields, reading.trials_where, "trials_where"))
         spikes = _with_others_emptied(spikes, wanted, name)
 
     positions = position_by_trial(position, name) if position else []

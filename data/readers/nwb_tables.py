@@ -30,7 +30,7 @@ def excluded_spans_s(file: h5py.File, reading: Reading) -> Floats:
         raise InputError(f"The file has no table of trials. Leave out {option('trials_where')}.")
     columns = columns_as_text(trials, trials["start_time"].shape)
     trial_spans_s = read_spans_s(trials)
-    chosen_rows = rows_where(columns, reading.trials_where, "--trials-where")
+    chosen_rows = rows_where(columns, reading.trials_where, "trials_where")
     return np.vstack([invalid_s, intervals.complement(trial_spans_s[chosen_rows])])
 
 

@@ -75,7 +75,7 @@ def _chosen_rows(
     if not reading.units_where:
         return rows
     columns = columns_as_text(table, table["spike_times_index"].shape)
-    matching = set(rows_where(columns, reading.units_where, "--units-where"))
+    matching = set(rows_where(columns, reading.units_where, "units_where"))
     rows = [row for row in rows if row in matching]
     columns_of(rows, None, file_name)  # Refuses a choice that leaves no unit.
     return rows

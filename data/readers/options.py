@@ -285,9 +285,8 @@ def rows_where(columns: Mapping[str, Sequence[str]], condition: str, keyword: st
     condition : str
         "COLUMN=VALUE". Several accepted values have commas between.
     keyword : {"units_where", "trials_where"}
-        The option that gave the condition, for messages. It may be spelt as its flag.
+        The option that gave the condition, for messages.
     """
-    keyword = keyword.removeprefix("--").replace("-", "_")
     column, _, wanted = condition.partition("=")
     column = column.strip()
     wanted = wanted.strip()

@@ -28,7 +28,7 @@ def choose_units(
     Each list has an entry for each unit. A noise unit is kept if `unit_ids` names it.
     """
     if reading.units_where:
-        rows = rows_where(labels, reading.units_where, "--units-where")
+        rows = rows_where(labels, reading.units_where, "units_where")
         note = f"{len(rows)} of {len(ids)} units have {reading.units_where}."
         return UnitChoice(rows=rows, notes=(note,))
 

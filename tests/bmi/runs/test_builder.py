@@ -39,7 +39,9 @@ def command(request, decoder, tmp_path):
     bmi.plan(tmp_path / "plan.toml")
     calls = {
         "run": lambda source, **more: bmi.run(decoder, source, **more),
-        "observe": lambda source, **more: bmi.observe(source, tmp_path / "o.nwb", **more),
+        "observe": lambda source, **more: bmi.observe(
+            source, tmp_path / "o.nwb", force=True, **more
+        ),
         "experiment": lambda source, **more: bmi.experiment(
             tmp_path / "plan.toml", source, tmp_path / "day", **more
         ),

@@ -54,7 +54,7 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(recording_file, recor
     bmi.load(recording_file)
     with pytest.raises(bmi.InputError, match="Widen bin_s"):
         bmi.load(recording_file, bin_s=0.001)
-    with pytest.raises(bmi.InputError, match="--history-ms"):
+    with pytest.raises(bmi.InputError, match="history_s"):
         bmi.train(recording)
     monkeypatch.setattr(memory, "MOST_UNITS", 20)
     with pytest.raises(bmi.InputError, match="30 units, and the limit is 20"):

@@ -74,7 +74,7 @@ def blackrock(folder, clean):
 
 def test_blackrock_with_noise_a_pause_and_analog_position(tmp_path, clean):
     path = blackrock(tmp_path, clean)
-    with pytest.raises(InputError, match=r"in mV.*--position-scale"):
+    with pytest.raises(InputError, match=r"in mV.*position_scale"):
         load(path, position="ainp1,ainp2")
     loaded = load(path, position="ainp1,ainp2", position_scale=0.005)
     rows = np.flatnonzero(outside_the_pause(clean.ends_s - 0.025))

@@ -37,7 +37,7 @@ def test_separate_axes_a_clock_in_ms_and_a_list_of_spikes(save, clean):
         y=clean.hand_m[:, 1],
         t=1000 * clean.times_s,
     )
-    with pytest.raises(InputError, match="--time-unit"):
+    with pytest.raises(InputError, match="time_unit"):
         load(path)
     clean.assert_same(load(path, time_unit="ms"))
 
@@ -47,7 +47,7 @@ def test_padded_times_and_a_position_with_no_clock(save, clean):
     for column, train in zip(padded.T, clean.trains, strict=True):
         column[: len(train)] = train
     path = save(spike_times=padded, position=clean.hand_m)
-    with pytest.raises(InputError, match="--position-rate-hz"):
+    with pytest.raises(InputError, match="position_rate_hz"):
         load(path)
     clean.assert_same(load(path, position_rate_hz=100))
 

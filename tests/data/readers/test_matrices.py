@@ -46,7 +46,7 @@ def test_stamps_at_the_start_of_a_bin_move_position_on_by_one(tmp_path, recordin
 
 
 def test_no_bin_width_is_not_guessed(tmp_path, recording):
-    with pytest.raises(InputError, match="--bin-ms"):
+    with pytest.raises(InputError, match="bin_s"):
         load(saved(tmp_path, recording))
 
 

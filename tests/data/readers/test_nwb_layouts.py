@@ -129,7 +129,7 @@ def test_falcon_with_seven_axes_and_a_period_for_a_rate(write, clean):
     path = write(clean.trains, acquisition=series)
     clean.assert_same(loaded := load(path), axes=[0, 1])
     assert len(loaded.axis_names) == 7
-    assert any("period" in w and "--position-rate-hz" in w for w in loaded.warnings)
+    assert any("period" in w and "position_rate_hz" in w for w in loaded.warnings)
     clean.assert_same(load(path, position_columns=[0, 1], position_rate_hz=100))
 
 
@@ -164,11 +164,11 @@ def test_other_units_of_time_are_refused_until_they_are_named(write, clean, unit
     trains = [train * rate for train in clean.trains]
     for observed in (TRIALS_S, (rate * np.array(TRIALS_S)).tolist()):
         path = write(trains, [spatial("hand", clean.hand_m)], obs_intervals=[observed] * 14)
-        with pytest.raises(InputError, match=f"--spike-time-unit {unit}"):
+        with pytest.raises(InputError, match=f"spike_time_unit='{unit}'"):
             load(path)
         clean.assert_same(load(path, spike_time_unit=unit), 700)
     path = write(trains, [spatial("hand", clean.hand_m, rate * clean.times_s)])
-    with pytest.raises(InputError, match="--time-unit"):
+    with pytest.raises(InputError, match="time_unit"):
         load(path)
     clean.assert_same(load(path, time_unit=unit))
 
@@ -191,7 +191,7 @@ def test_equally_likely_series_are_listed(write, clean):
     path = write(
         clean.trains, [spatial("left_hand", -clean.hand_m), spatial("right_hand", clean.hand_m)]
     )
-    with pytest.raises(InputError, match=r"left_hand.*right_hand.*--position"):
+    with pytest.raises(InputError, match=r"left_hand.*right_hand.*position="):
         load(path)
     clean.assert_same(load(path, position="right_hand"))
 
@@ -200,7 +200,7 @@ def test_units_can_be_chosen_and_their_observation_goes_with_them(write, clean):
     observed = [[[0.0, 40.0]]] * 14 + [[[0.0, 10.0]]]
     path = write([*clean.trains, []], [spatial("hand", clean.hand_m)], obs_intervals=observed)
     warnings = " ".join(load(path).warnings)
-    assert "--unit-ids" in warnings
+    assert "unit_ids" in warnings
     assert "never fire (14)" in warnings
     clean.assert_same(load(path, unit_ids=range(14)))
     clean.assert_same(load(path, min_rate_hz=0.01), 200)

@@ -63,7 +63,7 @@ def test_a_spike_table_with_a_position_table_beside_it(tmp_path, clean, saving):
     (tmp_path / "day2_position.csv").write_text("another day")
     clean.assert_same(load(tmp_path / "day1_spikes.csv"))
     (tmp_path / "day1_position.csv").rename(tmp_path / "other.csv")
-    with pytest.raises(InputError, match="--position FILE"):
+    with pytest.raises(InputError, match="position='FILE'"):
         load(tmp_path / "day1_spikes.csv")
     clean.assert_same(load(tmp_path / "day1_spikes.csv", position="other.csv"))
 
