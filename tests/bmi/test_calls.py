@@ -29,7 +29,8 @@ def test_a_call_warns_as_its_command_does_and_gives_its_tables(cli, recording, t
     with pytest.warns(bmi.InputWarning) as caught:
         result = bmi.evaluate("a.npz", reading=bmi.Reading(bin_s=0.05), leads_s=[0, 0.1])
     printed = [line for line in outcome.err.splitlines() if line.startswith("Warning")]
-    assert [f"Warning: {each.message}" for each in caught] == printed
+    as_flags = [str(each.message).replace("min_rate_hz", "--min-rate-hz") for each in caught]
+    assert [f"Warning: {message}" for message in as_flags] == printed
     assert caught[0].filename == __file__
     assert outcome.out.startswith(result.text)
     pd.testing.assert_frame_equal(result.frames["accuracy"], pd.read_csv("o/accuracy.csv"))
