@@ -23,11 +23,12 @@ def test_a_plant_rests_without_torque(plant):
     )
 
 
-def test_a_plant_accelerates_as_its_inertia_says_up_to_its_torque_limit(plant):
-    plant.step(100 * plant.torque_limit_nm, 1e-5)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_plant_accelerates_as_its_inertia_says_up_to_its_torque_limit(plant, sign):
+    plant.step(sign * 100 * plant.torque_limit_nm, 1e-5)
     acceleration = plant.state[len(plant.home_rad) :] / 1e-5
     np.testing.assert_allclose(
-        plant.inertia(plant.home_rad) @ acceleration, plant.torque_limit_nm, rtol=0.01
+        plant.inertia(plant.home_rad) @ acceleration, sign * plant.torque_limit_nm, rtol=0.01
     )
 
 

@@ -55,3 +55,39 @@ def test_the_cursors_edge_counts():
     assert [touches(circle, x_m, 0) for x_m in (0.0129, 0.0131)] == [True, False]
     assert [touches(square, x_m, 0.007) for x_m in (0.0104, 0.0106)] == [True, False]
     assert [touches(square, x_m, x_m) for x_m in (0.0096, 0.0097)] == [True, False]
+
+
+@pytest.mark.parametrize("side", [(1, 0), (-1, 0), (0, 1), (0, -1)])
+def test_a_square_target_ends_on_each_of_its_sides(side):
+    square = game("grid").scorer.criteria
+    # Half the target and half the cursor make 10.5 mm.
+    assert touches(square, *np.multiply(side, 0.0104))
+    assert not touches(square, *np.multiply(side, 0.0106))
+
+
+def test_a_pause_restarts_the_hold_and_leaves_the_reach_unscored():
+    playing = game("center-out")
+    stay(playing, 50)
+    playing.wait(10)
+    assert stay(playing, 60) == []
+    (reach,) = stay(playing, 1)
+    assert reach.hit
+    assert not reach.scored
+
+
+def test_a_path_begins_where_the_one_before_it_ended():
+    playing = game("grid")
+    # The cursor is far from any target until its third tick, and moves on after that.
+    path_m = playing.places_m[playing.target] + [[0.5, 0], [0.3, 0], [0, 0], [0, 0.4]]
+    (first,) = playing.advance(path_m).finished
+    (second,) = stay(playing, 1)
+    np.testing.assert_array_equal(first.path_m[1:], path_m[:3])
+    np.testing.assert_array_equal(second.path_m[:-1], path_m[2:])
+
+
+def test_on_the_grid_any_target_may_follow_any_other_with_the_same_chance():
+    order = list(islice(TASKS["grid"].order(np.random.default_rng(0)), 36_000))
+    counts = np.zeros((9, 9))
+    np.add.at(counts, (order[:-1], order[1:]), 1)
+    # Each of the 72 pairs is expected 500 times, with a standard deviation of 22.
+    np.testing.assert_allclose(counts, 500 * (1 - np.eye(9)), rtol=0.2)

@@ -130,6 +130,13 @@ def test_pid_on_a_ramp():
     assert commands[-1] == pytest.approx(2 + 3 / 2 + 5, abs=0.002)
 
 
+def test_pids_integral_includes_the_present_error():
+    errors = np.array([0.0, 1.0, -3.0, 2.0])
+    law = PID(kp=0.0, ki=1.0, step_s=0.5)
+    commands = np.concatenate([law.step(error) for error in errors])
+    np.testing.assert_allclose(commands, 0.5 * np.cumsum(errors))
+
+
 STUCK = system_of(np.diag([2.0, 0.5]), [0, 1])
 
 

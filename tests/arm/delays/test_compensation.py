@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arm.delays.link import Link
+from arm.delays.link import Channel, Link, Newest
 from bmi import PID, DelayCompensator, DelayEstimator, LinearSystem, StatePredictor
 from bmi.reproductions.vor import Trial, simulate_reflex
 
@@ -20,6 +20,16 @@ def test_the_predictor_is_exact_on_a_varying_system_long_after_its_memory_wraps(
     np.testing.assert_allclose(predictor.predict(states[-1 - delay], delay), states[-1], atol=1e-9)
     with pytest.raises(ValueError, match="delay_s must be from 0"):
         predictor.predict(states[0], -1)
+
+
+@pytest.mark.parametrize("delay_s", [0.004, 0.025])
+def test_the_predictor_crosses_a_delay_that_is_no_whole_number_of_steps(delay_s):
+    speed = 3.0
+    integrator = LinearSystem.continuous(0.0, 1.0, step_s=0.01)
+    predictor = StatePredictor(integrator, longest_s=0.1)
+    for _ in range(5):
+        predictor.record(speed)
+    assert predictor.predict([1.0], delay_s) == pytest.approx(1 + speed * delay_s)
 
 
 @pytest.mark.parametrize("size", [1e-3, 1e3])
@@ -83,3 +93,9 @@ def test_jitter_is_gamma_distributed_and_keeps_messages_in_order():
     round_trips_ms = np.reshape([next(draws) for _ in range(20_000)], (-1, 2)).sum(axis=1)
     assert (round_trips_ms.mean(), round_trips_ms.std()) == pytest.approx((100, 20), abs=0.6)
     assert ages(link)[0].mean() > 0.05
+
+
+def test_of_messages_that_arrive_together_the_receiver_keeps_the_newest():
+    # The first three messages all arrive at tick 2, and the fourth is lost.
+    receiver = Newest(Channel(iter([2, 1, 0, np.inf])), first=-1)
+    assert [receiver.pass_on(tick) for tick in range(4)] == [-1, -1, 2, 2]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bmi import InputError, Pipeline, Rig
-from bmi.loop.chain import DelayChain
+from bmi.loop.chain import DelayChain, limit_commands
 from bmi.loop.placement import Placement
 
 SQUARE = Placement.around(np.array([[-0.1, -0.1], [0.1, 0.1]]))
@@ -36,6 +36,20 @@ def test_wild_commands_never_become_nan_and_the_arm_recovers():
     motion = chain.advance(np.array(wild_m + [[0.02, 0.03]] * 100))
     assert np.isfinite(motion.cursor_m).all()
     np.testing.assert_allclose(motion.cursor_m[-1], [0.02, 0.03], atol=1e-6)
+
+
+@pytest.mark.parametrize("direction", [(1, 0.5), (-1, 0.5), (0.5, 1), (0.5, -1)])
+def test_a_huge_command_is_shrunk_to_a_metre_along_its_own_direction(direction):
+    commands_m = 1000.0 * np.reshape(direction, (1, 1, 2))
+    np.testing.assert_allclose(limit_commands(commands_m, np.zeros((1, 2))), [direction])
+
+
+def test_changing_the_buffer_leaves_the_rigs_other_delays_in_place(decoder):
+    pipeline = Pipeline(decoder, Rig(buffer_s=0.1, electronics_s=0.055))
+    before_s = pipeline.delay_s
+    pipeline.buffer_s = 0.3
+    assert pipeline.buffer_s == pytest.approx(0.3)
+    assert pipeline.delay_s == pytest.approx(before_s + 0.2)
 
 
 def test_only_a_large_workspace_is_shrunk_and_results_come_back_in_its_frame():
