@@ -27,6 +27,7 @@ from bmi.experiments.experiment import experiment as experiment
 from bmi.experiments.observation import observe as observe
 from bmi.experiments.plan import plan as plan
 from bmi.experiments.stand_in import subject as subject
+from bmi.experiments.striking import strike as strike
 from bmi.loop.pipeline import Pipeline as Pipeline
 from bmi.loop.tasks import Assistance as Assistance
 from bmi.loop.tasks import Task as Task
@@ -48,6 +49,7 @@ from bmi.runs.run import run as run
 from bmi.runs.subject import Subject as Subject
 from bmi.simulation.simulate import Simulation as Simulation
 from bmi.simulation.simulate import simulate as simulate
+from bmi.sources.distraction import Lapse as Lapse
 from bmi.sources.interface import Listening as Listening
 from bmi.statistics.effective_delay import effective_delay as effective_delay
 from bmi.tracking.track import track as track

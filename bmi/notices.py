@@ -2,8 +2,13 @@
 
 import inspect
 import logging
+import queue
+import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 
 from bmi.shadowing import PACKAGES
 
@@ -29,8 +34,71 @@ class InputWarning(UserWarning):
     """
 
 
+class Courier:
+    """Runs errands in order, on a thread of its own. A terminal can block for any time."""
+
+    def __init__(self) -> None:
+        # None tells the thread to end.
+        self._errands: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._run_errands, daemon=True)
+        self._thread.start()
+
+    def send(self, errand: Callable[[], None]) -> None:
+        self._errands.put(errand)
+
+    def check(self) -> None:
+        """Raise what an errand has raised, such as a warning that the user has made an error."""
+        error = self._error
+        if error:
+            self._error = None
+            raise error
+
+    def close(self) -> None:
+        """Wait for the errands that are left."""
+        self._errands.put(None)
+        self._thread.join()
+
+    def _run_errands(self) -> None:
+        for errand in iter(self._errands.get, None):
+            try:
+                errand()
+            except Exception as error:
+                self._error = self._error or error
+
+
+# Each thread has its own, so the courier's own messages go straight out.
+_courier: ContextVar[Courier | None] = ContextVar("courier", default=None)
+
+
+@contextmanager
+def without_waiting() -> Iterator[Courier]:
+    """Inside the block, this thread's `tell` and `later` return at once."""
+    courier = Courier()
+    token = _courier.set(courier)
+    try:
+        yield courier
+    finally:
+        _courier.reset(token)
+        courier.close()
+    courier.check()
+
+
+def later(errand: Callable[[], None]) -> None:
+    """Do something slow: in the background inside `without_waiting`, and otherwise now."""
+    courier = _courier.get()
+    if courier:
+        courier.send(errand)
+    else:
+        errand()
+
+
 def tell(notes: Iterable[str] = (), doubts: Iterable[str] = ()) -> None:
     """Send notes to the logger `bmi`, and raise doubts as warnings. Repeats are left out."""
+    later(partial(_tell_now, list(notes), list(doubts)))
+
+
+def _tell_now(notes: list[str], doubts: list[str]) -> None:
     for note in dict.fromkeys(notes):
         LOG.info(note)
     stack_level = _level_of_users_code()

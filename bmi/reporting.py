@@ -13,7 +13,12 @@ from data.errors import InputError
 from data.storage.files import PathLike
 
 
-def report(log: PathLike | Iterable[PathLike], *, out: PathLike | None = None) -> Report:
+def report(
+    log: PathLike | Iterable[PathLike],
+    *,
+    out: PathLike | None = None,
+    allow_same_seed: bool = False,
+) -> Report:
     """Report on a logged run, or pool the days of an experiment.
 
     Parameters
@@ -22,6 +27,8 @@ def report(log: PathLike | Iterable[PathLike], *, out: PathLike | None = None) -
         The log of one run, or the folders of one or more days.
     out : path, optional
         The folder for `report.html`, `results.json` and the tables.
+    allow_same_seed : bool, default False
+        Whether to pool real days that were given the same seed, and so the same order of blocks.
 
     Returns
     -------
@@ -32,8 +39,8 @@ def report(log: PathLike | Iterable[PathLike], *, out: PathLike | None = None) -
     Raises
     ------
     InputError
-        If a path is neither a log nor a day's folder, the days have different tasks, or `out`
-        holds files of something else.
+        If a path is neither a log nor a day's folder, or `out` holds files of something else. Or
+        if the days have different tasks or the same seed, or some are simulated and some real.
 
     Examples
     --------
@@ -52,4 +59,4 @@ def report(log: PathLike | Iterable[PathLike], *, out: PathLike | None = None) -
         raise InputError("There is nothing to report on. Name a log, or the folders of days.")
     if len(paths) == 1 and not paths[0].is_dir():
         return run_report(read_log(paths[0]))._deliver(out)
-    return days_report([Day(path) for path in paths], "report")._deliver(out)
+    return days_report([Day(path) for path in paths], "report", allow_same_seed)._deliver(out)

@@ -30,6 +30,8 @@ _IRREGULAR_FLAGS = {
     "Assistance.share": "--assist",
     "Assistance.fade_s": "--assist-fade-s",
     "Changes.at_s": "--change-at-s",
+    "Limits.delay_s": "--device-delay-ms",
+    "Limits.following_error_m": "--following-error-cm",
     "Limits.speed_m_per_s": "--max-speed-cm-s",
     "Limits.workspace_m": "--workspace-cm",
     "Listening.allowance_s": "--allowance-ms",

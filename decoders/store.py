@@ -5,6 +5,7 @@ Each array is named "section.name". The section "model" is always there. The sec
 """
 
 import dataclasses
+import hashlib
 import json
 import zipfile
 import zlib
@@ -33,6 +34,8 @@ _HEADER_NAME = "leadbmi_decoder"
 # The header is written first, and a zip file names its first member after 30 bytes. So this much
 # identifies even a truncated file.
 _IDENTIFYING_BYTES = 64
+# Enough that no two of a lab's decoders share a fingerprint by chance.
+_FINGERPRINT_DIGITS = 12
 # What a damaged archive raises, or one whose arrays are missing or do not fit each other.
 _DAMAGE_ERRORS = (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -69,6 +72,15 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
             arrays[f"{section}.{name}"] = array
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def fingerprint(decoder: Decoder) -> str:
+    """A short digest of the decoder's model, which saving and loading leave as it is."""
+    digest = hashlib.sha256()
+    for name, array in sorted(decoder.model.arrays().items()):
+        digest.update(name.encode())
+        digest.update(np.asarray(array, "<f8").tobytes())
+    return digest.hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def check_storable(kind: str) -> None:

@@ -158,6 +158,19 @@ class SimulatedUser:
         remember_screen(self.state, self._ticks_seen - ago_ticks, cursor_m, target_m)
         self._ticks_seen += len(cursor_m)
 
+    def look_away(self, goal_m: Floats, ticks: int, ago_ticks: int = 0) -> None:
+        """In place of `see`: head for a goal of its own, and get no feedback.
+
+        It takes the cursor to be where its commands should put it, so it corrects nothing.
+        """
+        state = self.state
+        delay_ticks = round((state.command_lead_s + state.lag_s[0]) / state.tick_s)
+        first_tick = max(self._ticks_seen, self._ticks_moved) - ago_ticks
+        due_ticks = np.minimum(first_tick + np.arange(ticks) - delay_ticks, self._ticks_moved - 1)
+        expected_m = state.commands_m[due_ticks % len(state.commands_m)] + state.centre_m
+        cursor_m = np.column_stack([expected_m.real, expected_m.imag])
+        self.see(cursor_m, np.tile(goal_m, (ticks, 1)), ago_ticks)
+
     def move(self, ticks: int) -> tuple[Floats, Floats]:
         """Return the command, and the goal that it heads for, at the end of each coming tick."""
         white_noise = self.rng.standard_normal((ticks, 2))

@@ -70,6 +70,10 @@ def device(
     hand: options.Hand = None,
     seconds: options.TimeLimit = None,
     seed: options.Seed = 0,
+    fault: Annotated[
+        str | None, Flag("KIND", "Send a position that is frozen, mirrored, swapped or nan.")
+    ] = None,
+    fault_at_s: Annotated[float, Flag("S", "From this long after the first command.")] = 0.0,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
@@ -82,6 +86,8 @@ def device(
             hand=hand,
             seconds=parsing.time_limit_s(seconds),
             seed=seed,
+            fault=fault,
+            fault_at_s=fault_at_s,
             lsl_network=lsl_network,
             progress=progress,
         )

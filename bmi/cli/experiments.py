@@ -7,7 +7,7 @@ from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
-from bmi.cli.flags import Flag
+from bmi.cli.flags import Flag, switch
 from bmi.cli.groups import (
     DeviceFlags,
     LiveFlags,
@@ -16,6 +16,10 @@ from bmi.cli.groups import (
     WindowFlags,
 )
 from bmi.cli.reading_flags import ReadingFlags
+
+Lapses = Annotated[
+    str | None, Flag("START:S,...", "When the simulated user looks away, and for how many seconds.")
+]
 
 
 def observe(
@@ -80,10 +84,12 @@ def experiment(
     ] = None,
     adapt: options.Adapt = None,
     adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
+    lapses: Lapses = None,
 ) -> None:
     """Run a whole day: observe, train, blocks in random order, report.
 
-    In the window, Space pauses, N skips a block and Esc stops. The same command resumes a day.
+    In the window, Space pauses, N skips a block, X strikes out the last 30 s and Esc stops. The
+    same command resumes a day.
     """
     can_ask_operator = console.has_terminal() and not window.fast
     with console.progress("Starting") as progress:
@@ -96,6 +102,7 @@ def experiment(
             decoder=decoder,
             adapt=adapt,
             adapt_s=adapt_s,
+            lapses=parsing.lapses(lapses),
             interactive=can_ask_operator,
             reading=reading.settings(),
             progress=progress,
@@ -106,12 +113,34 @@ def experiment(
     console.show_result(result, out)
 
 
+def strike(
+    day: Annotated[Path, Argument(metavar="DIR", help="The day's folder.")],
+    blocks: Annotated[str, Flag("LIST", "The blocks, by their place in the day, such as 3,4.")],
+    from_s: Annotated[float, Flag("S", "When the spell began, in each block's log.")] = 0.0,
+    to_s: Annotated[float | None, Flag("S", "When it ended. [default: with the block]")] = None,
+    reason: Annotated[str, Flag("TEXT", "Why, for the report.")] = "",
+    undo: Annotated[bool, switch("Take back what was struck out of these blocks.")] = False,
+) -> None:
+    """Strike a spell out of a day's results, and write its report again."""
+    with console.progress("Reading"):
+        result = bmi.strike(
+            day,
+            parsing.whole_numbers(blocks, "--blocks"),
+            from_s=from_s,
+            to_s=parsing.time_limit_s(to_s),
+            reason=reason,
+            undo=undo,
+        )
+    console.show_result(result, day)
+
+
 def subject(
     name: options.StreamName,
     watch: Annotated[str, Flag("OUTLET", "The --outlet of the run to watch.")],
     units: options.SimulatedUnits = options.DEFAULT_UNITS,
     seed: options.Seed = 0,
     seconds: options.TimeLimit = None,
+    lapses: Lapses = None,
     json: options.Json = False,
     lsl_network: options.LslNetwork = False,
 ) -> None:
@@ -123,6 +152,7 @@ def subject(
             units=units,
             seed=seed,
             seconds=parsing.time_limit_s(seconds),
+            lapses=parsing.lapses(lapses),
             lsl_network=lsl_network,
             progress=progress,
         )

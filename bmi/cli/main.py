@@ -64,6 +64,7 @@ def build_app() -> typer.Typer:
         experiments.observe,
         experiments.plan,
         experiments.experiment,
+        experiments.strike,
         experiments.subject,
         devices.measure,
         devices.device,

@@ -7,6 +7,7 @@ import itertools
 import math
 from typing import Literal
 
+import bmi
 from data.errors import InputError
 
 # No real list is this long, so a longer range is a mistyped step, which could fill the memory.
@@ -105,6 +106,20 @@ def workspace_m(text: str | None) -> list[float] | None:
     # Each edge is parsed alone, because a list would drop the repeats in -10,10,-10,10.
     edges_cm = [number_list(edge, "--workspace-cm")[0] for edge in text.split(",")]
     return [edge_cm / 100 for edge_cm in edges_cm]
+
+
+def lapses(text: str | None) -> "list[bmi.Lapse]":
+    """Parse `--lapses`, which has START:SECONDS for each."""
+    spells = []
+    for item in text.split(",") if text else ():
+        try:
+            start_s, seconds = map(float, item.split(":"))
+        except ValueError:
+            raise InputError(
+                f"--lapses takes a start and a length in seconds, as in 100:60; got {item!r}."
+            ) from None
+        spells.append(bmi.Lapse(start_s, seconds))
+    return spells
 
 
 def channels(text: str) -> list[tuple[int, int | None]]:

@@ -91,10 +91,11 @@ def report(
         list[Path], Argument(metavar="RUN.nwb|DIR...", help="A run's log, or days' folders.")
     ],
     out: options.OutFolder,
+    allow_same_seed: Annotated[bool, switch("Pool real days that share a seed.")] = False,
 ) -> None:
     """Report on a run, or pool the days of an experiment."""
     with console.progress("Reading"):
-        result = bmi.report(logs, out=out)
+        result = bmi.report(logs, out=out, allow_same_seed=allow_same_seed)
     console.show_result(result, out)
 
 

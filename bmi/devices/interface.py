@@ -7,6 +7,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
+from arm.checks import LONGEST_DELAY_S
 from data.arrays import Floats
 from data.errors import InputError
 from data.naming import either, option
@@ -14,13 +15,15 @@ from data.naming import either, option
 # Outside this range a speed limit was most likely given in the wrong unit.
 _LOWEST_LIMIT_M_PER_S = 0.01
 _HIGHEST_LIMIT_M_PER_S = 10.0
+# Commands resume from this near to the measured position, which must not be a fault already.
+_LEAST_FOLLOWING_ERROR_M = 0.005
 
 
 class Device(Protocol):
     """Something that moves in a plane, in metres: any object with these three methods.
 
-    They must return at once. It may also have a `name` for the log, and a `workspace_m` like that
-    of `Limits`.
+    They should return at once, and each is called from a thread of its own. It may also have a
+    `name` for the log, and a `workspace_m` like that of `Limits`.
 
     Examples
     --------
@@ -73,11 +76,17 @@ class Limits:
         the device states, or else 0.11 m each way from its origin.
     speed_m_per_s : float, default 1
         How fast the command may move, from 0.01 to 10 m/s.
+    following_error_m : float, default 0.02
+        How far the device may be from all its recent commands before that is a fault, in metres,
+        from 0.005 up. With inf, nothing is a fault.
+    delay_s : float, optional
+        How late the device may be, from 0 to 5 s, which decides which commands count as recent.
+        By default it is the delay of a measured rig, or else 0.4.
 
     Raises
     ------
     InputError
-        If the workspace is not a finite rectangle, or the speed is out of range.
+        If the workspace is not a finite rectangle, or another limit is out of range.
 
     Examples
     --------
@@ -91,6 +100,8 @@ class Limits:
 
     workspace_m: Sequence[float] | None = None
     speed_m_per_s: float = 1.0
+    following_error_m: float = 0.02
+    delay_s: float | None = None
 
     def __post_init__(self) -> None:
         if self.workspace_m is not None and not _is_rectangle(self.workspace_m):
@@ -110,6 +121,17 @@ class Limits:
             raise InputError(
                 f"{option('Limits.speed_m_per_s')} must be from {lowest} to {highest}; got {given}."
             )
+        if not self.following_error_m >= _LEAST_FOLLOWING_ERROR_M:
+            least = either(
+                command_line=f"{100 * _LEAST_FOLLOWING_ERROR_M:g}",
+                python=f"{_LEAST_FOLLOWING_ERROR_M:g}",
+            )
+            raise InputError(f"{option('Limits.following_error_m')} must be {least} or more.")
+        if self.delay_s is not None and not 0 <= self.delay_s <= LONGEST_DELAY_S:
+            longest = either(
+                command_line=f"{1000 * LONGEST_DELAY_S:g}", python=f"{LONGEST_DELAY_S:g}"
+            )
+            raise InputError(f"{option('Limits.delay_s')} must be from 0 to {longest}.")
 
 
 def _is_rectangle(edges_m: Sequence[float]) -> bool:

@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from bmi.devices.guard import LOST, DeviceGuard
+from bmi.devices.guard import DeviceGuard
+from bmi.devices.machine import State
 from bmi.loop.chain import DelayChain, Motion
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import Placement
@@ -35,6 +36,7 @@ class DeviceChain(DelayChain):
         self._guard = guard
         # Until then steps only warm up the compiled code, and must not move the device.
         self._is_engaged = False
+        self._has_goal = False
         # From the decoder's frame to the device's.
         self._offset_m = guard.centre_m - placement.centre_m
         self.device = guard.name
@@ -44,6 +46,10 @@ class DeviceChain(DelayChain):
     def engage(self) -> None:
         self._guard.bring_to(self._guard.centre_m)
         self._is_engaged = True
+
+    def advance(self, commands_m: Floats) -> Motion:
+        self._has_goal = self.has_input and bool(np.isfinite(commands_m).all())
+        return super().advance(commands_m)
 
     def cursor_now(self, foreseen_m: Floats) -> Floats:
         now_s = np.array([time.perf_counter()])
@@ -56,9 +62,11 @@ class DeviceChain(DelayChain):
 
     def _follow(self, smooth_m: Floats) -> Motion:
         if self._is_engaged:
-            command_m = self.placement.from_arm(smooth_m[0]) + self._offset_m
-            self._guard.move(command_m, self.bin_s)
-        self.fault = LOST if self._guard.is_lost else ""
+            goal_m = self.placement.from_arm(smooth_m[0]) + self._offset_m
+            self._guard.move(goal_m if self._has_goal else None, self.bin_s)
+            self.fault = self._guard.trouble
+            self.device_state = self._guard.state.value
+            self.is_following = self._guard.state is State.FOLLOWING
         ticks_before_now = np.arange(self.ticks_per_bin)[::-1]
         ticks_s = time.perf_counter() - self.tick_s * ticks_before_now
         arm_m = self._guard.trail.at(ticks_s) - self._offset_m

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from bmi.loop.placement import Placement
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.rig.settings import Rig, diverged_message
+from data.arrays import Floats
 from data.errors import InputError, check_seconds
 from data.naming import option
 from data.streams.lsl.library import settle_scope
@@ -26,6 +28,13 @@ from data.streams.pacing import frozen_heap, sleep_until
 
 # The lower and the upper corner.
 _WORKSPACE_M = np.array([[-HALF_WIDTH_M, -HALF_WIDTH_M], [HALF_WIDTH_M, HALF_WIDTH_M]])
+# What each fault sends, given the true position and what was sent last.
+_FAULTS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "frozen": lambda true_m, last_m: last_m,
+    "mirrored": lambda true_m, last_m: true_m * [-1, 1],
+    "swapped": lambda true_m, last_m: true_m[::-1],
+    "nan": lambda true_m, last_m: true_m * math.nan,
+}
 
 
 def device(
@@ -36,6 +45,8 @@ def device(
     hand: str | None = None,
     seconds: float = math.inf,
     seed: int = 0,
+    fault: str | None = None,
+    fault_at_s: float = 0.0,
     lsl_network: bool = False,
     progress: Progress = silent,
 ) -> Summary:
@@ -57,6 +68,10 @@ def device(
         How long it runs, in seconds. Ctrl-C ends it sooner.
     seed : int, default 0
         Seeds the jitter and loss of the rig's link.
+    fault : {"frozen", "mirrored", "swapped", "nan"}, optional
+        Something to go wrong with the position that it sends, to rehearse a fault on.
+    fault_at_s : float, default 0
+        When that begins, in seconds after its first command.
     lsl_network : bool, default False
         Whether Lab Streaming Layer may reach other machines.
     progress : callable, optional
@@ -80,6 +95,10 @@ def device(
     {'commands_received': 0, 'seconds': 0.2}
     """
     check_seconds(seconds)
+    if fault is not None and fault not in _FAULTS:
+        raise InputError(f"{option('fault')} must be one of {', '.join(_FAULTS)}; got {fault!r}.")
+    if not fault_at_s >= 0:
+        raise InputError(f"{option('fault_at_s')} must be 0 or more; got {fault_at_s:g}.")
     rig = rig or Rig()
     if not (name and rig.takes_a_lead):
         raise InputError(
@@ -102,6 +121,8 @@ def device(
     stop = threading.Event()
     commands = 0
     steps = 0
+    commanded_s = 0.0
+    reported_m: Floats = np.zeros(2)
     with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(command_stream)) as watched:
         started_s = time.perf_counter()
         while steps * step_s < seconds and not stop.is_set():
@@ -112,11 +133,17 @@ def device(
             position_m = chain.advance(command_m).cursor_m[-1]
             if chain.servo.diverged:
                 raise InputError(diverged_message())
+            if commands:
+                commanded_s += step_s
+            if fault and commanded_s > fault_at_s:
+                reported_m = _FAULTS[fault](position_m, reported_m)
+            else:
+                reported_m = position_m
             steps += 1
             elapsed_s = steps * step_s
             # The position is that of the step's end, so it is not sent before then.
             sleep_until(started_s + elapsed_s)
-            outlet.push_sample(position_m.tolist())
+            outlet.push_sample(reported_m.tolist())
             progress(f"{elapsed_s:.0f} s; Ctrl-C stops", elapsed_s / seconds)
     lasted_s = steps * step_s
     return Summary(

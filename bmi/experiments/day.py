@@ -1,38 +1,48 @@
 """A day's folder. Each record in it is written once, so a day that was cut off can go on."""
 
 import json
+import math
 import secrets
 import tomllib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypedDict
-
-import numpy as np
+from typing import Any, NotRequired, TypedDict
 
 from bmi import __version__
+from bmi.experiments.lapses import Evidence
 from bmi.experiments.plan import Plan
-from bmi.experiments.search import Search
+from bmi.experiments.setup import DaySetup, differences
 from bmi.notices import tell
 from bmi.rig.settings import Rig
-from bmi.runs.log import read_log
+from bmi.rows import milliseconds
+from bmi.runs.log import Trial, read_log
 from bmi.runs.log_format import journal_of
 from bmi.runs.log_writing import recover
 from bmi.simulation.subjects import Condition
-from data.arrays import Floats
 from data.errors import InputError
 from data.naming import option
-from data.storage.files import check_folder, write_texts
+from data.storage.files import write_texts
 from data.storage.journal import read_journal
-from decoders.store import load_decoder
+from decoders.store import fingerprint, load_decoder
 from decoders.trained import Decoder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RECORD_FILE = "day.json"
 _PLAN_FILE = "plan.toml"
 _DECODER_FILE = "day.decoder"
+_STRIKES_FILE = "struck.json"
 # What a new day would write over, or take for its own.
-_DAYS_FILES = ("results.json", "report.html", _DECODER_FILE, "observation*", "block-*")
+_DAYS_FILES = (
+    "results.json",
+    "report.html",
+    _DECODER_FILE,
+    _STRIKES_FILE,
+    "observation*",
+    "block-*",
+)
 # Short enough to type, and too many for two days to share one by chance.
 _SEEDS = 1_000_000
 
@@ -55,6 +65,8 @@ class DayRecord(TypedDict):
     blocks: int
     # The plan file's text.
     plan: str
+    # Version 1 has none.
+    setup: NotRequired[DaySetup]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,15 +77,37 @@ class BlockRecord:
     order: int
     lead_s: float
     rig: dict[str, Any]
-    # How many of its scored reaches count.
+    # How many reaches it was to have.
     reaches: int
     # The name of the try's log that counts.
     log: str
     skipped: bool
+    # Version 1 has none of the rest. For each scored reach, the fields of an `Evidence`, or None.
+    evidence: Sequence[Sequence[float] | None] = ()
+    # The numbers of those that the operator struck out while it ran, from 0.
+    struck: Sequence[int] = ()
+    # The decoder's fingerprint, and how the spikes differed from its training data, if they did.
+    decoder: str | None = None
+    drift: str = ""
 
     @property
     def condition(self) -> Condition:
         return Condition(Rig.from_stored(self.rig), self.lead_s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strike:
+    """A spell that was struck out afterwards, on the clock of a block's log."""
+
+    block: int
+    from_s: float
+    # None for the end of the block.
+    to_s: float | None
+    reason: str
+
+    def overlaps(self, start_s: float, stop_s: float) -> bool:
+        to_s = math.inf if self.to_s is None else self.to_s
+        return self.from_s < to_s and self.from_s < stop_s and start_s < to_s
 
 
 class Day:
@@ -92,22 +126,23 @@ class Day:
             raise InputError(f"{folder} was written by a later leadbmi. Upgrade leadbmi.")
         self.seed: int = self.record["seed"]
         # By the name of a block's log, so that a search reads each only once.
-        self._times_to_target_s: dict[str, Floats] = {}
+        self._scored_trials: dict[str, list[Trial]] = {}
 
     @classmethod
-    def begin(cls, folder: Path, plan: Plan, seed: int, source: str) -> "Day":
+    def begin(cls, folder: Path, plan: Plan, seed: int, setup: DaySetup) -> "Day":
         leads_s = [condition.lead_s for condition in plan.conditions]
         record = DayRecord(
             format_version=FORMAT_VERSION,
             leadbmi_version=__version__,
             started=datetime.now(UTC).isoformat(),
             seed=seed,
-            source=source,
+            source=setup["source"],
             subject=plan.subject.subject_id,
             task=asdict(plan.task),
             search_leads_s=leads_s if plan.search else None,
             blocks=plan.block_count,
             plan=plan.text,
+            setup=setup,
         )
         texts = {_RECORD_FILE: json.dumps(record, indent=1)}
         if not (folder / _PLAN_FILE).exists():  # It may be the user's own plan.
@@ -118,7 +153,6 @@ class Day:
     @classmethod
     def resumed(cls, folder: Path, plan: Plan, seed: int | None) -> "Day | None":
         """The day in `folder`, with its cut-off logs saved. None if it is free for a new day."""
-        check_folder(folder)
         if not (folder / _RECORD_FILE).exists():
             _check_free(folder)
             return None
@@ -135,6 +169,65 @@ class Day:
             )
         day._recover_logs()
         return day
+
+    @cached_property
+    def setup(self) -> DaySetup:
+        """Its set-up. For version 1, that is as much as its logs and records tell."""
+        if "setup" in self.record:
+            return self.record["setup"]
+        setup = DaySetup(source=self.record["source"], rigs=[block.rig for block in self.blocks])
+        logs = self.logs("observation") + self.logs("block")
+        if logs:
+            settings = read_log(logs[-1]).settings
+            setup["simulated"] = settings["simulated"]
+            setup["device"] = settings["device"]
+            setup["bin_ms"] = milliseconds(settings["bin_s"])
+        decoder = self.load_decoder()
+        if decoder:
+            setup["units"] = list(decoder.unit_ids)
+        if decoder and not decoder.adapted_on:
+            setup["earlier_decoder"] = None
+        return setup
+
+    def check_setup(self, setup: DaySetup) -> None:
+        """Refuse to go on with another set-up, or with a part of one."""
+        changes = differences(self.setup, setup)
+        if changes:
+            raise InputError(
+                f"{self.folder} was begun with another set-up: {'; '.join(changes)}. Put that back "
+                f"to go on, or begin another day with {option('out')}."
+            )
+
+    def complete_setup(self, setup: DaySetup) -> None:
+        """Bring a folder of version 1 up to date, with the set-up that it goes on with."""
+        if "setup" not in self.record:
+            self.record["format_version"] = FORMAT_VERSION
+            self.record["setup"] = self.setup | setup
+            self.setup = self.record["setup"]
+            write_texts(self.folder, {_RECORD_FILE: json.dumps(self.record, indent=1)})
+
+    def check_decoder(self, decoder: Decoder) -> None:
+        """Refuse a decoder other than that of the blocks so far."""
+        if any(block.decoder not in (None, fingerprint(decoder)) for block in self.blocks):
+            raise InputError(
+                f"{self.decoder_file} is not the decoder of the day's earlier blocks. Put that one "
+                f"back to go on, or begin another day with {option('out')}."
+            )
+
+    @property
+    def evidence(self) -> list[Evidence | None]:
+        """That of every scored reach of its blocks, in order."""
+        stored = [each for block in self.blocks for each in block.evidence]
+        return [None if each is None else Evidence(*each) for each in stored]
+
+    @property
+    def strikes(self) -> list[Strike]:
+        path = self.folder / _STRIKES_FILE
+        return [Strike(**values) for values in _read_json(path)] if path.exists() else []
+
+    def save_strikes(self, strikes: Sequence[Strike]) -> None:
+        text = json.dumps([asdict(strike) for strike in strikes], indent=1)
+        write_texts(self.folder, {_STRIKES_FILE: text})
 
     @property
     def blocks(self) -> list[BlockRecord]:
@@ -165,23 +258,10 @@ class Day:
             path = self.folder / f"{stem}-try{tries}.nwb"
         return path
 
-    def search(self) -> Search:
-        """The search for the best lead, given the blocks so far."""
-        leads_s = self.record["search_leads_s"]
-        assert leads_s is not None
-        counted = [
-            (leads_s.index(block.lead_s), self._times_to_target(block))
-            for block in self.blocks
-            if not block.skipped
-        ]
-        return Search(leads_s, counted, self.seed)
-
-    def _times_to_target(self, block: BlockRecord) -> Floats:
-        if block.log not in self._times_to_target_s:
-            trials = read_log(self.folder / block.log).scored[: block.reaches]
-            times_s = np.array([trial["time_to_target_s"] for trial in trials])
-            self._times_to_target_s[block.log] = times_s
-        return self._times_to_target_s[block.log]
+    def scored_trials(self, block: BlockRecord) -> list[Trial]:
+        if block.log not in self._scored_trials:
+            self._scored_trials[block.log] = read_log(self.folder / block.log).scored
+        return self._scored_trials[block.log]
 
     def _recover_logs(self) -> None:
         for journal in sorted(self.folder.glob("*.nwb.journal")):

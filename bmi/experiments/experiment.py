@@ -1,8 +1,8 @@
 """`bmi experiment`."""
 
 import importlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,16 +10,19 @@ from bmi.devices.interface import Device, Limits
 from bmi.devices.pipeline import check_rig
 from bmi.experiments import operator
 from bmi.experiments.day import Day, fresh_seed
+from bmi.experiments.lock import locked
 from bmi.experiments.phases import CarryOver, Phases
 from bmi.experiments.plan import Plan
 from bmi.experiments.plan_file import read_plan
 from bmi.experiments.readiness import check_stream
 from bmi.experiments.report import days_report
+from bmi.experiments.setup import asked_setup, opened_setup
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report
 from bmi.runs.builder import closing_own, open_session
 from bmi.runs.session import Session
 from bmi.runs.settings import Observing, SessionSettings, WindowSettings
+from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening
 from data.errors import InputError
 from data.naming import option
@@ -27,7 +30,7 @@ from data.readers.options import Reading
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
 from decoders.days import check_adapting
-from decoders.store import as_decoder, check_storable
+from decoders.store import as_decoder, check_storable, fingerprint
 from decoders.trained import Decoder
 
 _HOW_TO_RESUME = "The same command goes on from there."
@@ -53,11 +56,13 @@ def experiment(
     decoder: Decoder | PathLike | None = None,
     adapt: str | None = None,
     adapt_s: float = 120.0,
+    lapses: Sequence[Lapse] = (),
     progress: Progress = silent,
 ) -> Report:
     """Run a whole day: observe, train, run blocks in random order, and report.
 
-    Called again on the folder of a day that was cut off, it goes on where that was.
+    Called again on the folder of a day that was cut off, it goes on where that was. The source,
+    the units, the device and its limits, the rigs and the decoder must then be the same.
 
     Parameters
     ----------
@@ -98,19 +103,22 @@ def experiment(
         How that decoder is adapted. By default it is "labelled".
     adapt_s : float, default 120
         How long the observation for adapting lasts, in seconds. It replaces the plan's.
+    lapses : sequence of Lapse, optional
+        When the user of the source "sim" looks away, counted from this call.
     progress : callable, optional
         Called with a description of the activity, and the share that is done.
 
     Returns
     -------
     Result
-        The day's `conditions`, `recommendations`, `blocks` and `reaches`.
+        The day's `conditions`, `recommendations`, `blocks`, `reaches` and `left_out`.
 
     Raises
     ------
     InputError
-        If the plan or a setting cannot be used, the folder is another day's, the decoder learns
-        next to nothing, or the source is lost. What was run until then is kept.
+        If the plan or a setting cannot be used, the folder is another day's or in use, the decoder
+        learns next to nothing, or the source, the device or the subject is lost. What was run
+        until then is kept.
 
     Examples
     --------
@@ -124,13 +132,24 @@ def experiment(
     0        0        8
     1      200        8
     """
-    with closing_own(source):
+    with closing_own(source, device) as device, ExitStack() as stack:
         folder = Path(out)
         day_plan = read_plan(Path(plan))
         carry_over = _carry_over(day_plan, decoder, adapt, adapt_s)
         if carry_over:
             day_plan = replace(day_plan, observation_s=adapt_s)
+        stack.enter_context(locked(folder))
         day = Day.resumed(folder, day_plan, seed)
+        days_decoder = day.load_decoder() if day else None
+        setup = asked_setup(day_plan, source, device)
+        # Once the day has its decoder, the earlier one need not be named again.
+        if carry_over or not days_decoder:
+            setup["earlier_decoder"] = fingerprint(carry_over.decoder) if carry_over else None
+            setup["adapt"] = carry_over.kind if carry_over else None
+        units = units or day_plan.units
+        if day:
+            day.check_setup(setup)
+            units = _units_to_resume(day, units)
         if day and len(day.blocks) == day_plan.block_count:
             return days_report([day], "experiment")._deliver(folder, progress)
         if device is not None:
@@ -148,27 +167,45 @@ def experiment(
             listening=listening or Listening(),
             device=device,
             limits=limits or Limits(),
+            rigs=[condition.rig for condition in day_plan.conditions],
+            lapses=lapses,
             outlet=outlet,
             lsl_network=lsl_network,
         )
-        days_decoder = day.load_decoder() if day else None
         earlier_tries = len(day.logs("observation")) if day else 0
         control = Observing(
             seed=settings.seed + earlier_tries,  # A second try shows other reaches.
             movements=day_plan.movements,
             decoder=days_decoder or (carry_over.decoder if carry_over else None),
-            units=units or day_plan.units,
+            units=units,
             bin_s=day_plan.bin_s,
         )
         with open_session(settings, control, progress) as session:
+            setup |= opened_setup(session)
+            if day:
+                day.check_setup(setup)
+                day.complete_setup(setup)
             _check_ready(session, day_plan)
-            day = day or Day.begin(folder, day_plan, settings.seed, session.source.name)
+            day = day or Day.begin(folder, day_plan, settings.seed, setup)
             phases = Phases(plan=day_plan, day=day, session=session, progress=progress)
             session.conduct(lambda: _run_phases(phases, days_decoder, carry_over, interactive))
 
-    if len(day.blocks) < day_plan.block_count:
-        tell([f"The day was stopped after {len(day.blocks)} blocks. {_HOW_TO_RESUME}"])
-    return days_report([day], "experiment")._deliver(folder, progress)
+        if len(day.blocks) < day_plan.block_count:
+            tell([f"The day was stopped after {len(day.blocks)} blocks. {_HOW_TO_RESUME}"])
+        return days_report([day], "experiment")._deliver(folder, progress)
+
+
+def _units_to_resume(day: Day, given: int | None) -> int | None:
+    """The number of units to look for. One that was found by listening may not be found again."""
+    if "units" not in day.setup:
+        return given
+    begun_with = len(day.setup["units"])
+    if given not in (None, begun_with) and not day.setup.get("earlier_decoder"):
+        raise InputError(
+            f"{day.folder} was begun with {begun_with} units, and not {given}. Leave out "
+            f"{option('units')} to go on, or begin another day with {option('out')}."
+        )
+    return begun_with
 
 
 def _seed_of(resumed: Day | None, given: int | None) -> int:

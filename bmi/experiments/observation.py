@@ -109,7 +109,7 @@ def observe(
     >>> len(bmi.train("watched.nwb").unit_ids)
     30
     """
-    with closing_own(source):
+    with closing_own(source, device) as device:
         check_seconds(seconds)
         log_path = Path(out)
         check_log(log_path, force)
@@ -139,6 +139,7 @@ def observe(
                 log_path=log_path,
                 subject=subject or Subject(),
                 observation=True,
+                name="Observation",
                 game=session.script.game,
             )
             watchers = [ProgressReporter(progress, seconds, quiet=False).watch]
@@ -150,6 +151,11 @@ def observe(
 
 def _conclude(summary: Row, scripted: Decoder, log_path: Path) -> Summary:
     observed_s = (summary["steps"] - summary["steps_held"]) * scripted.bin_s
+    if summary.get("device_fault"):
+        raise InputError(
+            f"The observation ended with a fault after {observed_s:g} s, which {log_path} keeps. "
+            f"{summary['device_fault']}"
+        )
     if not observed_s:
         raise InputError("No spikes came, so there is nothing to train on. Check the source.")
     if observed_s < _USUAL_SHARE_WITH_SPIKES * summary["seconds"]:

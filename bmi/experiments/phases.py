@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bmi.devices.pipeline import pipeline_to
+from bmi.experiments.block_watch import BlockWatch
+from bmi.experiments.counting import judged_blocks, search_of
 from bmi.experiments.day import BlockRecord, Day
 from bmi.experiments.plan import Plan
 from bmi.experiments.readiness import check_accuracy, check_channels
@@ -14,9 +16,9 @@ from bmi.loop.response import response_of
 from bmi.loop.runner import Frame
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
-from bmi.rows import Row, milliseconds
+from bmi.rows import milliseconds
 from bmi.runs.log import read_log
-from bmi.runs.new_day import adapted
+from bmi.runs.new_day import DriftWatch, adapted
 from bmi.runs.reporter import ProgressReporter
 from bmi.runs.session import Session
 from bmi.runs.settings import RunSettings
@@ -30,19 +32,22 @@ from decoders.crossval import previews_of
 from decoders.dataset import Dataset
 from decoders.days import carry_over
 from decoders.metrics import fvaf
-from decoders.store import save_decoder
+from decoders.store import fingerprint, save_decoder
 from decoders.trained import Decoder
+from task.metrics import Tally
 
 _OBSERVATION = "observation"
-# A reach is scored through a hiccup, and not through a longer loss of input.
-_PATIENCE_S = 0.5
-# Lost input is waited for as long as a stream is at the start, but at least this long.
-_SHORTEST_WAIT_S = 3.0
 # The day's seed is combined with a number for each run: 0 for the practice, its place for a
 # block, and from here on, beyond any block, for the tries of the observation.
 _FIRST_OBSERVATION_NUMBER = 10_000
 # An adapted decoder is scored on the rest of the observation, after adapting on this share.
 _SHARE_FOR_ADAPTING = 2 / 3
+# A block waits this long for a subject. Few come back after more.
+_LONGEST_LAPSE_S = 300.0
+_GIVEN_UP = (
+    f"For {_LONGEST_LAPSE_S / 60:g} minutes the decoded position has not moved with the targets. "
+    "Either the subject has stopped working, or the array has changed."
+)
 
 
 class CarryOver(NamedTuple):
@@ -50,12 +55,6 @@ class CarryOver(NamedTuple):
 
     decoder: Decoder
     kind: str
-
-
-class _Played(NamedTuple):
-    summary: Row
-    # False if the operator stopped or skipped it.
-    is_complete: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,17 +125,19 @@ class Phases:
             seed=seed,
             log_path=self.day.new_log("practice"),
             assistance=assistance,
+            can_skip=True,
         )
         self._play("The practice", pipeline, run, lambda frame: frame.time_s / assistance.fade_s)
 
     def run_blocks(self, decoder: Decoder) -> None:
         """Run the blocks that are left, until the operator stops the day."""
         plan = self.plan
+        self.day.check_decoder(decoder)
         for order in range(len(self.day.blocks) + 1, plan.block_count + 1):
             if self.session.controls.stopped.is_set():
                 return
             if plan.search:
-                condition = plan.conditions[self.day.search().next_lead(order)]
+                condition = plan.conditions[search_of(self.day).next_lead(order)]
                 reaches_left = plan.reaches - BLOCK_REACHES * (order - 1)
                 reaches = min(BLOCK_REACHES, reaches_left)
             else:
@@ -147,14 +148,6 @@ class Phases:
     def _run_block(self, decoder: Decoder, order: int, condition: Condition, reaches: int) -> None:
         name = f"Block {order} of {self.plan.block_count}"
         seed = subject_seed(self.day.seed, order)
-        scored = 0
-
-        def share_done(frame: Frame) -> float:
-            nonlocal scored
-            if frame.play:
-                scored += sum(reach.scored for reach in frame.play.finished)
-            return scored / reaches
-
         pipeline = self._pipeline(decoder, condition.rig, lead_s=condition.lead_s, seed=seed)
         log_path = self.day.new_log(f"block-{order:02}")
         marker = {
@@ -162,22 +155,59 @@ class Phases:
             "lead_ms": milliseconds(condition.lead_s),
             "rig": condition.rig.label(decoder.bin_s),
         }
-        run = RunSettings(task=self.plan.task, seed=seed, log_path=log_path, block=marker)
-        played = self._play(name, pipeline, run, share_done)
-        if not played.is_complete and self.session.controls.stopped.is_set():
-            return  # It is left unrecorded, so that a resumed day starts it again.
-
-        record = BlockRecord(
-            order=order,
-            lead_s=condition.lead_s,
-            rig=condition.rig.stored(),
-            reaches=reaches,
-            log=log_path.name,
-            skipped=not played.is_complete,
+        run = RunSettings(
+            task=self.plan.task, seed=seed, log_path=log_path, block=marker, can_skip=True
         )
-        self.day.add(record)
-        score = "{hits} of {reaches} hit, {time_to_target_s:.2f} s each".format_map(played.summary)
-        tell([f"{name}, {condition.label()}: {'skipped' if record.skipped else score}."])
+
+        controls = self.session.controls
+        finds_lapses = self.plan.find_lapses and self.session.source.closed_loop
+        earlier = self.day.evidence if finds_lapses else None
+        block = BlockWatch(pipeline.chain.placement.centre_m, earlier)
+        drift = DriftWatch(decoder)
+
+        def share_done(frame: Frame) -> float:
+            block.watch(frame)
+            drift.watch(frame)
+            if block.away_s > _LONGEST_LAPSE_S:
+                raise InputError(f"{name} was cut off: {_GIVEN_UP} {drift.finding}".strip())
+            return block.counted / reaches
+
+        def record_block() -> None:
+            is_complete = block.counted >= reaches
+            # One that was cut off is left unrecorded, so that a resumed day starts it again.
+            if is_complete or controls.skipped:
+                record = BlockRecord(
+                    order=order,
+                    lead_s=condition.lead_s,
+                    rig=condition.rig.stored(),
+                    reaches=reaches,
+                    log=log_path.name,
+                    skipped=not is_complete,
+                    evidence=block.evidence,
+                    struck=sorted(block.struck),
+                    decoder=fingerprint(decoder),
+                    drift=drift.finding,
+                )
+                self.day.add(record)
+
+        controls.on_strike = block.strike
+        try:
+            self._play(name, pipeline, run, share_done, once_safe=record_block)
+        finally:
+            controls.on_strike = None
+        if len(self.day.blocks) == order:
+            tell([f"{name}, {condition.label()}: {self._score(order)}."])
+
+    def _score(self, order: int) -> str:
+        judged = [block for block in judged_blocks(self.day) if block.record.order == order]
+        if not judged:
+            return "skipped"
+        counted = judged[0].counted
+        score = "{hits} of {reaches} hit, {time_to_target_s:.2f} s each"
+        left_out = len(judged[0].trials) - len(counted)
+        if left_out:
+            score += f", and {left_out} left out"
+        return score.format_map(Tally(counted).summary())
 
     def _pipeline(self, decoder: Decoder, rig: Rig, lead_s: float | None, seed: int) -> Pipeline:
         return pipeline_to(
@@ -185,29 +215,31 @@ class Phases:
         )
 
     def _play(
-        self, name: str, pipeline: Pipeline, run: RunSettings, share_done: Callable[[Frame], float]
-    ) -> _Played:
+        self,
+        name: str,
+        pipeline: Pipeline,
+        run: RunSettings,
+        share_done: Callable[[Frame], float],
+        once_safe: Callable[[], None] | None = None,
+    ) -> None:
         """Play until the share that is done reaches 1, or the operator ends it.
 
         Input that ends or stays away is an error.
         """
-        longest_loss_s = max(self.session.settings.listening.wait_s, _SHORTEST_WAIT_S)
         share = 0.0
 
         def is_over(frame: Frame) -> bool:
             nonlocal share
             share = share_done(frame)
             self.progress(name, share)
-            return share >= 1 or frame.stalled_s > longest_loss_s
+            return share >= 1 or frame.stalled_s > self.session.longest_loss_s
 
-        run = replace(run, subject=self.plan.subject, patience_s=_PATIENCE_S)
+        run = replace(run, subject=self.plan.subject, name=name)
         source = self.session.source_for(pipeline, run.seed, observation=run.observation)
         alerts = ProgressReporter(silent, seconds=1.0, quiet=True)
-        summary = self.session.play(pipeline, source, run, [alerts.watch], until=is_over)
-        is_complete = share >= 1
-        if not (is_complete or self.session.controls.ended_run):
+        self.session.play(pipeline, source, run, [alerts.watch], is_over, once_safe)
+        if not (share >= 1 or self.session.controls.ended_run):
             raise InputError(f"{name} was cut off: {alerts.alert or 'The source has ended.'}")
-        return _Played(summary, is_complete)
 
     def _observed_s(self) -> float:
         """The time with spikes in all the tries of the observation so far."""

@@ -43,6 +43,8 @@ class Plan:
     reaches: int
     # Rounds of all the conditions.
     repeats: int
+    # Whether to look for spells in which the subject is not working, and leave them out.
+    find_lapses: bool
 
     @property
     def block_count(self) -> int:

@@ -32,6 +32,7 @@ class _ValueKind(NamedTuple):
 _WHOLE = _ValueKind((int,), "a whole number")
 _NUMBER = _ValueKind((int, float), "a number")
 _TEXT = _ValueKind((str,), "text in quotes")
+_SWITCH = _ValueKind((bool,), "true or false")
 _LIST = _ValueKind((list,), "a list")
 _SECTION = _ValueKind((dict,), "a section, written [{key}]")
 
@@ -61,6 +62,7 @@ _SECTION_KEYS = {
     "blocks": {
         "reaches": _WHOLE,
         "repeats": _WHOLE,
+        "find_lapses": _SWITCH,
         "conditions": _LIST,
         "search_leads_ms": _LIST,
         "leads_ms": _ValueKind((str, int, float, list), "a list"),
@@ -156,6 +158,7 @@ def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
         search=is_search,
         reaches=_bounded(blocks, _SEARCH_REACHES if is_search else _BLOCK_REACHES),
         repeats=_bounded(blocks, _REPEATS),
+        find_lapses=blocks.get("find_lapses", True),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from bmi.loop.lead_rule import USEFUL_FVAF
 from bmi.notices import tell
+from bmi.runs.channels import channel_faults
 from bmi.sources.interface import OpenSource
 from data.arrays import Floats, Numbers
 from data.errors import InputError
@@ -14,14 +15,6 @@ from data.streams.binners import spikes_in
 
 # How much of a stream must arrive before a day starts on it.
 _CHECK_S = 1.0
-# One spike in ten seconds tells a decoder nothing.
-_SILENT_HZ = 0.1
-# Cortical units do not keep up such a mean rate, so it is most likely noise.
-_NOISY_HZ = 150.0
-# From one bin to the next, a neuron's Fano factor is near 1, as a Poisson process's is.
-_NOISY_FANO_FACTOR = 5.0
-# A feature has no natural scale, so its spread is judged against the median channel's.
-_NOISY_TIMES_MEDIAN_SPREAD = 10
 
 
 def check_stream(source: OpenSource, bin_s: float, wait_s: float) -> None:
@@ -52,19 +45,9 @@ def check_stream(source: OpenSource, bin_s: float, wait_s: float) -> None:
 
 def check_channels(observation: Recording) -> None:
     """Name the channels that are silent or noisy."""
-    values = observation.counts.astype(float)
-    if observation.are_features:
-        spread = values.std(axis=0)
-        is_silent = spread == 0
-        is_noisy = spread > _NOISY_TIMES_MEDIAN_SPREAD * np.median(spread)
-    else:
-        mean_counts = values.mean(axis=0)
-        rates_hz = mean_counts / observation.bin_s
-        # Differences leave out the slow variance that comes from movement.
-        fast_variance = np.diff(values, axis=0).var(axis=0) / 2
-        is_silent = rates_hz < _SILENT_HZ
-        is_noisy = (fast_variance > _NOISY_FANO_FACTOR * mean_counts) | (rates_hz > _NOISY_HZ)
-
+    is_silent, is_noisy = channel_faults(
+        observation.counts, observation.bin_s, observation.are_features
+    )
     findings = []
     if is_silent.any():
         findings.append(_name_channels(observation, is_silent, "silent"))

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from bmi.experiments.day import Day
-from bmi.experiments.tables import ONE_DAY, DayTables, SharedConditions
+from bmi.experiments.left_out import left_out_rows, left_out_section, left_out_warnings
+from bmi.experiments.pooling import check_poolable, described_setup, setup_warnings
+from bmi.experiments.tables import ONE_DAY, DayTables, SharedConditions, names_of
+from bmi.loop.tasks import Task
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.plotting import COLOURS, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
-from bmi.rig.settings import diverged_message
+from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, grouped
 from bmi.runs.reporter import DRAWN_REACHES
 from bmi.simulation import plots
@@ -31,9 +34,11 @@ _HIGHEST_SHOWN_CHANCE = 0.99
 _MOST_UNFOLDED_BLOCKS = 12
 
 
-def days_report(days: Sequence[Day], command: str) -> Report:
+def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False) -> Report:
     """`command` is the one that writes it, which alone may later replace it."""
+    check_poolable(days, names_of(days), allow_same_seed)
     pooled = DayTables(days)
+    whole = DayTables(days, keep_all=True) if pooled.left_out else pooled
     subjects = list(dict.fromkeys(day.record["subject"] or "unnamed" for day in days))
     advice = [
         _advice(table, recommendation)
@@ -54,14 +59,21 @@ def days_report(days: Sequence[Day], command: str) -> Report:
             delay_pictures.append(plots.delay_picture(across_rigs, series))
 
     sections = _result_sections(pooled, delay_pictures) if advice else []
-    lines = advice or ["No block has been finished."]
+    if pooled.blocks:
+        sections.insert(1, left_out_section(pooled, whole))
+    nothing_counts = "Every reach is left out." if pooled.blocks else "No block has been finished."
+    lines = advice or [nothing_counts]
     title = f"Experiment: {', '.join(subjects)}"
     if pooled.simulated:
         title += " (simulated neurons)"
     page = Page(
         title=title,
         headline=" ".join(lines[:_RIGS_IN_HEADLINE]),
-        warnings=[*_missing_blocks(pooled), *_warnings(pooled, subjects)],
+        warnings=[
+            *_missing_blocks(pooled),
+            *left_out_warnings(pooled, whole),
+            *_warnings(pooled, subjects),
+        ],
         sections=[*sections, _days_section(pooled)],
     )
     tables: dict[str, Sequence[Row]] = {
@@ -70,12 +82,18 @@ def days_report(days: Sequence[Day], command: str) -> Report:
         "blocks": pooled.blocks,
         "days": pooled.daily,
         "reaches": pooled.reaches,
+        "left_out": left_out_rows(pooled, whole),
         "tests": tests,
         "regressions": regressions,
     }
     settings = [{"day": name, **day.record} for name, day in zip(pooled.names, days, strict=True)]
     return Report(
-        command=command, page=page, tables=tables, details={"settings": settings}, lines=lines
+        command=command,
+        page=page,
+        tables=tables,
+        details={"settings": settings},
+        lines=lines,
+        notes=pooled.rigs.notes,
     )
 
 
@@ -139,10 +157,21 @@ def _missing_blocks(pooled: DayTables) -> list[str]:
 
 
 def _warnings(pooled: DayTables, subjects: list[str]) -> list[str]:
-    warnings = []
+    warnings = [*setup_warnings(pooled.days, pooled.names), *pooled.rigs.warnings]
+    for name, day in zip(pooled.names, pooled.days, strict=True):
+        drifted = [block for block in day.blocks if block.drift and not block.skipped]
+        if drifted:
+            orders = ", ".join(str(block.order) for block in drifted)
+            warnings.append(
+                f"The array had changed in these blocks of {name}, which may explain their "
+                f"results: {orders}. In the last of them: {drifted[-1].drift}"
+            )
     unscored = sum(block["reaches_unscored"] for block in pooled.blocks)
     if unscored:
-        warnings.append(f"A pause fell in {unscored} of the reaches, so others took their place.")
+        warnings.append(
+            f"A pause, or a device's slow start, fell in {unscored} of the reaches, so others took "
+            "their place."
+        )
     interrupted = sum(block["reaches_interrupted"] for block in pooled.blocks)
     if interrupted:
         warnings.append(
@@ -231,7 +260,7 @@ def _draw_by_order(axes: Axes, pooled: DayTables) -> None:
 
 
 def _blocks_table(pooled: DayTables) -> Table:
-    header = ["Day", "Block", "Lead (ms)", "Hits", "Time to target (s)", "Log"]
+    header = ["Day", "Block", "Lead (ms)", "Hits", "Time to target (s)", "Left out", "Log"]
     rows = [
         [
             block["day"],
@@ -239,6 +268,7 @@ def _blocks_table(pooled: DayTables) -> Table:
             f"{block['lead_ms']:g}",
             f"{block['hits']}/{block['reaches']}",
             number(block["time_to_target_s"], digits=2),
+            str(block["reaches_left_out"]),
             block["log"],
         ]
         for block in pooled.blocks
@@ -249,17 +279,26 @@ def _blocks_table(pooled: DayTables) -> Table:
 
 
 def _days_section(pooled: DayTables) -> Section:
-    header = ["Day", "Subject", "Date", "Task", "Source", "Seed", "Version"]
-    rows = [
-        [
-            name,
-            day.record["subject"] or "",
-            day.record["started"].partition("T")[0],
-            day.record["task"]["kind"],
-            day.record["source"],
-            str(day.seed),
-            day.record["leadbmi_version"],
-        ]
-        for name, day in zip(pooled.names, pooled.days, strict=True)
-    ]
-    return Section("Days", [Table(header, rows)])
+    """A row for each part of the set-up, and a column for each day."""
+    columns = [_described_day(day) for day in pooled.days]
+    titles = dict.fromkeys(title for column in columns for title in column)
+    rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]
+    return Section("Set-up", [Table(["Day", *pooled.names], rows), *pooled.rigs.notes])
+
+
+def _described_day(day: Day) -> dict[str, str]:
+    task = day.record["task"]
+    rules = Task(**task).rules
+    rigs = dict.fromkeys(Rig.from_stored(stored) for stored in day.setup["rigs"])
+    return {
+        "Subject": day.record["subject"] or "",
+        "Date": day.record["started"].partition("T")[0],
+        **described_setup(day),
+        "Rigs": "; ".join(rig.label(DEFAULT_BIN_S) for rig in rigs),
+        "Task": (
+            f"{task['kind']}, with {100 * rules.width_m:g} cm targets, a hold of "
+            f"{1000 * rules.hold_s:g} ms and a time-out of {rules.timeout_s:g} s"
+        ),
+        "Seed": str(day.seed),
+        "Version": day.record["leadbmi_version"],
+    }

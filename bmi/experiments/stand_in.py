@@ -4,6 +4,7 @@ import json
 import math
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any
 
@@ -13,7 +14,8 @@ from bmi.interrupts import stop_on_interrupt
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.seeds import streams
-from data.arrays import Ints
+from bmi.sources.distraction import Distraction, Lapse
+from data.arrays import Floats, Ints
 from data.errors import InputError, check_seconds
 from data.naming import option
 from data.population import LONGEST_LEAD_S, Population
@@ -41,6 +43,7 @@ def subject(
     units: int = 70,
     seed: int = 0,
     seconds: float = math.inf,
+    lapses: Sequence[Lapse] = (),
     lsl_network: bool = False,
     progress: Progress = silent,
 ) -> Summary:
@@ -60,6 +63,8 @@ def subject(
         Seeds the neurons, their spikes and the user.
     seconds : float, default inf
         How long it runs, in seconds. Ctrl-C ends it sooner.
+    lapses : sequence of Lapse, optional
+        When it looks away. By default it never does.
     lsl_network : bool, default False
         Whether Lab Streaming Layer may reach other machines.
     progress : callable, optional
@@ -89,7 +94,8 @@ def subject(
             f"A subject needs a {option('name')}, and the name of an outlet to {option('watch')}."
         )
     rng = streams(seed).subject
-    stand_in = _StandIn(watch, Population.of_seed(units, seed), rng)
+    distraction = Distraction(lapses, played_s=0.0, rng=streams(seed).changes)
+    stand_in = _StandIn(watch, Population.of_seed(units, seed), distraction, rng)
     scope_notes = settle_scope(lsl_network)
     outlet = spike_outlet(name, range(units), rate_hz=0.0, simulated="1")
     tell([*scope_notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])
@@ -128,11 +134,18 @@ def _send(outlet: Any, counts: Ints, start_s: float, rng: np.random.Generator) -
 class _StandIn:
     """Controls the cursor while it has a target of its own, and otherwise follows the cursor."""
 
-    def __init__(self, outlet: str, population: Population, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        outlet: str,
+        population: Population,
+        distraction: Distraction,
+        rng: np.random.Generator,
+    ) -> None:
         self._markers_stream = f"{outlet}-markers"
         self._cursor_stream = f"{outlet}-cursor"
         self._decoded_stream = f"{outlet}-decoded"
         self.streams = (self._markers_stream, self._cursor_stream, self._decoded_stream)
+        self._distraction = distraction
         self._rng = rng
         self._neurons = DrivenNeurons(population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng)
         self._cursor = Trail()
@@ -155,14 +168,21 @@ class _StandIn:
 
         ticks_s = start_s + _TICK_S * np.arange(1.0, _TICKS_PER_STEP + 1)
         if self._user:
-            seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
-            self._user.see(self._cursor.at(seen_s), self._targets.held_at(seen_s), _SEEN_TICKS_AGO)
+            self._show_screen(self._user, ticks_s)
             command_m, goal_m = self._user.move(_TICKS_PER_STEP)
         else:
             # One bin back, so that there is a sample on either side to interpolate between.
             command_m = self._decoded.at(ticks_s - watched.period_s(self._decoded_stream))
             goal_m = self._targets.held_at(ticks_s - SEEING_S) if self._has_target else command_m
         return self._neurons.fire(command_m, goal_m)
+
+    def _show_screen(self, user: SimulatedUser, ticks_s: Floats) -> None:
+        elsewhere_m = self._distraction.advance(_STEP_S)
+        if elsewhere_m is None:
+            seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
+            user.see(self._cursor.at(seen_s), self._targets.held_at(seen_s), _SEEN_TICKS_AGO)
+        else:
+            user.look_away(elsewhere_m, _TICKS_PER_STEP, _SEEN_TICKS_AGO)
 
     def _take_marker(self, marker: dict[str, Any], at_s: float) -> None:
         event = marker["event"]

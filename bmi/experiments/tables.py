@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from bmi.evaluation.evaluate import distinct_names
-from bmi.experiments.day import BlockRecord, Day
+from bmi.experiments.counting import JudgedBlock, judged_blocks, search_of
+from bmi.experiments.day import Day
+from bmi.experiments.pooling import SharedRigs
 from bmi.loop.tasks import Task
 from bmi.rows import Row
 from bmi.runs.log import read_log
@@ -39,13 +41,19 @@ class SharedConditions(SimulationTables):
 
 
 class DayTables:
-    """Reads the logs of the days' blocks, and makes each table from them."""
+    """Reads the logs of the days' blocks, and makes each table from them.
 
-    def __init__(self, days: Sequence[Day]) -> None:
+    With `keep_all`, the reaches of lapses and those that were struck out count too.
+    """
+
+    def __init__(self, days: Sequence[Day], keep_all: bool = False) -> None:
         self.days = days
-        self.names = distinct_names([day.folder.resolve().name for day in days])
-        if len({(day.record["started"], day.seed) for day in days}) < len(days):
-            raise InputError("One day is named twice, and would count as two. Name each once.")
+        self.names = names_of(days)
+        self._keep_all = keep_all
+        rigs_by_day = [[block.condition.rig for block in day.blocks] for day in days]
+        self.rigs = SharedRigs(rigs_by_day, self.names)
+        # For each condition that has any, why each reach is left out, and how long it took.
+        self.left_out: dict[Condition, list[tuple[str, float]]] = {}
         self.rules = _shared_rules(days)
         # A row for each block, and for each reach, that counts.
         self.blocks: list[Row] = []
@@ -109,10 +117,10 @@ class DayTables:
     @cached_property
     def search(self) -> Row | None:
         """The verdict of a search, where a single day that searched is reported on."""
-        if len(self.days) > 1 or not self.blocks:
+        if len(self.days) > 1 or not self.reaches:
             return None
         day = self.days[0]
-        return day.search().verdict() if day.record["search_leads_s"] else None
+        return search_of(day, self._keep_all).verdict() if day.record["search_leads_s"] else None
 
     @cached_property
     def recommendations(self) -> list[Row]:
@@ -139,20 +147,25 @@ class DayTables:
 
     def _read_day(self, day: Day, name: str) -> DaysBlocks:
         joined: DaysBlocks = {}
-        for record in day.blocks:
-            if record.skipped:
-                continue
-            block = self._read_block(day, name, record)
-            earlier = joined.get(record.condition)
-            joined[record.condition] = _join(earlier, block) if earlier else block
+        for judged in judged_blocks(day, self._keep_all):
+            rig = self.rigs.standing_for(judged.record.condition.rig, name)
+            condition = Condition(rig, judged.record.lead_s)
+            for trial, why in zip(judged.trials, judged.left_out, strict=True):
+                if why:
+                    self.left_out.setdefault(condition, []).append((why, trial["time_to_target_s"]))
+            block = self._read_block(day, name, judged)
+            if block.rows:
+                earlier = joined.get(condition)
+                joined[condition] = _join(earlier, block) if earlier else block
         return joined
 
-    def _read_block(self, day: Day, name: str, record: BlockRecord) -> Block:
+    def _read_block(self, day: Day, name: str, judged: JudgedBlock) -> Block:
         """Read a block's log, and add its rows to the tables of blocks and reaches."""
+        record = judged.record
         log = read_log(day.folder / record.log)
         self.simulated |= log.settings["simulated"]
         self.open_loop |= not log.settings["closed_loop"]
-        trials = log.scored[: record.reaches]
+        trials = judged.counted
         reaches = [{key: trial[key] for key in _REACH_COLUMNS} for trial in trials]
         identity = {"day": name, "order": record.order, **record.condition.columns()}
         self.reaches += [identity | reach for reach in reaches]
@@ -163,6 +176,7 @@ class DayTables:
             **identity,
             **Tally(reaches).summary(),
             "reaches_unscored": finished - len(log.scored),
+            "reaches_left_out": len(judged.trials) - len(trials),
             "spikes_late": loop_health["spikes_late"],
             "deadline_misses": loop_health["deadline_misses"],
             "log": record.log,
@@ -173,6 +187,10 @@ class DayTables:
             samples=[log.reach(trial) for trial in trials[:DRAWN_REACHES]],
             diverged=bool(log.steps["diverged"].any()),
         )
+
+
+def names_of(days: Sequence[Day]) -> list[str]:
+    return distinct_names([day.folder.resolve().name for day in days])
 
 
 def _shared_rules(days: Sequence[Day]) -> Rules:

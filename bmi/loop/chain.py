@@ -50,15 +50,21 @@ class DelayChain:
     previews as its commands, and needs their `leads_s`. `seed` is for a link's jitter and loss.
     """
 
-    # A chain that ends in a real device sets these three: the device's name, ...
+    # A chain that ends in a real device sets these five: the device's name, ...
     device: str | None = None
     # ... a message while something is wrong with it, ...
     fault = ""
+    # ... the name of its state, and whether that lets the subject move it freely, ...
+    device_state = ""
+    is_following = True
     # ... and how late the ticks of a `Motion` are, since a device's future cannot be simulated.
     ticks_ago = 0
 
     # The delay before the decoder: that of the filter which made features from voltage.
     input_s = 0.0
+    # False while the spikes are missing. A simulated arm then settles at the last command, and a
+    # device stops where it is.
+    has_input = True
 
     def __init__(
         self,

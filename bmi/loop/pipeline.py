@@ -223,7 +223,8 @@ class Pipeline:
         else:
             self.conditioned = self._condition(checked[None])[0]
         self._preview_m: Floats = self._stream.step(self.conditioned)
-        return self.hold()
+        self.chain.has_input = True
+        return self._move()
 
     def hold(self) -> Step:
         """Pass a bin whose spikes are missing. The last preview stands, and the arm settles there.
@@ -233,27 +234,8 @@ class Pipeline:
         Step
             The same as from `step`.
         """
-        preview_m = planar(self._preview_m)
-        command_m = self._lead_weights() @ preview_m
-        if self._auto_lead is not None:
-            if self._extrapolator is not None:
-                further_s = self._auto_lead.lead_s - self._leads_s[0]
-                command_m = self._extrapolator.step(command_m, further_s)
-                preview_m = command_m[None]
-            self._auto_lead.update(command_m, self.chain.cursor_now(self._cursor_m))
-
-        sent_m = command_m if self.chain.takes_a_lead else preview_m
-        if self._pull is not None:
-            sent_m = sent_m + self._pull.share * (self._pull.target_m - sent_m)
-        motion = self.chain.advance(sent_m[None])
-        self._cursor_m: Floats = motion.cursor_m[-1]
-        return Step(
-            preview_m=self._preview_m,
-            command_m=command_m,
-            angles_rad=motion.angles_rad,
-            arm_m=motion.arm_m,
-            cursor_m=motion.cursor_m,
-        )
+        self.chain.has_input = False
+        return self._move()
 
     def prepare(self) -> None:
         """Do in advance what the next step can know already.
@@ -280,7 +262,7 @@ class Pipeline:
         self.forget_spikes()
         middle_m = self.decoder.workspace_m.mean(axis=0)
         self._preview_m = np.tile(middle_m, (len(self._leads_s), 1))
-        self._cursor_m = self.chain.placement.centre_m
+        self._cursor_m: Floats = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
         if self._auto_lead is not None:
             self._auto_lead = self._new_auto_lead()
@@ -317,6 +299,31 @@ class Pipeline:
             self._stream.correction.retune(model.correction)
         else:
             self._stream = CorrectedStream(self._stream, model.correction.stream())
+
+    def _move(self) -> Step:
+        """Take the command from the latest preview, and move the rig through one bin."""
+        preview_m = planar(self._preview_m)
+        command_m = self._lead_weights() @ preview_m
+        if self._auto_lead is not None:
+            if self._extrapolator is not None:
+                further_s = self._auto_lead.lead_s - self._leads_s[0]
+                command_m = self._extrapolator.step(command_m, further_s)
+                preview_m = command_m[None]
+            if self.chain.is_following:  # A device that is held back would seem very late.
+                self._auto_lead.update(command_m, self.chain.cursor_now(self._cursor_m))
+
+        sent_m = command_m if self.chain.takes_a_lead else preview_m
+        if self._pull is not None:
+            sent_m = sent_m + self._pull.share * (self._pull.target_m - sent_m)
+        motion = self.chain.advance(sent_m[None])
+        self._cursor_m = motion.cursor_m[-1]
+        return Step(
+            preview_m=self._preview_m,
+            command_m=command_m,
+            angles_rad=motion.angles_rad,
+            arm_m=motion.arm_m,
+            cursor_m=motion.cursor_m,
+        )
 
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
         """Build the simulated rig. A pipeline to a real device overrides this."""

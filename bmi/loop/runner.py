@@ -24,6 +24,10 @@ from task.metrics import Tally
 _ROUNDING_STEPS = 1e-9
 # A run's length is reported to the microsecond, without the rounding error of steps × bin width.
 _SECONDS_DECIMALS = 6
+# A reach is scored through a hiccup, and not through a longer loss of control.
+_PATIENCE_S = 0.5
+# Nobody reacts to a target sooner, so a reach with less control than this says nothing.
+_REACTION_S = 0.2
 
 
 class Frame(NamedTuple):
@@ -45,12 +49,14 @@ class Frame(NamedTuple):
     targets_m: Floats | None = None
     # The share of the way to the target by which the command was pulled.
     assistance: float = 0.0
-    # Whether the task's clock stood still, on request or because input was lost for too long.
+    # Whether the task's clock stood still, on request or because control was lost for too long.
     paused: bool = False
     # How long the spikes or the device have been lost, or 0.
     stalled_s: float = 0.0
     # What is wrong with the device, if anything.
     fault: str = ""
+    # The name of the device's state, or "" without a device.
+    device_state: str = ""
 
     @property
     def alert(self) -> str:
@@ -75,8 +81,8 @@ class Runner:
         self.watchers: list[Callable[[Frame], None]] = []
         self.assistance: Assistance | None = None
         self.paused = False
-        # The task also pauses once the input has been lost for longer than this.
-        self.patience_s = math.inf
+        # Whether spikes are of no use without the device's position, as in an observation.
+        self.needs_feedback = False
 
         # Totals over the run so far.
         self.steps = 0
@@ -87,6 +93,9 @@ class Runner:
         self._bin_s = pipeline.decoder.bin_s
         self._was_paused = False
         self._stalled_s = 0.0
+        # How long the subject has now been without control, and has had it in the present reach.
+        self._uncontrolled_s = 0.0
+        self._controlled_in_reach_s = 0.0
         self._posted: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopped = threading.Event()
 
@@ -138,16 +147,12 @@ class Runner:
     def _step(self, spike_bin: Bin) -> Frame:
         started_s = time.perf_counter()
         pipeline = self.pipeline
-        fault = pipeline.chain.fault
-        if spike_bin.counts is None or fault:
-            self._stalled_s += self._bin_s
-        else:
-            self._stalled_s = 0.0
-
+        chain = pipeline.chain
+        has_spikes = spike_bin.counts is not None
         # Another thread may set this at any time, so it is read once.
         pause_requested = self.paused
-        spike_bin = self._with_pause(spike_bin, pause_requested)
-        task_paused = pause_requested or self._stalled_s > self.patience_s
+        lacks_feedback = self.needs_feedback and bool(chain.fault)
+        spike_bin = self._with_pause(spike_bin, pause_requested or lacks_feedback)
 
         assistance = self._assist(spike_bin)
         step = self._move(spike_bin)
@@ -156,9 +161,12 @@ class Runner:
         spikes = self._spike_count(spike_bin)
         self.health.add(spikes, spike_bin.late, spike_bin.unknown, timing, spike_bin.lost)
 
+        self._time_control(has_spikes, pause_requested)
+        task_paused = pause_requested
         play = None
         targets_m = None
         if self.game is not None:
+            task_paused = pause_requested or self._control_is_lost()
             play = self._play(self.game, step, paused=task_paused, assisted=assistance > 0)
             targets = [status.target for status in play.ticks]
             targets_m = self.game.places_m.take(targets, axis=0)
@@ -178,8 +186,31 @@ class Runner:
             assistance=assistance,
             paused=task_paused,
             stalled_s=self._stalled_s,
-            fault=fault,
+            fault=chain.fault,
+            device_state=chain.device_state,
         )
+
+    def _time_control(self, has_spikes: bool, pause_requested: bool) -> None:
+        chain = self.pipeline.chain
+        if has_spikes and not chain.fault:
+            self._stalled_s = 0.0
+        elif not (pause_requested and self._stalled_s):
+            # A run gives up after a long stall, so a pause stops this clock while it is mended.
+            self._stalled_s += self._bin_s
+
+        if self._stalled_s == 0 and chain.is_following:
+            self._uncontrolled_s = 0.0
+            self._controlled_in_reach_s += self._bin_s
+        else:
+            self._uncontrolled_s += self._bin_s
+
+    def _control_is_lost(self) -> bool:
+        """Whether the present reach can no longer be a fair measure of the subject."""
+        if self._uncontrolled_s == 0:
+            return False
+        has_hardly_begun = self._controlled_in_reach_s < _REACTION_S
+        has_fault = bool(self.pipeline.chain.fault)
+        return has_hardly_begun or has_fault or self._uncontrolled_s > _PATIENCE_S
 
     def _with_pause(self, spike_bin: Bin, paused: bool) -> Bin:
         """Drop the spikes of a pause, and mark the first bin after it as following a gap."""
@@ -222,6 +253,7 @@ class Runner:
             return game.wait(len(step.cursor_m))
         play = game.advance(step.cursor_m, interrupted=self._stalled_s > 0, assisted=assisted)
         for reach in play.finished:
+            self._controlled_in_reach_s = 0.0
             if reach.scored:
                 self.tally.add(reach.row())
             else:

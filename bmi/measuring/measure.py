@@ -4,9 +4,11 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from arm.checks import LONGEST_DELAY_S
 from bmi.devices.guard import DeviceGuard
 from bmi.devices.interface import Device, Limits
-from bmi.devices.kinds import uses_lsl
+from bmi.devices.kinds import closing_device, uses_lsl
+from bmi.interrupts import unwinding_on_interrupt
 from bmi.measuring.findings import examine
 from bmi.measuring.logs import read_signals
 from bmi.measuring.probe import probe_device
@@ -92,7 +94,7 @@ def measure(
     ------
     InputError
         If the series cannot be read or paired, if the response comes before the command, or if
-        the movement is not confirmed, is interrupted or loses the device.
+        the movement is not confirmed, is interrupted, or shows a fault of the device.
 
     Examples
     --------
@@ -109,27 +111,32 @@ def measure(
     >>> round(rig["delay_ms"]), bool(rig["reliable"])
     (120, True)
     """
-    check_results_folder(out, "measure", [RIG_FILE_NAME])
-    if file is not None and device is None:
-        signals = read_signals(Path(file), command, response, reading or Reading())
-    elif device is not None and file is None:
-        _check_probe(seconds, confirm)
-        if uses_lsl(device):
-            tell(settle_scope(lsl_network))
-        limits = limits or Limits()
-        with closing(DeviceGuard(device, limits, wait_s)) as guard:
-            signals = probe_device(
-                guard,
-                seconds=seconds,
-                speed_limit_m_per_s=limits.speed_m_per_s,
-                confirm=confirm if callable(confirm) else _always_yes,
-                progress=progress,
+    with closing_device(device) as device:
+        check_results_folder(out, "measure", [RIG_FILE_NAME])
+        if file is not None and device is None:
+            signals = read_signals(Path(file), command, response, reading or Reading())
+        elif device is not None and file is None:
+            _check_probe(seconds, confirm)
+            if uses_lsl(device):
+                tell(settle_scope(lsl_network))
+            limits = limits or Limits()
+            # The delay is what is to be found out, so any is allowed for.
+            with (
+                unwinding_on_interrupt(),
+                closing(DeviceGuard(device, limits, wait_s, LONGEST_DELAY_S)) as guard,
+            ):
+                signals = probe_device(
+                    guard,
+                    seconds=seconds,
+                    speed_limit_m_per_s=limits.speed_m_per_s,
+                    confirm=confirm if callable(confirm) else _always_yes,
+                    progress=progress,
+                )
+        else:
+            file_argument = either(command_line="FILE", python="file")
+            raise InputError(
+                f"Name either a {file_argument} to measure from, or a {option('device')} to move."
             )
-    else:
-        file_argument = either(command_line="FILE", python="file")
-        raise InputError(
-            f"Name either a {file_argument} to measure from, or a {option('device')} to move."
-        )
 
     progress("Fitting", _PROGRESS_AT_FITTING)
     report = measurement_report(examine(signals))

@@ -1,18 +1,20 @@
 """Moves a device along a small, smooth path that shows its delay, and logs what it does."""
 
-import threading
 import time
 from collections.abc import Callable
 
 import numpy as np
 
+from bmi.devices.following import FROZEN, is_frozen, wrong_wiring
 from bmi.devices.guard import DeviceGuard
+from bmi.devices.machine import State
 from bmi.interrupts import stop_on_interrupt
 from bmi.measuring.signals import Signals, paired
 from bmi.notices import Progress
 from data.arrays import Floats
 from data.errors import InputError
 from data.naming import either
+from data.streams.lsl.watching import Trail
 from data.streams.pacing import frozen_heap, sleep_until
 from data.synthetic.movements import minimum_jerk
 
@@ -26,6 +28,8 @@ _RAMP_S = 1.5
 _AMPLITUDE_M = 0.02
 # It stays this far under the speed limit, so that the guard never has to alter a command.
 _SPEED_LIMIT_SHARE = 0.9
+# Wrong axes are looked for at delays up to this. Half the slowest period on, a sine looks mirrored.
+_LONGEST_SOUGHT_DELAY_S = 1.5
 
 # Each axis moves in a sum of sines. No two share a period, so no delay looks like another.
 _FREQUENCIES_HZ = np.array(
@@ -51,7 +55,7 @@ def probe_device(
     narrowest_side_m = float((highest_m - lowest_m).min())
     amplitude_m = min(_AMPLITUDE_M, narrowest_side_m / 2)
     # A device near an edge of its workspace is first brought inwards, to make room.
-    centre_m = np.clip(guard.sent_m, lowest_m + amplitude_m, highest_m - amplitude_m)
+    centre_m = np.clip(guard.position_m, lowest_m + amplitude_m, highest_m - amplitude_m)
 
     centre_x_cm, centre_y_cm = 100 * centre_m
     question = (
@@ -65,9 +69,10 @@ def probe_device(
         )
         raise InputError(f"The device was not moved. {remedy}")
 
-    guard.bring_to(centre_m)
     path_m = centre_m + probe_path(seconds, amplitude_m, speed_limit_m_per_s)
-    return _follow_and_log(guard, path_m, progress)
+    with stop_on_interrupt(guard.stop), frozen_heap():
+        guard.bring_to(centre_m)
+        return _follow_and_log(guard, path_m, progress)
 
 
 def probe_path(seconds: float, amplitude_m: float, speed_limit_m_per_s: float) -> Floats:
@@ -96,23 +101,20 @@ def _follow_and_log(guard: DeviceGuard, path_m: Floats, progress: Progress) -> S
     readings: list[list[float]] = []
     guard.readings = readings
 
-    interrupted = threading.Event()
-    with stop_on_interrupt(interrupted.set), frozen_heap():
-        for step, position_m in enumerate(path_m):
-            if interrupted.is_set():
-                raise _cut_short_error("was stopped", step)
-            if guard.is_lost:
-                raise _cut_short_error("lost the device's position", step)
-            guard.move(position_m, _STEP_S)
-            now_s = time.perf_counter()
-            sent_times_s.append(now_s)
-            sent_m.append(guard.sent_m.copy())
-            progress("Moving the device; Ctrl-C stops", step / len(path_m))
-            # A late step is not made up for, as that would break the speed limit.
-            sleep_until(now_s + _STEP_S)
+    for step, position_m in enumerate(path_m):
+        command_m = guard.move(position_m, _STEP_S)
+        if command_m is None:
+            raise _cut_short_error(guard, step)
+        now_s = time.perf_counter()
+        sent_times_s.append(now_s)
+        sent_m.append(command_m)
+        progress("Moving the device; Ctrl-C stops", step / len(path_m))
+        # A late step is not made up for, as that would break the speed limit.
+        sleep_until(now_s + _STEP_S)
 
     # The list is copied first, since the guard's thread goes on appending to it.
     heard = np.array(readings.copy())
+    _check_response(guard, np.array(sent_times_s), np.array(sent_m), heard)
     return paired(
         guard.name,
         command=(_middles_of_holds_s(np.array(sent_times_s)), np.array(sent_m)),
@@ -120,10 +122,29 @@ def _follow_and_log(guard: DeviceGuard, path_m: Floats, progress: Progress) -> S
     )
 
 
-def _cut_short_error(cause: str, step: int) -> InputError:
-    return InputError(
-        f"The probe {cause} after {step * _STEP_S:.1f} s. The command holds. Measure again."
+def _cut_short_error(guard: DeviceGuard, step: int) -> InputError:
+    if guard.state is State.STOPPED:
+        cause = "It was stopped."
+    else:
+        cause = guard.trouble or "This computer stalled, or the device was moved."
+    return InputError(f"The probe ended after {step * _STEP_S:.1f} s. {cause} Measure again.")
+
+
+def _check_response(guard: DeviceGuard, sent_s: Floats, sent_m: Floats, heard: Floats) -> None:
+    """A probe is too small for most faults to be a following error, so they are sought after it."""
+    if is_frozen(sent_m, heard[:, 1:]):
+        raise InputError(f"{guard.name} did not follow the probe. {FROZEN}")
+    commands = Trail()
+    commands.add(sent_s, sent_m)
+    wiring = wrong_wiring(
+        commands,
+        times_s=heard[:, 0],
+        positions_m=heard[:, 1:],
+        longest_delay_s=_LONGEST_SOUGHT_DELAY_S,
+        centre_m=guard.centre_m,
     )
+    if wiring:
+        raise InputError(f"{guard.name} did not follow the probe. {wiring}")
 
 
 def _middles_of_holds_s(sent_times_s: Floats) -> Floats:

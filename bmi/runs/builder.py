@@ -1,14 +1,16 @@
 """The one way to put a run together: from typed settings to an open session."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from bmi.devices import kinds as device_kinds
 from bmi.devices.guard import DeviceGuard
+from bmi.devices.interface import Device
 from bmi.devices.pipeline import pipeline_to
+from bmi.interrupts import unwinding_on_interrupt
 from bmi.loop.pipeline import Pipeline
 from bmi.notices import Progress, silent, tell
 from bmi.runs.broadcast import Broadcast
@@ -25,12 +27,18 @@ from data.streams.lsl.library import settle_scope
 from data.streams.source import SpikeSource
 
 
-def closing_own(source: SpikeSource | str) -> AbstractContextManager[object]:
-    """Close a user's own source after the block.
+@contextmanager
+def closing_own(
+    source: SpikeSource | str, device: Device | str | None = None
+) -> Iterator[Device | str | None]:
+    """Close a user's own source and device after the block. It yields the device to use.
 
-    A command enters this first, so that the source is closed even if a setting is refused.
+    A command enters this first, so that they are closed even if a setting is refused.
     """
-    return nullcontext() if isinstance(source, str) else closing(source)
+    with ExitStack() as stack:
+        if not isinstance(source, str):
+            stack.enter_context(closing(source))
+        yield stack.enter_context(device_kinds.closing_device(device))
 
 
 @contextmanager
@@ -51,7 +59,13 @@ def open_session(
     with ExitStack() as stack:
         guard = None
         if settings.device is not None:
-            guard = DeviceGuard(settings.device, settings.limits, settings.listening.wait_s)
+            stack.enter_context(unwinding_on_interrupt())
+            guard = DeviceGuard(
+                settings.device,
+                settings.limits,
+                wait_s=settings.listening.wait_s,
+                delay_s=settings.measured_delay_s,
+            )
             stack.enter_context(closing(guard))
             _check_device(guard, settings, control)
 
@@ -76,6 +90,8 @@ def open_session(
             stack.enter_context(closing(source.stream))
         if settings.window:
             require_display()
+        if guard:  # Closing the source may take a while, and the device must not wait for that.
+            stack.callback(guard.stop)
 
         yield Session(
             settings=settings,
@@ -139,15 +155,15 @@ def _array_to_observe(settings: SessionSettings, control: Observing) -> Electrod
 def _script_to_observe(
     settings: SessionSettings, control: Observing, array: ElectrodeArray, guard: DeviceGuard | None
 ) -> ScriptedCursor:
-    path_m = None
+    stretches_m = None
     if control.movements:
-        path_m = read_movements(control.movements, settings.reading, array.bin_s)
+        stretches_m = read_movements(control.movements, settings.reading, array.bin_s)
     return scripted_cursor(
         array,
         settings.task,
         seed=control.seed,
         guard=guard,
-        path_m=path_m,
+        stretches_m=stretches_m,
         workspace_m=control.decoder.workspace_m if control.decoder else None,
     )
 
@@ -162,6 +178,7 @@ def _source_request(
         has_window=settings.window is not None,
         reading=settings.reading,
         changes=settings.changes,
+        lapses=settings.lapses,
         listening=settings.listening,
         observation=observation,
         adapt_s=settings.adapt_s,

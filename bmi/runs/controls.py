@@ -7,9 +7,13 @@ from functools import partial
 import numpy as np
 
 from arm.checks import LONGEST_DELAY_S
+from bmi.devices.guard import DeviceGuard
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Runner
+from bmi.notices import tell
 
+# What one press of a key strikes out: about the time that it takes to notice a bad spell.
+STRUCK_S = 30.0
 # One usual bin, which is also the usual step between leads.
 _DELAY_STEP_S = 0.05
 # Keeps a sum of delays from rounding to just over the longest.
@@ -42,50 +46,79 @@ _ADJUSTMENTS: dict[str, Callable[[Pipeline], None]] = {
 
 
 class OperatorControls:
-    """Holds what the operator has asked for, and passes it on to the run that is under way.
+    """Holds what the operator has asked for, and passes it on to the device and the present run.
 
-    With `blind`, a run can be skipped but its lead and delay cannot be changed. Otherwise it is
-    the other way round.
+    With `blind`, the lead and the delay cannot be changed.
     """
 
-    def __init__(self, blind: bool) -> None:
+    def __init__(self, blind: bool, guard: DeviceGuard | None = None) -> None:
         # Stopping and pausing outlast a run, and skipping does not.
         self.stopped = threading.Event()
         self.paused = False
         self.skipped = False
+        # It takes the seconds to strike out, and is set while a block of an experiment runs.
+        self.on_strike: Callable[[float], None] | None = None
         self._blind = blind
+        self._guard = guard
         self._runner: Runner | None = None
+        self._can_skip = False
 
-    def attach(self, runner: Runner) -> None:
+    def attach(self, runner: Runner, can_skip: bool) -> None:
         """Take over a new run, and apply what was asked for since the last."""
         self.skipped = False
+        self._can_skip = can_skip
         self._runner = runner
-        self._update(runner)
+        self._update()
 
     def act(self, action: str) -> None:
-        """Do what a key asks for. Any thread may call this."""
+        """Do what a key asks for. Any thread may call this, and a signal's handler may quit."""
         if action == "quit":
             self.stopped.set()
-        elif action == "skip" and self._blind:
-            self.skipped = True
         elif action == "pause":
             self.paused = not self.paused
+        elif action == "hold":
+            self.paused = True
         elif action == "continue":
             self.paused = False
+        elif action == "skip":
+            self._skip()
+        elif action == "strike":
+            self.strike(STRUCK_S)
+        elif action == "reset" and self._guard:
+            self._guard.reset_fault()
+        self._update()
 
         runner = self._runner
-        if runner is None:
-            return
-        self._update(runner)
-        if action in _ADJUSTMENTS and not self._blind:
+        if runner and action in _ADJUSTMENTS and not self._blind:
             runner.post(partial(_ADJUSTMENTS[action], runner.pipeline))
+
+    def strike(self, seconds: float) -> None:
+        """Strike the last `seconds` out of the block that is under way."""
+        on_strike = self.on_strike
+        if on_strike and self._runner:
+            self._runner.post(partial(on_strike, seconds))
+        elif self._blind:
+            tell(["No block is under way. Afterwards, `bmi strike` strikes out any spell."])
 
     @property
     def ended_run(self) -> bool:
         """Whether the operator has stopped the session, or skipped the latest run."""
         return self.stopped.is_set() or self.skipped
 
-    def _update(self, runner: Runner) -> None:
-        runner.paused = self.paused
-        if self.ended_run:
-            runner.stop()
+    def _skip(self) -> None:
+        if self._can_skip:
+            self.skipped = True
+        elif self._blind:
+            tell(["Only a block or the practice can be skipped. Stopping keeps what has been run."])
+
+    def _update(self) -> None:
+        # The device comes first, and is told directly, since the loop may be busy or not running.
+        if self._guard:
+            self._guard.pause(self.paused)
+            if self.stopped.is_set():
+                self._guard.stop()
+        runner = self._runner
+        if runner:
+            runner.paused = self.paused
+            if self.ended_run:
+                runner.stop()

@@ -17,12 +17,16 @@ from data.readers.options import Reading
 
 
 class _Resampled(NamedTuple):
-    positions: Floats
+    # The positions of each stretch without a gap.
+    stretches: list[Floats]
     in_pixels: bool
 
 
-def read_movements(file: Path, reading: Reading, bin_s: float) -> Floats:
-    """A position for each bin, (bins, 2), centred on the origin. The file needs no spikes."""
+def read_movements(file: Path, reading: Reading, bin_s: float) -> list[Floats]:
+    """The (bins, 2) positions of each stretch without a gap, all centred on the origin.
+
+    The file needs no spikes.
+    """
     try:
         resampled = _on_its_own_clock(file, reading, bin_s)
     except InputError:
@@ -31,21 +35,25 @@ def read_movements(file: Path, reading: Reading, bin_s: float) -> Floats:
         raise InputError(
             f"The movements of {file.name} are in pixels. Give {option('pixels_per_cm')}."
         )
-    path_m = planar(resampled.positions)
+    stretches_m = [planar(stretch) for stretch in resampled.stretches if len(stretch)]
+    path_m = np.concatenate(stretches_m)
     centre_m = (path_m.min(axis=0) + path_m.max(axis=0)) / 2
-    return np.asarray(path_m - centre_m)
+    return [stretch_m - centre_m for stretch_m in stretches_m]
 
 
 def _on_its_own_clock(file: Path, reading: Reading, bin_s: float) -> _Resampled:
     series = read_path(file, reading.position, reading, option("position"))
     track, _, scale = metric_track(series, None, reading, file.name, notes=[], warnings=[])
     times_s = [np.arange(start_s, stop_s, bin_s) for start_s, stop_s in track.spans_s(bin_s)]
-    return _Resampled(track.at(np.concatenate(times_s)), in_pixels=scale is None)
+    return _Resampled([track.at(span_s) for span_s in times_s], in_pixels=scale is None)
 
 
 def _on_the_clock_of_its_spikes(file: Path, reading: Reading, bin_s: float) -> _Resampled:
     recording = read_recording(file, reading)
-    recorded_s = recording.bin_s * np.arange(float(recording.bin_count))
-    wanted_s = np.arange(0.0, recording.duration_s, bin_s)
-    positions = interpolate(wanted_s, recorded_s, recording.position_m)
-    return _Resampled(positions, in_pixels=recording.in_pixels)
+    stretches = []
+    for segment in recording.segments:
+        bins = len(segment.position_m)
+        recorded_s = recording.bin_s * np.arange(float(bins))
+        wanted_s = np.arange(0.0, bins * recording.bin_s, bin_s)
+        stretches.append(interpolate(wanted_s, recorded_s, segment.position_m))
+    return _Resampled(stretches, in_pixels=recording.in_pixels)

@@ -1,12 +1,13 @@
 """A decoder that meets a new day: adapting it as a run starts, or noticing that it has not been."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
-from bmi.notices import Progress, tell
+from bmi.notices import Progress, later, tell
 from bmi.runs.reporter import ProgressReporter
 from bmi.runs.script import scripted_cursor
 from bmi.runs.session import Session
@@ -33,6 +34,9 @@ def adapt_session(session: Session, kind: str, progress: Progress) -> None:
     recording = session.source.adaptation_data
     if recording is None:
         recording = _observe(session, progress)
+    if recording is None:
+        tell(["The observation was cut short, so the decoder was not adapted."])
+        return
     session.pipeline.swap(adapted(session.pipeline.decoder, recording, kind))
 
 
@@ -45,8 +49,8 @@ def adapted(decoder: Decoder, recording: Recording, kind: str) -> Decoder:
     return carried_over
 
 
-def _observe(session: Session, progress: Progress) -> Recording:
-    """Have the subject watch the cursor play the task. This is not logged."""
+def _observe(session: Session, progress: Progress) -> Recording | None:
+    """Have the subject watch the cursor play the task, unlogged. None if the session ends first."""
     settings = session.settings
     decoder = session.pipeline.decoder
     script = scripted_cursor(
@@ -62,11 +66,14 @@ def _observe(session: Session, progress: Progress) -> Recording:
         seconds=settings.adapt_s,
         seed=settings.seed,
         observation=True,
+        name="Observation",
         game=script.game,
     )
     collector = _Collector(script.pipeline)
     reporter = ProgressReporter(progress, settings.adapt_s, quiet=False)
     session.play(script.pipeline, source, run, watchers=[collector.watch, reporter.watch])
+    if session.controls.stopped.is_set() or session.device_fault:
+        return None
     return collector.recording(source.name)
 
 
@@ -113,22 +120,23 @@ class DriftWatch:
         self._decoder = decoder
         self._check_bins = [round(time_s / decoder.bin_s) for time_s in _DRIFT_CHECKS_S]
         self._counts: list[Numbers] = []
-        self._has_warned = False
+        # What was warned of, or an empty string.
+        self.finding = ""
 
     def watch(self, frame: Frame) -> None:
-        if self._has_warned or frame.bin.counts is None:
+        if self.finding or frame.bin.counts is None:
             return
         self._counts.append(np.array(frame.bin.counts))
         if len(self._counts) in self._check_bins:
-            self._check()
+            later(partial(self._check, self._counts.copy()))
         if len(self._counts) >= self._check_bins[-1]:
             self._counts = []
 
-    def _check(self) -> None:
-        drift = self._decoder.drift(np.array(self._counts))
+    def _check(self, counts: list[Numbers]) -> None:
+        drift = self._decoder.drift(np.array(counts))
         many = max(_MANY_CHANNELS, _MANY_CHANNELS_SHARE * drift.channels)
         many_differ = len(drift.dead) + len(drift.changed) >= many
-        is_sure = len(self._counts) * self._decoder.bin_s >= _SURE_OF_ONE_CHANNEL_S
+        is_sure = len(counts) * self._decoder.bin_s >= _SURE_OF_ONE_CHANNEL_S
         if many_differ or drift.is_far or (is_sure and drift.dead):
-            self._has_warned = True
+            self.finding = drift.finding
             tell(doubts=[drift.warning])

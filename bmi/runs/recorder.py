@@ -1,7 +1,7 @@
 """Logs a run's frames as they come."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -180,9 +180,16 @@ def check_log(path: Path, replace: bool) -> None:
 
 @contextmanager
 def logging_to(
-    path: Path, runner: Runner, description: Row, population: Population | None
+    path: Path,
+    runner: Runner,
+    description: Row,
+    population: Population | None,
+    once_safe: Callable[[], None] | None = None,
 ) -> Iterator[None]:
-    """Log what the runner does in the block. However the block ends, what was run is kept."""
+    """Log what the runner does in the block. However the block ends, what was run is kept.
+
+    `once_safe` is called when the journal holds the whole run, before it is turned into NWB.
+    """
     journal = journal_of(path)
     recorder = Recorder(journal, runner, description, population)
     runner.watchers.append(recorder.watch)
@@ -195,8 +202,12 @@ def logging_to(
             cause = recorder.journal.error.strerror
             raise InputError(f"The run stopped, as its log cannot grow: {cause}. {remedy}")
         try:
+            if once_safe:
+                once_safe()
             if runner.steps:
                 journal_to_nwb(journal, path)
         except InputError as failure:
-            raise InputError(f"{failure} The run is safe. {remedy}") from failure
+            raise InputError(
+                f"{failure} The run is safe: `bmi recover {journal}` saves it."
+            ) from failure
         discard(journal)

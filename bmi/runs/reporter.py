@@ -11,7 +11,7 @@ DRAWN_REACHES = 8
 class ProgressReporter:
     """Reports progress and alerts, and keeps the first few reaches for a report.
 
-    A `quiet` one ends the display of progress, as when a window shows the run.
+    A `quiet` one names no activity, as when a window shows the run.
     """
 
     def __init__(self, progress: Progress, seconds: float, quiet: bool) -> None:

@@ -154,7 +154,7 @@ def run(
     >>> summary["steps"], summary["lead_ms"], summary["hits"] > 0
     (200, 100, True)
     """
-    with closing_own(source):
+    with closing_own(source, device) as device:
         _check_duration(source, seconds, paced)
         adaptation = None if adapt == "none" else adapt
         if adaptation:
@@ -179,6 +179,7 @@ def run(
             adapt_s=adapt_s if adaptation else 0.0,
             device=device,
             limits=limits or Limits(),
+            rigs=[rig or Rig()],
             outlet=outlet,
             lsl_network=lsl_network,
         )
@@ -198,6 +199,8 @@ def run(
             advice = _advice_keys(pipeline, lead_s)
             tell(session.notes, _warnings(session, lead_s))
             reporter = ProgressReporter(progress, seconds, quiet=window)
+            if window:
+                progress("", 0.0)  # The window shows the run from here on.
             try:
                 summary = session.conduct(
                     lambda: _adapt_and_play(session, run_settings, adaptation, reporter, progress)
@@ -206,6 +209,8 @@ def run(
                 if save_decoder and pipeline.decoder is not decoder:
                     store.save_decoder(pipeline.decoder, save_decoder)
 
+    if summary.get("device_fault"):
+        tell(doubts=[f"The run ended with a fault. {summary['device_fault']}"])
     if summary.get("recalibration_error"):
         tell(doubts=[f"Recalibration stopped early: {summary['recalibration_error']}"])
     return Run(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmi.devices.machine import State
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats, Numbers
@@ -175,9 +176,15 @@ def _intended_position(frame: Frame, share_of_bin: float) -> Floats | None:
 
 
 def _alert(frame: Frame) -> str:
-    if frame.paused and not frame.alert:
-        return "Paused. Space goes on."
-    return frame.alert
+    if frame.device_state == State.FAULT.value:
+        return f"{frame.alert} R goes on."
+    if frame.alert or not frame.paused:
+        return frame.alert
+    if frame.bin.counts is not None:  # So the pause is not the operator's.
+        return "The device is moving into place."
+    if frame.stalled_s > 0:
+        return "Paused until the spikes are back."
+    return "Paused. Space goes on."
 
 
 def _duration(seconds: float) -> str:

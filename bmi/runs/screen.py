@@ -14,10 +14,12 @@ from bmi.loop.placement import Placement
 from bmi.loop.runner import Runner
 from bmi.runs.scenes import Scenes
 from data.arrays import Floats
+from data.errors import InputError
+from data.naming import option
 from data.streams.pacing import sleep_until
 from task.rules import Rules
 from task.scene import DisplayOptions
-from task.view.window import NoDisplayError, Window, open_display
+from task.view.window import NoDisplayError, ScreenTooSmallError, Window, open_display
 
 Outcome = TypeVar("Outcome")
 
@@ -37,10 +39,17 @@ class Screen:
     def __init__(self, placement: Placement, rules: Rules | None, options: DisplayOptions) -> None:
         self.options = options
         in_view_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
+        edges_m = None
         if rules:
             targets_m = rules.places_m + placement.centre_m
             in_view_m = np.vstack([in_view_m, targets_m - rules.width_m, targets_m + rules.width_m])
-        self._window = Window(in_view_m, placement.from_arm(_ARM_SPAN_M), options)
+            edges_m = np.vstack([targets_m - rules.width_m / 2, targets_m + rules.width_m / 2])
+        try:
+            self._window = Window(in_view_m, placement.from_arm(_ARM_SPAN_M), options, edges_m)
+        except ScreenTooSmallError as error:
+            raise InputError(
+                f"{error} Check {option('Task.screen_m')}, or lower {option('Task.distance_m')}."
+            ) from None
         self._scenes: Scenes | None = None
         self._point: Callable[[Floats], None] | None = None
 

@@ -1,6 +1,7 @@
 """The cursor of an observation, which plays by itself in a decoder's place."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import cast
@@ -9,6 +10,7 @@ import numpy as np
 
 from arm.controllers.interface import PAPER_LAG_S
 from bmi.devices.guard import DeviceGuard
+from bmi.devices.machine import GENTLE_M_PER_S, State
 from bmi.devices.pipeline import pipeline_to
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import planar
@@ -61,14 +63,15 @@ def scripted_cursor(
     *,
     seed: int,
     guard: DeviceGuard | None,
-    path_m: Floats | None = None,
+    stretches_m: list[Floats] | None = None,
     workspace_m: Floats | None = None,
 ) -> ScriptedCursor:
-    """A cursor that plays the task, or else `path_m` over and over.
+    """A cursor that plays the task, or else `stretches_m` of movement over and over.
 
     It plays in the middle of `workspace_m`, or without one around the origin.
     """
     script = _Script()
+    path_m = np.concatenate(stretches_m) if stretches_m else None
     decoder = Decoder(
         kind=SCRIPTED_KIND,
         model=cast(Model, script),  # A pipeline asks a model for nothing but its stream.
@@ -89,8 +92,9 @@ def scripted_cursor(
         guard, decoder, rig=Rig(buffer_s=buffer_s), lead_s=0.0, seed=seed, task=task
     )
     centre_m = pipeline.chain.placement.centre_m
-    if path_m is not None:
-        script.path_m = itertools.cycle(path_m + centre_m)
+    if stretches_m:
+        placed_m = [stretch_m + centre_m for stretch_m in stretches_m]
+        script.path_m = _played_on(guard, placed_m, array.bin_s)
         return ScriptedCursor(pipeline, game=None)
 
     order_rng, reach_rng = streams(seed).task.spawn(2)
@@ -112,6 +116,25 @@ def _square_around(task: Task, path_m: Floats | None) -> Floats:
     if path_m is not None:
         half_width_m = max(half_width_m, np.abs(path_m).max())
     return np.outer([-1, 1], [half_width_m, half_width_m])
+
+
+def _played_on(
+    guard: DeviceGuard | None, stretches_m: list[Floats], bin_s: float
+) -> Iterator[Floats]:
+    """The position for each bin, for ever. A device is spared every jump that is not recorded."""
+    if guard is None:
+        yield from itertools.cycle(np.concatenate(stretches_m))
+        return
+    last_m = stretches_m[0][0]
+    for stretch_m in itertools.cycle(stretches_m):
+        bridge_bins = math.ceil(math.dist(last_m, stretch_m[0]) / GENTLE_M_PER_S / bin_s)
+        bridge_m = np.linspace(last_m, stretch_m[0], bridge_bins + 1)[1:-1]
+        for position_m in itertools.chain(bridge_m, stretch_m):
+            yield position_m
+            # The movement waits for a device that is starting, or that has been held.
+            while guard.state is not State.FOLLOWING:
+                yield position_m
+        last_m = stretch_m[-1]
 
 
 def _reaches(

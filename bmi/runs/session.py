@@ -16,11 +16,13 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Frame, Runner
 from bmi.loop.tasks import Task
+from bmi.notices import without_waiting
 from bmi.runs.broadcast import Broadcast
 from bmi.runs.controls import OperatorControls
 from bmi.runs.recorder import logging_to
 from bmi.runs.script import ScriptedCursor
 from bmi.runs.settings import RunSettings, SessionSettings, TaskUse, WindowSettings
+from bmi.runs.status import StatusLine
 from bmi.seeds import streams
 from bmi.sources.interface import OpenSource, SourceRequest
 from bmi.sources.kinds import kind_of, open_source
@@ -34,6 +36,9 @@ if TYPE_CHECKING:
 
 Outcome = TypeVar("Outcome")
 Watcher = Callable[[Frame], None]
+
+# Lost input is waited for as long as a stream is at the start, but at least this long.
+_SHORTEST_WAIT_S = 3.0
 
 
 class Session:
@@ -57,11 +62,14 @@ class Session:
         self.guard = guard
         # What was chosen for the user while opening, for the command to pass on.
         self.notes = notes
-        self.controls = OperatorControls(blind=settings.window is None or settings.window.blind)
+        is_blind = settings.window is None or settings.window.blind
+        self.controls = OperatorControls(is_blind, guard)
         self._request = request
         self._script = script
         self._broadcast = broadcast
         self._screen: Screen | None = None
+        # How long the subject has been in control, over all the runs so far.
+        self._played_s = 0.0
 
     @property
     def script(self) -> ScriptedCursor:
@@ -77,11 +85,27 @@ class Session:
             return self.settings.task
         return None
 
+    @property
+    def longest_loss_s(self) -> float:
+        """How long lost input or a device's fault is waited for."""
+        return max(self.settings.listening.wait_s, _SHORTEST_WAIT_S)
+
+    @property
+    def device_fault(self) -> str:
+        """The device's fault, if one stands, or an empty string."""
+        return self.guard.fault if self.guard else ""
+
     def source_for(self, pipeline: Pipeline, seed: int, observation: bool = False) -> OpenSource:
         """The source of a further run. A simulated subject is made anew, and any other goes on."""
         if not kind_of(self.settings.source).simulates_neurons:
             return self.source
-        request = replace(self._request, pipeline=pipeline, seed=seed, observation=observation)
+        request = replace(
+            self._request,
+            pipeline=pipeline,
+            seed=seed,
+            observation=observation,
+            played_s=self._played_s,
+        )
         return open_source(self.settings.source, request)
 
     def conduct(self, work: Callable[[], Outcome]) -> Outcome:
@@ -105,11 +129,13 @@ class Session:
         run: RunSettings,
         watchers: Iterable[Watcher] = (),
         until: Callable[[Frame], bool] | None = None,
+        once_safe: Callable[[], None] | None = None,
     ) -> dict[str, Any]:
         """Play one run, and return its summary.
 
-        It ends after `run.seconds`, when the source ends, when the operator ends it, or when
-        `until` is true of a frame. Each of the `watchers` is shown every frame.
+        It ends after `run.seconds`, when the source ends, when the operator ends it, when a
+        device's fault is not mended, or when `until` is true of a frame. Each of the `watchers` is
+        shown every frame. `once_safe` is called when the log's journal holds the whole run.
         """
         runner = self._new_runner(pipeline, source, run)
         description = run.describe(source) | {"device": pipeline.chain.device}
@@ -126,15 +152,20 @@ class Session:
             runner.watchers.extend(watchers)
             if until:
                 runner.watchers.append(partial(_stop_when, until, runner))
+            if self.guard:
+                runner.watchers.append(partial(_stop_when, self._gives_up_on_device, runner))
             if run.log_path:
                 stack.enter_context(
-                    logging_to(run.log_path, runner, description, source.population)
+                    logging_to(run.log_path, runner, description, source.population, once_safe)
                 )
             if self._screen:
                 self._screen.follow(runner, source.point)
                 stack.callback(self._screen.follow, None)
-            self.controls.attach(runner)
-            if self.settings.real_time or source.is_live:
+            self.controls.attach(runner, run.can_skip)
+            if self.settings.real_time or source.is_live or self.guard:
+                courier = stack.enter_context(without_waiting())
+                runner.watchers.append(StatusLine(run.name, pipeline.decoder).watch)
+                runner.watchers.append(lambda _: courier.check())
                 stack.enter_context(frozen_heap())
 
             pipeline.chain.engage()
@@ -144,10 +175,17 @@ class Session:
             # A live source ends by its own clock, which `catch_up` has set.
             runner.run(math.inf if source.is_live else run.seconds)
 
-        summary = description | runner.summary()
+        summary: dict[str, Any] = description | runner.summary()
+        if not run.observation:
+            self._played_s += summary["seconds"]
         if recalibrator:
             summary |= recalibrator.summary()
+        if self.guard:
+            summary["device_fault"] = self.device_fault or None
         return summary
+
+    def _gives_up_on_device(self, frame: Frame) -> bool:
+        return bool(self.device_fault) and frame.stalled_s > self.longest_loss_s
 
     def _new_runner(self, pipeline: Pipeline, source: OpenSource, run: RunSettings) -> Runner:
         stream = source.stream
@@ -158,7 +196,7 @@ class Session:
             game = new_game(run.task, pipeline, streams(run.seed).task)
         runner = Runner(pipeline, stream, game)
         runner.assistance = run.assistance
-        runner.patience_s = run.patience_s
+        runner.needs_feedback = run.observation
         return runner
 
     def _keeps_time(self, source: OpenSource) -> bool:

@@ -1,6 +1,7 @@
 """The typed settings of a session, and of each run in it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -12,6 +13,7 @@ from bmi.loop.tasks import Assistance, Task
 from bmi.rig.settings import Rig
 from bmi.rows import Row
 from bmi.runs.subject import Subject
+from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening, OpenSource
 from data.errors import InputError
 from data.naming import option
@@ -54,12 +56,22 @@ class SessionSettings:
     reading: Reading = field(default_factory=Reading)
     listening: Listening = field(default_factory=Listening)
     changes: Changes = field(default_factory=Changes)
+    lapses: Sequence[Lapse] = ()
     # How much of a replay's start is kept back for adapting the decoder.
     adapt_s: float = 0.0
     device: Device | str | None = None
     limits: Limits = field(default_factory=Limits)
+    # Every rig that will be used. Those that are measured say how late the device is.
+    rigs: Sequence[Rig] = ()
     outlet: str | None = None
     lsl_network: bool = False
+
+    @property
+    def measured_delay_s(self) -> float | None:
+        """The longest delay of a measured rig, or None unless all the rigs are measured."""
+        if not (self.rigs and all(rig.is_measured for rig in self.rigs)):
+            return None
+        return max(rig.dead_time_s + (rig.lag_s or 0.0) for rig in self.rigs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +112,9 @@ class RunSettings:
     observation: bool = False
     # It replaces the task's usual game.
     game: Game | None = None
-    # The task pauses once input has been missing for this long.
-    patience_s: float = math.inf
+    # What the operator is told that it is.
+    name: str = "Run"
+    can_skip: bool = False
     # Which block of an experiment this is, for the log and the markers.
     block: Row | None = None
 

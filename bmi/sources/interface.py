@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
+from bmi.sources.distraction import Lapse
 from data.arrays import Floats
 from data.population import Population
 from data.readers.options import Reading
@@ -75,6 +76,9 @@ class SourceRequest:
     observation: bool = False
     # How much of a replay's start is kept back for adapting the decoder.
     adapt_s: float = 0.0
+    # When a simulated user looks away, and how long it has been in control before this run.
+    lapses: Sequence[Lapse] = ()
+    played_s: float = 0.0
 
 
 def _has_no_backlog(seconds: float) -> None:
@@ -97,6 +101,8 @@ class OpenSource:
     population: Population | None = None
     # Whether another program says that it simulates them.
     says_simulated: bool = False
+    # The units that a stream says it has, whichever are decoded. None if it does not say.
+    stated_units: tuple[int, ...] | None = None
     # Shows each frame to a simulated user.
     watch: Callable[[Frame], None] | None = None
     # Takes the mouse's position, in metres.

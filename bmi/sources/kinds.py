@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from bmi.sources import arrays, opening
 from bmi.sources.arrays import ElectrodeArray, SurveyRequest
@@ -24,12 +25,17 @@ class SourceKind:
     uses_lsl: bool = False
     # Its neurons are simulated here, so they can be made to change, and are made anew for a run.
     simulates_neurons: bool = False
+    # Its user is simulated here too, and so can be made to look away.
+    simulates_user: bool = False
 
 
 SOURCES = {
     "replay": SourceKind(open=opening.open_replay, survey=arrays.survey_file, argument="FILE"),
     "sim": SourceKind(
-        open=opening.open_simulated_user, survey=arrays.survey_simulated, simulates_neurons=True
+        open=opening.open_simulated_user,
+        survey=arrays.survey_simulated,
+        simulates_neurons=True,
+        simulates_user=True,
     ),
     "mouse": SourceKind(
         open=opening.open_mouse, survey=arrays.survey_simulated, simulates_neurons=True
@@ -62,12 +68,27 @@ def open_source(source: SpikeSource | str, request: SourceRequest) -> OpenSource
     if request.changes and not kind.simulates_neurons:
         remedy = either(command_line="--source sim or mouse", python="source='sim' or 'mouse'")
         raise InputError(f"Only simulated units can be made to change. Use {remedy}.")
+    if request.lapses and not kind.simulates_user:
+        raise InputError(
+            f"Only a simulated user can be made to look away. Use {option('source', 'sim')}, or "
+            "give the lapses to `bmi subject`."
+        )
     return replace(kind.open(_argument_of(source), request), is_live=kind.is_live)
 
 
 def survey_source(source: SpikeSource | str, request: SurveyRequest) -> ElectrodeArray:
     """Find out which units a source has."""
     return kind_of(source).survey(_argument_of(source), request)
+
+
+def name_of_source(source: SpikeSource | str) -> str:
+    """The name that a source will have once it is open. A file's folder is no part of it."""
+    if not isinstance(source, str):
+        return type(source).__name__
+    if kind_of(source).argument == "FILE":
+        key, _, path = source.partition(":")
+        return f"{key}:{Path(path).name}"
+    return source
 
 
 def _argument_of(source: SpikeSource | str) -> str:

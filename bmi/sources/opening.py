@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bmi.notices import tell
 from bmi.seeds import streams
+from bmi.sources.distraction import Distraction
 from bmi.sources.interface import OpenSource, SourceRequest
 from bmi.sources.simulated import MouseSubject, Observer, SimulatedSubject
 from data.errors import InputError
@@ -57,8 +58,11 @@ def open_replay(name: str, request: SourceRequest) -> OpenSource:
 def open_simulated_user(name: str, request: SourceRequest) -> OpenSource:
     rngs = streams(request.seed)
     subject_class = Observer if request.observation else SimulatedSubject
-    subject = subject_class(request.pipeline, rngs.subject)
+    subject: Observer | SimulatedSubject = subject_class(request.pipeline, rngs.subject)
     subject.neurons.undergo(request.changes, rngs.changes)
+    if request.lapses and isinstance(subject, SimulatedSubject):
+        (lapse_rng,) = rngs.changes.spawn(1)
+        subject.distraction = Distraction(request.lapses, request.played_s, lapse_rng)
     return OpenSource(
         stream=subject,
         name="sim",
@@ -112,6 +116,7 @@ def open_lsl(name: str, request: SourceRequest) -> OpenSource:
         closed_loop=not stream.is_playback,
         says_simulated=stream.is_simulated,
         catch_up=stream.catch_up,
+        stated_units=stream.stated_units,
     )
 
 

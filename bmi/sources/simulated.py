@@ -4,6 +4,7 @@ import numpy as np
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
+from bmi.sources.distraction import Distraction
 from data.arrays import Floats
 from data.errors import InputError
 from data.naming import option
@@ -67,6 +68,9 @@ class SimulatedSubject(_DrivenSource):
     ) -> None:
         neuron_rng, user_rng = rng.spawn(2)
         super().__init__(pipeline, neuron_rng)
+        # Set this, and the user looks away at times.
+        self.distraction: Distraction | None = None
+        self._bin_s = pipeline.decoder.bin_s
         self._ticks_ago = pipeline.chain.ticks_ago
         self.user = SimulatedUser(
             centre_m=self._centre_m,
@@ -79,7 +83,11 @@ class SimulatedSubject(_DrivenSource):
     def watch(self, frame: Frame) -> None:
         """Show the user this frame's cursor and target."""
         assert frame.targets_m is not None
-        self.user.see(frame.step.cursor_m, frame.targets_m, self._ticks_ago)
+        elsewhere_m = self.distraction.advance(self._bin_s) if self.distraction else None
+        if elsewhere_m is None:
+            self.user.see(frame.step.cursor_m, frame.targets_m, self._ticks_ago)
+        else:
+            self.user.look_away(self._centre_m + elsewhere_m, self._ticks_per_bin, self._ticks_ago)
 
     def next_bin(self) -> Bin:
         """Let the user move for one bin, and give the spikes of that."""

@@ -21,6 +21,8 @@ _RETRIES = 5
 _RETRY_S = 0.1
 # This many random hex digits keep apart the temporary files of processes that share a folder.
 _RANDOM_DIGITS = 8
+# A full disk, a user's quota, and a limit on the size of one file.
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -93,7 +95,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         _retry_while_locked(lambda: temporary.replace(path))
     except OSError as error:
-        raise InputError(_why_not_written(path, error)) from error
+        raise InputError(why_not_written(path, error)) from error
     finally:
         discard(temporary)
 
@@ -118,10 +120,15 @@ def _check_writable(path: Path) -> None:
     check_folder(path.parent)
 
 
-def _why_not_written(path: Path, error: OSError) -> str:
+def why_not_written(path: Path, error: OSError) -> str:
+    """The cause of a failed write, and its remedy."""
     cause = os.strerror(error.errno) if error.errno else str(error)
-    is_locked = isinstance(error, PermissionError) and path.exists()
-    remedy = "Close any program that has it open." if is_locked else "Choose another place."
+    if error.errno in _OUT_OF_SPACE:
+        remedy = "Free some space there."
+    elif isinstance(error, PermissionError) and path.exists():
+        remedy = "Close any program that has it open."
+    else:
+        remedy = "Choose another place."
     return f"{path} cannot be written: {cause}. {remedy}"
 
 

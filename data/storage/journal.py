@@ -16,7 +16,7 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.storage.files import first_bytes
+from data.storage.files import first_bytes, why_not_written
 
 FORMAT_VERSION = 1
 # The name, type and shape of each field of a record, in the form that `np.dtype` takes.
@@ -48,9 +48,7 @@ class Journal:
             # With no buffer, whatever has been written outlives a crash of this process.
             self._file = path.open("xb", buffering=0)
         except OSError as error:
-            raise InputError(
-                f"{path} cannot be written: {error.strerror}. Choose another place."
-            ) from error
+            raise InputError(why_not_written(path, error)) from error
         # None in the queue tells the thread to stop.
         self._queue: queue.Queue[bytes | None] = queue.Queue(_MOST_QUEUED_RECORDS)
         self._queue.put(first_line.encode() + b"\n")

@@ -1,5 +1,6 @@
 """The window itself: opening it, laying it out, and turning keys into actions."""
 
+import math
 import os
 import sys
 
@@ -22,6 +23,8 @@ _ACTIONS = {
     pygame.K_SPACE: "pause",
     pygame.K_p: "pause",
     pygame.K_n: "skip",
+    pygame.K_x: "strike",
+    pygame.K_r: "reset",
     pygame.K_ESCAPE: "quit",
     pygame.K_q: "quit",
 }
@@ -37,6 +40,8 @@ _KEY_HELP = (
 
 # The window's size when it opens, which a laptop's screen has room for.
 _SIZE_PX = (1100, 720)
+# At true size it is larger if need be, with this much room for the cursor to overshoot.
+_TRUE_SIZE_MARGIN = 1.2
 # Pygame takes this size to mean that of the desktop.
 _DESKTOP_SIZE = (0, 0)
 # The workspace's share of the window's width, while the panel is shown beside it.
@@ -47,6 +52,10 @@ _INVISIBLE_DRIVERS = ("offscreen", "dummy")
 
 class NoDisplayError(RuntimeError):
     """There is no screen to open a window on."""
+
+
+class ScreenTooSmallError(ValueError):
+    """The task does not fit on the screen at its true size."""
 
 
 def open_display() -> None:
@@ -73,23 +82,34 @@ class Window:
     """Draws scenes, and reports keys and the mouse.
 
     Its view holds the (n, 2) points `workspace_m`. With diagnostics it holds `arm_span_m` too,
-    unless the task is drawn at its true size.
+    unless the task is drawn at its true size. The window is then made large enough for the
+    (n, 2) points `edges_m`, which are those of the targets.
     """
 
-    def __init__(self, workspace_m: Floats, arm_span_m: Floats, look: DisplayOptions) -> None:
+    def __init__(
+        self,
+        workspace_m: Floats,
+        arm_span_m: Floats,
+        look: DisplayOptions,
+        edges_m: Floats | None = None,
+    ) -> None:
         open_display()
         pygame.font.init()
         pygame.display.set_caption("leadbmi")
         self._workspace_m = workspace_m
         self._arm_span_m = arm_span_m
         self._full_screen = look.full_screen
-        self._blind = look.blind
+        # Whether the diagnostics can be shown at all, and whether they are.
+        self._has_panel = not look.blind
         self._diagnostics = look.diagnostics and not look.blind
         # The zoom that gives true sizes, if the monitor's width is known.
         self._true_px_per_m: float | None = None
         if look.screen_m:
             desktop_width_px, _ = pygame.display.get_desktop_sizes()[0]
             self._true_px_per_m = desktop_width_px / look.screen_m
+        self._size_px = _SIZE_PX
+        if self._true_px_per_m and edges_m is not None:
+            self._fit_true_size(edges_m, self._true_px_per_m)
         # Where the mouse was last seen, or None until it moves.
         self.pointer_m: Floats | None = None
         self._open_surface()
@@ -139,8 +159,27 @@ class Window:
         """Close the window."""
         pygame.display.quit()
 
+    def _fit_true_size(self, edges_m: Floats, px_per_m: float) -> None:
+        desktop_px = np.array(pygame.display.get_desktop_sizes()[0])
+        middle_m = (self._workspace_m.min(axis=0) + self._workspace_m.max(axis=0)) / 2
+        needed_px = 2 * np.abs(edges_m - middle_m).max(axis=0) * px_per_m
+        if (needed_px > desktop_px).any():
+            self.close()
+            sizes_cm = [100 * size_px / px_per_m for size_px in (*needed_px, *desktop_px)]
+            raise ScreenTooSmallError(
+                "At true size the targets span {:.0f} by {:.0f} cm, and the screen has {:.0f} by "
+                "{:.0f}.".format(*sizes_cm)
+            )
+        if self._has_panel:
+            with_panel_px = needed_px / [_STAGE_SHARE, 1]
+            self._has_panel = bool((with_panel_px <= desktop_px).all())
+            self._diagnostics &= self._has_panel
+            needed_px = with_panel_px if self._has_panel else needed_px
+        size_px = np.maximum(_SIZE_PX, np.minimum(_TRUE_SIZE_MARGIN * needed_px, desktop_px))
+        self._size_px = (math.ceil(size_px[0]), math.ceil(size_px[1]))
+
     def _handle_own_key(self, key: int) -> None:
-        if key == pygame.K_d and not self._blind:
+        if key == pygame.K_d and self._has_panel:
             self._diagnostics = not self._diagnostics
         elif key in (pygame.K_f, pygame.K_F11):
             self._full_screen = not self._full_screen
@@ -150,4 +189,6 @@ class Window:
         if self._full_screen:
             self.surface = pygame.display.set_mode(_DESKTOP_SIZE, pygame.FULLSCREEN)
         else:
-            self.surface = pygame.display.set_mode(_SIZE_PX, pygame.RESIZABLE)
+            # At true size nothing zooms, so a smaller window would hide targets.
+            flags = 0 if self._true_px_per_m else pygame.RESIZABLE
+            self.surface = pygame.display.set_mode(self._size_px, flags)

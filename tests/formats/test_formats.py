@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bmi import InputError, Pipeline, Rig, load, load_cerebellum, load_decoder, report
+from bmi import InputError, Pipeline, Rig, experiment, load, load_cerebellum, load_decoder, report
 from bmi.rig.file import read_rig_file, rig_grid
 
 HERE = Path(__file__).parent
@@ -119,3 +119,30 @@ def test_a_days_folder_version_1(tmp_path):
     shutil.unpack_archive(HERE / "v1.day.tar.xz", tmp_path)
     blocks = report(tmp_path / "day").frames["blocks"]
     assert sorted(zip(blocks["lead_ms"], blocks["reaches"], strict=True)) == [(0, 1), (100, 1)]
+
+
+@pytest.mark.filterwarnings("ignore::bmi.InputWarning")
+def test_half_a_day_of_version_1_goes_on_and_pools_with_version_2(tmp_path):
+    shutil.unpack_archive(HERE / "v1.half-day.tar.xz", tmp_path / "old")
+    shutil.unpack_archive(HERE / "v2.day.tar.xz", tmp_path / "new")
+    day = tmp_path / "old/day"
+    first_block = report(day).tables["blocks"][0]
+    begun = json.loads((day / "day.json").read_text())
+    with pytest.raises(InputError, match="source was sim"):
+        experiment(day / "plan.toml", "lsl:absent", day)
+
+    blocks = experiment(day / "plan.toml", "sim", day, paced=False).tables["blocks"]
+    assert (len(blocks), blocks[0]) == (2, first_block)
+    record = json.loads((day / "day.json").read_text())
+    assert record.pop("setup")["simulated"]
+    assert record == begun | {"format_version": 2}
+    assert list(report([day, tmp_path / "new/day"]).frames["conditions"]["days"]) == [2, 2]
+
+
+@pytest.mark.filterwarnings("ignore::bmi.InputWarning")
+def test_a_days_folder_version_2(tmp_path):
+    shutil.unpack_archive(HERE / "v2.day.tar.xz", tmp_path)
+    day = report(tmp_path / "day")
+    rows = day.frames["left_out"]
+    assert (rows["reaches"].sum(), rows["reaches_struck"].sum()) == (5, 1)
+    assert len(day.details["settings"][0]["setup"]["units"]) == 30

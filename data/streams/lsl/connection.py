@@ -21,6 +21,7 @@ from data.streams.lsl.interfaces import StreamInfo
 from data.streams.lsl.library import lsl
 from data.streams.lsl.matching import new_binner
 from data.streams.lsl.subscription import Subscription
+from data.streams.lsl.survey import unit_ids_without_listening
 
 __all__ = ["Connection", "Subscription", "stated_in", "unit_of"]
 
@@ -39,6 +40,8 @@ class Connection:
         Whether the stream is a recording that is played back, and so cannot react to the cursor.
     is_simulated : bool
         Whether the sender says that its neurons are simulated.
+    stated_units : tuple of int or None
+        The ids of the stream's units or channels, if its description gives them away.
     binner : Binner
         Where `drain` puts the samples. Its times are on the sender's clock.
     clock_offset_s : float
@@ -59,6 +62,7 @@ class Connection:
         self.uid = str(header.uid())
         self.is_playback = bool(stated_in(self._info, "bin_origin_s"))
         self.is_simulated = bool(stated_in(self._info, "simulated"))
+        self.stated_units = unit_ids_without_listening(self._info, unit_count=None)
         self.binner = self._new_binner()
         self.clock_offset_s = 0.0
         self.last_heard_s = math.nan

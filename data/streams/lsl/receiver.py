@@ -64,6 +64,7 @@ class LiveSource:
         self._connection: Connection | None = connection
         self.is_playback = connection.is_playback
         self.is_simulated = connection.is_simulated
+        self.stated_units = connection.stated_units
 
         # Finding a stream and its clock takes over a second, so that has a thread of its own.
         self._search_thread = ThreadPoolExecutor(max_workers=1)

@@ -67,7 +67,7 @@ def survey_stream(
         if is_voltage(info):
             return _survey_voltage(inlet, info, columns, reading, wait_s)
 
-        unit_ids = _unit_ids_without_listening(info, len(columns) if columns else units)
+        unit_ids = unit_ids_without_listening(info, len(columns) if columns else units)
         if unit_ids is None:
             return _survey_events(inlet, name, wait_s)
         return StreamSurvey(
@@ -79,7 +79,7 @@ def survey_stream(
         raise no_answer_error(name) from None
 
 
-def _unit_ids_without_listening(info: StreamInfo, unit_count: int | None) -> tuple[int, ...] | None:
+def unit_ids_without_listening(info: StreamInfo, unit_count: int | None) -> tuple[int, ...] | None:
     """Give the stated ids, or else number the units from 0. None if even their count is unknown."""
     stated_ids = stated_in(info, "unit_ids").split()
     if stated_ids and unit_count in (None, len(stated_ids)):

@@ -131,6 +131,12 @@ class Trail:
         latest = np.searchsorted(known_s, times_s, side="right") - 1
         return known_m[np.maximum(latest, 0)]
 
+    def since(self, time_s: float) -> Floats:
+        """Give the position that stood at this time, and all later ones."""
+        known_s, known_m = self._times_and_positions()
+        standing = int(np.searchsorted(known_s, time_s, side="right")) - 1
+        return known_m[max(standing, 0) :]
+
     def _times_and_positions(self) -> tuple[Floats, Floats]:
         rows = self._rows
         if len(rows) == 0:

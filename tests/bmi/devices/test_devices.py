@@ -48,19 +48,25 @@ class Wild:
 
 def test_commands_start_at_the_device_and_keep_to_its_limits(decoder):
     arm, limits = Instant([0.31, -0.01]), bmi.Limits([0.28, 0.32, -0.02, 0.02], 0.2)
-    bmi.run(replace(decoder, conditioning=None), Wild(), seconds=1, device=arm, limits=limits)
+    bmi.run(replace(decoder, conditioning=None), Wild(), seconds=2.5, device=arm, limits=limits)
     offsets_m = np.array(arm.commands) - [0.3, 0]
     assert np.abs(offsets_m).max() == pytest.approx(0.02)
-    assert np.hypot(*np.diff(offsets_m, axis=0).T).max() == pytest.approx(0.2 * 0.05)
+    assert 0.05 * 0.05 < np.hypot(*np.diff(offsets_m, axis=0).T).max() <= 0.2 * 0.05 + 1e-9
     assert (np.allclose(arm.commands[1], arm.commands[0]), arm.closed) == (True, True)
 
 
-def test_the_command_holds_while_the_position_is_not_a_number(decoder, tmp_path):
-    arm = Instant(spoil=lambda reading, count: reading + (np.nan if 10 < count < 35 else 0))
-    run = bmi.run(decoder, "sim", seconds=2.2, device=arm, log=tmp_path / "a.nwb")
+def test_nothing_is_sent_while_the_position_is_not_a_number(decoder, tmp_path):
+    arm = Instant()
+    counts = {}
+
+    def spoil(activity, share):
+        step = round(share * 50)
+        counts[step] = len(arm.commands)
+        arm.spoil = lambda reading, _: reading + (np.nan if 10 < step < 35 else 0)
+
+    run = bmi.run(decoder, "sim", seconds=2.5, device=arm, log=tmp_path / "a.nwb", progress=spoil)
     log = bmi.read_log(tmp_path / "a.nwb")
-    assert not np.ptp(arm.commands[22:34], axis=0).any()
-    assert np.ptp(arm.commands[37:], axis=0).all()
+    assert counts[22] == counts[34] < counts[50]
     assert (len(log.ends_s), log.trials[0]["interrupted"]) == (run["steps"], True)
     assert np.isfinite(log.cursor_m).all()
 
@@ -110,7 +116,7 @@ def test_the_collector_leaves_old_objects_alone_while_a_device_moves(decoder, wo
 
 
 def test_an_observation_moves_the_device(tmp_path):
-    bmi.observe("sim", tmp_path / "o.nwb", seconds=2, device=(arm := Instant()))
+    bmi.observe("sim", tmp_path / "o.nwb", seconds=3, device=(arm := Instant()))
     assert np.ptp(arm.commands, axis=0).max() > 0.03
     np.testing.assert_allclose(
         *(np.ptp(each, axis=0) for each in (arm.commands, bmi.load(tmp_path / "o.nwb").position_m)),

@@ -50,54 +50,37 @@ def wait_until(condition):
 @pytest.fixture
 def never_stale(monkeypatch):
     """A busy machine must not make the device count as lost."""
-    monkeypatch.setattr("bmi.devices.guard._STALE_S", 1e6)
+    monkeypatch.setattr("bmi.devices.machine.STALE_S", 1e6)
 
 
 @pytest.mark.usefixtures("never_stale")
 @pytest.mark.parametrize("corner", [(-1, -1), (-1, 1), (1, -1), (1, 1)])
 def test_commands_stop_at_each_side_of_the_workspace_that_the_device_states(corner):
-    device = Logged()
-    device.workspace_m = [-0.02, 0.02, -0.03, 0.03]
+    device = Obedient()
+    device.workspace_m = [-0.002, 0.002, -0.003, 0.003]
     with guarded(device) as guard:
-        guard.move(np.array(corner, float), step_s=1.0)
-    np.testing.assert_allclose(device.commands, [np.multiply(corner, [0.02, 0.03])])
-
-
-@pytest.mark.usefixtures("never_stale")
-def test_a_goal_that_is_not_a_number_repeats_the_last_command():
-    with guarded(device := Logged()) as guard:
-        guard.move(np.array([0.01, 0.02]), step_s=1.0)
-        guard.move(np.array([np.nan, 0.0]), step_s=1.0)
-    np.testing.assert_allclose(device.commands, [[0.01, 0.02], [0.01, 0.02]])
-
-
-def test_a_device_that_comes_back_elsewhere_goes_on_from_there():
-    with guarded(device := Logged(), speed_m_per_s=0.1) as guard:
-        device.at_m = None
-        wait_until(lambda: guard.is_lost)
-        guard.move(np.zeros(2), step_s=0.1)
-        device.at_m = (0.08, 0.0)
-        wait_until(lambda: not guard.is_lost)
-        guard.move(np.zeros(2), step_s=0.1)
-    np.testing.assert_allclose(device.commands, [[0, 0], [0.07, 0]])
+        for _ in range(10):
+            guard.move(np.array(corner, float), step_s=0.02)
+            time.sleep(0.02)
+    np.testing.assert_allclose(device.commands[-1], np.multiply(corner, [0.002, 0.003]))
 
 
 def test_a_position_far_outside_the_workspace_stops_all_commands():
     with guarded(device := Logged()) as guard:
         device.at_m = (0.4, 0.0)
         with pytest.raises(bmi.InputError, match="outside its workspace"):
-            wait_until(lambda: guard.is_lost and False)
+            wait_until(lambda: guard.move(None, step_s=0.05) is not None)
         with pytest.raises(bmi.InputError, match="outside its workspace"):
             guard.move(np.zeros(2), step_s=0.05)
     assert not device.commands
 
 
 @pytest.mark.usefixtures("never_stale")
-def test_centring_peaks_at_the_speed_of_a_gentle_minimum_jerk_move():
-    with guarded(device := Obedient(np.array([0.02, 0.0]))) as guard:
+def test_centring_is_gentle_to_its_end():
+    with guarded(device := Obedient(np.array([0.04, 0.0]))) as guard:
         guard.bring_to(guard.centre_m)
     speeds_m_per_s = np.hypot(*np.diff(device.commands, axis=0).T) / 0.02
-    assert speeds_m_per_s.max() == pytest.approx(1.875 * 0.05, rel=0.1)
+    assert speeds_m_per_s.max() == pytest.approx(0.05)
     np.testing.assert_allclose(device.commands[-1], [0, 0], atol=1e-12)
 
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import bmi
 from bmi import Assistance, Bin, Pipeline
 from bmi.loop.games import new_game
 from bmi.loop.runner import Runner
@@ -55,3 +56,21 @@ def test_the_decoders_history_does_not_reach_across_a_gap(decoder, recording):
     expected_m = [fresh.step(each.counts).preview_m for each in after]
     previews_m = [frame.step.preview_m for frame in frames[len(before) :]]
     np.testing.assert_allclose(previews_m, expected_m, atol=1e-12)
+
+
+def test_a_reach_without_spikes_is_never_a_hit(decoder):
+    """The cursor rests in the middle, which is the target after each time-out."""
+
+    class Failing:
+        bins = 0
+
+        def next_bin(self):
+            self.bins += 1
+            return bmi.Bin(usual_counts if self.bins < 98 else None)
+
+        def close(self):
+            pass
+
+    usual_counts = decoder.usual.mean
+    run = bmi.run(decoder, Failing(), lead_s=0.0, task="center-out", seconds=30, paced=False)
+    assert (run["reaches"], run["hits"]) == (1, 0)

@@ -3,7 +3,9 @@
 import json
 
 import numpy as np
+import pytest
 
+import bmi
 from bmi import demonstration as story
 from bmi import save_decoder, synthesize, train
 from task.view import style
@@ -71,3 +73,27 @@ def test_the_demo_writes_its_report_and_shows_both_parts(cli, on_draw, monkeypat
     (without, with_lead), (advice,) = results["conditions"], results["recommendations"]
     assert without["lead_ms"] == 0 < with_lead["lead_ms"] == advice["lead_ms"]
     assert with_lead["time_to_target_s"] < without["time_to_target_s"]
+
+
+@pytest.mark.parametrize("diagnostics", [True, False])
+def test_targets_at_true_size_lie_inside_the_window_on_a_dense_screen(
+    on_draw, decoder, monkeypatch, diagnostics
+):
+    monkeypatch.setattr(pygame.display, "get_desktop_sizes", lambda: [(3840, 2160)])
+    checked = []
+
+    def check(window, scene):
+        camera = window.camera
+        assert camera.px_per_m == pytest.approx(3840 / 0.6)
+        for target in scene.targets:
+            square = pygame.Rect(0, 0, *[2 * target.radius_m * camera.px_per_m] * 2)
+            square.center = camera.pixel(target.position_m)
+            checked.append(camera.area.contains(square))
+
+    on_draw(check)
+    settings = {"seconds": 0.3, "lead_s": 0.1, "window": True, "diagnostics": diagnostics}
+    bmi.run(decoder, "sim", task=bmi.Task(screen_m=0.6), **settings)
+    assert checked
+    assert all(checked)
+    with pytest.raises(bmi.InputError, match="the screen has 20 by 11"):
+        bmi.run(decoder, "sim", task=bmi.Task(screen_m=0.2), **settings)

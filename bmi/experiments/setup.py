@@ -1,0 +1,152 @@
+"""A day's set-up: what must stay the same for its blocks to be compared."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+from bmi.devices.interface import Device
+from bmi.devices.kinds import name_of_device
+from bmi.experiments.plan import Plan
+from bmi.rig.settings import Rig
+from bmi.rows import Row, milliseconds
+from bmi.runs.session import Session
+from bmi.sources.kinds import name_of_source
+from data.loading.alignment import DEFAULT_BIN_S
+from data.readers.options import list_ids
+from data.streams.source import SpikeSource
+
+
+class DaySetup(TypedDict, total=False):
+    """As `day.json` holds it. A key is missing where its value is not known."""
+
+    source: str
+    simulated: bool
+    # The ids of the units that are decoded, and of all that a stream says it has.
+    units: list[int]
+    stream_units: list[int] | None
+    # For each unit, the channel and the sorted unit that were chosen for it.
+    channels: list[list[int | None]] | None
+    bin_ms: float
+    # These five are None without a device.
+    device: str | None
+    workspace_cm: list[float] | None
+    max_speed_cm_s: float | None
+    following_error_cm: float | None
+    device_delay_ms: float | None
+    # `Rig.stored` for each rig of the plan.
+    rigs: list[dict[str, Any]]
+    # The fingerprint of an earlier day's decoder and how it is adapted, or None for a new one.
+    earlier_decoder: str | None
+    adapt: str | None
+
+
+# How a message or a report names each value that may not change within a day. The two limits that
+# only decide what is a fault may change, since a false alarm must not cost a day.
+NAMES = {
+    "source": "source",
+    "simulated": "kind of neurons",
+    "units": "set of units",
+    "stream_units": "stream's set of units",
+    "channels": "choice of channels",
+    "bin_ms": "bin width (ms)",
+    "device": "device",
+    "workspace_cm": "device's workspace (cm)",
+    "max_speed_cm_s": "speed limit (cm/s)",
+    "earlier_decoder": "earlier decoder",
+    "adapt": "kind of adaptation",
+}
+# Lengths are kept to a nanometre, without the rounding error of a change of unit.
+_CM_DECIMALS = 7
+
+
+def asked_setup(plan: Plan, source: SpikeSource | str, device: Device | str | None) -> DaySetup:
+    """The part of a set-up that is known before anything is opened."""
+    rigs = dict.fromkeys(condition.rig for condition in plan.conditions)
+    return DaySetup(
+        source=name_of_source(source),
+        device=None if device is None else name_of_device(device),
+        rigs=[rig.stored() for rig in rigs],
+    )
+
+
+def opened_setup(session: Session) -> DaySetup:
+    """The rest, which the source and the device tell."""
+    decoder = session.pipeline.decoder
+    stated_units = session.source.stated_units
+    channel_map = session.settings.listening.channel_map
+    setup = DaySetup(
+        simulated=session.source.is_simulated,
+        units=[int(unit) for unit in decoder.unit_ids],
+        stream_units=None if stated_units is None else list(stated_units),
+        channels=[list(pair) for pair in channel_map.channels] if channel_map else None,
+        bin_ms=milliseconds(decoder.bin_s),
+        workspace_cm=None,
+        max_speed_cm_s=None,
+        following_error_cm=None,
+        device_delay_ms=None,
+    )
+    if session.guard:
+        limits = session.settings.limits
+        setup["workspace_cm"] = [_centimetres(edge_m) for edge_m in session.guard.bounds_m.T.flat]
+        setup["max_speed_cm_s"] = _centimetres(limits.speed_m_per_s)
+        setup["device_delay_ms"] = milliseconds(session.guard.delay_s)
+        if math.isfinite(limits.following_error_m):
+            setup["following_error_cm"] = _centimetres(limits.following_error_m)
+    return setup
+
+
+def differences(begun: Row, now: Row) -> list[str]:
+    """A clause for each value that both set-ups know, and that differs."""
+    clauses = [
+        f"the {name} was {worded(key, begun[key])} and is now {worded(key, now[key])}"
+        for key, name in NAMES.items()
+        if key in begun and key in now and begun[key] != now[key]
+    ]
+    if "rigs" in begun and "rigs" in now:
+        clauses += _rig_differences(_rigs(begun["rigs"]), _rigs(now["rigs"]))
+    return clauses
+
+
+def worded(key: str, value: Any) -> str:
+    """One value of a set-up, for a reader."""
+    if key == "simulated":
+        return "simulated" if value else "real"
+    if value is None:
+        return "none"
+    if key in ("units", "stream_units"):
+        return f"{len(value)} units ({list_ids(value)})"
+    if key == "channels":
+        return ",".join(
+            str(channel) if unit is None else f"{channel}/{unit}" for channel, unit in value
+        )
+    if isinstance(value, list):
+        return ",".join(f"{each:g}" for each in value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def changed_settings(first: Rig, second: Rig) -> list[tuple[str, str, str]]:
+    """The name of each setting that differs, as a rig file spells it, and its two values."""
+    before: Row = first.columns(DEFAULT_BIN_S)
+    after: Row = second.columns(DEFAULT_BIN_S)
+    return [
+        (key, worded(key, before.get(key)), worded(key, after.get(key)))
+        for key in {**before, **after}
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _rigs(stored: Sequence[Row]) -> list[Rig]:
+    return [Rig.from_stored(values) for values in stored]
+
+
+def _rig_differences(begun: list[Rig], now: list[Rig]) -> list[str]:
+    """A day that did not record its rigs knows only those of its blocks, so `now` may have more."""
+    clauses = []
+    for rig in begun:
+        nearest = min((changed_settings(rig, other) for other in now), key=len)
+        clauses += [f"the rig's {key} was {old} and is now {new}" for key, old, new in nearest]
+    return list(dict.fromkeys(clauses))
+
+
+def _centimetres(length_m: float) -> float:
+    return round(100 * float(length_m), _CM_DECIMALS)
