@@ -32,6 +32,8 @@ _RIGS_IN_HEADLINE = 2
 _HIGHEST_SHOWN_CHANCE = 0.99
 # A longer table of blocks starts folded.
 _MOST_UNFOLDED_BLOCKS = 12
+# The set-ups of more days would not fit side by side.
+_DAYS_IN_A_TABLE = 4
 
 
 def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False) -> Report:
@@ -280,10 +282,14 @@ def _blocks_table(pooled: DayTables) -> Table:
 
 def _days_section(pooled: DayTables) -> Section:
     """A row for each part of the set-up, and a column for each day."""
-    columns = [_described_day(day) for day in pooled.days]
-    titles = dict.fromkeys(title for column in columns for title in column)
-    rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]
-    return Section("Set-up", [Table(["Day", *pooled.names], rows), *pooled.rigs.notes])
+    tables = []
+    for first in range(0, len(pooled.days), _DAYS_IN_A_TABLE):
+        chosen = slice(first, first + _DAYS_IN_A_TABLE)
+        columns = [_described_day(day) for day in pooled.days[chosen]]
+        titles = dict.fromkeys(title for column in columns for title in column)
+        rows = [[title, *(column.get(title, "") for column in columns)] for title in titles]
+        tables.append(Table(["Day", *pooled.names[chosen]], rows))
+    return Section("Set-up", [*tables, *pooled.rigs.notes])
 
 
 def _described_day(day: Day) -> dict[str, str]:

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from bmi.devices.machine import State
 from bmi.loop.runner import Frame
 from bmi.notices import later, tell
 from bmi.runs.channels import channel_faults
@@ -19,6 +20,7 @@ _RECENT_REACHES = 10
 # Channels are judged on this much of the past. On less, slow units would seem dead.
 _CHANNELS_S = 20.0
 _MOST_NAMED_CHANNELS = 5
+_AFTER_A_FAULT = "Once that is mended, R in the window or r in a day's terminal goes on."
 
 
 class StatusLine:
@@ -50,7 +52,8 @@ class StatusLine:
 
         if frame.device_state != self._device_state:
             self._device_state = frame.device_state
-            tell([f"{self._heading(frame)} Device: {frame.device_state}."])
+            remedy = _AFTER_A_FAULT if frame.device_state == State.FAULT.value else ""
+            tell([f"{self._heading(frame)} Device: {frame.device_state}. {remedy}".strip()])
         if self._steps % self._every_steps == 0:
             # The channels take longest, so they are judged away from the loop.
             later(partial(self._say, self._line(frame), list(self._counts)))
