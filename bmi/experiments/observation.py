@@ -146,16 +146,18 @@ def observe(
             summary = session.conduct(
                 lambda: session.play(session.pipeline, session.source, run_settings, watchers)
             )
-    return _conclude(summary, session.pipeline.decoder, log_path)
+    return _conclude(summary, session.pipeline.decoder, log_path, session.controls.stopped.is_set())
 
 
-def _conclude(summary: Row, scripted: Decoder, log_path: Path) -> Summary:
+def _conclude(summary: Row, scripted: Decoder, log_path: Path, session_stopped: bool) -> Summary:
     observed_s = (summary["steps"] - summary["steps_held"]) * scripted.bin_s
     if summary.get("device_fault"):
         raise InputError(
             f"The observation ended with a fault after {observed_s:g} s, which {log_path} keeps. "
             f"{summary['device_fault']}"
         )
+    if session_stopped and not summary["steps"]:
+        raise InputError("The observation was stopped before it began, so there is no log.")
     if not observed_s:
         raise InputError("No spikes came, so there is nothing to train on. Check the source.")
     if observed_s < _USUAL_SHARE_WITH_SPIKES * summary["seconds"]:

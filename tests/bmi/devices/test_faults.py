@@ -12,7 +12,7 @@ import pytest
 
 import bmi
 from bmi.runs.controls import OperatorControls
-from data.streams.lsl.library import lsl
+from bmi.runs.session import Session
 from tests.data.writers import save_table
 from tests.live import needs_isolation
 
@@ -72,21 +72,17 @@ def interrupt():
 def work(decoder, tmp_path):
     """Moves a device with a command, and gives all that it said: its error, or its warnings."""
     (tmp_path / "plan.toml").write_text(PLAN)
-    brief = bmi.Listening(wait_s=1)
 
     def move(command, device):
         calls = {
-            "run": lambda: bmi.run(decoder, "sim", seconds=15, device=device, listening=brief),
-            "observe": lambda: bmi.observe(
-                "sim", tmp_path / "o.nwb", seconds=15, device=device, listening=brief
-            ),
+            "run": lambda: bmi.run(decoder, "sim", seconds=15, device=device),
+            "observe": lambda: bmi.observe("sim", tmp_path / "o.nwb", seconds=15, device=device),
             "experiment": lambda: bmi.experiment(
                 tmp_path / "plan.toml",
                 "sim",
                 tmp_path / "day",
                 seed=0,
                 device=device,
-                listening=brief,
             ),
             "measure": lambda: bmi.measure(device=device, confirm=True, seconds=6),
         }
@@ -136,7 +132,7 @@ def test_nothing_is_sent_after_ctrl_c_in_the_observation_of_an_adapting_run(deco
     ids=["frozen", "mirrored", "swapped"],
 )
 def test_wrong_feedback_is_named(work, command, spoil, cause, monkeypatch):
-    monkeypatch.setattr("bmi.runs.session._SHORTEST_WAIT_S", 0.0)
+    monkeypatch.setattr(Session, "longest_loss_s", 0.5)
     device = Recording(spoil=spoil)
     assert cause in work(command, device)
     assert np.abs(device.commands_m).max() < 0.11
@@ -322,11 +318,11 @@ def test_the_terminal_shows_the_state_and_never_holds_up_a_step(decoder, recordi
     ],
 )
 def test_a_fault_of_bmi_device_in_another_process(
-    cli, start, name, decoder_file, tmp_path, command, fault, cause
+    cli, start, name, decoder_file, tmp_path, monkeypatch, command, fault, cause
 ):
+    monkeypatch.setattr(Session, "longest_loss_s", 0.5)
     (tmp_path / "plan.toml").write_text(PLAN)
     start("device", "--name", name, "--fault", fault)
-    assert lsl().resolve_byprop("name", f"{name}-position", timeout=60)
     sim = ("--source", "sim", "--headless")
     arguments = {
         "run": (decoder_file, *sim, "--seconds", 20),
@@ -334,6 +330,6 @@ def test_a_fault_of_bmi_device_in_another_process(
         "experiment": ("plan.toml", *sim, "--out", "day", "--seed", 0),
         "measure": ("--yes", "--seconds", 6, "--out", "m"),
     }
-    outcome = cli(command, *arguments[command], "--device", f"lsl:{name}", "--wait-s", 5)
+    outcome = cli(command, *arguments[command], "--device", f"lsl:{name}", "--wait-s", 60)
     assert cause in outcome.err.splitlines()[-1]
     assert outcome.status == (0 if command == "run" else 2)
