@@ -22,6 +22,9 @@ HIGHEST_DRIVE = 20.0
 # The names under which files store a population. Version 1 files have no plan gains.
 POPULATION_ARRAYS = ("baseline_hz", "lead_s", "position_gain_per_m", "velocity_gain_s_per_m")
 _PLAN_ARRAY = "plan_gain_per_m"
+# Files before version 3 have no noise.
+_LOADINGS_ARRAY = "noise_loadings"
+_TIMES_ARRAY = "noise_times_s"
 
 # Baselines are log-normal. With the tuning on top, the mean rate during reaches is about
 # 12 spikes/s, as in Willett et al. 2013.
@@ -45,7 +48,7 @@ _PLAN_DEPTH_PER_M = 8.0
 class SlowNoise:
     """Swings of the log rates that the movement does not explain, as a sum over time scales."""
 
-    # (time scales, units, units): what mixes each scale's independent noises into the log rates.
+    # (time scales, units, latents): what mixes each scale's independent noises into the log rates.
     loadings: Floats
     # (time scales,): the correlation time of each.
     times_s: Floats
@@ -67,7 +70,7 @@ class Population:
     # (units, 2) each.
     position_gain_per_m: Floats
     velocity_gain_s_per_m: Floats
-    # Only the twin of a real array has noise, and it is never stored.
+    # None if the units have only the noise of Poisson spiking.
     noise: SlowNoise | None = None
     # (units, 2), or None if the units do not plan.
     plan_gain_per_m: Floats | None = None
@@ -97,11 +100,18 @@ class Population:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
         """Rebuild a population from what `arrays` gave."""
+        noise = None
+        if _LOADINGS_ARRAY in arrays:
+            noise = SlowNoise(
+                loadings=np.asarray(arrays[_LOADINGS_ARRAY]).swapaxes(0, 1),
+                times_s=np.asarray(arrays[_TIMES_ARRAY])[0],
+            )
         return cls(
             baseline_hz=np.asarray(arrays["baseline_hz"]),
             lead_s=np.asarray(arrays["lead_s"]),
             position_gain_per_m=np.asarray(arrays["position_gain_per_m"]),
             velocity_gain_s_per_m=np.asarray(arrays["velocity_gain_s_per_m"]),
+            noise=noise,
             plan_gain_per_m=np.asarray(arrays[_PLAN_ARRAY]) if _PLAN_ARRAY in arrays else None,
         )
 
@@ -113,10 +123,13 @@ class Population:
         arrays = {name: getattr(self, name) for name in POPULATION_ARRAYS}
         if self.plan_gain_per_m is not None:
             arrays[_PLAN_ARRAY] = self.plan_gain_per_m
+        if self.noise is not None:
+            arrays[_LOADINGS_ARRAY] = self.noise.loadings.swapaxes(0, 1)
+            arrays[_TIMES_ARRAY] = np.tile(self.noise.times_s, (len(self), 1))
         return arrays
 
     def subset(self, units: Sequence[int]) -> "Population":
-        """Keep the units at these indices, without any noise."""
+        """Keep the units at these indices."""
         rows = list(units)
         return self.from_arrays({name: array[rows] for name, array in self.arrays().items()})
 

@@ -5,7 +5,6 @@ Each array is named "section.name". The section "model" is always there. The sec
 """
 
 import dataclasses
-import hashlib
 import json
 import zipfile
 import zlib
@@ -28,14 +27,12 @@ from decoders.rehearsal import HeldOutPredictions
 from decoders.trained import Decoder
 
 # Every earlier version is read too. docs/architecture.md lists what each one holds.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The name of the header in the archive, by which a decoder file is recognised.
 _HEADER_NAME = "leadbmi_decoder"
 # The header is written first, and a zip file names its first member after 30 bytes. So this much
 # identifies even a truncated file.
 _IDENTIFYING_BYTES = 64
-# Enough that no two of a lab's decoders share a fingerprint by chance.
-_FINGERPRINT_DIGITS = 12
 # What a damaged archive raises, or one whose arrays are missing or do not fit each other.
 _DAMAGE_ERRORS = (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 
@@ -72,15 +69,6 @@ def save_decoder(decoder: Decoder, path: PathLike) -> None:
             arrays[f"{section}.{name}"] = array
     with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
-
-
-def fingerprint(decoder: Decoder) -> str:
-    """A short digest of the decoder's model, which saving and loading leave as it is."""
-    digest = hashlib.sha256()
-    for name, array in sorted(decoder.model.arrays().items()):
-        digest.update(name.encode())
-        digest.update(np.asarray(array, "<f8").tobytes())
-    return digest.hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def check_storable(kind: str) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 import bmi
-from bmi.cli import console, options
+from bmi.cli import console, options, parsing
 from bmi.cli.flags import Flag, switch
 from bmi.cli.groups import (
     ChangeFlags,
@@ -93,7 +93,8 @@ def simulate(
     reaches: Annotated[int, Flag("N", "For each subject and condition.")] = 110,
     units: Annotated[int, Flag("N", "Neurons of each subject.")] = options.DEFAULT_UNITS,
     seed: options.Seed = 0,
-    like: Annotated[Path | None, Flag("RECORDING", "Fit the neurons to this recording.")] = None,
+    like: options.Like = None,
+    noise: options.Noise = "none",
     adapt_s: Annotated[float, Flag("S", "Time to change and recalibrate before scoring.")] = 180.0,
 ) -> None:
     """Try rigs and leads in closed loop, with simulated users.
@@ -113,6 +114,7 @@ def simulate(
             decoder=model.decoder,
             robust=model.robust_unless_refused,
             like=like,
+            noise=parsing.number_or_word(noise),
             changes=changes.settings(),
             recalibrate=changes.recalibrate,
             adapt_s=adapt_s,

@@ -17,7 +17,10 @@ from data.errors import InputError
 
 def synth(
     out: Annotated[Path, Argument(metavar="OUT.nwb", help="The file to write.")],
+    reading: ReadingFlags,
     units: options.SimulatedUnits = options.DEFAULT_UNITS,
+    like: options.Like = None,
+    noise: options.Noise = "none",
     seconds: options.Duration = 300.0,
     seed: options.Seed = 0,
     force: options.Force = False,
@@ -26,9 +29,18 @@ def synth(
     """Write a simulated recording of reaches as NWB."""
     with console.progress("Simulating neurons"):
         spike_count = bmi.synth(
-            out, units=units, seconds=seconds, seed=seed, force=force, voltage=voltage
+            out,
+            units=units,
+            seconds=seconds,
+            seed=seed,
+            force=force,
+            voltage=voltage,
+            reading=reading.settings(),
+            like=like,
+            noise=parsing.number_or_word(noise),
         )
-    print(f"Wrote {out}: {units} simulated units, {seconds:g} s, {spike_count:,} spikes.")
+    neurons = f"a simulated twin of {like.name}" if like else f"{units} simulated units"
+    print(f"Wrote {out}: {neurons}, {seconds:g} s, {spike_count:,} spikes.")
 
 
 def inspect(

@@ -35,6 +35,8 @@ Source = Annotated[str, Flag("replay:FILE|sim|mouse|lsl:NAME", "Where spikes com
 StreamName = Annotated[str, Flag("NAME", "The name of the stream.")]
 LslNetwork = Annotated[bool, switch("Let LSL reach other machines.")]
 SimulatedUnits = Annotated[int, Flag("N", "How many neurons.")]
+Like = Annotated[Path | None, Flag("RECORDING", "Make the neurons a twin of its array.")]
+Noise = Annotated[str, Flag("none|m1|N", "Slow shared noise: that of motor cortex, or N times it.")]
 SourceUnits = Annotated[int | None, Flag("N", "How many, where the source does not say.")]
 
 # Decoders and arms.

@@ -22,11 +22,12 @@ from bmi.runs.log import Trial, read_log
 from bmi.runs.log_format import journal_of
 from bmi.runs.log_writing import recover
 from bmi.simulation.subjects import Condition
+from data.arrays import fingerprint
 from data.errors import InputError
 from data.naming import option
 from data.storage.files import write_texts
 from data.storage.journal import read_journal
-from decoders.store import fingerprint, load_decoder
+from decoders.store import load_decoder
 from decoders.trained import Decoder
 
 FORMAT_VERSION = 2
@@ -208,7 +209,10 @@ class Day:
 
     def check_decoder(self, decoder: Decoder) -> None:
         """Refuse a decoder other than that of the blocks so far."""
-        if any(block.decoder not in (None, fingerprint(decoder)) for block in self.blocks):
+        if any(
+            block.decoder not in (None, fingerprint(decoder.model.arrays()))
+            for block in self.blocks
+        ):
             raise InputError(
                 f"{self.decoder_file} is not the decoder of the day's earlier blocks. Put that one "
                 f"back to go on, or begin another day with {option('out')}."

@@ -24,13 +24,16 @@ from bmi.runs.session import Session
 from bmi.runs.settings import Observing, SessionSettings, WindowSettings
 from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening
+from bmi.sources.neurons import NeuronChoice
+from data.arrays import fingerprint
 from data.errors import InputError
 from data.naming import option
 from data.readers.options import Reading
+from data.recording import Recording
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
 from decoders.days import check_adapting
-from decoders.store import as_decoder, check_storable, fingerprint
+from decoders.store import as_decoder, check_storable
 from decoders.trained import Decoder
 
 _HOW_TO_RESUME = "The same command goes on from there."
@@ -57,6 +60,8 @@ def experiment(
     adapt: str | None = None,
     adapt_s: float = 120.0,
     lapses: Sequence[Lapse] = (),
+    like: Recording | PathLike | None = None,
+    noise: str | float = "none",
     progress: Progress = silent,
 ) -> Report:
     """Run a whole day: observe, train, run blocks in random order, and report.
@@ -84,7 +89,7 @@ def experiment(
     interactive : bool, default False
         Whether the terminal takes the operator's commands, and waits for Enter before the blocks.
     reading : Reading, optional
-        How the plan's `movements` and a replay's file are read.
+        How the plan's `movements`, `like` and a replay's file are read.
     listening : Listening, optional
         How a live source is received, and how long it and a device are waited for.
     outlet : str, optional
@@ -105,6 +110,10 @@ def experiment(
         How long the observation for adapting lasts, in seconds. It replaces the plan's.
     lapses : sequence of Lapse, optional
         When the user of the source "sim" looks away, counted from this call.
+    like : Recording or path, optional
+        For the source "sim", a recording whose twin gives the neurons, as in `synth`.
+    noise : {"none", "m1"} or float, default "none"
+        For the source "sim", the slow noise of its random neurons, as in `synth`.
     progress : callable, optional
         Called with a description of the activity, and the share that is done.
 
@@ -144,7 +153,9 @@ def experiment(
         setup = asked_setup(day_plan, source, device)
         # Once the day has its decoder, the earlier one need not be named again.
         if carry_over or not days_decoder:
-            setup["earlier_decoder"] = fingerprint(carry_over.decoder) if carry_over else None
+            setup["earlier_decoder"] = (
+                fingerprint(carry_over.decoder.model.arrays()) if carry_over else None
+            )
             setup["adapt"] = carry_over.kind if carry_over else None
         units = units or day_plan.units
         if day:
@@ -179,6 +190,7 @@ def experiment(
             decoder=days_decoder or (carry_over.decoder if carry_over else None),
             units=units,
             bin_s=day_plan.bin_s,
+            neurons=NeuronChoice(like=like, noise=noise),
         )
         with open_session(settings, control, progress) as session:
             setup |= opened_setup(session)

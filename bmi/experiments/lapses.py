@@ -15,7 +15,7 @@ import numpy as np
 
 from bmi.loop.placement import planar
 from bmi.loop.runner import Frame
-from data.arrays import Floats, Numbers
+from data.arrays import Bools, Floats
 from task.metrics import Reach
 
 
@@ -98,7 +98,7 @@ def can_tell(evidence: Sequence[Evidence | None]) -> bool:
     return int((~_likeliest_states(evidence)).sum()) >= min(_FEWEST_WORKING, len(evidence))
 
 
-def find_lapses(evidence: Sequence[Evidence | None]) -> Numbers:
+def find_lapses(evidence: Sequence[Evidence | None]) -> Bools:
     """Flag each reach that falls in a lapse, or beside one, since it then began or ended in it."""
     is_lapse = _likeliest_states(evidence)
     if (~is_lapse).sum() < _FEWEST_WORKING:
@@ -109,7 +109,7 @@ def find_lapses(evidence: Sequence[Evidence | None]) -> Numbers:
     return widened
 
 
-def _likeliest_states(evidence: Sequence[Evidence | None]) -> Numbers:
+def _likeliest_states(evidence: Sequence[Evidence | None]) -> Bools:
     """Whether each reach is in a lapse, on the likeliest path from a subject who is at work."""
     begins = math.log(_BEGINNING_CHANCE / (1 - _BEGINNING_CHANCE))
     stays = math.log((1 - _ENDING_CHANCE) / (1 - _BEGINNING_CHANCE))

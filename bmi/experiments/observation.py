@@ -13,8 +13,10 @@ from bmi.runs.reporter import ProgressReporter
 from bmi.runs.settings import Observing, RunSettings, SessionSettings, WindowSettings
 from bmi.runs.subject import Subject
 from bmi.sources.interface import Listening
+from bmi.sources.neurons import NeuronChoice
 from data.errors import InputError, check_seconds
 from data.readers.options import Reading
+from data.recording import Recording
 from data.storage.files import PathLike
 from data.streams.source import SpikeSource
 from decoders.trained import Decoder
@@ -44,6 +46,8 @@ def observe(
     subject: Subject | None = None,
     device: Device | str | None = None,
     limits: Limits | None = None,
+    like: Recording | PathLike | None = None,
+    noise: str | float = "none",
     progress: Progress = silent,
 ) -> Summary:
     """Log spikes while the subject watches the cursor play, to train a first decoder on.
@@ -71,7 +75,7 @@ def observe(
     force : bool, default False
         Whether `out` may replace a file.
     reading : Reading, optional
-        How `movements` and a replay's file are read, and the bin width.
+        How `movements`, `like` and a replay's file are read, and the bin width.
     listening : Listening, optional
         How a live source is received, and how long it and a device are waited for.
     outlet : str, optional
@@ -86,6 +90,10 @@ def observe(
         "lsl:NAME" or your own, to make the movements in place of the simulated arm.
     limits : Limits, optional
         The workspace and speed that the device's commands keep to. By default, `Limits()`.
+    like : Recording or path, optional
+        For the source "sim", a recording whose twin gives the neurons, as in `synth`.
+    noise : {"none", "m1"} or float, default "none"
+        For the source "sim", the slow noise of its random neurons, as in `synth`.
     progress : callable, optional
         Called with a description of the activity, and the share that is done.
 
@@ -128,7 +136,10 @@ def observe(
             lsl_network=lsl_network,
         )
         control = Observing(
-            seed=seed, movements=Path(movements) if movements else None, units=units
+            seed=seed,
+            movements=Path(movements) if movements else None,
+            units=units,
+            neurons=NeuronChoice(like=like, noise=noise),
         )
         with open_session(settings, control, progress) as session:
             tell(session.notes, session.source.warnings)

@@ -24,7 +24,7 @@ from bmi.runs.session import Session
 from bmi.runs.settings import RunSettings
 from bmi.seeds import subject_seed
 from bmi.simulation.subjects import Condition
-from data.arrays import Floats
+from data.arrays import Floats, fingerprint
 from data.errors import InputError
 from data.loading.load import read_recording
 from data.recording import Recording
@@ -32,7 +32,7 @@ from decoders.crossval import previews_of
 from decoders.dataset import Dataset
 from decoders.days import carry_over
 from decoders.metrics import fvaf
-from decoders.store import fingerprint, save_decoder
+from decoders.store import save_decoder
 from decoders.trained import Decoder
 from task.metrics import Tally
 
@@ -185,7 +185,7 @@ class Phases:
                     skipped=not is_complete,
                     evidence=block.evidence,
                     struck=sorted(block.struck),
-                    decoder=fingerprint(decoder),
+                    decoder=fingerprint(decoder.model.arrays()),
                     drift=drift.finding,
                 )
                 self.day.add(record)

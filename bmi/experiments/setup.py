@@ -11,6 +11,7 @@ from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
 from bmi.runs.session import Session
 from bmi.sources.kinds import name_of_source
+from data.arrays import fingerprint
 from data.loading.alignment import DEFAULT_BIN_S
 from data.readers.options import list_ids
 from data.streams.source import SpikeSource
@@ -21,6 +22,8 @@ class DaySetup(TypedDict, total=False):
 
     source: str
     simulated: bool
+    # The fingerprint of neurons that are simulated in the day's own process.
+    neurons: str
     # The ids of the units that are decoded, and of all that a stream says it has.
     units: list[int]
     stream_units: list[int] | None
@@ -45,6 +48,7 @@ class DaySetup(TypedDict, total=False):
 NAMES = {
     "source": "source",
     "simulated": "kind of neurons",
+    "neurons": "fingerprint of the simulated neurons",
     "units": "set of units",
     "stream_units": "stream's set of units",
     "channels": "choice of channels",
@@ -92,6 +96,8 @@ def opened_setup(session: Session) -> DaySetup:
         setup["device_delay_ms"] = milliseconds(session.guard.delay_s)
         if math.isfinite(limits.following_error_m):
             setup["following_error_cm"] = _centimetres(limits.following_error_m)
+    if decoder.population and not session.source.is_live:
+        setup["neurons"] = fingerprint(decoder.population.arrays())
     return setup
 
 

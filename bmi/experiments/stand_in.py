@@ -15,10 +15,13 @@ from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.seeds import streams
 from bmi.sources.distraction import Distraction, Lapse
+from bmi.sources.neurons import NeuronChoice
 from data.arrays import Floats, Ints
 from data.errors import InputError, check_seconds
 from data.naming import option
 from data.population import LONGEST_LEAD_S, Population
+from data.recording import Recording
+from data.storage.files import PathLike
 from data.streams.lsl.library import lsl, settle_scope
 from data.streams.lsl.sender import LINGER_S, spike_outlet
 from data.streams.lsl.watching import Trail, Watched
@@ -43,6 +46,8 @@ def subject(
     units: int = 70,
     seed: int = 0,
     seconds: float = math.inf,
+    like: Recording | PathLike | None = None,
+    noise: str | float = "none",
     lapses: Sequence[Lapse] = (),
     lsl_network: bool = False,
     progress: Progress = silent,
@@ -63,6 +68,11 @@ def subject(
         Seeds the neurons, their spikes and the user.
     seconds : float, default inf
         How long it runs, in seconds. Ctrl-C ends it sooner.
+    like : Recording or path, optional
+        A recording whose twin gives the neurons, as in `synth`. One that needs reading options
+        must go through `synth` or `load` first.
+    noise : {"none", "m1"} or float, default "none"
+        The slow noise of its random neurons, as in `synth`.
     lapses : sequence of Lapse, optional
         When it looks away. By default it never does.
     lsl_network : bool, default False
@@ -95,7 +105,9 @@ def subject(
         )
     rng = streams(seed).subject
     distraction = Distraction(lapses, played_s=0.0, rng=streams(seed).changes)
-    stand_in = _StandIn(watch, Population.of_seed(units, seed), distraction, rng)
+    population = NeuronChoice(like=like, noise=noise).population(units, seed, reading=None)
+    units = len(population)
+    stand_in = _StandIn(watch, population, distraction, rng)
     scope_notes = settle_scope(lsl_network)
     outlet = spike_outlet(name, range(units), rate_hz=0.0, simulated="1")
     tell([*scope_notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])

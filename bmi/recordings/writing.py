@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bmi.notices import tell
+from bmi.sources.neurons import NeuronChoice
 from data.errors import InputError
 from data.loading.conversion import convert_to_nwb
 from data.readers.options import Reading
@@ -58,8 +59,7 @@ def convert(
     """
     source_file = Path(path)
     nwb_file = Path(out)
-    if nwb_file.exists() and source_file.exists() and nwb_file.samefile(source_file):
-        raise InputError(f"{nwb_file} is the file being read, and would lose data. Name another.")
+    _check_is_another_file(nwb_file, source_file)
     check_output_file(nwb_file, force)
 
     reading = replace(reading or Reading(), require_position=False)
@@ -76,6 +76,9 @@ def synth(
     seed: int = 0,
     force: bool = False,
     voltage: bool = False,
+    like: Recording | PathLike | None = None,
+    noise: str | float = "none",
+    reading: Reading | None = None,
 ) -> int:
     """Write the simulated recording that `synthesize` gives as NWB, with its spike times.
 
@@ -94,6 +97,14 @@ def synth(
     voltage : bool, default False
         Whether to write 30 kHz voltage in place of spike times, with a channel for each unit.
         That takes 60 kB a second for each unit.
+    like : Recording or path, optional
+        A recording of a real array, whose twin gives the neurons in place of `units` random ones.
+        A file that `synth` wrote gives its own.
+    noise : {"none", "m1"} or float, default "none"
+        Slow noise that the neurons share. With "m1" they decode and control about as well as the
+        twin of a macaque's motor cortex. A number from 0 to 5 is a multiple of that.
+    reading : Reading, optional
+        How to read `like`, if that is a path.
 
     Returns
     -------
@@ -103,8 +114,8 @@ def synth(
     Raises
     ------
     InputError
-        If a setting is out of range, if the recording would not fit in memory, or if `out` holds
-        something else and `force` is not set.
+        If a setting is out of range, if no twin can be fitted to `like`, if the recording would
+        not fit in memory, or if `out` is `like`, or holds something else and `force` is not set.
 
     Examples
     --------
@@ -115,9 +126,16 @@ def synth(
     (10, 20)
     """
     nwb_file = Path(out)
+    neurons = NeuronChoice(like=like, noise=noise)
+    if like is not None and not isinstance(like, Recording):
+        _check_is_another_file(nwb_file, Path(like))
     check_output_file(nwb_file, force, is_synthetic_file)
 
-    simulated = synthesize_raw(units, seconds, seed)
+    if like is None:
+        simulated = synthesize_raw(units, seconds, seed, noise=noise)
+    else:
+        twin = neurons.population(units, seed, reading)
+        simulated = synthesize_raw(len(twin), seconds, seed, twin)
     signal = voltage_of(simulated.spikes, seconds, seed) if voltage else simulated.spikes
     contents = RawRecording(
         spikes=signal,
@@ -127,3 +145,8 @@ def synth(
     )
     write_nwb(nwb_file, contents)
     return sum(len(train_s) for train_s in simulated.spikes.trains_s)
+
+
+def _check_is_another_file(written: Path, read: Path) -> None:
+    if written.exists() and read.exists() and written.samefile(read):
+        raise InputError(f"{written} is the file being read, and would lose data. Name another.")

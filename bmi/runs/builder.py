@@ -21,8 +21,10 @@ from bmi.runs.settings import Decoding, Observing, SessionSettings
 from bmi.sources.arrays import ElectrodeArray, SurveyRequest
 from bmi.sources.interface import SourceRequest
 from bmi.sources.kinds import kind_of, open_source, survey_source
+from data.arrays import fingerprint
 from data.errors import InputError
 from data.naming import either, option
+from data.population import Population
 from data.streams.lsl.library import settle_scope
 from data.streams.source import SpikeSource
 
@@ -141,15 +143,29 @@ def _pipeline_to_decode(
 
 
 def _array_to_observe(settings: SessionSettings, control: Observing) -> ElectrodeArray:
-    if control.decoder:
-        return ElectrodeArray.of(control.decoder)
+    decoder = control.decoder
+    if decoder and not control.neurons:
+        return ElectrodeArray.of(decoder)
     request = SurveyRequest(
-        units=control.units,
+        units=len(decoder.unit_ids) if decoder else control.units,
         seed=settings.seed,
         reading=replace(settings.reading, bin_s=control.bin_s or settings.reading.bin_s),
         listening=settings.listening,
+        neurons=control.neurons,
     )
-    return survey_source(settings.source, request)
+    surveyed = survey_source(settings.source, request)
+    if decoder is None:
+        return surveyed
+    if _fingerprint(surveyed.population) != _fingerprint(decoder.population):
+        raise InputError(
+            "The decoder has other simulated neurons, and those are what it is driven by. Leave "
+            f"out {option('like')} and {option('noise')}."
+        )
+    return ElectrodeArray.of(decoder)
+
+
+def _fingerprint(population: Population | None) -> str | None:
+    return fingerprint(population.arrays()) if population else None
 
 
 def _script_to_observe(

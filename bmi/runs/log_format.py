@@ -8,7 +8,7 @@ import numpy as np
 from data.arrays import Floats
 from data.recording import label_runs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The key of the run's settings, in the JSON of the NWB file's notes.
 SETTINGS_KEY = "leadbmi_run"
 # Steps that lie further apart than this many bins have lost at least one between them.

@@ -15,6 +15,7 @@ from bmi.rows import Row
 from bmi.runs.subject import Subject
 from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening, OpenSource
+from bmi.sources.neurons import NeuronChoice
 from data.errors import InputError
 from data.naming import option
 from data.readers.options import Reading
@@ -96,6 +97,8 @@ class Observing:
     # For that survey, where the source does not state them.
     units: int | None = None
     bin_s: float | None = None
+    # For that survey, where the source simulates its neurons.
+    neurons: NeuronChoice = field(default_factory=NeuronChoice)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,18 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bmi.evaluation.study import StudySettings, study
 from bmi.notices import Progress, part_of
 from bmi.rows import Row
 from bmi.simulation.subjects import OBSERVATION_S
-from data.errors import InputError
-from data.naming import option
 from data.population import Population
 from data.recording import Recording
 from data.synthetic.recordings import record
-from data.synthetic.twin import excerpt, fit_twin, twin_recording
+from data.synthetic.twin import excerpt, fit_twin, scale_warnings, twin_recording
 from decoders.trained import Training
 
 # A twin whose FVAF is further than this from the recording's gets a warning. Of the two real arrays
@@ -22,8 +18,6 @@ from decoders.trained import Training
 TOLERANCE_FVAF = 0.1
 # A twin's units lead the hand by 200 ms at most, so it is not judged at leads far beyond that.
 JUDGED_UP_TO_MS = 300
-# The span of the default center-out task, whose targets lie 6 cm from the middle.
-_TASK_WIDTH_M = 0.12
 # As in `evaluate` by default, so that the recording's figures are those that it would give.
 _FOLD_COUNT = 10
 
@@ -45,10 +39,6 @@ class Likeness:
 
 def likeness(recording: Recording, training: Training, progress: Progress) -> Likeness:
     """Fit a twin to the recording, and cross-validate the decoder of `training` on both."""
-    if recording.are_features:
-        raise InputError(
-            f"A twin fires spikes, and {recording.name} has other features. Use its spikes."
-        )
     real = excerpt(recording)
     progress(f"Fitting a twin to {real.name}", 0.0)
     twin = fit_twin(real)
@@ -93,11 +83,4 @@ def _warnings(real: Recording, rows: Sequence[Row]) -> list[str]:
             f"The twin's FVAF is up to {gap:.2f} from that of {real.name} at leads of up to "
             f"{JUDGED_UP_TO_MS} ms, so these results say little about that array."
         )
-    narrowest_span_m = np.ptp(real.position_m, axis=0).min()
-    if narrowest_span_m < _TASK_WIDTH_M / 2:
-        warnings.append(
-            f"The recorded movement spans {100 * narrowest_span_m:.1f} cm and the task "
-            f"{100 * _TASK_WIDTH_M:g}, so the tuning is extrapolated. Check "
-            f"{option('position_unit')}."
-        )
-    return warnings
+    return warnings + scale_warnings(real)

@@ -23,6 +23,7 @@ from bmi.sources.simulated import SimulatedSubject
 from data.arrays import Floats, Ints
 from data.compiled import compiled
 from data.synthetic.driven import Tuning, fire_bin
+from data.synthetic.noise import NoiseState, next_rate_factors
 from decoders.conditioning import Conditioning
 from decoders.conditioning_kernel import ConditioningState, condition
 from decoders.ridge.fir import FirModel
@@ -38,6 +39,7 @@ class _SubjectState(NamedTuple):
 
     user: UserState
     tuning: Tuning
+    noise: NoiseState
     recent_commands_m: Floats
 
 
@@ -91,9 +93,6 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
     game = runner.game
     if game is None or not isinstance(subject, SimulatedSubject):
         return None
-    # Slow noise is drawn in Python.
-    if subject.neurons.population.noise is not None:
-        return None
     chain = _chain_state(pipeline.chain)
     if chain is None:
         return None
@@ -108,6 +107,7 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
         subject=_SubjectState(
             user=subject.user.state,
             tuning=subject.neurons.tuning,
+            noise=subject.neurons.noise,
             recent_commands_m=subject.neurons.commands_m,
         ),
         decoder=decoder,
@@ -184,7 +184,6 @@ def _play(
         outcomes=np.zeros(len(session.targets_m), np.int64),
     )
     record.cursor_m[0] = chain.placement.centre_m
-    no_noise = np.ones(len(subject.tuning.baseline_hz))
     shown_targets_m = np.empty((ticks, 2))
     held = np.empty(ticks)  # Only a window would read this.
 
@@ -200,7 +199,7 @@ def _play(
             recent_m=subject.recent_commands_m,
             command_m=motor_m,
             goal_m=goal_m,
-            rate_factors=no_noise,
+            rate_factors=next_rate_factors(subject.noise, spike_rng),
             rng=spike_rng,
         )
 

@@ -14,6 +14,7 @@ from bmi.simulation.likeness import likeness
 from bmi.simulation.report import simulation_report
 from bmi.simulation.subjects import BIN_S, Block, Condition, SubjectJob, run_subject
 from bmi.simulation.tables import SimulationTables
+from bmi.sources.neurons import NeuronChoice
 from data.errors import InputError
 from data.loading.load import as_recording
 from data.naming import option
@@ -89,6 +90,7 @@ def simulate(
     alpha: float | str = "paper",
     robust: bool = True,
     like: Recording | PathLike | None = None,
+    noise: str | float = "none",
     changes: Changes | None = None,
     recalibrate: bool = False,
     adapt_s: float = 180.0,
@@ -134,6 +136,9 @@ def simulate(
     like : Recording or path, optional
         A recording of spikes with x and y. Every subject then has the same neurons, a twin that is
         fitted to its units.
+    noise : {"none", "m1"} or float, default "none"
+        Slow noise that the neurons share. With "m1" they decode and control about as well as the
+        twin of a macaque's motor cortex. A number from 0 to 5 is a multiple of that.
     changes : Changes, optional
         How the neurons change after the decoder is trained. Each condition is then played both
         without and with the change.
@@ -180,6 +185,7 @@ def simulate(
     True
     """
     check_results_folder(out, "simulate")
+    NeuronChoice(like=like, noise=noise)  # It refuses a bad level, or both.
     # The layout checks the history and the leads, and sorts the leads.
     layout = Layout.from_seconds(BIN_S, history_s, _DEFAULT_LEADS_S if leads_s is None else leads_s)
     rig_list = _list_rigs(rigs)
@@ -193,6 +199,7 @@ def simulate(
         task=task,
         reaches=reaches,
         units=units,
+        noise=noise,
         training=training,
         changes=changes or Changes(),
         recalibrate=recalibrate,
@@ -275,6 +282,7 @@ def _settings_row(template: SubjectJob, subject_count: int) -> Row:
         "reaches": template.reaches,
         "seed": template.seed,
         "units": template.units,
+        "noise": template.noise,
         "decoder": template.training.name,
         "history_s": template.training.history_s,
         "alpha": template.training.alpha,

@@ -86,6 +86,8 @@ class SubjectJob:
     user_parameters: UserParameters = field(default_factory=UserParameters)
     # Neurons fitted to a real array, in place of `units` random ones.
     twin: Population | None = None
+    # The level of slow noise of the random ones.
+    noise: str | float = "none"
     # How the neurons change after training, and whether the decoder is then recalibrated.
     changes: Changes = field(default_factory=Changes)
     recalibrate: bool = False
@@ -131,7 +133,7 @@ def observe(subject: SubjectJob) -> Decoder:
     if subject.twin:
         recording = record(subject.twin, OBSERVATION_S, subject.seed)
     else:
-        recording = synthesize(subject.units, OBSERVATION_S, subject.seed)
+        recording = synthesize(subject.units, OBSERVATION_S, subject.seed, noise=subject.noise)
     # The longest lead decides which rows are usable. Always training the default leads keeps one
     # condition's results from depending on which others are run.
     leads_s = [

@@ -1,9 +1,10 @@
 """Finds out which units a source has, where no decoder says so."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bmi.sources.interface import Listening
+from bmi.sources.neurons import NeuronChoice
 from data.errors import InputError
 from data.extraction import Extraction
 from data.loading.alignment import DEFAULT_BIN_S, bins_to_merge
@@ -58,6 +59,7 @@ class SurveyRequest:
     seed: int
     reading: Reading
     listening: Listening
+    neurons: NeuronChoice = field(default_factory=NeuronChoice)
 
     def __post_init__(self) -> None:
         if self.units is not None and not 1 <= self.units <= MOST_UNITS:
@@ -100,7 +102,8 @@ def survey_lsl(name: str, request: SurveyRequest) -> ElectrodeArray:
 
 
 def survey_simulated(name: str, request: SurveyRequest) -> ElectrodeArray:
-    population = Population.of_seed(request.units or DEFAULT_SIMULATED_UNITS, request.seed)
+    units = request.units or DEFAULT_SIMULATED_UNITS
+    population = request.neurons.population(units, request.seed, request.reading)
     unit_ids = tuple(range(len(population)))
     return ElectrodeArray(unit_ids=unit_ids, bin_s=request.bin_s, population=population)
 

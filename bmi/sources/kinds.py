@@ -78,7 +78,13 @@ def open_source(source: SpikeSource | str, request: SourceRequest) -> OpenSource
 
 def survey_source(source: SpikeSource | str, request: SurveyRequest) -> ElectrodeArray:
     """Find out which units a source has."""
-    return kind_of(source).survey(_argument_of(source), request)
+    kind = kind_of(source)
+    if request.neurons and not kind.simulates_neurons:
+        raise InputError(
+            f"{option('like')} and {option('noise')} choose simulated neurons. Use "
+            f"{option('source', 'sim')}, or give them to `bmi subject`."
+        )
+    return kind.survey(_argument_of(source), request)
 
 
 def name_of_source(source: SpikeSource | str) -> str:

@@ -18,7 +18,7 @@ from data.arrays import Numbers
 from data.series import BINNED_DESCRIPTION, COLLECTION_KEY, BinnedSpikes, SpikeTrains, Voltage
 
 # The version of "Converted counts" among the stored formats in docs/architecture.md.
-_COUNTS_FORMAT_VERSION = 2
+_COUNTS_FORMAT_VERSION = 3
 # An invalid interval may be open-ended. It is stored with this bound, which lies beyond any
 # recording's clock, even one that counts from 1970.
 _FURTHEST_TIME_S = 4e9

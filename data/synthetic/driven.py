@@ -13,7 +13,7 @@ from data.arrays import Floats, Ints
 from data.compiled import compiled, vectorised
 from data.population import HIGHEST_DRIVE, HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
 from data.synthetic.changes import Changes
-from data.synthetic.noise import NoiseSource
+from data.synthetic.noise import NoiseSource, next_rate_factors
 
 # Drift is slow, and each step of it builds a new population, so it is applied this seldom.
 _DRIFT_BINS = 20
@@ -51,10 +51,10 @@ class DrivenNeurons:
         self._ticks_per_bin = ticks_per_bin
         self._bin_s = ticks_per_bin * tick_s
         self._lead_ticks = round(LONGEST_LEAD_S / tick_s)
-        self._noise: NoiseSource | None = None
-        if population.noise is not None:
-            self._noise = NoiseSource(population.noise, self._bin_s, rng)
-        self._no_noise = np.ones(len(population))
+        if population.noise is None:
+            self.noise = NoiseSource.none(len(population), rng).state
+        else:
+            self.noise = NoiseSource(population.noise, self._bin_s, rng).state
         self.undergo(Changes(), rng)
 
         # The recent commands, oldest first. They reach back far enough for the unit that lags the
@@ -67,7 +67,8 @@ class DrivenNeurons:
 
         # Load the compiled code now, and not against a deadline. With no ticks, it draws nothing.
         nothing_m = np.empty((0, 2))
-        fire_bin(self.tuning, self.commands_m, nothing_m, nothing_m, self._no_noise, rng)
+        no_noise = next_rate_factors(NoiseSource.none(len(population), rng).state, rng)
+        fire_bin(self.tuning, self.commands_m, nothing_m, nothing_m, no_noise, rng)
 
     def undergo(self, changes: Changes, rng: np.random.Generator) -> None:
         """Schedule changes of the units' tuning. Their time counts from this call."""
@@ -78,7 +79,7 @@ class DrivenNeurons:
     def fire(self, command_m: Floats, goal_m: Floats) -> Ints:
         """Draw one bin's counts, from the command and its goal at the end of each tick."""
         self._apply_due_changes()
-        rate_factors = self._no_noise if self._noise is None else self._noise.draw(1)[0]
+        rate_factors = next_rate_factors(self.noise, self.rng)
         return fire_bin(self.tuning, self.commands_m, command_m, goal_m, rate_factors, self.rng)
 
     def intent_m(self) -> Floats:

@@ -14,6 +14,7 @@ from data.recording import Recording
 from data.series import PositionSeries, RawRecording, SpikeTrains
 from data.synthetic.movements import Movement, reaches
 from data.synthetic.noise import NoiseSource
+from data.synthetic.noise_levels import with_noise
 
 # The period at which the hand is sampled and the firing rates are updated.
 SAMPLE_S = 0.01
@@ -29,7 +30,12 @@ _DESCRIPTION = "Simulated Poisson neurons"
 
 
 def synthesize(
-    units: int = 70, seconds: float = 300.0, seed: int = 0, *, bin_s: float = 0.05
+    units: int = 70,
+    seconds: float = 300.0,
+    seed: int = 0,
+    *,
+    bin_s: float = 0.05,
+    noise: str | float = "none",
 ) -> Recording:
     """Simulate a recording of Poisson neurons while a hand reaches between targets.
 
@@ -46,6 +52,9 @@ def synthesize(
         `seed` give the same neurons, whatever the length.
     bin_s : float, default 0.05
         The width of a bin, in seconds.
+    noise : {"none", "m1"} or float, default "none"
+        Slow noise that the neurons share. With "m1" they decode and control about as well as the
+        twin of a macaque's motor cortex. A number from 0 to 5 is a multiple of that.
 
     Returns
     -------
@@ -65,7 +74,7 @@ def synthesize(
     >>> recording.counts.shape, recording.position_m.shape
     ((200, 20), (200, 2))
     """
-    raw = synthesize_raw(units, seconds, seed)
+    raw = synthesize_raw(units, seconds, seed, noise=noise)
     return _bin_spikes(raw, seed, bin_s)
 
 
@@ -76,7 +85,11 @@ def record(population: Population, seconds: float, seed: int, bin_s: float = 0.0
 
 
 def synthesize_raw(
-    units: int, seconds: float, seed: int, population: Population | None = None
+    units: int,
+    seconds: float,
+    seed: int,
+    population: Population | None = None,
+    noise: str | float = "none",
 ) -> RawRecording[SpikeTrains]:
     """Simulate spike times and position, without binning them.
 
@@ -91,7 +104,7 @@ def synthesize_raw(
 
     # The seed's first stream belongs to `Population.of_seed`.
     _, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
-    population = population or Population.of_seed(units, seed)
+    population = population or with_noise(Population.of_seed(units, seed), noise, seed)
 
     # Units fire for movement that is still to come, so the hand goes on past the recording's end.
     samples = round(seconds / SAMPLE_S)

@@ -33,10 +33,16 @@ _LARGEST_EXPONENT = 20.0
 _LARGEST_EXPECTED_COUNT = 1000
 # This keeps the twin's spikes apart from the seed's other random streams.
 _SPIKE_STREAM = 6
+# The span of the default center-out task, whose targets lie 6 cm from the middle.
+_TASK_WIDTH_M = 0.12
 
 
 def excerpt(recording: Recording) -> Recording:
     """Cut a recording down to what a twin is fitted to: its first two axes and its first bins."""
+    if recording.are_features:
+        raise InputError(
+            f"A twin fires spikes, and {recording.name} has other features. Use its spikes."
+        )
     if len(recording.axis_names) < 2 or recording.bin_count < _FEWEST_BINS:
         raise InputError(
             f"{option('like')} needs position in x and y, and {_FEWEST_BINS} bins or more; "
@@ -70,6 +76,17 @@ def fit_twin(recording: Recording) -> Population:
         bin_s=recording.bin_s,
     )
     return replace(tuned, noise=noise)
+
+
+def scale_warnings(recording: Recording) -> list[str]:
+    """A warning if the recorded movement is much smaller than the task that its twin will play."""
+    narrowest_span_m = np.ptp(recording.position_m, axis=0).min()
+    if narrowest_span_m >= _TASK_WIDTH_M / 2:
+        return []
+    return [
+        f"The recorded movement spans {100 * narrowest_span_m:.1f} cm and the task "
+        f"{100 * _TASK_WIDTH_M:g}, so the tuning is extrapolated. Check {option('position_unit')}."
+    ]
 
 
 def twin_recording(twin: Population, recording: Recording, seed: int) -> Recording:

@@ -1,14 +1,13 @@
 """Runs whole simulated days with and without a lapse, for the tables of docs/measurements.md.
 
 Give it the number of days, and then the names of any of its tables. With BMI_TEST_DATA, it also
-runs twins of the two real arrays there.
+runs twins of real arrays.
 """
 
-import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -16,12 +15,11 @@ from unittest import mock
 import numpy as np
 from joblib import Parallel, delayed
 from table import print_header, print_row
+from twins import twin_recordings
 
 import bmi
 from bmi.reports.results import Report
-from data.population import Population
-from data.synthetic.recordings import record
-from data.synthetic.twin import excerpt, fit_twin
+from data.recording import Recording
 
 # The detector's constants were chosen on seeds below 10.
 FIRST_SEED = 1000
@@ -53,12 +51,10 @@ class Outcome(NamedTuple):
     hits_with_all: float
 
 
-def run_day(plan: str, seed: int, twin: Population | None, has_lapse: bool) -> Outcome:
+def run_day(plan: str, seed: int, twin: Recording | None, has_lapse: bool) -> Outcome:
     warnings.simplefilter("ignore", bmi.InputWarning)
     start_s = np.random.default_rng(seed).uniform(0, LATEST_LAPSE_S)
     lapse = bmi.Lapse(start_s, LAPSE_S, WANDERING_M[seed % len(WANDERING_M)])
-    # A day takes its simulated neurons from an earlier day's decoder, if it is given one.
-    earlier = bmi.train(record(twin, 250, seed)) if twin else None
     # Drawing the report would take as long as the day.
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(Report, "write"):
         plan_file = Path(folder, "plan.toml")
@@ -69,7 +65,7 @@ def run_day(plan: str, seed: int, twin: Population | None, has_lapse: bool) -> O
             Path(folder, "day"),
             seed=seed,
             paced=False,
-            decoder=earlier,
+            like=twin,
             lapses=[lapse] if has_lapse else [],
         )
     rows = day.frames["left_out"]
@@ -84,26 +80,21 @@ def run_day(plan: str, seed: int, twin: Population | None, has_lapse: bool) -> O
     )
 
 
-def run_days(plan: str, days: int, twin: Population | None, has_lapse: bool) -> list[Outcome]:
+def run_days(plan: str, days: int, twin: Recording | None, has_lapse: bool) -> list[Outcome]:
     seeds = range(FIRST_SEED, FIRST_SEED + days)
     jobs = (delayed(run_day)(plan, seed, twin, has_lapse) for seed in seeds)
     return list(Parallel(n_jobs=-1)(jobs))
 
 
-def arrays() -> Iterator[tuple[str, Population | None]]:
-    yield "70 synthetic units", None
-    if "BMI_TEST_DATA" in os.environ:
-        folder = Path(os.environ["BMI_TEST_DATA"])
-        yield "Twin of M1", fit_twin(excerpt(bmi.load(folder / "m1_stevenson_2011.mat")))
-        other = bmi.load(folder / "contdata95.mat", bin_s=0.1, position_columns=[0, 1])
-        yield "Twin of `contdata95`", fit_twin(excerpt(other))
+def arrays() -> dict[str, Recording | None]:
+    return {"70 synthetic units": None, **twin_recordings()}
 
 
 def share_left_out(outcomes: Sequence[Outcome]) -> str:
     return f"{sum(day.left_out for day in outcomes) / sum(day.reaches for day in outcomes):.1%}"
 
 
-def compare(name: str, plan: str, days: int, twin: Population | None) -> None:
+def compare(name: str, plan: str, days: int, twin: Recording | None) -> None:
     calm = run_days(plan, days, twin, has_lapse=False)
     lapsed = run_days(plan, days, twin, has_lapse=True)
     pairs = list(zip(calm, lapsed, strict=True))
@@ -117,14 +108,14 @@ def compare(name: str, plan: str, days: int, twin: Population | None) -> None:
 def winners(days: int) -> None:
     print_header("Days", "Same winner", "If nothing is left out", "Left out with no lapse")
     few_days = max(1, round(SHARE_OF_DAYS * days))
-    for name, twin in arrays():
+    for name, twin in arrays().items():
         compare(f"{name}, two leads", TWO_LEADS, few_days if twin else days, twin)
     compare("70 synthetic units, search", SEARCH, few_days, twin=None)
 
 
 def false_alarms(days: int) -> None:
     print_header("Array", "Condition", "Timed out", "Left out with no lapse")
-    for array, twin in arrays():
+    for array, twin in arrays().items():
         for condition, plan in BAD_PLANS.items():
             outcomes = run_days(plan, max(1, round(SHARE_OF_DAYS * days)), twin, has_lapse=False)
             hits = sum(day.hits_with_all for day in outcomes)

@@ -47,7 +47,7 @@ def test_results_still_have_every_key_of_version_1(cli, recording_file, tmp_path
         assert old[table][0].keys() <= new[table][0].keys()
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_run_log_and_journal(cli, tmp_path, version):
     shutil.copy(HERE / f"{version}.run.journal", "run.nwb.journal")
     assert cli("recover", "run.nwb").status == 0
@@ -146,3 +146,14 @@ def test_a_days_folder_version_2(tmp_path):
     rows = day.frames["left_out"]
     assert (rows["reaches"].sum(), rows["reaches_struck"].sum()) == (5, 1)
     assert len(day.details["settings"][0]["setup"]["units"]) == 30
+
+
+def test_version_3_keeps_the_noise_of_simulated_neurons(tmp_path):
+    noises = [load_decoder(HERE / "v3.decoder").population.noise]
+    for name in ("v3.run.nwb", "v3.counts.nwb"):
+        (tmp_path / name).write_bytes(gzip.decompress((HERE / f"{name}.gz").read_bytes()))
+        noises.append(load(tmp_path / name).population.noise)
+    for noise in noises:
+        assert noise.times_s.tolist() == [0.1, 0.5, 5.0]
+        assert noise.loadings.shape == (3, 3, 10)
+        np.testing.assert_array_equal(noise.loadings, noises[0].loadings)
