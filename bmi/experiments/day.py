@@ -163,6 +163,12 @@ class Day:
                 f"{folder} was begun with another plan. Give that plan to go on, or choose another "
                 f"folder with {option('out')}."
             )
+        if day.record["blocks"] != plan.block_count:
+            raise InputError(
+                f"{folder} was begun with {day.record['blocks']} blocks, and the plan's rig file now "
+                f"makes {plan.block_count}. Put that back to go on, or begin another day with "
+                f"{option('out')}."
+            )
         if seed not in (None, day.seed):
             raise InputError(
                 f"{folder} was begun with {option('seed', day.seed)}. Leave out {option('seed')} "
@@ -192,7 +198,7 @@ class Day:
 
     def check_setup(self, setup: DaySetup) -> None:
         """Refuse to go on with another set-up, or with a part of one."""
-        changes = differences(self.setup, setup)
+        changes = differences(self.setup, setup, knows_all_rigs="setup" in self.record)
         if changes:
             raise InputError(
                 f"{self.folder} was begun with another set-up: {'; '.join(changes)}. Put that back "

@@ -101,15 +101,18 @@ def opened_setup(session: Session) -> DaySetup:
     return setup
 
 
-def differences(begun: Row, now: Row) -> list[str]:
-    """A clause for each value that both set-ups know, and that differs."""
+def differences(begun: Row, now: Row, knows_all_rigs: bool) -> list[str]:
+    """A clause for each value that both set-ups know, and that differs.
+
+    A day that did not record its rigs knows only those of its blocks, so `now` may have more.
+    """
     clauses = [
         f"the {name} was {worded(key, begun[key])} and is now {worded(key, now[key])}"
         for key, name in NAMES.items()
         if key in begun and key in now and begun[key] != now[key]
     ]
     if "rigs" in begun and "rigs" in now:
-        clauses += _rig_differences(_rigs(begun["rigs"]), _rigs(now["rigs"]))
+        clauses += _rig_differences(_rigs(begun["rigs"]), _rigs(now["rigs"]), knows_all_rigs)
     return clauses
 
 
@@ -145,13 +148,19 @@ def _rigs(stored: Sequence[Row]) -> list[Rig]:
     return [Rig.from_stored(values) for values in stored]
 
 
-def _rig_differences(begun: list[Rig], now: list[Rig]) -> list[str]:
-    """A day that did not record its rigs knows only those of its blocks, so `now` may have more."""
+def _rig_differences(begun: list[Rig], now: list[Rig], knows_all: bool) -> list[str]:
     clauses = []
     for rig in begun:
         nearest = min((changed_settings(rig, other) for other in now), key=len)
         clauses += [f"the rig's {key} was {old} and is now {new}" for key, old, new in nearest]
+    # Their order decides which of them each block gets.
+    if knows_all and not clauses and begun != now:
+        clauses.append(f"the rigs were {_labels(begun)} and are now {_labels(now)}")
     return list(dict.fromkeys(clauses))
+
+
+def _labels(rigs: list[Rig]) -> str:
+    return ", ".join(rig.label(DEFAULT_BIN_S) for rig in rigs)
 
 
 def _centimetres(length_m: float) -> float:

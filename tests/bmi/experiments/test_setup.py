@@ -12,6 +12,7 @@ import pytest
 
 import bmi
 from bmi.experiments.pooling import SharedRigs
+from bmi.experiments.setup import differences
 from bmi.runs.controls import OperatorControls
 from tests.bmi.devices.test_guard import Obedient
 
@@ -80,6 +81,8 @@ def test_a_day_is_not_resumed_with_another_setup(folder, decoder):
     assert_refused("begun with 50 units, and not 60", units=60)
     (folder / "rig.toml").write_text(RIG.replace("60", "60.4"))
     assert_refused("lag_ms was 60 and is now 60.4")
+    (folder / "rig.toml").write_text(RIG + "buffer_ms = [0, 100]")
+    assert_refused("begun with 2 blocks, and the plan's rig file now makes 4")
     (folder / "rig.toml").write_text(RIG)
     assert len(run_day(folder).frames["blocks"]) == 2
 
@@ -93,6 +96,12 @@ def test_a_day_is_not_resumed_with_other_limits_or_another_decoder_file(folder):
     bmi.save_decoder(other, folder / "day/day.decoder")
     with pytest.raises(bmi.InputError, match="not the decoder of the day's earlier blocks"):
         run_day(folder, device=Obedient(), limits=bmi.Limits(speed_m_per_s=0.5), paced=True)
+
+
+def test_the_order_of_a_days_rigs_is_part_of_its_setup():
+    rigs = [bmi.Rig().stored(), bmi.Rig(buffer_s=0.1).stored()]
+    (change,) = differences({"rigs": rigs}, {"rigs": rigs[::-1]}, knows_all_rigs=True)
+    assert change.endswith("are now PD + 100 ms buffer, PD")
 
 
 HOLD_LOCK = """
