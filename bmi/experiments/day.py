@@ -165,8 +165,8 @@ class Day:
             )
         if day.record["blocks"] != plan.block_count:
             raise InputError(
-                f"{folder} was begun with {day.record['blocks']} blocks, and the plan's rig file now "
-                f"makes {plan.block_count}. Put that back to go on, or begin another day with "
+                f"{folder} was begun with {day.record['blocks']} blocks, and the plan's rig file "
+                f"now makes {plan.block_count}. Put that back to go on, or begin another day with "
                 f"{option('out')}."
             )
         if seed not in (None, day.seed):
