@@ -43,14 +43,16 @@ class BlockWatch:
     def watch(self, frame: Frame) -> None:
         self._now_s = frame.time_s
         self._evidence_watch.watch(frame)
-        for reach in frame.play.finished if frame.play else ():
+        finished = frame.play.finished if frame.play else []
+        for reach in finished:
             if reach.scored:
                 if self._strikes_present_reach:
                     self.struck.add(len(self._ends_s))
                 self._ends_s.append(frame.time_s)
                 self._durations_s.append(reach.duration_s)
-                self._count()
             self._strikes_present_reach = False
+        if finished:
+            self._count()
 
     def strike(self, seconds: float) -> None:
         """Strike out every reach that lies partly in the last `seconds`."""

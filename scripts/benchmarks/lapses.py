@@ -33,7 +33,8 @@ SHARE_OF_DAYS = 0.2
 
 GRID = 'task.kind = "grid"\nrig.filter_ms = 100\n'
 TWO_LEADS = GRID + "blocks = {leads_ms = [0, 200], reaches = 110}"
-SEARCH = GRID + 'blocks = {leads_ms = "search", reaches = 200}'
+SEARCH = GRID + 'blocks.leads_ms = "search"\nblocks.reaches = 200\n'
+SEARCH_STEP_MS = 100
 # In these, about half of the default array's reaches time out.
 BAD_PLANS = {
     "Grid, 1.5 s buffer": GRID + "rig.buffer_ms = 1500\nblocks = {leads_ms = [0], reaches = 110}",
@@ -110,7 +111,20 @@ def winners(days: int) -> None:
     few_days = max(1, round(SHARE_OF_DAYS * days))
     for name, twin in arrays().items():
         compare(f"{name}, two leads", TWO_LEADS, few_days if twin else days, twin)
-    compare("70 synthetic units, search", SEARCH, few_days, twin=None)
+
+
+def searches(days: int) -> None:
+    """How far a lapse moves the lead that a search ends on, with and without looking for lapses."""
+    print_header("Search", "Same lead", "Within 100 ms")
+    few_days = max(1, round(SHARE_OF_DAYS * days))
+    calm = run_days(SEARCH, few_days, twin=None, has_lapse=False)
+    plans = {"As it is": SEARCH, "`find_lapses = false`": SEARCH + "blocks.find_lapses = false"}
+    for name, plan in plans.items():
+        lapsed = run_days(plan, few_days, twin=None, has_lapse=True)
+        pairs = zip(calm, lapsed, strict=True)
+        shifts_ms = np.array([abs(first.best_ms - second.best_ms) for first, second in pairs])
+        counts = [(shifts_ms <= bound_ms).sum() for bound_ms in (0, SEARCH_STEP_MS)]
+        print_row(name, *(f"{count} of {few_days}" for count in counts))
 
 
 def false_alarms(days: int) -> None:
@@ -124,6 +138,6 @@ def false_alarms(days: int) -> None:
 
 
 if __name__ == "__main__":
-    TABLES = {"winners": winners, "false_alarms": false_alarms}
+    TABLES = {"winners": winners, "searches": searches, "false_alarms": false_alarms}
     for table_name in sys.argv[2:] or TABLES:
         TABLES[table_name](int(sys.argv[1]))

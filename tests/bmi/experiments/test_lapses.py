@@ -9,6 +9,7 @@ import pytest
 
 import bmi
 from bmi.experiments import lapses, operator
+from bmi.experiments.block_watch import BlockWatch
 from bmi.experiments.lapses import Evidence, EvidenceWatch, find_lapses
 from bmi.runs.controls import OperatorControls
 from bmi.simulation.subjects import simulated_runner, step_through
@@ -70,6 +71,19 @@ def test_bad_control_is_not_taken_for_a_lapse(decoder):
         left_out += find_lapses(watch.evidence).tolist()
     assert np.mean(hits) < 0.6
     assert np.mean(left_out) < 0.02
+
+
+def test_two_reaches_may_end_in_one_bin(decoder):
+    """On the grid, a target can appear under the cursor."""
+    runner = simulated_runner(bmi.Pipeline(decoder, lead_s=0.0), "grid", seed=0)
+    block = BlockWatch(np.zeros(2), earlier=[])
+    runner.watchers.append(
+        lambda frame: block.watch(
+            frame._replace(play=frame.play._replace(finished=2 * frame.play.finished))
+        )
+    )
+    step_through(runner, 3)
+    assert (block.counted, len(block.evidence)) == (6, 6)
 
 
 def test_a_lapse_is_waited_out_and_reported_with_and_without(lapsed):
