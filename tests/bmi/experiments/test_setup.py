@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 
@@ -92,7 +91,7 @@ def test_a_day_is_not_resumed_with_other_limits_or_another_decoder_file(folder):
     edit_record(folder / "day", lambda record: record["setup"].update(with_device))
     with pytest.raises(bmi.InputError, match=r"speed limit \(cm/s\) was 50 and is now 100"):
         run_day(folder, device=Obedient(), paced=True)
-    other = replace(bmi.train(bmi.synthesize(50, 40)), unit_names={})
+    other = bmi.train(bmi.synthesize(50, 40, seed=1))  # The day's own neurons.
     bmi.save_decoder(other, folder / "day/day.decoder")
     with pytest.raises(bmi.InputError, match="not the decoder of the day's earlier blocks"):
         run_day(folder, device=Obedient(), limits=bmi.Limits(speed_m_per_s=0.5), paced=True)
