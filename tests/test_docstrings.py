@@ -13,6 +13,10 @@ from tests.live import needs_isolation
 WITH_OUTLETS = {"device", "stream", "subject"}
 
 
+def is_method(member):
+    return inspect.isfunction(member) or inspect.ismethod(member)
+
+
 def public_callables():
     """Each public function and class, and the public methods that our classes define."""
     for name in bmi.__all__:
@@ -20,7 +24,7 @@ def public_callables():
         yield pytest.param(public, id=name)
         if not inspect.isclass(public):
             continue
-        for member_name, member in inspect.getmembers(public, inspect.isroutine):
+        for member_name, member in inspect.getmembers(public, is_method):
             package = (getattr(member, "__module__", None) or "").partition(".")[0]
             is_ours = package in ("arm", "bmi", "data", "decoders", "task")
             if is_ours and not member_name.startswith("_"):

@@ -125,7 +125,7 @@ def _pulse_claims(controlled: Response, unaided: Response) -> Iterator[Claim]:
             f"{remaining_n:.1g} N is left after 0.2 s"
         ),
         criterion="A lower peak than unaided, and under 0.001 N left",
-        holds=peak_n < unaided_peak_n and remaining_n < 1e-3,
+        holds=bool(peak_n < unaided_peak_n and remaining_n < 1e-3),
     )
 
     latency_steps = _onset_step(controlled[OUTPUT]) - _onset_step(force_n)

@@ -43,7 +43,7 @@ def any_difference(values: Floats) -> float:
     if len(complete_subjects) < 2:
         return math.nan
     result = stats.permutation_test(
-        complete_subjects.T,
+        list(complete_subjects.T),
         _variance_of_means,
         permutation_type="samples",
         n_resamples=_SHUFFLES,

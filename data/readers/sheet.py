@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -205,16 +205,22 @@ def _parse_body(body: str, header: Header) -> pd.DataFrame:
     # fraction, so every cell is then kept as text until the whole file has been seen.
     comma_in_number = _COMMA_IN_QUOTED_NUMBER if header.separator == "," else _COMMA_IN_NUMBER
     keeps_text = comma_in_number.search(body)
-    return pd.read_csv(
-        io.StringIO(body),
+    read = partial(
+        pd.read_csv,
         sep=r"\s+" if header.separator == WHITESPACE else header.separator,
         names=range(len(header.headings) + _SPARE_COLUMNS),
         index_col=False,
         dtype=str if keeps_text else None,
         skipinitialspace=True,
         skip_blank_lines=False,
-        low_memory=False,
     )
+    try:
+        return read(io.StringIO(body), low_memory=False)
+    except pd.errors.ParserError as error:
+        # The quick parser of pandas 2 can run out of room when it pads very short rows.
+        if "Buffer overflow" not in str(error):
+            raise
+    return read(io.StringIO(body), engine="python")
 
 
 def _without_repeated_headers(frame: pd.DataFrame, header: Header) -> pd.DataFrame:

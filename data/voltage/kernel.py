@@ -53,6 +53,9 @@ _RINGING_SHARE_OF_TROUGH = np.float32(0.65)
 # A flat channel's filter state would decay into denormal numbers, which are a hundred times
 # slower. It is set to zero once it is below this.
 _NEGLIGIBLE_UV = np.float32(1e-15)
+# The bits of positive floats are in the same order as their values, and those of NaN come last.
+_NEGLIGIBLE_BITS = _NEGLIGIBLE_UV.view(np.int32)
+_ALL_BUT_THE_SIGN = np.int32(0x7FFFFFFF)
 # Each tile takes this many samples before the next has its turn, so that they stay in the cache.
 _CHUNK_SAMPLES = 64
 # Plain literals would make numba widen the arithmetic to double precision.
@@ -127,8 +130,11 @@ def extract(
                         column = first_column + np.uint64(channel)
                         filtered_uv[row, column] = tile[FILTERED + channel]
 
+            # As integers, since this kernel's comparisons of floats might take a NaN for a zero.
+            bits = tile.view(np.int32)
             for index in range(SECTION_1, TILE_SIZE):
-                tile[index] = _ZERO if abs(tile[index]) < _NEGLIGIBLE_UV else tile[index]
+                is_negligible = (bits[index] & _ALL_BUT_THE_SIGN) < _NEGLIGIBLE_BITS
+                bits[index] = 0 if is_negligible else bits[index]
 
 
 @vectorised
