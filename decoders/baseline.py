@@ -115,9 +115,9 @@ class Drift:
         """A description of the drift, which is empty if there is none to speak of."""
         clauses = []
         if self.dead:
-            clauses.append(_count_and_name(self.dead, "died"))
+            clauses.append(count_and_name(self.dead, "died"))
         if self.changed:
-            clauses.append(_count_and_name(self.changed, "changed"))
+            clauses.append(count_and_name(self.changed, "changed"))
         if not clauses and not self.is_far:
             return ""
         what_happened = " and ".join(clauses) or "many drifted"
@@ -137,9 +137,9 @@ class Drift:
         )
 
 
-def _count_and_name(names: Sequence[str], verb: str) -> str:
+def count_and_name(names: Sequence[str], fault: str, most_named: int = _MOST_NAMED) -> str:
     """Write a clause such as "2 died (e3, e17)"."""
-    listed = ", ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
+    listed = ", ".join(names[:most_named])
+    if len(names) > most_named:
         listed += ", …"
-    return f"{len(names)} {verb} ({listed})"
+    return f"{len(names)} {fault} ({listed})"

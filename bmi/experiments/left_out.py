@@ -53,7 +53,8 @@ def left_out_warnings(kept: DayTables, whole: DayTables) -> list[str]:
         f"{len(left_out)} of {len(whole.reaches)} reaches are left out: {in_lapses} while the "
         f"subject was not working, and {len(left_out) - in_lapses} that the operator struck out. "
     )
-    changed = [best for best in _best_conditions(whole) if best not in _best_conditions(kept)]
+    best_without = _best_conditions(kept)
+    changed = [best for best in _best_conditions(whole) if best not in best_without]
     if changed:
         warning += f"With them, the best would be {'; '.join(best.label() for best in changed)}."
     else:
@@ -103,9 +104,10 @@ def left_out_section(kept: DayTables, whole: DayTables) -> Section:
 def _best_conditions(tables: DayTables) -> list[Condition]:
     """The recommended condition of each rig."""
     return [
-        next(each for each in table.grid if each.columns()["lead_ms"] == advice["lead_ms"])
+        condition
         for table, advice in zip(tables.by_rig, tables.recommendations, strict=True)
-        if advice["lead_ms"] in [each.columns()["lead_ms"] for each in table.grid]
+        for condition in table.grid
+        if condition.columns()["lead_ms"] == advice["lead_ms"]
     ]
 
 

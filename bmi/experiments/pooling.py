@@ -160,7 +160,7 @@ def _described_decoder(day: Day) -> str:
     decoder = day.load_decoder()
     if decoder is None:
         return NOT_RECORDED
-    history_ms = milliseconds(decoder.layout.history_bins * decoder.bin_s)
+    history_ms = milliseconds(decoder.layout.history_s)
     origin = "adapted from an earlier day" if decoder.adapted_on else "trained that day"
     return f"{decoder.kind} with {history_ms:g} ms of history, {origin}"
 

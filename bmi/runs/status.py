@@ -12,6 +12,7 @@ from bmi.notices import later, tell
 from bmi.runs.channels import channel_faults
 from bmi.sources.opening import SCRIPTED_KIND
 from data.arrays import Numbers
+from decoders.baseline import count_and_name
 from decoders.trained import Decoder
 
 # Often enough to catch a bad spell, and seldom enough to leave other messages in view.
@@ -96,11 +97,7 @@ class StatusLine:
         else:
             found["dead"] = list(decoder.drift(counts).dead)
         found["noisy"] = list(compress(names, faults.is_noisy))
-        return ", ".join(_named(bad, fault) for fault, bad in found.items() if bad)
-
-
-def _named(channels: list[str], fault: str) -> str:
-    listed = ", ".join(channels[:_MOST_NAMED_CHANNELS])
-    if len(channels) > _MOST_NAMED_CHANNELS:
-        listed += ", …"
-    return f"{len(channels)} {fault} ({listed})"
+        clauses = [
+            count_and_name(bad, fault, _MOST_NAMED_CHANNELS) for fault, bad in found.items() if bad
+        ]
+        return ", ".join(clauses)
