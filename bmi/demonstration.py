@@ -20,7 +20,8 @@ from bmi.simulation.plots import gain_picture
 from bmi.simulation.simulate import PAPER_ELECTRONICS_S, Simulation, simulate
 from data.storage.files import PathLike
 from data.synthetic.recordings import synthesize
-from decoders.trained import Decoder, Training
+from decoders.fitting import Training
+from decoders.trained import Decoder
 
 # Smoothing and a slow display, so that the delay, and what a lead does to it, can be seen.
 RIG = Rig(filter_s=0.1, buffer_s=0.2, electronics_s=PAPER_ELECTRONICS_S)

@@ -11,12 +11,13 @@ from data.loading.load import as_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
-from decoders.dataset import Dataset
 from decoders.days import join_days
+from decoders.fitting import Training
 from decoders.own import Learner
+from decoders.steering import POSITION
 from decoders.stillness import NO_RESTS, resting
 from decoders.store import check_storable, is_decoder_file, save_decoder
-from decoders.trained import Decoder, Training
+from decoders.trained import Decoder
 
 # A fit reports no progress of its own, so a rough share of the job is shown once the data are read.
 _PROGRESS_AFTER_READING = 0.3
@@ -32,12 +33,14 @@ def train(
     rehearsal: bool = True,
     seed: int = 0,
     robust: bool = True,
+    control: str = "position",
+    refit: bool | None = None,
     reading: Reading | None = None,
     out: PathLike | None = None,
     force: bool = False,
     progress: Progress = silent,
 ) -> Decoder:
-    """Fit a decoder that predicts the position at several leads from the history of spikes.
+    """Fit a decoder that predicts the position, or the velocity, at several leads from spikes.
 
     It learns from every bin whose history and leads cross no gap. For its accuracy on bins that it
     has not seen, use `evaluate`.
@@ -54,7 +57,7 @@ def train(
         default is 0 to 0.5 s in steps of 0.05, each moved to the nearest bin.
     history_s : float, optional
         How far back to read, in seconds: a whole number of bins, at least one. The default is the
-        nearest to 1 s. Shorten it if the trials are short.
+        nearest to 1 s, or to 0.4 s for velocity. Shorten it if the trials are short.
     alpha : float or {"paper", "auto"}, default "paper"
         The ridge penalty, 0 or more. "paper" is the rule of Willett et al. 2013, and "auto"
         chooses it by validation inside the training rows. "mlp" validates it for either word, and
@@ -68,6 +71,13 @@ def train(
     robust : bool, default True
         Whether a built-in decoder blanks artifacts: bursts across the array, and channels that are
         far above their range in training.
+    control : {"position", "velocity"}, default "position"
+        What is decoded. A velocity is integrated in a run, and holds a target far better on a real
+        array. It is the recorded one if `reading` names it or the file has no position, and
+        otherwise the position's change.
+    refit : bool, optional
+        Whether the velocity to learn is the intention to move towards the target (ReFIT). By
+        default it is for the log of a run in which the subject was in control.
     reading : Reading, optional
         How to read a `recording` that is a path. The default is as for `load`.
     out : str or path-like, optional
@@ -105,30 +115,40 @@ def train(
     True
     """
     training = Training(
-        decoder=decoder, leads_s=leads_s, history_s=history_s, alpha=alpha, seed=seed, robust=robust
+        decoder=decoder,
+        leads_s=leads_s,
+        history_s=history_s,
+        alpha=alpha,
+        seed=seed,
+        robust=robust,
+        control=control,
+        refit=refit,
     )
     # A fit can take minutes, so whatever would stop it from being saved is found first.
     if out is not None:
         check_storable(training.name)
         check_output_file(Path(out), force, is_decoder_file)
 
-    joined = as_days(recording, reading)
+    joined = as_days(recording, training.reading(reading))
     progress("Fitting", _PROGRESS_AFTER_READING)
     fitted = training.fit(joined, rehearsal)
     if out is not None:
         save_decoder(fitted, out)
-    _tell_about_data(joined, training.dataset(joined))
+    _tell_about_data(joined, training)
     return fitted
 
 
-def _tell_about_data(recording: Recording, dataset: Dataset) -> None:
+def _tell_about_data(recording: Recording, training: Training) -> None:
     """Log what was trained on, and warn of whatever in it may make a poor decoder."""
+    dataset = training.dataset(recording)
     rows_used = (
         f"It was fitted on {len(dataset.rows):,} rows, {dataset.usable_share:.1%} of the bins."
     )
     notes = [*recording.notes, *dataset.layout.notes, rows_used]
     warnings = [*recording.warnings, *dataset.warnings]
-    if not resting(recording, dataset.layout).any():
+    if training.learns_from_targets(recording):
+        notes.append("It learnt the intention to move towards the target (ReFIT).")
+    if training.control == POSITION and not resting(recording, dataset.layout).any():
         warnings.append(NO_RESTS)
     tell(notes, warnings)
 
@@ -149,8 +169,9 @@ def as_days(
 
 def describe(decoder: Decoder) -> str:
     """Write what `bmi train` says of its result, to follow the name of the file."""
+    of_what = "" if decoder.control == POSITION else f" of {decoder.control}"
     lines = [
-        f"a {decoder.kind} decoder for {len(decoder.unit_ids)} units in "
+        f"a {decoder.kind} decoder{of_what} for {len(decoder.unit_ids)} units in "
         f"{decoder.bin_s * 1000:g} ms bins, with leads of {decoder.layout.describe_leads()}."
     ]
     at_rest = decoder.stillness

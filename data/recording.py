@@ -31,9 +31,20 @@ class Segment:
     counts: Numbers  # (bins, units).
     position_m: Floats  # (bins, axes). Row k is the position at the end of bin k.
     start_s: float = 0.0  # The start of the first bin, on the recording's clock.
+    velocity_m_per_s: Floats | None = None  # (bins, axes), if it was recorded.
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    def part(self, start: int, stop: int, bin_s: float) -> "Segment":
+        """Return the bins from `start` up to `stop`, given the recording's bin width."""
+        velocity_m_per_s = self.velocity_m_per_s
+        return Segment(
+            counts=self.counts[start:stop],
+            position_m=self.position_m[start:stop],
+            start_s=self.start_s + start * bin_s,
+            velocity_m_per_s=None if velocity_m_per_s is None else velocity_m_per_s[start:stop],
+        )
 
     def bin_ends_s(self, bin_s: float) -> Floats:
         """Return the time at which each bin ends, given the recording's bin width."""
@@ -115,6 +126,11 @@ class Recording:
         The filter and thresholds by which the counts were made from voltage.
     started : datetime, optional
         When the session began, if the file says.
+    velocity_only : bool, default False
+        Whether only the velocity was recorded. `position_m` is then its integral from the start of
+        each segment, which drifts, so position control refuses the recording.
+    closed_loop : bool, default False
+        Whether it is the log of a run in which the subject controlled the cursor.
 
     Examples
     --------
@@ -149,6 +165,8 @@ class Recording:
     are_features: bool = False
     extraction: Extraction | None = None
     started: datetime | None = None
+    velocity_only: bool = False
+    closed_loop: bool = False
 
     @classmethod
     def from_arrays(
@@ -224,6 +242,19 @@ class Recording:
         return np.concatenate([segment.position_m for segment in self.segments])
 
     @property
+    def velocity_m_per_s(self) -> Floats:
+        """The (bins, axes) velocity: as recorded, or else central differences of the position."""
+        by_segment = []
+        for segment in self.segments:
+            if segment.velocity_m_per_s is not None:
+                by_segment.append(segment.velocity_m_per_s)
+            elif len(segment) > 1:
+                by_segment.append(np.gradient(segment.position_m, self.bin_s, axis=0))
+            else:
+                by_segment.append(np.zeros_like(segment.position_m))
+        return np.concatenate(by_segment)
+
+    @property
     def segment_labels(self) -> ArrayLike:
         """The index of the segment that each row of `counts` and `position_m` belongs to."""
         lengths = [len(segment) for segment in self.segments]
@@ -260,16 +291,8 @@ class Recording:
         for segment in self.segments:
             cut = min(bins_to_take, len(segment))
             bins_to_take = max(bins_to_take - len(segment), 0)
-            before = Segment(
-                counts=segment.counts[:cut],
-                position_m=segment.position_m[:cut],
-                start_s=segment.start_s,
-            )
-            after = Segment(
-                counts=segment.counts[cut:],
-                position_m=segment.position_m[cut:],
-                start_s=segment.start_s + cut * self.bin_s,
-            )
+            before = segment.part(0, cut, self.bin_s)
+            after = segment.part(cut, len(segment), self.bin_s)
             if len(before):
                 first_segments.append(before)
             if len(after):

@@ -16,10 +16,12 @@ from data.extraction import Extraction
 from data.population import Population
 from data.recording import Targets
 
-# The next three texts are written into NWB files and looked for by the reader, so they are part
+# The next four texts are written into NWB files and looked for by the reader, so they are part
 # of the stored formats.
 # The session description of a run's log starts with this.
 RUN_DESCRIPTION = "leadbmi run."
+# The key of a run's settings, in the JSON of its log's notes.
+SETTINGS_KEY = "leadbmi_run"
 # The JSON in an NWB file's `data_collection` has this key.
 COLLECTION_KEY = "leadbmi"
 # A TimeSeries of counts that leadbmi wrote has this description.
@@ -194,6 +196,8 @@ class SessionMetadata:
     subject: Mapping[str, str] = field(default_factory=dict)
     # The instant that timestamps are counted from: NWB's `timestamps_reference_time`.
     clock_zero: datetime | None = None
+    # Whether it is leadbmi's log of a run in which the subject controlled the cursor.
+    closed_loop: bool = False
 
 
 Spikes = TypeVar("Spikes", bound=SpikeTrains | BinnedSpikes | Voltage, covariant=True)

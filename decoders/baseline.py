@@ -102,6 +102,9 @@ class Drift:
         How far the new mean rates alone move the decoder's output, in metres.
     is_far : bool
         Whether that shift is more than half the diagonal of the workspace.
+    is_velocity : bool
+        Whether the output is a velocity. The shift is then in m/s before the gain, and is far if it
+        is more than the typical peak speed.
     """
 
     dead: Sequence[str]
@@ -109,6 +112,7 @@ class Drift:
     channels: int
     shift_m: float
     is_far: bool
+    is_velocity: bool = False
 
     @property
     def finding(self) -> str:
@@ -121,9 +125,10 @@ class Drift:
         if not clauses and not self.is_far:
             return ""
         what_happened = " and ".join(clauses) or "many drifted"
+        unit = "cm/s" if self.is_velocity else "cm"
         return (
             f"Of the decoder's {self.channels} channels, {what_happened}. The new rates shift its "
-            f"output by about {100 * self.shift_m:.1f} cm."
+            f"output by about {100 * self.shift_m:.1f} {unit}."
         )
 
     @property

@@ -37,7 +37,8 @@ class Dataset:
     counts : ndarray of shape (bins, units)
         The spike counts, or the features, of each bin.
     position : ndarray of shape (bins, axes)
-        The position at the end of each bin, in metres.
+        The position at the end of each bin, in metres. For velocity control it holds the velocity
+        in m/s, so a learner needs no change.
     layout : Layout
         The width of a bin (`bin_s`), the history (`history_bins`) and the leads (`lead_bins`).
     rows : ndarray of int
@@ -89,6 +90,33 @@ class Dataset:
         InputError
             If the recording has no position, or fewer than 100 usable rows.
         """
+        if recording.velocity_only:
+            raise InputError(
+                f"{recording.name} has a velocity and no position. Decode that with "
+                f"{option('control', 'velocity')}."
+            )
+        return cls._of(recording, recording.position_m, layout)
+
+    @classmethod
+    def of_velocity(cls, recording: Recording, layout: Layout) -> "Dataset":
+        """Find the usable rows of a recording, with its velocity in place of its position.
+
+        Parameters
+        ----------
+        recording : Recording
+            Spikes with position or velocity, in bins of the layout's width.
+        layout : Layout
+            The history and the leads.
+
+        Returns
+        -------
+        Dataset
+            It has all of the recording's bins.
+        """
+        return cls._of(recording, recording.velocity_m_per_s, layout)
+
+    @classmethod
+    def _of(cls, recording: Recording, movement: Floats, layout: Layout) -> "Dataset":
         if not recording.axis_names:
             raise InputError(f"{recording.name} has no position, which training needs.")
         bounds = label_runs(recording.segment_labels, recording.bin_count)
@@ -96,7 +124,7 @@ class Dataset:
         require_rows(bounds, layout, fewest=FEWEST_ROWS, name=recording.name)
         return cls(
             counts=recording.counts,
-            position=recording.position_m,
+            position=movement,
             layout=layout,
             rows=rows,
             remedy=_advice_for_more_rows(bounds, layout),

@@ -15,9 +15,13 @@ from decoders.adaptation.mixing import Mixed
 from decoders.adaptation.supervised import fit_supervised_correction
 from decoders.baseline import Baseline, without_bursts
 from decoders.conditioning import Conditioning
+from decoders.crossval import previews_of
 from decoders.dataset import Dataset
+from decoders.intention import can_infer_intention, with_intention
 from decoders.interface import Model
+from decoders.layout import Layout
 from decoders.matching import UnitMatch, find_units, reorder_units
+from decoders.steering import Steering, unit_gain_scale
 from decoders.trained import Decoder
 
 # The kinds of adaptation: from spikes alone, or from spikes and position.
@@ -86,9 +90,13 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
         mix_turn=np.zeros((axes, len(decoder.leads_s), axes)),
     )
     model: Model = mixed
+    steering = decoder.steering
     if kind == "labelled":
         _require_same_axes(decoder, stretch)
-        model = _correct_from_position(mixed, rescaled, decoder)
+        if steering is None:
+            model = _corrected(mixed, rescaled, Dataset.from_recording(rescaled, decoder.layout))
+        else:
+            model, steering = _corrected_from_velocity(mixed, steering, rescaled, decoder.layout)
 
     # Simulated neurons can drive the decoder only if they are its own units, in its order.
     has_same_units = stretch.unit_ids == decoder.unit_ids
@@ -99,13 +107,33 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
         population=stretch.population if has_same_units else None,
         extraction=stretch.extraction or decoder.extraction,
         adapted_on=stretch.name,
+        steering=steering,
     )
 
 
-def _correct_from_position(mixed: Mixed, rescaled: Recording, decoder: Decoder) -> Corrected:
+def _corrected_from_velocity(
+    mixed: Mixed, steering: Steering, rescaled: Recording, layout: Layout
+) -> tuple[Corrected, Steering]:
+    """Correct a velocity decoder, and find its position tuning and its scale anew."""
+    if rescaled.closed_loop and can_infer_intention(rescaled):
+        rescaled = with_intention(rescaled, steering)
+    if not rescaled.velocity_only:
+        steering = steering.retuned(Dataset.of_velocity(rescaled, layout), rescaled.position_m)
+        segments = tuple(
+            replace(each, counts=steering.without_position(each.counts, each.position_m))
+            for each in rescaled.segments
+        )
+        rescaled = replace(rescaled, segments=segments)
+    dataset = Dataset.of_velocity(rescaled, layout)
+    model = _corrected(mixed, rescaled, dataset)
+    decoded_m_per_s = previews_of(model, dataset, dataset.rows)[:, 0]
+    scale = unit_gain_scale(dataset.targets(dataset.rows)[:, 0], decoded_m_per_s)
+    return model, replace(steering, scale=scale)
+
+
+def _corrected(mixed: Mixed, rescaled: Recording, dataset: Dataset) -> Corrected:
     """Learn the error that is left after mixing the channels, and correct for it."""
     previews_m = np.concatenate([mixed.predict(segment.counts) for segment in rescaled.segments])
-    dataset = Dataset.from_recording(rescaled, decoder.layout)
     correction = fit_supervised_correction(dataset, previews_m)
     return Corrected(
         base=replace(mixed, mix_turn=correction.from_output), correction=correction.from_counts
@@ -219,4 +247,5 @@ def _have_same_format(day: Recording, other: Recording) -> bool:
         and len(day.axis_names) == len(other.axis_names)
         and day.are_features == other.are_features
         and day.in_pixels == other.in_pixels
+        and day.velocity_only == other.velocity_only
     )

@@ -25,7 +25,8 @@ _MOST_ROWS = 15_000
 class HeldOutPredictions:
     """Held-out previews beside the true position, in the first two axes.
 
-    Decoder files store the fields by name. Those of version 1 lack the last two.
+    Those of a velocity decoder are velocities in m/s, under the same names, and have every axis.
+    Decoder files store the fields by name. Those of version 1 lack the last three.
     """
 
     # (rows,): the bins that were predicted, in rising order.
@@ -38,18 +39,28 @@ class HeldOutPredictions:
     path_m: Floats | None = None
     # (rows,): whether the hand rests.
     resting: NDArray[np.bool_] | None = None
+    # (bins, axes): the vector from the hand to the target that the subject sees, or 0 with none.
+    # Only a velocity decoder that learnt from movements to known targets has it.
+    to_target_m: Floats | None = None
 
     @classmethod
-    def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "HeldOutPredictions":
-        """Pair the previews of some rows with the dataset's positions."""
+    def of(
+        cls, dataset: Dataset, rows: Ints, previews_m: Floats, axes: int = PLANAR_AXES
+    ) -> "HeldOutPredictions":
+        """Pair the previews of some rows with the dataset's positions, in this many axes."""
         last_predicted_bin = rows[-1] + dataset.layout.lead_bins[-1]
-        path_m = dataset.position[: last_predicted_bin + 1, :PLANAR_AXES]
+        path_m = dataset.position[: last_predicted_bin + 1, :axes]
         return cls(
             rows=rows,
-            previews_m=previews_m[..., :PLANAR_AXES].astype(np.float32),
+            previews_m=previews_m[..., :axes].astype(np.float32),
             position_m=path_m[rows],
             path_m=path_m,
         )
+
+    def true_at(self, lead_bins: int) -> Floats:
+        """Give the (rows, axes) values that the previews of this lead aim at."""
+        assert self.path_m is not None
+        return np.asarray(self.path_m[self.rows + lead_bins])
 
     def stillness(self, bin_s: float) -> Stillness:
         """Measure the error while the hand rests. It is NaN if too few rests are known."""
@@ -61,12 +72,12 @@ class HeldOutPredictions:
 
 
 def rehearse(
-    dataset: Dataset, trainer: Trainer, without: Ints | None = None
+    dataset: Dataset, trainer: Trainer, without: Ints | None = None, axes: int = PLANAR_AXES
 ) -> HeldOutPredictions | None:
     """Cross-validate inside the rows that are not in `without`, or return None if they are few."""
     if isinstance(trainer, SelfValidating):
         rows, previews_m = trainer.validation(without)
-        return HeldOutPredictions.of(dataset, rows[:_MOST_ROWS], previews_m[:_MOST_ROWS])
+        return HeldOutPredictions.of(dataset, rows[:_MOST_ROWS], previews_m[:_MOST_ROWS], axes)
 
     rows_by_fold = []
     previews_by_fold = []
@@ -80,10 +91,10 @@ def rehearse(
         model = trainer.fit(fold.withheld)
         rows = block[:rows_wanted]
         rows_by_fold.append(rows)
-        previews_by_fold.append(previews_of(model, dataset, rows)[..., :PLANAR_AXES])
+        previews_by_fold.append(previews_of(model, dataset, rows)[..., :axes])
         rows_wanted -= len(rows)
         if rows_wanted == 0:
             break
     return HeldOutPredictions.of(
-        dataset, np.concatenate(rows_by_fold), np.concatenate(previews_by_fold)
+        dataset, np.concatenate(rows_by_fold), np.concatenate(previews_by_fold), axes
     )

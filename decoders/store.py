@@ -1,7 +1,7 @@
 """The decoder file: an .npz archive of plain arrays with a JSON header, and no pickle.
 
 Each array is named "section.name". The section "model" is always there. The sections "population",
-"rehearsal", "conditioning" and "baseline" are there if the decoder has those parts.
+"rehearsal", "conditioning", "baseline" and "steering" are there if the decoder has those parts.
 """
 
 import dataclasses
@@ -24,6 +24,7 @@ from decoders.conditioning import Conditioning
 from decoders.kinds import DECODERS, decoder_kind
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
+from decoders.steering import VELOCITY, Steering
 from decoders.trained import Decoder
 
 # Every earlier version is read too. docs/architecture.md lists what each one holds.
@@ -85,6 +86,7 @@ def _header_json(decoder: Decoder) -> str:
     header = {
         "format_version": FORMAT_VERSION,
         "kind": decoder.kind,
+        "control": decoder.control,
         "bin_s": decoder.bin_s,
         "history_bins": decoder.layout.history_bins,
         "lead_bins": decoder.layout.lead_bins,
@@ -112,10 +114,14 @@ def _sections_of(decoder: Decoder) -> dict[str, Mapping[str, Numbers]]:
         sections["conditioning"] = _stored_fields(decoder.conditioning)
     if decoder.baseline is not None:
         sections["baseline"] = _stored_fields(decoder.baseline)
+    if decoder.steering is not None:
+        sections["steering"] = _stored_fields(decoder.steering)
     return sections
 
 
-def _stored_fields(part: HeldOutPredictions | Conditioning | Baseline) -> dict[str, Numbers]:
+def _stored_fields(
+    part: HeldOutPredictions | Conditioning | Baseline | Steering,
+) -> dict[str, Numbers]:
     """Return the fields of a part that are not None. Their names are part of the file format."""
     stored = {}
     for field in dataclasses.fields(part):
@@ -204,6 +210,9 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
     held_out = _section(arrays, "rehearsal")
     conditioning = _section(arrays, "conditioning")
     baseline = _section(arrays, "baseline")
+    # A velocity decoder that has lost this part is damaged, and must never drive a position.
+    is_velocity = header.get("control") == VELOCITY
+    steering = Steering.from_arrays(_section(arrays, "steering")) if is_velocity else None
     return Decoder(
         kind=header["kind"],
         model=model,
@@ -221,6 +230,7 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
         are_features=header.get("are_features", False),
         extraction=Extraction.from_stored(header.get("extraction")),
         adapted_on=header.get("adapted_on", ""),
+        steering=steering,
     )
 
 
@@ -239,6 +249,9 @@ def _check_parts_fit(decoder: Decoder) -> None:
     units = len(decoder.unit_ids)
     if decoder.conditioning is not None and len(decoder.conditioning.gain) != units:
         raise ValueError("the conditioning does not fit the header")
+    tuning_shape = (len(decoder.axis_names), units)
+    if decoder.steering and decoder.steering.position_tuning_per_m.shape != tuning_shape:
+        raise ValueError("the steering does not fit the header")
     preview_m = decoder.stream().step(np.ones(units))
     expected_shape = (len(decoder.leads_s), len(decoder.axis_names))
     if preview_m.shape != expected_shape or not np.isfinite(preview_m).all():

@@ -1,6 +1,6 @@
-"""`Decoder`, a fitted model with what it was trained on, and `Training`, which makes one."""
+"""`Decoder`: a fitted model with what it was trained on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,16 +14,13 @@ from data.readers.options import Reading
 from data.recording import Recording
 from decoders.baseline import Baseline, Drift, without_bursts
 from decoders.changes import find_channel_changes
-from decoders.conditioning import Conditioned, Conditioning, ConditioningTrainer
-from decoders.dataset import Dataset
-from decoders.interface import Model, Stream, Trainer
-from decoders.kinds import DECODERS, as_learner, decoder_kind
+from decoders.conditioning import Conditioned, Conditioning
+from decoders.interface import Model, Stream
 from decoders.layout import Layout
 from decoders.matching import UnitMatch, find_units, reorder_units
-from decoders.own import Learner, OwnTrainer
-from decoders.rehearsal import HeldOutPredictions, rehearse
-from decoders.ridge.penalty import check_alpha
-from decoders.stillness import Stillness, resting
+from decoders.rehearsal import HeldOutPredictions
+from decoders.steering import POSITION, VELOCITY, Steering
+from decoders.stillness import Stillness
 
 # No arm reaches this far, so a wider workspace cannot be in metres.
 _WIDEST_WORKSPACE_M = 5.0
@@ -39,7 +36,8 @@ class Decoder:
     """A fitted model together with what it was trained on, which is what a decoder file holds.
 
     Get one from `train`, `adapt` or `load_decoder`. It never changes. Its output at each bin is a
-    preview: the intended position at each of its leads.
+    preview: the intended position at each of its leads. That of a velocity decoder is the intended
+    velocity, which a `Pipeline` turns into positions.
 
     Parameters
     ----------
@@ -74,6 +72,8 @@ class Decoder:
         How raw voltage was turned into its input, with the thresholds.
     adapted_on : str, default ""
         The name of the recording that it was last adapted on, if any.
+    steering : Steering, optional
+        A velocity decoder's tuning to position, and the scale of its output. None for position.
 
     Examples
     --------
@@ -107,6 +107,12 @@ class Decoder:
     are_features: bool = False
     extraction: Extraction | None = None
     adapted_on: str = ""
+    steering: Steering | None = None
+
+    @property
+    def control(self) -> str:
+        """What it decodes: "position" or "velocity"."""
+        return POSITION if self.steering is None else VELOCITY
 
     @property
     def bin_s(self) -> float:
@@ -139,11 +145,16 @@ class Decoder:
         return bool(widths_m.max() > _WIDEST_WORKSPACE_M)
 
     @property
+    def held_out_positions(self) -> HeldOutPredictions | None:
+        """The `rehearsal` of a position decoder. A velocity decoder has none."""
+        return self.rehearsal if self.steering is None else None
+
+    @property
     def stillness(self) -> Stillness | None:
         """The held-out `bias_m` and `jitter_m` at each lead while the hand rests, if known."""
-        if self.rehearsal is None:
+        if self.held_out_positions is None:
             return None
-        at_rest = self.rehearsal.stillness(self.bin_s)
+        at_rest = self.held_out_positions.stillness(self.bin_s)
         if not np.isfinite(at_rest.bias_m).all():
             return None
         return at_rest
@@ -155,7 +166,8 @@ class Decoder:
         -------
         Stream
             Its `step(counts)` takes one bin's (units,) counts, in the order of `unit_ids`, and
-            returns the (leads, axes) preview in metres.
+            returns the (leads, axes) preview in metres. A velocity decoder's is in m/s, and takes
+            the hand to be at its mean position in training.
         """
         return self.whole_model.stream()
 
@@ -170,16 +182,43 @@ class Decoder:
         Returns
         -------
         ndarray of shape (bins, leads, axes)
-            The preview at the end of each bin, in metres.
+            The preview at the end of each bin, in metres. A velocity decoder's is in m/s, and
+            allows for the recording's position as it does for the cursor's in a run.
 
         Raises
         ------
         InputError
             If the recording does not `match` the decoder.
         """
-        segments = self.match(recording).segments
-        model = self.whole_model
-        return np.concatenate([model.predict(segment.counts) for segment in segments])
+        segments = self.model_input(self.match(recording)).segments
+        return np.concatenate([self.model.predict(segment.counts) for segment in segments])
+
+    def model_input(self, matched: Recording) -> Recording:
+        """Turn a recording's counts into what the `model` takes.
+
+        Parameters
+        ----------
+        matched : Recording
+            A result of `match`.
+
+        Returns
+        -------
+        Recording
+            Its counts are conditioned. For a velocity decoder, the part of them that the recorded
+            position explains is taken off too.
+        """
+        knows_position = not matched.velocity_only and len(matched.axis_names) == len(
+            self.axis_names
+        )
+        segments = []
+        for segment in matched.segments:
+            counts = segment.counts
+            if self.conditioning is not None:
+                counts = self.conditioning.apply(counts)
+            if self.steering is not None and knows_position:
+                counts = self.steering.without_position(counts, segment.position_m)
+            segments.append(replace(segment, counts=counts))
+        return replace(matched, segments=tuple(segments))
 
     def reading(self, given: Reading | None) -> Reading:
         """Say how to read a file so that it suits this decoder.
@@ -206,6 +245,7 @@ class Decoder:
             bin_s=reading.bin_s or self.bin_s,
             spike_values=spike_values,
             extraction=self.extraction,
+            for_velocity=self.steering is not None,
         )
 
     def drift(self, counts: Numbers) -> Drift:
@@ -231,15 +271,20 @@ class Decoder:
         )
 
         trained_output_m = self._steady_output_m(baseline.mean)
-        shift_m = float(np.linalg.norm(self._steady_output_m(means) - trained_output_m))
-        workspace_diagonal_m = np.linalg.norm(np.ptp(self.workspace_m, axis=0))
+        shift_m = self._steady_output_m(means) - trained_output_m
+        if self.steering is None:
+            farthest_m = np.linalg.norm(np.ptp(self.workspace_m, axis=0)) / 2
+        else:
+            shift_m = shift_m @ self.steering.scale
+            farthest_m = self.steering.peak_speed_m_per_s
         names = [self.unit_names.get(unit, str(unit)) for unit in self.unit_ids]
         return Drift(
             dead=np.compress(changes.is_dead, names).tolist(),
             changed=np.compress(changes.is_changed, names).tolist(),
             channels=len(names),
-            shift_m=shift_m,
-            is_far=bool(shift_m > workspace_diagonal_m / 2),
+            shift_m=float(np.linalg.norm(shift_m)),
+            is_far=bool(np.linalg.norm(shift_m) > farthest_m),
+            is_velocity=self.steering is not None,
         )
 
     def _conditioned_means(self, counts: Numbers) -> Floats:
@@ -352,101 +397,3 @@ def _unit_remedy() -> str:
 
 def _unit_error(cause: str) -> InputError:
     return InputError(f"{cause} {_unit_remedy()}")
-
-
-@dataclass(frozen=True)
-class Training:
-    """How a decoder is to be fitted. The fields are keywords of `train`, which explains them."""
-
-    # A name in `DECODERS`, or a user's own. A scikit-learn regressor is wrapped on construction.
-    decoder: str | Learner = "ridge"
-    # For these two, None stands for the default of `Layout.from_seconds`.
-    leads_s: Sequence[float] | None = None
-    history_s: float | None = None
-    # The ridge penalty: a number, "paper" or "auto".
-    alpha: float | str = "paper"
-    # Only the "mlp" decoder draws random numbers.
-    seed: int = 0
-    # Whether a built-in decoder blanks artifacts.
-    robust: bool = True
-
-    def __post_init__(self) -> None:
-        if isinstance(self.decoder, str):
-            decoder_kind(self.decoder)  # This refuses an unknown name.
-        else:
-            object.__setattr__(self, "decoder", as_learner(self.decoder))
-        check_alpha(self.alpha)
-
-    @property
-    def name(self) -> str:
-        """What results call the decoder. A user's own never has the name of a built-in one."""
-        if isinstance(self.decoder, str):
-            return self.decoder
-        class_name = type(self.decoder).__name__
-        name = str(getattr(self.decoder, "name", class_name))
-        if name in DECODERS:
-            return f"own {name}"
-        return name
-
-    def dataset(self, recording: Recording) -> Dataset:
-        """Find the rows of a recording that this history and these leads can use."""
-        layout = Layout.from_seconds(recording.bin_s, self.history_s, self.leads_s)
-        return Dataset.from_recording(recording, layout)
-
-    def trainer(self, dataset: Dataset) -> Trainer:
-        """Make the trainer for a dataset, with any conditioning in front of it.
-
-        Features are always scaled, and counts never. Only built-in decoders blank artifacts.
-        """
-        is_built_in = isinstance(self.decoder, str)
-        blanks_artifacts = self.robust and is_built_in
-        if not blanks_artifacts and not dataset.are_features:
-            return self._unconditioned_trainer(dataset)
-        return ConditioningTrainer(
-            dataset,
-            self._unconditioned_trainer,
-            scaled=dataset.are_features,
-            guarded=blanks_artifacts,
-        )
-
-    def _unconditioned_trainer(self, dataset: Dataset) -> Trainer:
-        if isinstance(self.decoder, str):
-            return decoder_kind(self.decoder).trainer(dataset, self.alpha, self.seed)
-        return OwnTrainer(self.decoder, self.name, dataset)
-
-    def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
-        """Fit on every usable row. With `rehearsal`, also make held-out predictions of them."""
-        dataset = self.dataset(recording)
-        trainer = self.trainer(dataset)
-
-        held_out = rehearse(dataset, trainer) if rehearsal else None
-        if held_out is not None:
-            is_resting = resting(recording, dataset.layout)
-            held_out = replace(held_out, resting=is_resting[held_out.rows])
-
-        # A decoder keeps the two apart, since adaptation changes each in its own way.
-        model = trainer.fit()
-        conditioning = None
-        if isinstance(model, Conditioned):
-            conditioning = model.conditioning
-            model = model.model
-
-        unit_names = {}
-        if recording.unit_names:
-            unit_names = {unit: recording.unit_names[unit] for unit in recording.unit_ids}
-        return Decoder(
-            kind=self.name,
-            model=model,
-            layout=dataset.layout,
-            unit_ids=recording.unit_ids,
-            axis_names=recording.axis_names,
-            workspace_m=np.stack([dataset.position.min(axis=0), dataset.position.max(axis=0)]),
-            trained_on=recording.name,
-            population=recording.population,
-            rehearsal=held_out,
-            conditioning=conditioning,
-            baseline=Baseline.of(recording, conditioning),
-            unit_names=unit_names,
-            are_features=recording.are_features,
-            extraction=recording.extraction,
-        )

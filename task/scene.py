@@ -48,6 +48,8 @@ class Scene:
     alert: str = ""
     # The default is the cursor of the built-in tasks.
     cursor_width_m: float = 0.006
+    # Whether there is a gain and a smoothing for keys to change.
+    has_gain: bool = False
 
 
 @dataclass(frozen=True)

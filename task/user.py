@@ -13,6 +13,7 @@ Inside this module a point of the plane is a complex number, counted from the wo
 
 import math
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -27,14 +28,14 @@ Points = NDArray[np.complex128]
 # cannot drive its command without bound. The default tasks' targets lie within 0.09 m.
 _REACH_M = 0.15
 # Three first-order lags in a row turn a step of the aim into a smooth, bell-shaped speed.
-_PLANNER_STAGES = 3
+PLANNER_STAGES = 3
 # The user remembers this much of the past, which must cover all the delays that it allows for.
-_MEMORY_S = 8.0
+MEMORY_S = 8.0
 
 # The most lag that the user can learn, beyond the lead of its own command.
-_LONGEST_LAG_S = 1.0
+LONGEST_LAG_S = 1.0
 # The time constant with which it learns the lag.
-_LEARNING_S = 10.0
+LEARNING_S = 10.0
 # The mean square speed of its reaches. Dividing by it makes that time constant come true.
 _MEAN_SQUARE_SPEED_M2_PER_S2 = 0.02
 # The command's velocity is a central difference over this long each way. A longer span has less
@@ -42,11 +43,21 @@ _MEAN_SQUARE_SPEED_M2_PER_S2 = 0.02
 _VELOCITY_SPAN_S = 0.15
 
 
+class Foresight(IntEnum):
+    """How a user under velocity control allows for the delays of the loop."""
+
+    # It adds its own pushes that have yet to act to the cursor that it sees.
+    FORWARD_MODEL = 0
+    # It carries the cursor that it sees on at its velocity, for as long as its own delays last.
+    EXTRAPOLATION = 1
+    NONE = 2
+
+
 @dataclass(frozen=True)
 class UserParameters:
-    """How the user behaves.
+    """How the user behaves, under either kind of control.
 
-    All but the visual delay are fitted to the monkey of Willett et al. 2013, by
+    All but the visual delay and the last two are fitted to the monkey of Willett et al. 2013, by
     `scripts/calibrate_user.py`.
     """
 
@@ -63,9 +74,13 @@ class UserParameters:
     noise_time_s: float = 0.042
     # The share of the learnt lag that its forward model allows for.
     adaptation: float = 0.702
+    # These two are for velocity control alone. At full push it intends the peak speed of the mean
+    # reach of 6 cm in `data.synthetic.movements`.
+    full_push_m_per_s: float = 0.27
+    foresight: Foresight = Foresight.FORWARD_MODEL
 
 
-class _Coefficients(NamedTuple):
+class Coefficients(NamedTuple):
     """`UserParameters` in discrete time, for one length of tick."""
 
     visual_delay_ticks: int
@@ -79,9 +94,9 @@ class _Coefficients(NamedTuple):
     adaptation: float
 
 
-def _discretise(parameters: UserParameters, tick_s: float) -> _Coefficients:
+def discretise(parameters: UserParameters, tick_s: float) -> Coefficients:
     noise_kept = math.exp(-tick_s / parameters.noise_time_s)
-    return _Coefficients(
+    return Coefficients(
         visual_delay_ticks=round(parameters.visual_delay_s / tick_s),
         planner_step=-math.expm1(-tick_s * parameters.planner_rate_per_s),
         correction_step=-math.expm1(-tick_s / parameters.correction_time_s),
@@ -96,7 +111,7 @@ def _discretise(parameters: UserParameters, tick_s: float) -> _Coefficients:
 class UserState(NamedTuple):
     """A user, as the kernels take it. They update its arrays in place."""
 
-    coefficients: _Coefficients
+    coefficients: Coefficients
     centre_m: complex
     tick_s: float
     command_lead_s: float
@@ -127,16 +142,16 @@ class SimulatedUser:
         user_parameters: UserParameters | None = None,
     ) -> None:
         self.rng = rng
-        remembered_ticks = math.ceil(_MEMORY_S / tick_s)
+        remembered_ticks = math.ceil(MEMORY_S / tick_s)
         self.state = UserState(
-            coefficients=_discretise(user_parameters or UserParameters(), tick_s),
+            coefficients=discretise(user_parameters or UserParameters(), tick_s),
             centre_m=complex(centre_m[0], centre_m[1]),
             tick_s=tick_s,
             command_lead_s=command_lead_s,
             cursors_m=np.zeros(remembered_ticks, complex),
             targets_m=np.zeros(remembered_ticks, complex),
             commands_m=np.zeros(remembered_ticks, complex),
-            planner_m=np.zeros(_PLANNER_STAGES, complex),
+            planner_m=np.zeros(PLANNER_STAGES, complex),
             offset_m=np.zeros(1, complex),
             noise=np.zeros(1, complex),
             lag_s=np.zeros(1),
@@ -219,7 +234,7 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
         later_m = commands_m[min(due + span_ticks, now - 1) % slots]
         velocity_m_per_s = (later_m - earlier_m) / (2 * _VELOCITY_SPAN_S)
         lag_s = _improved_lag_s(lag_s, cursor_m - commands_m[due % slots], velocity_m_per_s, tick_s)
-        lag_s = min(max(lag_s, shortest_lag_s), _LONGEST_LAG_S)
+        lag_s = min(max(lag_s, shortest_lag_s), LONGEST_LAG_S)
 
         # The forward model: the cursor is the command of a while ago, plus the error last seen.
         model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / tick_s)
@@ -256,7 +271,7 @@ def _improved_lag_s(
     """
     # The real part of a · conj(b) is the dot product of a and b.
     ahead_s = (error_m * velocity_m_per_s.conjugate()).real / _MEAN_SQUARE_SPEED_M2_PER_S2
-    return lag_s - ahead_s * tick_s / _LEARNING_S
+    return lag_s - ahead_s * tick_s / LEARNING_S
 
 
 @compiled

@@ -48,22 +48,26 @@ def evaluate(
         str, Flag("none|unlabelled|labelled", "How it meets each later day.")
     ] = "none",
     adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
+    gain: options.Gain = None,
+    smoothing_ms: options.SmoothingMs = None,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
 
-    --decoder and rig options take lists, and every combination is evaluated. The default is
-    --filter-ms 0,100,200.
+    --decoder, --control and rig options take lists, and every combination is evaluated. The default
+    is --filter-ms 0,100,200.
     """
     with console.progress("Reading") as progress:
         from bmi.evaluation.evaluate import PAPER_FILTERS_MS
 
         # A rig file describes a real rig, so the paper's filters are not added to it.
         rig_defaults = {} if rig.rig else {"filter_ms": PAPER_FILTERS_MS}
-        decoder_kinds = [kind.strip() for kind in model.decoder.split(",")]
         result = bmi.evaluate(
             files,
             rigs=rig.grid(rig_defaults),
-            decoder=decoder_kinds,
+            decoder=parsing.words(model.decoder),
+            control=model.controls,
+            gain=gain,
+            smoothing_s=parsing.ms_to_s(smoothing_ms),
             folds=folds,
             robust=model.robust,
             trained_on=trained_on or None,
@@ -96,10 +100,13 @@ def simulate(
     like: options.Like = None,
     noise: options.Noise = "none",
     adapt_s: Annotated[float, Flag("S", "Time to change and recalibrate before scoring.")] = 180.0,
+    gain: Annotated[str | None, Flag("LIST", "Of velocity control. [default: as advised]")] = None,
+    smoothing_ms: Annotated[str | None, Flag("LIST", "The same.")] = None,
 ) -> None:
     """Try rigs and leads in closed loop, with simulated users.
 
-    Rig options take lists, and every combination is run. The default is --electronics-ms 55.
+    --control and rig options take lists, and every combination is run. The default is
+    --electronics-ms 55.
     """
     with console.progress("Starting") as progress:
         from bmi.simulation.simulate import PAPER_ELECTRONICS_S
@@ -112,6 +119,9 @@ def simulate(
             reaches=reaches,
             units=units,
             decoder=model.decoder,
+            control=model.controls or "position",
+            gain=None if gain is None else parsing.number_list(gain, "--gain"),
+            smoothing_s=parsing.times_s(smoothing_ms, "--smoothing-ms"),
             robust=model.robust_unless_refused,
             like=like,
             noise=parsing.number_or_word(noise),

@@ -89,6 +89,13 @@ def train(
     reading: ReadingFlags,
     leads_ms: options.LeadsMs = None,
     seed: options.Seed = 0,
+    refit: Annotated[
+        bool | None,
+        switch(
+            "Learn the velocity towards the target. [default: for the log of a closed loop]",
+            opposite="--no-refit",
+        ),
+    ] = None,
     force: options.Force = False,
 ) -> None:
     """Fit a decoder to a recording, and save it."""
@@ -98,6 +105,8 @@ def train(
         decoder = bmi.train(
             files,
             decoder=model.decoder,
+            control=model.control or "position",
+            refit=refit,
             robust=model.robust_unless_refused,
             reading=reading.settings(),
             out=out,

@@ -28,8 +28,11 @@ class DecoderFlags(FlagGroup):
     heading = "The decoder"
 
     decoder: Annotated[str, Flag("ridge|kalman|mlp", "The kind of decoder.")] = "ridge"
+    control: Annotated[
+        str | None, Flag("position|velocity", "What it decodes. [default: position]")
+    ] = None
     history_ms: Annotated[
-        float | None, Flag("N", "How far back the decoder looks. [default: 1000]")
+        float | None, Flag("N", "How far back the decoder looks. [default: 1000; 400 for velocity]")
     ] = None
     alpha: Annotated[str, Flag("paper|auto|NUMBER", "The ridge penalty.")] = "paper"
     robust: Annotated[
@@ -44,6 +47,11 @@ class DecoderFlags(FlagGroup):
     def robust_unless_refused(self) -> bool:
         """Whether the decoder is robust, for a command that does not cross-validate."""
         return self.robust is not False
+
+    @property
+    def controls(self) -> list[str] | None:
+        """The kinds of control, for a command that takes a list."""
+        return None if self.control is None else parsing.words(self.control)
 
     def keywords(self, leads_ms: str | None, seed: int) -> TrainingKeywords:
         return TrainingKeywords(

@@ -46,3 +46,5 @@ Adapt = Annotated[
 ]
 AdaptS = Annotated[float, Flag("S", "How much of the new day is for adapting.")]
 Hand = Annotated[str | None, Flag("NAME", "The site or body of a file that is the hand.")]
+Gain = Annotated[float | None, Flag("N", "Of velocity control. [default: as advised]")]
+SmoothingMs = Annotated[float | None, Flag("N", "Of velocity control. [default: as advised]")]

@@ -62,6 +62,11 @@ def whole_numbers(text: str, flag: str) -> list[int]:
     return [int(value) for value in values]
 
 
+def words(text: str) -> list[str]:
+    """Parse a list of names, such as `ridge,kalman`."""
+    return [word.strip() for word in text.split(",")]
+
+
 def number_or_word(text: str) -> float | str:
     """Return a number as a float, and leave a word such as "auto" for the library to check."""
     try:
@@ -94,9 +99,14 @@ def lead_s(text: str | None) -> float | Literal["auto"] | None:
 
 def leads_s(text: str | None) -> list[float] | None:
     """Parse `--leads-ms` into seconds."""
+    return times_s(text, "--leads-ms")
+
+
+def times_s(text: str | None, flag: str) -> list[float] | None:
+    """Parse a list of milliseconds into seconds."""
     if text is None:
         return None
-    return [lead_ms / 1000 for lead_ms in number_list(text, "--leads-ms")]
+    return [time_ms / 1000 for time_ms in number_list(text, flag)]
 
 
 def workspace_m(text: str | None) -> list[float] | None:

@@ -34,6 +34,8 @@ def run(
     lead_ms: Annotated[
         str | None, Flag("N|auto", "[default: as advised for the rig and task]")
     ] = None,
+    gain: options.Gain = None,
+    smoothing_ms: options.SmoothingMs = None,
     assist: Annotated[float, Flag("SHARE", "Pull the cursor to the target at first.")] = 0.0,
     assist_fade_s: Annotated[float, Flag("S", "When that has faded out.")] = 60.0,
     adapt: options.Adapt = None,
@@ -58,6 +60,8 @@ def run(
             source,
             rig=rig.single_rig(),
             lead_s=parsing.lead_s(lead_ms),
+            gain=gain,
+            smoothing_s=parsing.ms_to_s(smoothing_ms),
             task=task.settings() or USUAL_TASK,
             seconds=parsing.time_limit_s(seconds),
             log=out,

@@ -69,12 +69,20 @@ class DeviceGuard:
             tolerance_m=limits.following_error_m,
             centre_m=self.centre_m,
         )
+        self.speed_m_per_s = limits.speed_m_per_s
         self._machine = CommandMachine(self.bounds_m, limits.speed_m_per_s, monitor)
 
     @property
     def position_m(self) -> Floats:
         """The latest finite reading."""
         return self._feedback.position_m
+
+    @property
+    def resumes_from_m(self) -> Floats:
+        """Where an approach has got to, or else where the device is."""
+        if self.state is State.APPROACHING and self._machine.sent_m is not None:
+            return self._machine.sent_m
+        return self.position_m
 
     @property
     def state(self) -> State:

@@ -1,7 +1,7 @@
 """A pipeline that ends in a real device, in place of the simulated arm."""
 
 import time
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -40,8 +40,18 @@ class DeviceChain(DelayChain):
         # From the decoder's frame to the device's.
         self._offset_m = guard.centre_m - placement.centre_m
         self.device = guard.name
+        self.fastest_m_per_s = guard.speed_m_per_s
         # A simulated arm's step covers the coming bin, and a device's the one that has passed.
         self.ticks_ago = self.ticks_per_bin
+
+    @property
+    def workspace_m(self) -> Floats:
+        return self._guard.bounds_m - self._offset_m
+
+    def standstill_m(self) -> Floats | None:
+        if not self._is_engaged or self._guard.state is State.FOLLOWING:
+            return None
+        return self._guard.resumes_from_m - self._offset_m
 
     def engage(self) -> None:
         self._guard.bring_to(self._guard.centre_m)
@@ -81,11 +91,9 @@ class DeviceChain(DelayChain):
 
 
 class _DevicePipeline(Pipeline):
-    def __init__(
-        self, guard: DeviceGuard, decoder: Decoder, rig: Rig, lead_s: Lead, task: Task | str
-    ) -> None:
+    def __init__(self, guard: DeviceGuard, decoder: Decoder, **keywords: Any) -> None:
         self._guard = guard
-        super().__init__(decoder, rig, lead_s, task=task)
+        super().__init__(decoder, **keywords)
 
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
         return DeviceChain(self._guard, rig, self.decoder.bin_s, placement)
@@ -108,13 +116,19 @@ def pipeline_to(
     lead_s: Lead,
     seed: int,
     task: Task | str,
+    gain: float | None = None,
+    smoothing_s: float | None = None,
 ) -> Pipeline:
     """A pipeline to the guarded device, or without one to the simulated arm."""
     if guard is None:
-        return Pipeline(decoder, rig, lead_s, seed=seed, task=task)
+        return Pipeline(
+            decoder, rig, lead_s, seed=seed, task=task, gain=gain, smoothing_s=smoothing_s
+        )
     if decoder.lacks_a_scale:
         raise InputError(
             "The decoder's position has no scale, so it cannot move a device. Train it again "
             f"with {option('pixels_per_cm')}."
         )
-    return _DevicePipeline(guard, decoder, rig or Rig(), lead_s, task)
+    return _DevicePipeline(
+        guard, decoder, rig=rig, lead_s=lead_s, task=task, gain=gain, smoothing_s=smoothing_s
+    )

@@ -1,7 +1,7 @@
 """Scores a decoder of an earlier day on a later one: as it is, adapted, and beside a fresh one."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 from bmi.evaluation.accuracy import fvaf_columns
 from bmi.evaluation.rows import AboutRow
@@ -17,9 +17,10 @@ from data.recording import Recording
 from decoders.crossval import cross_validate, previews_of, split
 from decoders.dataset import Dataset
 from decoders.days import KINDS, carry_over
+from decoders.fitting import Training
 from decoders.interface import Model, Trainer
 from decoders.metrics import fvaf
-from decoders.trained import Decoder, Training
+from decoders.trained import Decoder
 
 # Values of the column `adapt`, beside the kinds of adapting in `KINDS`.
 NOT_ADAPTED = "none"
@@ -61,6 +62,11 @@ class _AlreadyTrained(Training):
     """Lets `study` score a finished model, which learns nothing from the rows it is scored on."""
 
     model: Model
+    # The recording as that model takes it.
+    inputs: Recording
+
+    def dataset(self, recording: Recording) -> Dataset:
+        return super().dataset(self.inputs)
 
     def trainer(self, dataset: Dataset) -> Trainer:
         return _FixedTrainer(self.model)
@@ -89,21 +95,27 @@ def study_later_day(
     # Fusion weights are chosen on the earlier day, like everything else that is learnt.
     placement = Placement.around(original.workspace_m)
     rigs = [
-        with_weight(rig, original.rehearsal, original.layout, placement) for rig in settings.rigs
+        with_weight(rig, original.held_out_positions, original.layout, placement)
+        for rig in settings.rigs
     ]
-    already_trained = _already_trained(training, decoders[earlier.adapt].whole_model)
-    result = study(matched, replace(settings, training=already_trained, rigs=rigs), progress)
+    driving = decoders[earlier.adapt]
+    model, inputs = _model_and_inputs(driving, matched)
+    already_trained = _already_trained(training, model, inputs)
+    result = study(
+        matched, replace(settings, training=already_trained, rigs=rigs, decoder=driving), progress
+    )
 
     dataset = training.dataset(matched)
-    previews_by_kind = {
-        kind: previews_of(decoder.whole_model, dataset, dataset.rows)
-        for kind, decoder in decoders.items()
-    }
+    previews_by_kind = {}
+    for kind, decoder in decoders.items():
+        model, inputs = _model_and_inputs(decoder, matched)
+        previews_by_kind[kind] = previews_of(model, training.dataset(inputs), dataset.rows)
     with suppress(InputError):  # The day may be too short to train on.
         previews_by_kind[OWN_DAY] = _own_day_previews(for_scoring, training)
     key = {
         "recording": recording.name,
         "decoder": training.name,
+        "control": training.control,
         "days_later": _days_later(recording, earlier),
     }
     result.adaptation = _adaptation_rows(key, dataset, previews_by_kind)
@@ -128,16 +140,16 @@ def _check_later_day(recording: Recording, earlier: EarlierDecoder) -> None:
         )
 
 
-def _already_trained(training: Training, model: Model) -> Training:
-    return _AlreadyTrained(
-        decoder=training.decoder,
-        leads_s=training.leads_s,
-        history_s=training.history_s,
-        alpha=training.alpha,
-        seed=training.seed,
-        robust=training.robust,
-        model=model,
-    )
+def _model_and_inputs(decoder: Decoder, matched: Recording) -> tuple[Model, Recording]:
+    """A velocity decoder is scored as it runs, with the position's part taken off the counts."""
+    if decoder.steering is None:
+        return decoder.whole_model, matched
+    return decoder.model, decoder.model_input(matched)
+
+
+def _already_trained(training: Training, model: Model, inputs: Recording) -> Training:
+    settings = {field.name: getattr(training, field.name) for field in fields(training)}
+    return _AlreadyTrained(**settings, model=model, inputs=inputs)
 
 
 def _own_day_previews(recording: Recording, training: Training) -> Floats:

@@ -14,6 +14,7 @@ from data.arrays import Floats
 from data.recording import Recording, label_runs
 from decoders.crossval import HeldOut
 from decoders.dataset import Dataset
+from decoders.steering import POSITION, VELOCITY
 
 # A shift is the time by which the position comes after the spikes that explain it. Motor cortex
 # leads the hand by a few tenths of a second, so it normally lies from 0 up to this.
@@ -21,6 +22,9 @@ _LONGEST_USUAL_SHIFT_S = 0.4
 # Between these, a shift could still be physiology: sensory activity trails, and planning leads.
 _EARLIEST_PLAUSIBLE_SHIFT_S = -0.2
 _LATEST_PLAUSIBLE_SHIFT_S = 0.75
+# Spikes that explain the velocity best between these shifts are in step, whatever the position says.
+_EARLIEST_VELOCITY_SHIFT_S = -0.1
+_LATEST_VELOCITY_SHIFT_S = _LONGEST_USUAL_SHIFT_S
 # Shifts are tried up to this far either way, in steps of this size.
 _LONGEST_SHIFT_S = 30.0
 _SHIFT_STEP_S = 0.1
@@ -63,55 +67,76 @@ class _BestShift(NamedTuple):
     usual_r2: float
 
 
-def shift_warning(recording: Recording) -> str:
-    """Warn if the spikes explain the position much better at an implausible shift.
+def shift_warning(recording: Recording, control: str = POSITION) -> str:
+    """Warn if the spikes explain what is decoded much better at an implausible shift.
 
     Each half of the recording must find that shift by itself. Otherwise the text is empty.
     """
-    bins_per_step = max(1, round(_SHIFT_STEP_S / recording.bin_s))
-    step_s = bins_per_step * recording.bin_s
-    activity, position_m = _in_steps(recording, bins_per_step)
-    longest_steps = min(
-        round(_LONGEST_SHIFT_S / step_s), len(activity) // _RECORDING_OVER_LONGEST_SHIFT
-    )
-    if longest_steps * step_s <= _LATEST_PLAUSIBLE_SHIFT_S:
-        return ""  # The recording is too short to try an implausible shift.
-
-    shifts_s = step_s * np.arange(-longest_steps, longest_steps + 1, dtype=np.float64)
-    halves = []
-    for rows in np.array_split(np.arange(len(activity)), 2):
-        r2 = _r2_by_shift(activity[rows], position_m[rows], longest_steps)
-        halves.append(_best_shift(shifts_s, r2))
+    movement = recording.velocity_m_per_s if control == VELOCITY else recording.position_m
+    halves = _best_shift_of_each_half(recording, movement)
+    if not halves:
+        return ""
     first, second = halves
-
     shift_s = (first.shift_s + second.shift_s) / 2
     halves_agree = abs(first.shift_s - second.shift_s) <= _SAME_SHIFT_S
     is_plausible = _EARLIEST_PLAUSIBLE_SHIFT_S <= shift_s <= _LATEST_PLAUSIBLE_SHIFT_S
     is_clear = all(half.r2 - half.usual_r2 >= _CLEAR_R2_GAIN for half in halves)
     if is_plausible or not (halves_agree and is_clear):
         return ""
+    # Units that are tuned to velocity tell of the position only long afterwards, or long before.
+    if control == POSITION and _explains_velocity(recording):
+        return ""
 
     direction = "later" if shift_s > 0 else "earlier"
     shifted_r2 = (first.r2 + second.r2) / 2
     usual_r2 = (first.usual_r2 + second.usual_r2) / 2
     return (
-        f"The spikes tell most about the position {abs(shift_s):.1f} s {direction} "
+        f"The spikes tell most about the {control} {abs(shift_s):.1f} s {direction} "
         f"(R² {shifted_r2:.2f}, against {usual_r2:.2f} just after them). Motor cortex leads the "
         "hand by a few tenths of a second, so check that the two share a clock."
     )
 
 
-def _in_steps(recording: Recording, bins_per_step: int) -> tuple[Floats, Floats]:
-    """Merge bins into steps, and return each step's activity and the position at its middle."""
+def _explains_velocity(recording: Recording) -> bool:
+    return all(
+        _EARLIEST_VELOCITY_SHIFT_S - _ROUNDING_S
+        < half.shift_s
+        < _LATEST_VELOCITY_SHIFT_S + _ROUNDING_S
+        and half.r2 >= _CLEAR_R2_GAIN
+        for half in _best_shift_of_each_half(recording, recording.velocity_m_per_s)
+    )
+
+
+def _best_shift_of_each_half(recording: Recording, movement: Floats) -> list[_BestShift]:
+    """Search a (bins, axes) movement. A recording too short for an implausible shift gives none."""
+    bins_per_step = max(1, round(_SHIFT_STEP_S / recording.bin_s))
+    step_s = bins_per_step * recording.bin_s
+    activity, movement = _in_steps(recording, movement, bins_per_step)
+    longest_steps = min(
+        round(_LONGEST_SHIFT_S / step_s), len(activity) // _RECORDING_OVER_LONGEST_SHIFT
+    )
+    if longest_steps * step_s <= _LATEST_PLAUSIBLE_SHIFT_S:
+        return []
+
+    shifts_s = step_s * np.arange(-longest_steps, longest_steps + 1, dtype=np.float64)
+    halves = []
+    for rows in np.array_split(np.arange(len(activity)), 2):
+        r2 = _r2_by_shift(activity[rows], movement[rows], longest_steps)
+        halves.append(_best_shift(shifts_s, r2))
+    return halves
+
+
+def _in_steps(recording: Recording, movement: Floats, bins_per_step: int) -> tuple[Floats, Floats]:
+    """Merge bins into steps, and return each step's activity and the movement at its middle."""
     bin_count = min(recording.bin_count, round(_LONGEST_SEARCHED_S / recording.bin_s))
     bin_count -= bin_count % bins_per_step
     by_step = recording.counts[:bin_count].reshape(-1, bins_per_step, len(recording.unit_ids))
     totals = by_step.sum(axis=1)
-    position_m = recording.position_m[bins_per_step // 2 : bin_count : bins_per_step, :2]
+    at_middle = movement[bins_per_step // 2 : bin_count : bins_per_step, :2]
     # Either way the channels get a like noise, so that none dominates the principal components.
     if recording.are_features:
-        return totals / (totals.std(axis=0) + _TINY), position_m
-    return np.sqrt(totals), position_m
+        return totals / (totals.std(axis=0) + _TINY), at_middle
+    return np.sqrt(totals), at_middle
 
 
 def _r2_by_shift(activity: Floats, position_m: Floats, longest_steps: int) -> Floats:
@@ -174,7 +199,7 @@ def collapse_warning(recording: Recording, dataset: Dataset, held_out: HeldOut) 
     fold_count = len(held_out.learnt_settings)
     return (
         f"Decoding collapses in {len(collapsed)} of {fold_count} folds, between {start_s:.0f} and "
-        f"{stop_s:.0f} s: its correlation with the position falls from {good:.2f} to "
+        f"{stop_s:.0f} s: its correlation with the movement falls from {good:.2f} to "
         f"{min(correlations):z.2f}. Look there for a cut, a clock that slips, artifacts, or units "
         "that change."
     )

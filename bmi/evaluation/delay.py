@@ -8,7 +8,7 @@ import numpy as np
 
 from bmi.evaluation.rows import DelayRow, RecommendationRow, StudyKey
 from bmi.loop.chain import DelayChain
-from bmi.loop.lead_rule import LeadRule
+from bmi.loop.lead_rule import Advice
 from bmi.loop.timeline import Score, Timeline
 from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, milliseconds, row_of
@@ -137,7 +137,7 @@ def delay_fold_rows(key: StudyKey, outcome: RigOutcome) -> list[Row]:
 
 
 def recommendation_row(
-    key: StudyKey, outcome: RigOutcome, rule: LeadRule, task: str
+    key: StudyKey, outcome: RigOutcome, advice: Advice, knows_nothing: bool, task: str
 ) -> RecommendationRow:
     """Make the row that sets the advised lead beside the shortest one."""
     chain = outcome.chain
@@ -148,6 +148,7 @@ def recommendation_row(
     gain = advised.on_time_fvaf - baseline.on_time_fvaf
     # The interval of the gain allows for its lead having been picked from this many.
     candidate_count = max(len(outcome.scores) - 1, 1)
+    predicted = advice.predicted
     figures = {
         "task": task,
         "rig": rig.label(layout.bin_s),
@@ -164,21 +165,24 @@ def recommendation_row(
         "baseline_on_time_fvaf": baseline.on_time_fvaf.value,
         "baseline_effective_delay_ms": baseline.effective_delay_s.value * 1000,
         **gain.columns("gain", among=candidate_count),
-        **_verdict_columns(outcome, rule),
+        "velocity_gain": advice.gain,
+        "smoothing_ms": None if advice.smoothing_s is None else milliseconds(advice.smoothing_s),
+        "predicted_success_rate": predicted.success_rate if predicted else None,
+        "predicted_time_to_target_s": predicted.time_to_target_s if predicted else None,
+        **_verdict_columns(outcome, advice, knows_nothing),
     }
     return row_of(RecommendationRow, key, rig.columns(layout.bin_s), figures)
 
 
-def _verdict_columns(outcome: RigOutcome, rule: LeadRule) -> Row:
-    """Give the lead rule's advice, unless driving the rig has shown that it does not apply."""
-    advice = rule.advice(outcome.chain.delay_s)
+def _verdict_columns(outcome: RigOutcome, advice: Advice, knows_nothing: bool) -> Row:
+    """Give the advice, unless driving the rig has shown that it does not apply."""
     as_advised = {
         "lead_ms": milliseconds(advice.lead_s),
         "reliable": advice.reliable,
         "reason": advice.reason,
     }
     score = outcome.scores[outcome.advised_lead]
-    if rule.knows_nothing:  # That matters more than any fault of the rig.
+    if knows_nothing:  # That matters more than any fault of the rig.
         return as_advised
     if outcome.diverged[outcome.advised_lead]:
         return {"lead_ms": None, "reliable": False, "reason": diverged_message()}

@@ -16,6 +16,8 @@ from bmi.evaluation.study import Study, StudySettings, study
 from bmi.evaluation.tables import EvaluationTables
 from bmi.loop.fusion_weight import needs_weight
 from bmi.loop.tasks import task_rules
+from bmi.loop.velocity import check_settings
+from bmi.loop.velocity_rule import Given
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct
@@ -27,16 +29,19 @@ from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
 from decoders.days import KINDS, check_adapting
+from decoders.fitting import Training
 from decoders.kinds import DECODERS
 from decoders.own import Learner
+from decoders.steering import POSITION, VELOCITY, list_controls
 from decoders.store import as_decoder, is_decoder_file
-from decoders.trained import Decoder, Training
+from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
 
 # The delays of the smoothing filters that Willett et al. 2013 compare offline.
 PAPER_FILTERS_MS = (0, 100, 200)
 
 Source = Recording | PathLike
+Earlier = Decoder | Source | Iterable[Source]
 
 
 class Evaluation(EvaluationTables, Result):
@@ -52,7 +57,7 @@ class Evaluation(EvaluationTables, Result):
     settings : dict
         The settings of the call, as `results.json` has them.
     failures : sequence of dict, default ()
-        The `recording`, `decoder` and `error` of each study that could not be made.
+        The `recording`, `decoder`, `control` and `error` of each study that could not be made.
 
     Examples
     --------
@@ -88,6 +93,9 @@ def evaluate(
     task: str = DEFAULT_TASK,
     seed: int = 0,
     robust: bool | None = None,
+    control: str | Sequence[str] | None = None,
+    gain: float | None = None,
+    smoothing_s: float | None = None,
     trained_on: Decoder | Source | Iterable[Source] | None = None,
     adapt: str = "none",
     adapt_s: float = 120.0,
@@ -118,7 +126,7 @@ def evaluate(
         are 0 to 0.5 s in steps of 0.05, moved to the nearest bins.
     history_s : float, optional
         How much of the past the decoder reads, in seconds: one bin or more, in whole bins. By
-        default it is 1 s.
+        default it is 1 s, or 0.4 s for velocity.
     alpha : float or str, default "paper"
         The ridge penalty: a number, "paper" for the rule of Willett et al. 2013, or "auto" to
         choose it by cross-validation inside the training rows.
@@ -131,6 +139,13 @@ def evaluate(
     robust : bool, optional
         Whether the decoders blank bursts and wild channels, as those from `train` do. By default
         they do so only with `trained_on`.
+    control : {"position", "velocity"} or a sequence of them, optional
+        What is decoded. By default it is the position, or that of a decoder in `trained_on`. Where
+        position control would miss targets, the report says if velocity control would do better.
+    gain : float, optional
+        A gain to advise the rest of velocity control for, above 0 and up to 10.
+    smoothing_s : float, optional
+        The same for its smoothing, from 0 to 2 s. By default both are advised with the lead.
     trained_on : Decoder, Recording or path, or an iterable of recordings, optional
         A decoder or its file, or earlier days to train one on. That decoder is then scored on the
         `recordings`, in place of a cross-validated one.
@@ -187,6 +202,9 @@ def evaluate(
     check_distinct(rig_list)
     if robust is None:
         robust = trained_on is not None
+    trained_on = _as_earlier(trained_on)
+    controls = _controls(control, trained_on)
+    check_settings(gain, smoothing_s, has_velocity=VELOCITY in controls)
     trainings = [
         Training(
             decoder=each,
@@ -195,7 +213,9 @@ def evaluate(
             alpha=alpha,
             seed=seed,
             robust=robust,
+            control=each_control,
         )
+        for each_control in controls
         for each in _list_decoders(decoder)
     ]
     _check_names_differ(trainings)
@@ -220,7 +240,11 @@ def evaluate(
     for recording, name in zip(recording_list, names, strict=True):
         for candidate in candidates:
             study_settings = StudySettings(
-                training=candidate.training, fold_count=folds, rigs=rig_list, task=task
+                training=candidate.training,
+                fold_count=folds,
+                rigs=rig_list,
+                task=task,
+                given=Given(gain=gain, smoothing_s=smoothing_s),
             )
             jobs.append(StudyJob(recording, name, study_settings, earlier=candidate.earlier))
 
@@ -282,7 +306,7 @@ def _list_decoders(decoders: str | Learner | Iterable[str | Learner]) -> list[st
 
 
 def _check_names_differ(trainings: Sequence[Training]) -> None:
-    if len({training.name for training in trainings}) < len(trainings):
+    if len({(training.name, training.control) for training in trainings}) < len(trainings):
         raise InputError(
             "Two decoders have the same name. Tell them apart with bmi.Regressor(estimator, name), "
             "or a `name` attribute."
@@ -301,8 +325,29 @@ def _check_adapt(adapt: str, adapt_s: float, has_earlier_day: bool) -> None:
         )
 
 
+def _as_earlier(trained_on: Earlier | None) -> Earlier | None:
+    """Load `trained_on` if it names a decoder's file."""
+    # The command line gives a list even for one file.
+    if isinstance(trained_on, list | tuple) and len(trained_on) == 1:
+        trained_on = trained_on[0]
+    if isinstance(trained_on, str | os.PathLike) and is_decoder_file(Path(trained_on)):
+        return as_decoder(trained_on)
+    return trained_on
+
+
+def _controls(asked: str | Sequence[str] | None, trained_on: Earlier | None) -> list[str]:
+    if not isinstance(trained_on, Decoder):
+        return list_controls(POSITION if asked is None else asked)
+    if asked is not None and list_controls(asked) != [trained_on.control]:
+        raise InputError(
+            f"The decoder of {option('trained_on')} is one of {trained_on.control}. Leave out "
+            f"{option('control')}."
+        )
+    return [trained_on.control]
+
+
 def _earlier_candidates(
-    trained_on: Decoder | Source | Iterable[Source],
+    trained_on: Earlier,
     trainings: Sequence[Training],
     *,
     rigs: Sequence[Rig],
@@ -311,12 +356,6 @@ def _earlier_candidates(
     adapt_s: float,
 ) -> list[_Candidate]:
     """Take the decoder that `trained_on` names, or train each decoder on the days that it names."""
-    # The command line gives a list even for one file.
-    if isinstance(trained_on, list | tuple) and len(trained_on) == 1:
-        trained_on = trained_on[0]
-    if isinstance(trained_on, str | os.PathLike) and is_decoder_file(Path(trained_on)):
-        trained_on = as_decoder(trained_on)
-
     if isinstance(trained_on, Decoder):
         # The fresh decoder that it is compared with is of the same kind, if that is one of ours.
         training = trainings[0]
@@ -325,12 +364,14 @@ def _earlier_candidates(
         earlier = EarlierDecoder(decoder=trained_on, adapt=adapt, adapt_s=adapt_s)
         return [_Candidate(training, earlier)]
 
-    days = as_days(trained_on, reading)
+    days = as_days(trained_on, trainings[-1].reading(reading))
     started = days.started.timestamp() if days.started else None
     needs_held_out_predictions = any(needs_weight(rig) for rig in rigs)
     candidates = []
     for training in trainings:
-        decoder = training.fit(days, rehearsal=needs_held_out_predictions)
+        decoder = training.fit(
+            days, rehearsal=needs_held_out_predictions or training.control == VELOCITY
+        )
         earlier = EarlierDecoder(decoder=decoder, adapt=adapt, adapt_s=adapt_s, started=started)
         candidates.append(_Candidate(training, earlier))
     return candidates
@@ -371,4 +412,10 @@ def _failure_row(job: StudyJob, error: Exception) -> Row:
     # Our own messages are written for the user. Any other needs its type to make sense.
     is_ours = isinstance(error, InputError | SettingError)
     message = str(error) if is_ours else f"{type(error).__name__}: {error}"
-    return {"recording": job.name, "decoder": job.settings.training.name, "error": message}
+    training = job.settings.training
+    return {
+        "recording": job.name,
+        "decoder": training.name,
+        "control": training.control,
+        "error": message,
+    }

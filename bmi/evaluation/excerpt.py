@@ -9,7 +9,6 @@ from bmi.loop.timeline import SAMPLE_S
 from bmi.rows import milliseconds
 from data.arrays import Floats
 from data.recording import label_runs
-from decoders.crossval import HeldOut
 from decoders.dataset import Dataset
 
 # Long enough for several reaches, and short enough for a delay of 100 ms to be visible.
@@ -33,7 +32,7 @@ class Excerpt:
     cursors: dict[float, Trace]
 
 
-def choose_excerpt(outcome: RigOutcome, dataset: Dataset, held_out: HeldOut) -> Excerpt | None:
+def choose_excerpt(outcome: RigOutcome, dataset: Dataset, previews_m: Floats) -> Excerpt | None:
     """Take the middle of the longest scored stretch, so that it is not picked for its looks.
 
     There is no excerpt if nothing was scored.
@@ -48,7 +47,7 @@ def choose_excerpt(outcome: RigOutcome, dataset: Dataset, held_out: HeldOut) -> 
     advised_s = leads_s[outcome.advised_lead]
     predicted_times_s = timeline.bin_ends_s[dataset.rows] + advised_s
     inside = (predicted_times_s >= times_s[0]) & (predicted_times_s <= times_s[-1])
-    decoded_m = held_out.previews[inside, outcome.advised_lead, :2]
+    decoded_m = previews_m[inside, outcome.advised_lead, :2]
 
     cursors = {}
     for lead, cursor_m in outcome.cursors_m.items():

@@ -34,9 +34,10 @@ class StoredRecording:
             paths += position_tables(self.path)
         # The option may name a file, or a series in one as FILE:SERIES. That file may be relative
         # to the working folder or to the recording's.
-        position = self.reading.position or ""
-        before_colon, _, _ = position.rpartition(":")
-        named = [Path(text) for text in (position, before_colon) if text]
+        named: list[Path] = []
+        for series in filter(None, (self.reading.position, self.reading.velocity)):
+            before_colon, _, _ = series.rpartition(":")
+            named += [Path(text) for text in (series, before_colon) if text]
         paths += named
         paths += [self.path.parent / path for path in named]
         return [part for path in paths for part in parts_of(path)]
@@ -75,7 +76,7 @@ class StudyJob:
         """Return the recording under the job's name, reading it from its file if need be."""
         recording = self.recording
         if isinstance(recording, StoredRecording):
-            reading = recording.reading
+            reading = self.settings.training.reading(recording.reading)
             if self.earlier:
                 reading = reading_for_a_new_day(self.earlier.decoder, reading)
             recording = read_recording(recording.path, reading)

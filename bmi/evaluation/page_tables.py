@@ -18,7 +18,7 @@ def recommendations_table(studies: Sequence[Study]) -> Table:
         "Rig",
         "Lead (ms)",
         "On-time FVAF",
-        "Gain (95% interval)",
+        "Its rise (95% interval)",
         "Effective delay (ms)",
         "Reliable",
     ]
@@ -41,20 +41,46 @@ def recommendations_table(studies: Sequence[Study]) -> Table:
     return Table(header, lines)
 
 
+def predictions_table(studies: Sequence[Study]) -> Table:
+    """List each rig's advised settings, and what a simulated user is predicted to do with them."""
+    header = ["Rig", "Control", "Lead (ms)", "Gain", "Smoothing (ms)", "Hits", "Time to target (s)"]
+    names_the_study = (
+        len({(each.about["recording"], each.about["decoder"]) for each in studies}) > 1
+    )
+    lines = []
+    for study in studies:
+        for row in study.rigs:
+            success_rate = row["predicted_success_rate"]
+            cells = [
+                row["rig"],
+                row["control"],
+                _lead_cell(row),
+                number(row["velocity_gain"], 2),
+                number(row["smoothing_ms"]),
+                number(None) if success_rate is None else f"{success_rate:.0%}",
+                number(row["predicted_time_to_target_s"], 2),
+            ]
+            lines.append([study.label, *cells] if names_the_study else cells)
+    return Table(["Recording", *header] if names_the_study else header, lines)
+
+
 def accuracy_table(study: Study) -> Table:
     """List the held-out accuracy at each lead."""
     axis_names = study.about["axes"]
-    header = ["Lead (ms)", "Mean FVAF", *axis_names, "Bias at rest (mm)", "Jitter at rest (mm)"]
+    header = ["Lead (ms)", "Mean FVAF", *axis_names]
     lines = []
     for row in study.accuracy:
         cells = [
             f"{row['lead_ms']:g}",
             interval(row, "mean_fvaf", 3),
             *(number(axis_fvaf, 3) for axis_fvaf in row["fvaf"]),
-            number(row["rest_bias_mm"], 1),
-            number(row["rest_jitter_mm"], 1),
         ]
         lines.append(cells)
+    if study.is_of_velocity:
+        return Table(header, lines, folded_as="Accuracy of the velocity at each lead")
+    header += ["Bias at rest (mm)", "Jitter at rest (mm)"]
+    for cells, row in zip(lines, study.accuracy, strict=True):
+        cells += [number(row["rest_bias_mm"], 1), number(row["rest_jitter_mm"], 1)]
     return Table(header, lines, folded_as="Accuracy, and error while the hand rests, at each lead")
 
 
@@ -116,7 +142,7 @@ def _change_cell(before: float, after: float, digits: int = 0) -> str:
 
 def _describe_decoder(about: AboutRow, settings: Row) -> str:
     phrases = [
-        about["decoder"],
+        f"{about['decoder']} of {about['control']}",
         f"{about['history_ms']:g} ms of history in {about['bin_ms']:g} ms bins",
     ]
     if about["decoder"] == "ridge":

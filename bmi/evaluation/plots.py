@@ -86,5 +86,7 @@ def traces_picture(study: Study, excerpt: Excerpt) -> Picture:
         f"{excerpt.lead_ms:g} ms ahead, drawn at the time that it predicts. Right: the cursor that "
         f"{first_rig['rig']} displays."
     )
+    if study.is_of_velocity:
+        caption += " Each trace is a velocity's leaky integral, which returns to 0 at rest."
     height_in = _LEGEND_HEIGHT_IN + _ROW_HEIGHT_IN * len(axis_names)
     return picture(caption, draw, rows=len(axis_names), columns=2, height_in=height_in)

@@ -1,6 +1,7 @@
 """Assembles the report of `bmi evaluate`: its page, its tables and its lines for the terminal."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 from bmi.evaluation import page_tables, plots
@@ -8,7 +9,8 @@ from bmi.evaluation.comparison import comparison_headline, comparison_section
 from bmi.evaluation.days_report import days_headline, days_section
 from bmi.evaluation.rows import RecommendationRow
 from bmi.evaluation.study import Study
-from bmi.evaluation.tables import EvaluationTables
+from bmi.evaluation.tables import EvaluationTables, by_control
+from bmi.evaluation.velocity import LEAK_S
 from bmi.reports.page import Page, Section, Table, number
 from bmi.reports.results import Report
 from bmi.rows import Row, grouped
@@ -30,6 +32,15 @@ _METHOD = (
 )
 
 
+_VELOCITY_METHOD = (
+    "The FVAF of a velocity decoder is that of the velocity, from spikes alone unless the decoder "
+    "is of an earlier day. For effective delay and on-time FVAF, the true and the decoded velocity "
+    f"are both integrated with a leak of {LEAK_S:g} s, at a gain of 1, since nothing corrects drift "
+    "offline. Gain, smoothing and lead are advised together, by simulating users on the held-out "
+    "errors of the decoder that `bmi train` makes."
+)
+
+
 def evaluation_report(evaluation: EvaluationTables) -> Report:
     """Build the whole report. Its pictures are drawn only when the page is rendered."""
     studies = evaluation.studies
@@ -41,8 +52,7 @@ def evaluation_report(evaluation: EvaluationTables) -> Report:
     )
     lines = [line for study in studies for line in _terminal_lines(study)]
     # The headline of a single plain study is one of its lines already.
-    if len(studies) > 1 or evaluation.adaptation:
-        lines.append(page.headline)
+    lines += [_headline_of(part) for part in by_control(evaluation) if _has_own_headline(part)]
     return Report(
         command="evaluate",
         page=page,
@@ -58,6 +68,8 @@ def advice(part: Study, rig: int) -> str:
     row = part.rigs[rig]
     if not part.has_advice(row):
         return f"No lead can be recommended for {row['rig']}. {row['reason']}"
+    if part.is_of_velocity:
+        return _velocity_advice(row)
     if not row["takes_a_lead"]:
         return _whole_preview_advice(row)
     if row["lead_ms"] == row["baseline_lead_ms"]:
@@ -84,6 +96,23 @@ def study_sections(part: Study, named: bool) -> list[Section]:
         return [curves]
     traces = Section(f"Decoded against true{suffix}", [plots.traces_picture(part, part.excerpt)])
     return [curves, traces]
+
+
+def _velocity_advice(row: RecommendationRow) -> str:
+    settings = f"a gain of {row['velocity_gain']:g} and {row['smoothing_ms']:g} ms of smoothing"
+    delay = f"is {number(row['effective_delay_ms'])} ms"
+    if row["takes_a_lead"]:
+        settings = f"a lead of {row['lead_ms']:g} ms, {settings}"
+    if row["lead_ms"] != row["baseline_lead_ms"]:
+        delay = (
+            f"goes from {number(row['baseline_effective_delay_ms'])} to "
+            f"{number(row['effective_delay_ms'])} ms"
+        )
+    explanation = _caveat(row) or f" {row['reason']}"
+    return (
+        f"For {row['task']} with {row['rig']} under velocity control, use {settings}: effective "
+        f"delay {delay}.{explanation}"
+    )
 
 
 def _whole_preview_advice(row: RecommendationRow) -> str:
@@ -129,12 +158,26 @@ def _title(evaluation: EvaluationTables) -> str:
 
 
 def _headline(evaluation: EvaluationTables) -> str:
-    if evaluation.adaptation:
-        return days_headline(evaluation.adaptation)
+    sentences = [_headline_of(part) for part in by_control(evaluation)]
+    if len(evaluation.recording_names) == 1:
+        sentences.insert(1, evaluation.studies[0].about["control_advice"])
+    return " ".join(filter(None, sentences))
+
+
+def _has_own_headline(part: EvaluationTables) -> bool:
+    return len(part.studies) > 1 or bool(part.adaptation)
+
+
+def _headline_of(evaluation: EvaluationTables) -> str:
+    """Give the headline of the studies of one kind of control."""
     first = evaluation.studies[0]
+    opening = "Of velocity: " if first.is_of_velocity else ""
+    if evaluation.adaptation:
+        return opening + days_headline(evaluation.adaptation)
     if len(evaluation.studies) == 1:
         return advice(first, 0)
-    return comparison_headline(evaluation) or f"{first.label}: {advice(first, 0)}"
+    comparison = comparison_headline(evaluation)
+    return opening + comparison if comparison else f"{first.label}: {advice(first, 0)}"
 
 
 def _sections(evaluation: EvaluationTables) -> list[Section]:
@@ -143,12 +186,20 @@ def _sections(evaluation: EvaluationTables) -> list[Section]:
     detailed = studies[:_MOST_DETAILED]
 
     sections = []
-    if evaluation.adaptation:
-        sections.append(days_section(evaluation.adaptation, evaluation.settings))
-    if has_several:
-        sections.append(comparison_section(evaluation))
+    for part in by_control(evaluation):
+        own_sections = []
+        if part.adaptation:
+            own_sections.append(days_section(part.adaptation, part.settings))
+        if len(part.studies) > 1:
+            own_sections.append(comparison_section(part))
+        suffix = ": velocity" if part.studies[0].is_of_velocity else ""
+        sections += [replace(each, heading=each.heading + suffix) for each in own_sections]
     heading = "Each on its own" if has_several else ""
     sections.append(Section(heading, [page_tables.recommendations_table(studies)]))
+    if any(study.is_of_velocity for study in studies):
+        sections.append(
+            Section("In closed loop (simulated)", [page_tables.predictions_table(studies)])
+        )
     for study in detailed:
         sections += study_sections(study, named=has_several)
     remarks = [_NOT_ALL_DRAWN] if len(studies) > len(detailed) else []
@@ -160,6 +211,8 @@ def _sections(evaluation: EvaluationTables) -> list[Section]:
 def _settings_section(studies: Sequence[Study], settings: Row) -> Section:
     parts: list[Table | str] = [page_tables.settings_table(study, settings) for study in studies]
     parts.append(_METHOD)
+    if any(study.is_of_velocity for study in studies):
+        parts.append(_VELOCITY_METHOD)
     if not settings.get("robust"):
         parts.append(
             "These are the plain decoders, as in the paper. `bmi train` also blanks bursts and "
@@ -193,6 +246,8 @@ def _terminal_lines(study: Study) -> list[str]:
     accuracy = ", ".join(f"{row['mean_fvaf']:.3f} at {row['lead_ms']:g} ms" for row in shown)
     lines = [f"{study.label}: held-out FVAF {accuracy}."]
     lines += [f"  {advice(study, rig)}" for rig in range(len(study.rigs))]
+    if study.about["control_advice"]:
+        lines.append(f"  {study.about['control_advice']}")
     return lines
 
 

@@ -13,6 +13,8 @@ class StudyKey(TypedDict):
 
     recording: str
     decoder: str
+    # "position" or "velocity", which is what the study's FVAF is of.
+    control: str
 
 
 class AboutRow(StudyKey):
@@ -38,6 +40,8 @@ class AboutRow(StudyKey):
     warnings: list[str]
     # The held-out FVAF is too low at every lead for any advice.
     knows_nothing: bool
+    # It says that velocity control would serve better than position control, or is empty.
+    control_advice: str
     # For a decoder of an earlier day: its training data, and the channels that differ since.
     trained_on: NotRequired[str]
     dead: NotRequired[list[str]]
@@ -105,3 +109,9 @@ class RecommendationRow(_CursorColumns):
     gain: float
     gain_low: float
     gain_high: float
+    # The advised settings of velocity control, and None under position control.
+    velocity_gain: float | None
+    smoothing_ms: float | None
+    # What a simulated user achieves with the advice and the held-out errors, if that can be told.
+    predicted_success_rate: float | None
+    predicted_time_to_target_s: float | None

@@ -5,26 +5,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from bmi.evaluation import delay
 from bmi.evaluation.accuracy import score_accuracy
+from bmi.evaluation.advice import advise_on_position, advise_on_velocity
 from bmi.evaluation.alignment import collapse_warning, shift_warning
 from bmi.evaluation.excerpt import Excerpt, choose_excerpt
 from bmi.evaluation.rows import AboutRow, AccuracyRow, DelayRow, RecommendationRow, StudyKey
+from bmi.evaluation.velocity import recent_movement, recent_previews_m
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
-from bmi.loop.lead_rule import LeadRule
+from bmi.loop.lead_rule import Advice
 from bmi.loop.placement import Placement, planar
-from bmi.loop.tasks import task_rules
+from bmi.loop.tasks import as_task
 from bmi.loop.timeline import Timeline
+from bmi.loop.velocity_rule import Given
 from bmi.notices import Progress
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
+from data.arrays import Floats
 from data.recording import Recording
 from decoders.crossval import Fold, HeldOut, cross_validate, split
 from decoders.dataset import Dataset
+from decoders.fitting import Training
+from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions, rehearse
+from decoders.steering import POSITION, VELOCITY
 from decoders.stillness import NO_RESTS, resting
-from decoders.trained import Training
+from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
 
 # The effective delay is looked for up to this far beyond the rig's delay or the longest lead. That
@@ -42,6 +51,10 @@ class StudySettings:
     rigs: Sequence[Rig] = ()
     # The kind of task for which a lead is recommended.
     task: str = DEFAULT_TASK
+    # The settings of velocity control that are not to be advised.
+    given: Given = field(default_factory=Given)
+    # A finished decoder, if the training only stands for that.
+    decoder: Decoder | None = None
 
 
 class RigRows(NamedTuple):
@@ -75,7 +88,12 @@ class Study:
     @property
     def label(self) -> str:
         """The study's name in a report, such as "session.nwb, ridge"."""
-        return f"{self.about['recording']}, {self.about['decoder']}"
+        label = f"{self.about['recording']}, {self.about['decoder']}"
+        return f"{label} of velocity" if self.is_of_velocity else label
+
+    @property
+    def is_of_velocity(self) -> bool:
+        return self.about["control"] == VELOCITY
 
     def by_rig(self) -> list[RigRows]:
         """Pair each rig's recommendation with its rows of `delay`."""
@@ -108,6 +126,7 @@ class _Steps:
 class _Decoded:
     """A recording, with the previews that cross-validation made of it."""
 
+    # Its position is what the cursor should follow.
     recording: Recording
     dataset: Dataset
     held_out: HeldOut
@@ -118,44 +137,73 @@ class _Decoded:
 
 def study(recording: Recording, settings: StudySettings, progress: Progress) -> Study:
     """Cross-validate the decoder on the recording, and drive each rig with its held-out output."""
-    dataset = settings.training.dataset(recording)
+    training = settings.training
+    is_position = training.control == POSITION
+    dataset = training.dataset(recording)
     folds = split(dataset, settings.fold_count, recording.name)
-    placement = Placement.around(dataset.position)
+    followed = recording if is_position else recent_movement(recording, dataset)
+    placement = Placement.around(followed.position_m)
+    # A velocity decoder has no held-out positions to choose a fusion weight on, here or in a run.
+    rigs = [
+        rig if is_position else with_weight(rig, None, dataset.layout, placement)
+        for rig in settings.rigs
+    ]
     # These come before the training, so that a rig that cannot be built is refused at once.
-    chains = [_new_chain(rig, recording, dataset, placement) for rig in settings.rigs]
-    inner_folds = folds if any(needs_weight(rig) for rig in settings.rigs) else []
+    chains = [_new_chain(rig, recording, dataset, placement) for rig in rigs]
+    inner_folds = folds if any(needs_weight(rig) for rig in rigs) else []
     step_count = 1 + len(folds) + len(inner_folds) + len(chains)
     steps = _Steps(progress, recording.name, step_count)
-    decoded = _decode(recording, dataset, settings.training, folds, inner_folds, steps)
-    held_out = decoded.held_out
+    decoded = _decode(followed, dataset, training, folds, inner_folds, steps)
 
-    clock_warning = shift_warning(recording)
-    is_resting = resting(recording, dataset.layout)
-    predictions = HeldOutPredictions.of(dataset, dataset.rows, held_out.previews)
-    rule = LeadRule(predictions, dataset.layout, task_rules(settings.task))
-
-    key = StudyKey(recording=recording.name, decoder=settings.training.name)
-    about = _describe(key, decoded, placement, rule)
-    for warning in (clock_warning, collapse_warning(recording, dataset, held_out)):
-        if warning:
-            about["warnings"].append(warning)
-    if not is_resting.any():
-        about["warnings"].append(NO_RESTS)
-    accuracy = score_accuracy(key, dataset, held_out, is_resting)
+    key = StudyKey(recording=recording.name, decoder=training.name, control=training.control)
+    about = _describe(key, decoded, placement)
+    clock_warning = shift_warning(recording, training.control)
+    about["warnings"] += filter(
+        None, [clock_warning, collapse_warning(recording, dataset, decoded.held_out)]
+    )
+    is_resting = np.zeros(recording.bin_count, bool)
+    if is_position:
+        is_resting = resting(recording, dataset.layout)
+        if not is_resting.any():
+            about["warnings"].append(NO_RESTS)
+    accuracy = score_accuracy(key, dataset, decoded.held_out, is_resting)
     result = Study(about=about, accuracy=accuracy.overall, folds=accuracy.by_fold)
 
-    for chain in chains:
+    task = as_task(settings.task)
+    if is_position:
+        predictions = HeldOutPredictions.of(dataset, dataset.rows, decoded.held_out.previews)
+        # An old decoder would be no match for any fresh one, and a wrong clock spoils both.
+        rival_data = None if settings.decoder or clock_warning else recording
+        findings = advise_on_position(
+            predictions,
+            dataset.layout,
+            chains,
+            task,
+            has_scale=not recording.in_pixels,
+            recording=rival_data,
+        )
+    else:
+        decoder = settings.decoder or (training.fit(recording) if chains else None)
+        findings = advise_on_velocity(decoder, accuracy.overall, chains, task, settings.given)
+    about["knows_nothing"] = findings.knows_nothing
+    about["control_advice"] = findings.control_advice
+    about["warnings"] += findings.warnings
+
+    for chain, advice in zip(chains, findings.by_rig, strict=True):
         steps.report(chain.rig.label(recording.bin_s))
-        outcome = _drive(chain, decoded, rule)
+        outcome = _drive(chain, decoded, advice)
         result.delay += delay.delay_rows(key, outcome)
         result.delay_folds += delay.delay_fold_rows(key, outcome)
-        recommendation = delay.recommendation_row(key, outcome, rule, settings.task)
-        if clock_warning:  # A lead means nothing if spikes and position are out of step.
+        recommendation = delay.recommendation_row(
+            key, outcome, advice, about["knows_nothing"], settings.task
+        )
+        if clock_warning:  # Advice means nothing if spikes and movement are out of step.
             recommendation["reliable"] = False
             recommendation["reason"] = clock_warning
         result.rigs.append(recommendation)
         if chain is chains[0]:
-            result.excerpt = choose_excerpt(outcome, dataset, held_out)
+            previews_m = _previews_m(decoded, advice)
+            result.excerpt = choose_excerpt(outcome, dataset, previews_m)
     if recording.in_pixels:
         _blank_metric_figures(result)
     return result
@@ -194,9 +242,17 @@ def _decode(
     )
 
 
-def _drive(chain: DelayChain, decoded: _Decoded, rule: LeadRule) -> delay.RigOutcome:
+def _previews_m(decoded: _Decoded, advice: Advice) -> Floats:
+    """Give the held-out previews of position. Those of a velocity decoder are integrated."""
+    previews = decoded.held_out.previews
+    if advice.smoothing_s is None:
+        return previews
+    return recent_previews_m(previews, decoded.dataset, advice.smoothing_s)
+
+
+def _drive(chain: DelayChain, decoded: _Decoded, advice: Advice) -> delay.RigOutcome:
     layout = decoded.dataset.layout
-    previews_m = planar(decoded.held_out.previews)
+    previews_m = planar(_previews_m(decoded, advice))
     timeline = Timeline(
         recording=decoded.recording,
         rows=decoded.dataset.rows,
@@ -205,7 +261,7 @@ def _drive(chain: DelayChain, decoded: _Decoded, rule: LeadRule) -> delay.RigOut
     )
     if chain.rig.takes_a_lead:
         return delay.drive_at_each_lead(
-            timeline, chain, previews_m, layout, advised_lead=rule.index(chain.delay_s)
+            timeline, chain, previews_m, layout, advised_lead=_nearest_lead(layout, advice.lead_s)
         )
     rig_by_fold = [
         with_weight(chain.rig, predictions, layout, chain.placement)
@@ -216,7 +272,12 @@ def _drive(chain: DelayChain, decoded: _Decoded, rule: LeadRule) -> delay.RigOut
     )
 
 
-def _describe(key: StudyKey, decoded: _Decoded, placement: Placement, rule: LeadRule) -> AboutRow:
+def _nearest_lead(layout: Layout, lead_s: float) -> int:
+    """A decoder that knows nothing is advised no lead, which it may not have."""
+    return int(np.abs(layout.leads_s - lead_s).argmin())
+
+
+def _describe(key: StudyKey, decoded: _Decoded, placement: Placement) -> AboutRow:
     recording = decoded.recording
     dataset = decoded.dataset
     settings_by_fold = decoded.held_out.learnt_settings
@@ -224,6 +285,7 @@ def _describe(key: StudyKey, decoded: _Decoded, placement: Placement, rule: Lead
     return AboutRow(
         recording=key["recording"],
         decoder=key["decoder"],
+        control=key["control"],
         simulated=recording.population is not None,
         in_pixels=recording.in_pixels,
         units=len(recording.unit_ids),
@@ -238,7 +300,8 @@ def _describe(key: StudyKey, decoded: _Decoded, placement: Placement, rule: Lead
         learnt=learnt,
         notes=[*recording.notes, *dataset.layout.notes],
         warnings=[*recording.warnings, *dataset.warnings],
-        knows_nothing=rule.knows_nothing,
+        knows_nothing=False,
+        control_advice="",
     )
 
 

@@ -30,15 +30,18 @@ class EvaluationTables:
         A decoder would otherwise gain by failing on the hard recordings. One that finished no
         recording at all is disregarded.
         """
-        decoders = {study.about["decoder"] for study in self.studies}
-        unfinished = {row["recording"] for row in self.failures if row["decoder"] in decoders}
-        return [study for study in self.studies if study.about["recording"] not in unfinished]
+        compared = []
+        for part in by_control(self):
+            decoders = {study.about["decoder"] for study in part.studies}
+            unfinished = {row["recording"] for row in part.failures if row["decoder"] in decoders}
+            compared += [each for each in part.studies if each.about["recording"] not in unfinished]
+        return compared
 
     @cached_property
     def pooled_accuracy(self) -> list[Row]:
         """The median FVAF of each decoder and lead, over the folds of the `compared` studies."""
         folds = [row for study in self.compared for row in study.folds]
-        return pool(folds, keys=["decoder"], figures=["mean_fvaf"])
+        return pool(folds, keys=["decoder", "control"], figures=["mean_fvaf"])
 
     @cached_property
     def pooled_delay(self) -> list[Row]:
@@ -46,7 +49,7 @@ class EvaluationTables:
         folds = [row for study in self.compared for row in study.delay_folds]
         return pool(
             folds,
-            keys=["decoder", "rig", "controller"],
+            keys=["decoder", "control", "rig", "controller"],
             figures=["effective_delay_ms", "on_time_fvaf"],
         )
 
@@ -69,6 +72,19 @@ class EvaluationTables:
     def recommendations(self) -> list[RecommendationRow]:
         """The recommended lead of each recording, decoder and rig, and what it gains."""
         return [row for study in self.studies for row in study.rigs]
+
+
+def by_control(evaluation: EvaluationTables) -> list[EvaluationTables]:
+    """Split an evaluation by control, since FVAFs of position and of velocity do not compare."""
+    studies = evaluation.studies
+    return [
+        EvaluationTables(
+            studies=[study for study in studies if study.about["control"] == control],
+            settings=evaluation.settings,
+            failures=[row for row in evaluation.failures if row.get("control", control) == control],
+        )
+        for control in dict.fromkeys(study.about["control"] for study in studies)
+    ]
 
 
 def pool(folds: Iterable[Row], keys: Sequence[str], figures: Sequence[str]) -> list[Row]:

@@ -27,19 +27,23 @@ from data.errors import InputError
 from data.naming import option
 from data.storage.files import write_texts
 from data.storage.journal import read_journal
-from decoders.store import load_decoder
+from decoders.steering import POSITION
+from decoders.store import load_decoder, save_decoder
 from decoders.trained import Decoder
 
 FORMAT_VERSION = 2
 _RECORD_FILE = "day.json"
 _PLAN_FILE = "plan.toml"
 _DECODER_FILE = "day.decoder"
+# A day with both kinds of control keeps its position decoder in the file above, and this one too.
+_VELOCITY_DECODER_FILE = "day-velocity.decoder"
 _STRIKES_FILE = "struck.json"
 # What a new day would write over, or take for its own.
 _DAYS_FILES = (
     "results.json",
     "report.html",
     _DECODER_FILE,
+    _VELOCITY_DECODER_FILE,
     _STRIKES_FILE,
     "observation*",
     "block-*",
@@ -90,10 +94,16 @@ class BlockRecord:
     # The decoder's fingerprint, and how the spikes differed from its training data, if they did.
     decoder: str | None = None
     drift: str = ""
+    # As in its `Condition`. The log has the gain and the smoothing that were advised.
+    control: str = POSITION
+    gain: float | None = None
+    smoothing_s: float | None = None
 
     @property
     def condition(self) -> Condition:
-        return Condition(Rig.from_stored(self.rig), self.lead_s)
+        return Condition(
+            Rig.from_stored(self.rig), self.lead_s, self.control, self.gain, self.smoothing_s
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,9 +228,11 @@ class Day:
         if any(
             block.decoder not in (None, fingerprint(decoder.model.arrays()))
             for block in self.blocks
+            if block.control == decoder.control
         ):
             raise InputError(
-                f"{self.decoder_file} is not the decoder of the day's earlier blocks. Put that one "
+                f"The {decoder.control} decoder in {self.folder} is not the decoder of the day's "
+                "earlier blocks. Put that one "
                 f"back to go on, or begin another day with {option('out')}."
             )
 
@@ -250,8 +262,27 @@ class Day:
         write_texts(self.folder, {name: json.dumps(asdict(block), indent=1)})
 
     def load_decoder(self) -> Decoder | None:
-        """The day's decoder, or None if the day has not got that far."""
+        """The day's first decoder, or None if the day has not got that far."""
         return load_decoder(self.decoder_file) if self.decoder_file.exists() else None
+
+    def load_decoders(self, controls: Sequence[str]) -> dict[str, Decoder]:
+        """The decoder for each of the plan's kinds of control, once the day has them."""
+        decoders = {}
+        for control, name in zip(controls, (_DECODER_FILE, _VELOCITY_DECODER_FILE), strict=False):
+            decoders[control] = load_decoder(self.folder / name)
+            if decoders[control].control != control:
+                raise InputError(
+                    f"{self.folder / name} is not the day's decoder of {control}. Put that one back "
+                    f"to go on, or begin another day with {option('out')}."
+                )
+        return decoders
+
+    def save_decoders(self, decoders: Sequence[Decoder]) -> None:
+        """Save one for each kind of control. The first goes last, since it marks them as done."""
+        first, *others = decoders
+        for decoder in others:
+            save_decoder(decoder, self.folder / _VELOCITY_DECODER_FILE)
+        save_decoder(first, self.decoder_file)
 
     def logs(self, stem: str) -> list[Path]:
         """The log of each try of a phase, in order."""

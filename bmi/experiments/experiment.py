@@ -245,6 +245,11 @@ def _carry_over(
         raise InputError(
             "An experiment needs a decoder of x and y in real lengths. Train a new one."
         )
+    if decoder.control not in plan.controls:
+        raise InputError(
+            f"The earlier decoder is one of {decoder.control}, and the plan has no such condition. "
+            f'Set control = "{decoder.control}" in its [decoder], or leave out {option("decoder")}.'
+        )
     for condition in plan.conditions:
         decoder.layout.lead_index(condition.lead_s)  # It refuses a lead that it lacks.
     return CarryOver(decoder=decoder, kind=kind)
@@ -272,13 +277,14 @@ def _run_phases(
             phases.observe()
         if controls.stopped.is_set():
             return
-        decoder = phases.adapt(carry_over) if carry_over else phases.train()
+        phases.make_decoders(carry_over)
+    decoders = phases.day.load_decoders(phases.plan.controls)
     if interactive:
         operator.wait_to_start(controls)
     with _resumable():
         if not controls.stopped.is_set():
-            phases.practise(decoder)
-        phases.run_blocks(decoder)
+            phases.practise(decoders)
+        phases.run_blocks(decoders)
 
 
 @contextmanager

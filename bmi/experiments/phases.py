@@ -1,6 +1,6 @@
 """The phases of a day. Each does only what the day's folder does not hold yet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.response import response_of
 from bmi.loop.runner import Frame
 from bmi.notices import Progress, silent, tell
-from bmi.rig.settings import Rig
 from bmi.rows import milliseconds
 from bmi.runs.log import read_log
 from bmi.runs.new_day import DriftWatch, adapted
@@ -32,7 +31,6 @@ from decoders.crossval import previews_of
 from decoders.dataset import Dataset
 from decoders.days import carry_over
 from decoders.metrics import fvaf
-from decoders.store import save_decoder
 from decoders.trained import Decoder
 from task.metrics import Tally
 
@@ -89,37 +87,38 @@ class Phases:
         )
         self._play("The observation", script.pipeline, run, share_done)
 
-    def train(self) -> Decoder:
-        """Train the day's decoder on the observation, and save it."""
-        self.progress("Training", 0.0)
+    def make_decoders(self, earlier: CarryOver | None) -> None:
+        """Make and save a decoder for each control: by adapting `earlier` for its own, or anew."""
+        self.progress("Adapting" if earlier else "Training", 0.0)
+        observation = self._observation()
+        decoders = []
+        for control in self.plan.controls:
+            if earlier and earlier.decoder.control == control:
+                check_accuracy(earlier.decoder, _held_out_fvaf(earlier, observation))
+                decoders.append(adapted(earlier.decoder, observation, earlier.kind))
+            else:
+                decoders.append(self._train(observation, control))
+        self.day.save_decoders(decoders)
+
+    def _train(self, observation: Recording, control: str) -> Decoder:
         scripted = self.session.script.pipeline.decoder
         leads_s = self.plan.layout(scripted.bin_s).leads_s.tolist()
-        training = replace(self.plan.training, leads_s=leads_s, seed=self.day.seed)
-        decoder = training.fit(self._observation())
+        training = replace(self.plan.training, leads_s=leads_s, seed=self.day.seed, control=control)
+        decoder = training.fit(observation)
         response = response_of(decoder.rehearsal, decoder.layout)
-        check_accuracy(decoder.leads_s, response.fvaf[0] if response else None)
+        check_accuracy(decoder, response.fvaf[0] if response else None)
         # The targets stay where the subject saw them.
-        decoder = replace(decoder, workspace_m=scripted.workspace_m)
-        save_decoder(decoder, self.day.decoder_file)
-        return decoder
+        return replace(decoder, workspace_m=scripted.workspace_m)
 
-    def adapt(self, earlier: CarryOver) -> Decoder:
-        """Make the day's decoder by adapting an earlier one on the observation, and save it."""
-        self.progress("Adapting", 0.0)
-        observation = self._observation()
-        check_accuracy(earlier.decoder.leads_s, _held_out_fvaf(earlier, observation))
-        decoder = adapted(earlier.decoder, observation, earlier.kind)
-        save_decoder(decoder, self.day.decoder_file)
-        return decoder
-
-    def practise(self, decoder: Decoder) -> None:
-        """Run the plan's assistance, if any, on the first condition's rig at its advised lead."""
+    def practise(self, decoders: Mapping[str, Decoder]) -> None:
+        """Run the plan's assistance, if any, in the first condition at its advised lead."""
         assistance = self.plan.assistance
         if assistance is None or self.day.blocks:
             return
         tell([f"Practice: {assistance.fade_s:g} s with assistance, which is not counted."])
         seed = subject_seed(self.day.seed, 0)
-        pipeline = self._pipeline(decoder, self.plan.conditions[0].rig, lead_s=None, seed=seed)
+        condition = self.plan.conditions[0]
+        pipeline = self._pipeline(decoders[condition.control], condition, lead_s=None, seed=seed)
         run = RunSettings(
             task=self.plan.task,
             seed=seed,
@@ -129,10 +128,11 @@ class Phases:
         )
         self._play("The practice", pipeline, run, lambda frame: frame.time_s / assistance.fade_s)
 
-    def run_blocks(self, decoder: Decoder) -> None:
+    def run_blocks(self, decoders: Mapping[str, Decoder]) -> None:
         """Run the blocks that are left, until the operator stops the day."""
         plan = self.plan
-        self.day.check_decoder(decoder)
+        for decoder in decoders.values():
+            self.day.check_decoder(decoder)
         for order in range(len(self.day.blocks) + 1, plan.block_count + 1):
             if self.session.controls.stopped.is_set():
                 return
@@ -143,17 +143,18 @@ class Phases:
             else:
                 condition = plan.shuffled(self.day.seed)[order - 1]
                 reaches = plan.reaches
-            self._run_block(decoder, order, condition, reaches)
+            self._run_block(decoders[condition.control], order, condition, reaches)
 
     def _run_block(self, decoder: Decoder, order: int, condition: Condition, reaches: int) -> None:
         name = f"Block {order} of {self.plan.block_count}"
         seed = subject_seed(self.day.seed, order)
-        pipeline = self._pipeline(decoder, condition.rig, lead_s=condition.lead_s, seed=seed)
+        pipeline = self._pipeline(decoder, condition, lead_s=condition.lead_s, seed=seed)
         log_path = self.day.new_log(f"block-{order:02}")
         marker = {
             "order": order,
             "lead_ms": milliseconds(condition.lead_s),
             "rig": condition.rig.label(decoder.bin_s),
+            "control": condition.control,
         }
         run = RunSettings(
             task=self.plan.task, seed=seed, log_path=log_path, block=marker, can_skip=True
@@ -187,6 +188,9 @@ class Phases:
                     struck=sorted(block.struck),
                     decoder=fingerprint(decoder.model.arrays()),
                     drift=drift.finding,
+                    control=condition.control,
+                    gain=condition.gain,
+                    smoothing_s=condition.smoothing_s,
                 )
                 self.day.add(record)
 
@@ -209,9 +213,18 @@ class Phases:
             score += f", and {left_out} left out"
         return score.format_map(Tally(counted).summary())
 
-    def _pipeline(self, decoder: Decoder, rig: Rig, lead_s: float | None, seed: int) -> Pipeline:
+    def _pipeline(
+        self, decoder: Decoder, condition: Condition, lead_s: float | None, seed: int
+    ) -> Pipeline:
         return pipeline_to(
-            self.session.guard, decoder, rig=rig, lead_s=lead_s, seed=seed, task=self.plan.task
+            self.session.guard,
+            decoder,
+            rig=condition.rig,
+            lead_s=lead_s,
+            seed=seed,
+            task=self.plan.task,
+            gain=condition.gain,
+            smoothing_s=condition.smoothing_s,
         )
 
     def _play(
@@ -269,9 +282,10 @@ def _held_out_fvaf(earlier: CarryOver, observation: Recording) -> Floats | None:
     """The adapted decoder's FVAF at each lead, or None if the observation is too short to tell."""
     for_adapting, held_out = observation.split(_SHARE_FOR_ADAPTING * observation.duration_s)
     try:
-        dataset = Dataset.from_recording(held_out, earlier.decoder.layout)
-        model = carry_over(earlier.decoder, for_adapting, earlier.kind).whole_model
-        previews_m = previews_of(model, dataset, dataset.rows)
+        decoder = carry_over(earlier.decoder, for_adapting, earlier.kind)
+        as_dataset = Dataset.of_velocity if decoder.steering else Dataset.from_recording
+        dataset = as_dataset(decoder.model_input(held_out), decoder.layout)
+        previews_m = previews_of(decoder.model, dataset, dataset.rows)
         by_lead_and_axis = fvaf(dataset.targets(dataset.rows), previews_m)
     except InputError:
         return None

@@ -15,8 +15,8 @@ from bmi.runs.subject import Subject
 from bmi.simulation.subjects import Condition
 from data.errors import InputError
 from data.storage.files import PathLike, atomic_path, check_output_file
+from decoders.fitting import Training
 from decoders.layout import Layout
-from decoders.trained import Training
 
 TEMPLATES = ("starter", "willett-1", "willett-2", "willett-3")
 
@@ -51,6 +51,11 @@ class Plan:
         if self.search:
             return math.ceil(self.reaches / BLOCK_REACHES)
         return len(self.conditions) * self.repeats
+
+    @property
+    def controls(self) -> list[str]:
+        """The kinds of control of its conditions, position first."""
+        return sorted({condition.control for condition in self.conditions})
 
     def shuffled(self, seed: int) -> list[Condition]:
         """Each block's condition: a round of them all for each repeat, in an order of its own."""

@@ -3,6 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,14 +12,17 @@ import numpy as np
 from bmi.experiments.plan import Plan
 from bmi.experiments.search import BLOCK_REACHES
 from bmi.loop.tasks import TASK_KEYS, Assistance, Task
+from bmi.loop.velocity import check_settings
 from bmi.rig.file import RigSettings, known_keys, read_rig_file, rig_grid, rig_settings
 from bmi.runs.subject import Subject
 from bmi.simulation.subjects import Condition
 from data.errors import InputError
 from data.loading.alignment import DEFAULT_BIN_S
+from data.naming import Audience, speaking_to
 from data.readers.text import decode
 from data.storage.files import first_bytes
-from decoders.trained import Training
+from decoders.fitting import Training
+from decoders.steering import CONTROLS, POSITION, VELOCITY
 
 TomlTable = Mapping[str, Any]
 
@@ -35,8 +39,10 @@ _TEXT = _ValueKind((str,), "text in quotes")
 _SWITCH = _ValueKind((bool,), "true or false")
 _LIST = _ValueKind((list,), "a list")
 _SECTION = _ValueKind((dict,), "a section, written [{key}]")
+_CONTROLS = _ValueKind((str, list), '"position", "velocity", or a list of both')
 
 _TOP_KEYS = {
+    "control": _CONTROLS,
     "subject": _TEXT,
     "species": _TEXT,
     "sex": _TEXT,
@@ -57,9 +63,13 @@ _SECTION_KEYS = {
         "bin_ms": _NUMBER,
         "history_ms": _NUMBER,
         "alpha": _ValueKind((str, int, float), "a number"),
+        "control": _CONTROLS,
+        "gain": _NUMBER,
+        "smoothing_ms": _NUMBER,
     },
     "assistance": {"share": _NUMBER, "fade_s": _NUMBER},
     "blocks": {
+        "control": _CONTROLS,
         "reaches": _WHOLE,
         "repeats": _WHOLE,
         "find_lapses": _SWITCH,
@@ -67,6 +77,11 @@ _SECTION_KEYS = {
         "search_leads_ms": _LIST,
         "leads_ms": _ValueKind((str, int, float, list), "a list"),
     },
+}
+
+# What a condition may set beside its lead and the rig.
+_CONDITION_KEYS = {
+    key: _SECTION_KEYS["decoder"][key] for key in ("control", "gain", "smoothing_ms")
 }
 
 
@@ -154,7 +169,9 @@ def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
             alpha=decoder.get("alpha", "paper"),
         ),
         assistance=_assistance(table["assistance"]),
-        conditions=_conditions(blocks, _rig_layers(table.get("rig", {}), folder)),
+        conditions=_conditions(
+            blocks, _control_keys(table), _rig_layers(table.get("rig", {}), folder)
+        ),
         search=is_search,
         reaches=_bounded(blocks, _SEARCH_REACHES if is_search else _BLOCK_REACHES),
         repeats=_bounded(blocks, _REPEATS),
@@ -200,8 +217,39 @@ def _is_search(blocks: TomlTable) -> bool:
     return str(blocks.get("leads_ms")).lower() == "search"
 
 
-def _conditions(blocks: TomlTable, rig_layers: list[RigSettings]) -> tuple[Condition, ...]:
-    """Each condition that is written, on every rig that its settings describe."""
+def _control_keys(table: TomlTable) -> TomlTable:
+    """The keys of `_CONDITION_KEYS` that hold for every condition that does not set its own."""
+    keys = {key: value for key, value in table["decoder"].items() if key in _CONDITION_KEYS}
+    # It is as natural at the top, or as a list among the blocks.
+    stated = [
+        part["control"] for part in (table, table["decoder"], table["blocks"]) if "control" in part
+    ]
+    if len(stated) > 1:
+        raise InputError("control is given twice. Keep the one in [decoder].")
+    return keys | {"control": stated[0] if stated else POSITION}
+
+
+def _with_each_control(condition: Condition, keys: TomlTable) -> list[Condition]:
+    """A condition for each kind of control in `keys`. Only that of velocity has its settings."""
+    gain = keys.get("gain")
+    smoothing_s = _seconds(keys.get("smoothing_ms"))
+    with speaking_to(Audience.COMMAND_LINE):
+        check_settings(gain, smoothing_s, has_velocity=True)
+    of_velocity = replace(condition, control=VELOCITY, gain=gain, smoothing_s=smoothing_s)
+    return [of_velocity if each == VELOCITY else condition for each in _controls(keys["control"])]
+
+
+def _controls(given: str | list[object]) -> list[str]:
+    names = [given] if isinstance(given, str) else given
+    if not names or not all(isinstance(name, str) and name.lower() in CONTROLS for name in names):
+        raise InputError(f"control must be {_CONTROLS.description}; got {given!r}.")
+    return [str(name).lower() for name in names]
+
+
+def _conditions(
+    blocks: TomlTable, control_keys: TomlTable, rig_layers: list[RigSettings]
+) -> tuple[Condition, ...]:
+    """Each condition that is written, on every rig and control that its settings describe."""
     conditions = []
     for table in _condition_tables(blocks):
         if not isinstance(table, dict):
@@ -211,11 +259,20 @@ def _conditions(blocks: TomlTable, rig_layers: list[RigSettings]) -> tuple[Condi
         if type(lead_ms) not in _NUMBER.types or not math.isfinite(lead_ms):
             raise InputError(f'leads_ms is a list of numbers, or "search"; got {lead_ms!r}.')
         lead_s = float(np.round(lead_ms / 1000, 9))
-        rigs = rig_grid(*rig_layers, rig_settings(overrides, "A condition"))
-        conditions += [Condition(rig, lead_s) for rig in rigs]
+        own_keys = {key: overrides.pop(key) for key in _CONDITION_KEYS if key in overrides}
+        keys = {**control_keys, **_checked(own_keys, _CONDITION_KEYS, where="a condition")}
+        _check_settings_are_used(own_keys, _controls(keys["control"]))
+        for rig in rig_grid(*rig_layers, rig_settings(overrides, "A condition")):
+            conditions += _with_each_control(Condition(rig, lead_s), keys)
     if not conditions:
         raise InputError("There are no blocks. Give at least one lead in leads_ms.")
+    _check_settings_are_used(control_keys, [condition.control for condition in conditions])
     return tuple(dict.fromkeys(conditions))
+
+
+def _check_settings_are_used(keys: TomlTable, controls: list[str]) -> None:
+    if keys.keys() - {"control"} and VELOCITY not in controls:
+        raise InputError('gain and smoothing_ms need control = "velocity".')
 
 
 def _condition_tables(blocks: TomlTable) -> list[object]:
@@ -236,10 +293,12 @@ def _condition_tables(blocks: TomlTable) -> list[object]:
 
 
 def _check_search(plan: Plan) -> None:
-    rigs = {condition.rig for condition in plan.conditions}
-    has_one_rig_with_a_lead = len(rigs) == 1 and plan.conditions[0].rig.takes_a_lead
+    series = {condition.series for condition in plan.conditions}
+    has_one_rig_with_a_lead = len(series) == 1 and plan.conditions[0].rig.takes_a_lead
     if not has_one_rig_with_a_lead or len(plan.conditions) < 2:
-        raise InputError("A search needs two leads or more, and one rig that takes a lead.")
+        raise InputError(
+            "A search needs two leads or more, one control, and one rig that takes a lead."
+        )
     fewest = BLOCK_REACHES * len(plan.conditions)  # Each lead is tried once.
     if plan.reaches < fewest or plan.repeats > 1:
         raise InputError(f"This search needs reaches = {fewest} or more in all, and no repeats.")

@@ -162,7 +162,7 @@ def _described_decoder(day: Day) -> str:
         return NOT_RECORDED
     history_ms = milliseconds(decoder.layout.history_s)
     origin = "adapted from an earlier day" if decoder.adapted_on else "trained that day"
-    return f"{decoder.kind} with {history_ms:g} ms of history, {origin}"
+    return f"{decoder.kind} of {decoder.control} with {history_ms:g} ms of history, {origin}"
 
 
 def _first(group: dict[str, Rig]) -> Rig:

@@ -12,6 +12,8 @@ from data.naming import option
 from data.readers.options import list_ids
 from data.recording import Recording
 from data.streams.binners import spikes_in
+from decoders.steering import POSITION, VELOCITY
+from decoders.trained import Decoder
 
 # How much of a stream must arrive before a day starts on it.
 _CHECK_S = 1.0
@@ -63,21 +65,25 @@ def _name_channels(observation: Recording, chosen: Numbers, fault: str) -> str:
     return f"{len(unit_ids)} of {len(chosen)} channels are {fault}: {list_ids(unit_ids)}."
 
 
-def check_accuracy(leads_s: Floats, fvaf: Floats | None) -> None:
+def check_accuracy(decoder: Decoder, fvaf: Floats | None) -> None:
     """Give the held-out FVAF at each lead, and stop a day whose decoder is useless."""
     if fvaf is None:
         tell(doubts=["The observation is too short to tell how accurate the decoder is."])
         return
     if fvaf.max() < USEFUL_FVAF:
+        other_control = ""
+        if decoder.control == POSITION:
+            other_control = f' If its units follow velocity alone, plan control = "{VELOCITY}".'
         raise InputError(
             f"The decoder knows next to nothing: its held-out FVAF is {fvaf.max():z.2f} at best, "
             "so no block was run. Check that the subject watches the screen, and that the stream "
             "is of their array. Then observe again, for longer, with another folder as "
-            f"{option('out')}."
+            f"{option('out')}.{other_control}"
         )
     # Every second lead, so that it fits on a line.
     scores = [
         f"{score:z.2f} at {1000 * lead_s:g} ms"
-        for score, lead_s in zip(fvaf[::2], leads_s[::2], strict=True)
+        for score, lead_s in zip(fvaf[::2], decoder.leads_s[::2], strict=True)
     ]
-    tell([f"Held-out FVAF is {', '.join(scores)}."])
+    of_what = "" if decoder.control == POSITION else f" of {decoder.control}"
+    tell([f"Held-out FVAF{of_what} is {', '.join(scores)}."])

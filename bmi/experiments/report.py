@@ -17,7 +17,12 @@ from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, grouped
 from bmi.runs.reporter import DRAWN_REACHES
 from bmi.simulation import plots
-from bmi.simulation.comparisons import buffer_series, delay_regressions, lead_tests
+from bmi.simulation.comparisons import (
+    buffer_series,
+    control_sentence,
+    delay_regressions,
+    lead_tests,
+)
 from data.loading.alignment import DEFAULT_BIN_S
 from task.metrics import Tally
 
@@ -64,7 +69,8 @@ def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False
     if pooled.blocks:
         sections.insert(1, left_out_section(pooled, whole))
     nothing_counts = "Every reach is left out." if pooled.blocks else "No block has been finished."
-    lines = advice or [nothing_counts]
+    comparisons = [control_sentence(row, has_interval=row["days"] > 1) for row in pooled.controls]
+    lines = [*comparisons, *advice] or [nothing_counts]
     title = f"Experiment: {', '.join(subjects)}"
     if pooled.simulated:
         title += " (simulated neurons)"
@@ -81,6 +87,7 @@ def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False
     tables: dict[str, Sequence[Row]] = {
         "conditions": pooled.conditions,
         "recommendations": pooled.recommendations,
+        "controls": pooled.controls,
         "blocks": pooled.blocks,
         "days": pooled.daily,
         "reaches": pooled.reaches,
@@ -107,7 +114,7 @@ def _advice(table: SharedConditions, recommendation: Row) -> str:
         finding = _search_finding(recommendation)
     else:
         finding = _comparison_finding(table, recommendation)
-    return f"With {recommendation['rig']}, {when}, {finding}"
+    return f"With {table.grid[0].series_label()}, {when}, {finding}"
 
 
 def _search_finding(recommendation: Row) -> str:
@@ -209,8 +216,8 @@ def _result_sections(pooled: DayTables, delay_pictures: list[Picture]) -> list[S
 
 def _advice_table(pooled: DayTables) -> Table:
     rows = [
-        [row["rig"], f"{row['lead_ms']:g}", str(row["days"]), verdict(row)]
-        for row in pooled.recommendations
+        [table.grid[0].series_label(), f"{row['lead_ms']:g}", str(row["days"]), verdict(row)]
+        for table, row in zip(pooled.by_rig, pooled.recommendations, strict=True)
     ]
     return Table(["Rig", "Lead (ms)", "Days", "Reliable"], rows)
 
@@ -236,11 +243,10 @@ def _times_picture(pooled: DayTables) -> Picture:
 
 
 def _draw_by_lead(axes: Axes, pooled: DayTables) -> None:
-    rigs = dict.fromkeys(condition.rig for condition in pooled.grid)
-    for index, rig in enumerate(rigs):
+    for index, series in enumerate(dict.fromkeys(condition.series for condition in pooled.grid)):
         colour = COLOURS[index % len(COLOURS)]
-        on_rig = [condition for condition in pooled.grid if condition.rig == rig]
-        label = rig.label(DEFAULT_BIN_S)
+        on_rig = [condition for condition in pooled.grid if condition.series == series]
+        label = series.series_label()
         for day in pooled.by_day:
             conditions = [condition for condition in on_rig if condition in day]
             leads_ms = [1000 * condition.lead_s for condition in conditions]
@@ -262,11 +268,21 @@ def _draw_by_order(axes: Axes, pooled: DayTables) -> None:
 
 
 def _blocks_table(pooled: DayTables) -> Table:
-    header = ["Day", "Block", "Lead (ms)", "Hits", "Time to target (s)", "Left out", "Log"]
+    header = [
+        "Day",
+        "Block",
+        "Control",
+        "Lead (ms)",
+        "Hits",
+        "Time to target (s)",
+        "Left out",
+        "Log",
+    ]
     rows = [
         [
             block["day"],
             str(block["order"]),
+            _control_cell(block),
             f"{block['lead_ms']:g}",
             f"{block['hits']}/{block['reaches']}",
             number(block["time_to_target_s"], digits=2),
@@ -278,6 +294,12 @@ def _blocks_table(pooled: DayTables) -> Table:
     if len(rows) > _MOST_UNFOLDED_BLOCKS:
         return Table(header, rows, folded_as=f"All {len(rows)} blocks")
     return Table(header, rows)
+
+
+def _control_cell(block: Row) -> str:
+    if block["velocity_gain"] is None:
+        return str(block["control"])
+    return f"{block['control']}, gain {block['velocity_gain']:g}"
 
 
 def _days_section(pooled: DayTables) -> Section:

@@ -28,7 +28,9 @@ from data.streams.lsl.watching import Trail, Watched
 from data.streams.pacing import frozen_heap
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
+from decoders.steering import POSITION, VELOCITY
 from task.user import SimulatedUser
+from task.velocity_user import VelocityUser
 
 # The tick of the simulated arm, at which the user is simulated inside a run too.
 _TICK_S = 0.005
@@ -159,14 +161,19 @@ class _StandIn:
         self.streams = (self._markers_stream, self._cursor_stream, self._decoded_stream)
         self._distraction = distraction
         self._rng = rng
-        self._neurons = DrivenNeurons(population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng)
+        self._neurons = DrivenNeurons(
+            population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng, takes_velocity=True
+        )
+        self._last_position_m: Floats = np.zeros(2)
         self._cursor = Trail()
         self._decoded = Trail()
         self._targets = Trail()
         self._has_target = False
         # None unless it is in control.
-        self._user: SimulatedUser | None = None
-        self._new_user()  # This loads the user's compiled code before there is a deadline.
+        self._user: SimulatedUser | VelocityUser | None = None
+        # This loads the users' compiled code before there is a deadline.
+        self._new_user(POSITION)
+        self._new_user(VELOCITY)
 
     def step(self, watched: Watched, start_s: float) -> Ints:
         """Take in what has arrived, and give the counts of the step that starts at `start_s`."""
@@ -186,9 +193,17 @@ class _StandIn:
             # One bin back, so that there is a sample on either side to interpolate between.
             command_m = self._decoded.at(ticks_s - watched.period_s(self._decoded_stream))
             goal_m = self._targets.held_at(ticks_s - SEEING_S) if self._has_target else command_m
-        return self._neurons.fire(command_m, goal_m)
+        return self._neurons.fire(self._with_velocity(command_m), goal_m)
 
-    def _show_screen(self, user: SimulatedUser, ticks_s: Floats) -> None:
+    def _with_velocity(self, command: Floats) -> Floats:
+        """Give a command of position alone its own change as its velocity."""
+        before_m = self._last_position_m
+        self._last_position_m = command[-1, :2]
+        if isinstance(self._user, VelocityUser):
+            return command
+        return np.hstack([command, np.diff(command, axis=0, prepend=[before_m]) / _TICK_S])
+
+    def _show_screen(self, user: SimulatedUser | VelocityUser, ticks_s: Floats) -> None:
         elsewhere_m = self._distraction.advance(_STEP_S)
         if elsewhere_m is None:
             seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
@@ -204,10 +219,11 @@ class _StandIn:
             if marker.get("observation"):
                 self._user = None
             elif self._user is None:
-                self._user = self._new_user()
+                self._user = self._new_user(marker.get("control", POSITION))
         elif event == "paused" or event.endswith("_end"):
             self._has_target = False
             self._user = None
 
-    def _new_user(self) -> SimulatedUser:
-        return SimulatedUser(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)
+    def _new_user(self, control: str) -> SimulatedUser | VelocityUser:
+        user_class = VelocityUser if control == VELOCITY else SimulatedUser
+        return user_class(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)

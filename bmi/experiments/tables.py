@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from bmi.evaluation.evaluate import distinct_names
@@ -9,7 +10,7 @@ from bmi.experiments.counting import JudgedBlock, judged_blocks, search_of
 from bmi.experiments.day import Day
 from bmi.experiments.pooling import SharedRigs
 from bmi.loop.tasks import Task
-from bmi.rows import Row
+from bmi.rows import Row, milliseconds
 from bmi.runs.log import read_log
 from bmi.runs.reporter import DRAWN_REACHES
 from bmi.runs.review import health
@@ -17,7 +18,6 @@ from bmi.simulation.subjects import Block, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.intervals import mean_columns
 from data.errors import InputError
-from data.loading.alignment import DEFAULT_BIN_S
 from task.metrics import Tally
 from task.rules import Rules
 
@@ -108,11 +108,20 @@ class DayTables:
 
     @cached_property
     def by_rig(self) -> list[SharedConditions]:
-        rigs = dict.fromkeys(condition.rig for condition in self.grid)
+        """A table for each set of conditions that differ only in their lead."""
         return [
-            self.shared([condition for condition in self.grid if condition.rig == rig])
-            for rig in rigs
+            self.shared([condition for condition in self.grid if condition.series == series])
+            for series in dict.fromkeys(condition.series for condition in self.grid)
         ]
+
+    @cached_property
+    def controls(self) -> list[Row]:
+        """For each rig that had both kinds of control, velocity against position at their best."""
+        rows: list[Row] = []
+        for rig in dict.fromkeys(condition.rig for condition in self.grid):
+            table = self.shared([condition for condition in self.grid if condition.rig == rig])
+            rows += [{**row, "days": len(table.blocks)} for row in table.controls]
+        return rows
 
     @cached_property
     def search(self) -> Row | None:
@@ -149,7 +158,7 @@ class DayTables:
         joined: DaysBlocks = {}
         for judged in judged_blocks(day, self._keep_all):
             rig = self.rigs.standing_for(judged.record.condition.rig, name)
-            condition = Condition(rig, judged.record.lead_s)
+            condition = replace(judged.record.condition, rig=rig)
             for trial, why in zip(judged.trials, judged.left_out, strict=True):
                 if why:
                     self.left_out.setdefault(condition, []).append((why, trial["time_to_target_s"]))
@@ -168,6 +177,12 @@ class DayTables:
         trials = judged.counted
         reaches = [{key: trial[key] for key in _REACH_COLUMNS} for trial in trials]
         identity = {"day": name, "order": record.order, **record.condition.columns()}
+        gain = None
+        smoothing_s = None
+        if "gain" in log.steps:
+            gain = float(log.steps["gain"][0])
+            smoothing_s = float(log.steps["smoothing_s"][0])
+            identity |= {"velocity_gain": gain, "smoothing_ms": milliseconds(smoothing_s)}
         self.reaches += [identity | reach for reach in reaches]
 
         finished = sum(trial["finished"] for trial in log.trials)
@@ -186,6 +201,8 @@ class DayTables:
             rows=reaches,
             samples=[log.reach(trial) for trial in trials[:DRAWN_REACHES]],
             diverged=bool(log.steps["diverged"].any()),
+            gain=gain,
+            smoothing_s=smoothing_s,
         )
 
 
@@ -201,11 +218,12 @@ def _shared_rules(days: Sequence[Day]) -> Rules:
 
 
 def _by_rig_and_lead(condition: Condition) -> tuple[str, float]:
-    return condition.rig.label(DEFAULT_BIN_S), condition.lead_s
+    return condition.series_label(), condition.lead_s
 
 
 def _join(first: Block, second: Block) -> Block:
-    return Block(
+    return replace(
+        first,
         rows=first.rows + second.rows,
         samples=first.samples + second.samples,
         diverged=first.diverged or second.diverged,

@@ -8,8 +8,8 @@ import numpy as np
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
 from arm.delays.lag import Lag
-from arm.plants.two_link import CENTRE_M, TwoLinkArm, skeleton
-from bmi.loop.leads import lead_weights
+from arm.plants.two_link import CENTRE_M, HALF_WIDTH_M, TwoLinkArm, skeleton
+from bmi.loop.leads import lead_weights, nearest_lead_s
 from bmi.loop.placement import Placement
 from bmi.rig.settings import Rig
 from data.arrays import Floats
@@ -65,6 +65,8 @@ class DelayChain:
     # False while the spikes are missing. A simulated arm then settles at the last command, and a
     # device stops where it is.
     has_input = True
+    # The limit on the speed of a command. Only a device has one.
+    fastest_m_per_s = math.inf
 
     def __init__(
         self,
@@ -115,6 +117,28 @@ class DelayChain:
         else:
             arm_lag_s = self.rig.lag_s or 0.0
         return self.input_s + hold_s + self.filter.delay_s + arm_lag_s + self.display.delay_s
+
+    @property
+    def fixed_lead_s(self) -> float | None:
+        """The lead nearest to what a controller of whole previews blends. Otherwise it is None."""
+        if self.takes_a_lead:
+            return None
+        return nearest_lead_s(self._leads_s, float(self.blend().mean(axis=0) @ self._leads_s))
+
+    @property
+    def workspace_m(self) -> Floats:
+        """The lower and the upper corner of where the hand can go, in the recording's frame."""
+        half_width_m = HALF_WIDTH_M / self.placement.scale
+        return np.asarray(self.placement.centre_m + np.array([[-half_width_m], [half_width_m]]))
+
+    def standstill_m(self) -> Floats | None:
+        """Give where a device stands while the subject may not move it. Otherwise it is None."""
+        return None
+
+    def forget_commands(self, position_m: Floats) -> None:
+        """Leave the filter as if every command had been this position. The arm is not touched."""
+        self.last_command_m[:] = self.placement.to_arm(position_m)
+        self.filter.reset(self.last_command_m.ravel())
 
     def engage(self) -> None:
         """Get ready for a run that is about to start. Only a real device has anything to do."""

@@ -14,8 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bmi.loop.response import Response, response_of
+from bmi.loop.surrogate import Performance
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats
+from data.naming import option
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from task.rules import Rules
@@ -53,6 +55,13 @@ class Advice:
     reliable: bool
     # Why they do or do not, in a sentence or two.
     reason: str
+    # These two are for velocity control, and are None for position control.
+    gain: float | None = None
+    smoothing_s: float | None = None
+    # How a simulated user would do with these settings, if that can be told.
+    predicted: Performance | None = None
+    # It is empty unless position control would miss too many of the task's targets.
+    warning: str = ""
 
 
 class Verdict(NamedTuple):
@@ -89,12 +98,15 @@ class LeadRule:
         """Return the lead for a rig with this delay."""
         return float(self._leads_s[self.index(delay_s)])
 
-    def advice(self, delay_s: float) -> Advice:
-        """Return the lead for a rig with this delay, and whether it is reliable."""
+    def advice(self, delay_s: float, remedy: str = "") -> Advice:
+        """Return the lead for a rig with this delay, and whether it is reliable.
+
+        `remedy` is for a decoder that knows nothing, if the caller has found out why.
+        """
         if self.knows_nothing:
             reason = (
-                "The decoder knows next to nothing of the movement: its held-out FVAF is "
-                f"{self._best_fvaf():.2f} at best. Check that spikes and position share a clock."
+                "The decoder knows next to nothing of the position: its held-out FVAF is "
+                f"{self._best_fvaf():.2f} at best. {remedy or _unknown_cause()}"
             )
             return Advice(lead_s=0.0, reliable=False, reason=reason)
         verdict = self._verdict(delay_s)
@@ -150,6 +162,13 @@ class LeadRule:
             return Verdict(reliable=True, reason=reason)
         reason = "Parts of the recording disagree on what a lead gains. Record for longer."
         return Verdict(reliable=False, reason=reason)
+
+
+def _unknown_cause() -> str:
+    return (
+        f"The spikes may follow velocity, which needs {option('control', 'velocity')}. "
+        "`bmi evaluate` looks for the cause."
+    )
 
 
 def _error_costs(response: Response, task_has_hold: bool) -> Floats:

@@ -36,6 +36,10 @@ def lead_weights(leads_s: Floats, wanted_s: Floats) -> Floats:
     return np.stack(columns, axis=-1)
 
 
+def nearest_lead_s(leads_s: Floats, wanted_s: float) -> float:
+    return float(leads_s[np.abs(leads_s - wanted_s).argmin()])
+
+
 class AutoLead:
     """Measures the delay from command to displayed cursor, and keeps `lead_s` suited to it.
 

@@ -10,15 +10,20 @@ from numpy.typing import ArrayLike
 
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import with_weight
+from bmi.loop.holding import with_prediction
 from bmi.loop.lead_rule import Advice, LeadRule
-from bmi.loop.leads import AutoLead, Extrapolator, lead_weights
+from bmi.loop.leads import AutoLead, Extrapolator, lead_weights, nearest_lead_s
 from bmi.loop.placement import Placement, planar
-from bmi.loop.tasks import Task, task_rules
+from bmi.loop.surrogate import RigDelays
+from bmi.loop.tasks import Task, as_task
+from bmi.loop.velocity import VelocityStage, automatic_lead_s, check_settings
+from bmi.loop.velocity_rule import Given
 from bmi.rig.settings import Rig
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from decoders.adaptation.correction import Corrected, CorrectedStream
 from decoders.interface import Stream
+from decoders.steering import Steering
 from decoders.trained import Decoder
 from task.rules import DEFAULT_TASK
 
@@ -33,7 +38,7 @@ class Step:
     Attributes
     ----------
     preview_m : ndarray of shape (leads, axes)
-        The decoded position at each of the decoder's leads.
+        The decoded position at each of the decoder's leads. Under velocity control it is integrated.
     command_m : ndarray of shape (2,)
         The first two axes of the preview at the lead in use, before any assistance.
     angles_rad : ndarray of shape (ticks, joints)
@@ -62,7 +67,8 @@ class Pipeline:
     """A decoder that drives a simulated rig, one bin at a time.
 
     Give `step` the counts of each bin as it ends. The pipeline keeps no clock of its own, so it
-    runs as fast as it is called. `lead_s` and `buffer_s` may be changed between steps.
+    runs as fast as it is called. `lead_s`, `buffer_s`, `gain` and `smoothing_s` may be changed
+    between steps.
 
     Parameters
     ----------
@@ -79,6 +85,11 @@ class Pipeline:
         The seed of a link's jitter and loss.
     task : Task or str, default "center-out"
         The task that the lead is chosen for. The pipeline does not play it.
+    gain : float, optional
+        For a velocity decoder: the cursor's speed over the intended one, above 0 and up to 10.
+    smoothing_s : float, optional
+        For a velocity decoder: the time constant of its exponential smoothing, from 0 to 2 s. By
+        default this and `gain` are advised, together with the lead, which takes about a second.
 
     Attributes
     ----------
@@ -88,11 +99,14 @@ class Pipeline:
         The rig's filter, controller, arm and display buffer.
     conditioned : ndarray of shape (units,)
         The counts of the last `step`, after the decoder's scaling and blanking.
+    velocity : VelocityStage or None
+        What integrates a velocity decoder's output.
 
     Raises
     ------
     InputError
-        If the decoder has no such lead, or there is no such task.
+        If the decoder has no such lead, there is no such task, or `gain` or `smoothing_s` is out
+        of range or given for a position decoder.
 
     Examples
     --------
@@ -121,28 +135,65 @@ class Pipeline:
         *,
         seed: int = 0,
         task: Task | str = DEFAULT_TASK,
+        gain: float | None = None,
+        smoothing_s: float | None = None,
     ) -> None:
+        check_settings(gain, smoothing_s, has_velocity=decoder.steering is not None)
+        self._task = as_task(task)
         self.decoder = decoder
         self._leads_s = decoder.leads_s
         self._has_one_lead = len(self._leads_s) == 1
 
         placement = Placement.around(decoder.workspace_m)
-        rig = with_weight(rig or Rig(), decoder.rehearsal, decoder.layout, placement)
+        rig = with_weight(rig or Rig(), decoder.held_out_positions, decoder.layout, placement)
         self.chain = self._new_chain(rig, placement, seed)
         self.chain.input_s = decoder.extraction.delay_s if decoder.extraction else 0.0
 
-        self._lead_rule = LeadRule(decoder.rehearsal, decoder.layout, task_rules(task))
+        self._lead_rule = LeadRule(decoder.held_out_positions, decoder.layout, self._task.rules)
         self._auto_lead: AutoLead | None = None
         self._pull: _Pull | None = None
+        self.velocity: VelocityStage | None = None
+        if decoder.steering is not None:
+            given = Given(gain=gain, smoothing_s=smoothing_s, lead_s=self._settled_lead_s(lead_s))
+            self.velocity = VelocityStage(decoder, self.chain, self._task, given)
         self.reset()
         if lead_s is None:
-            lead_s = self._lead_rule.lead_s(self.delay_s)
+            lead_s = self.advice.lead_s if self.velocity else self._lead_rule.lead_s(self.delay_s)
         self.lead_s = lead_s
 
     @property
     def advice(self) -> Advice:
-        """The `lead_s` for the rig as it is now, whether that is `reliable`, and the `reason`."""
-        return self._lead_rule.advice(self.delay_s)
+        """The `lead_s` for the rig as it is now, whether that is `reliable`, and the `reason`.
+
+        Under velocity control it has the `gain` and `smoothing_s` too, and keeps to any of the three
+        that the pipeline was made with. Under position control it has a `warning` if the decoder's
+        errors are too large for the task's targets.
+        """
+        if self.velocity:
+            return self.velocity.advice()
+        advice = self._lead_rule.advice(self.delay_s)
+        if self._lead_rule.knows_nothing or self.decoder.lacks_a_scale:
+            return advice
+        rig = RigDelays.of(self.chain)
+        return with_prediction(advice, self.decoder.rehearsal, self.decoder.layout, rig, self._task)
+
+    @property
+    def gain(self) -> float:
+        """The cursor's speed over the intended one. It may be set. NaN under position control."""
+        return self.velocity.integrator.gain if self.velocity else math.nan
+
+    @gain.setter
+    def gain(self, gain: float) -> None:
+        self._tune(gain, self.smoothing_s)
+
+    @property
+    def smoothing_s(self) -> float:
+        """The time constant of the velocity's smoothing. It may be set. NaN under position control."""
+        return self.velocity.integrator.smoothing_s if self.velocity else math.nan
+
+    @smoothing_s.setter
+    def smoothing_s(self, smoothing_s: float) -> None:
+        self._tune(self.gain, smoothing_s)
 
     @property
     def lead_s(self) -> float:
@@ -222,7 +273,12 @@ class Pipeline:
             self.conditioned = checked
         else:
             self.conditioned = self._condition(checked[None])[0]
-        self._preview_m: Floats = self._stream.step(self.conditioned)
+        if self.velocity is None:
+            self._preview_m: Floats = self._stream.step(self.conditioned)
+        else:
+            position_m = self.assisted(self._preview_m[0])
+            model_input = self.velocity.model_input(self.conditioned, position_m)
+            self._preview_m = self.velocity.step(self._stream.step(model_input))
         self.chain.has_input = True
         return self._move()
 
@@ -234,6 +290,9 @@ class Pipeline:
         Step
             The same as from `step`.
         """
+        if self.velocity:
+            command_m = self._lead_weights() @ self._preview_m
+            self._preview_m = self.velocity.hold(self._preview_m, command_m)
         self.chain.has_input = False
         return self._move()
 
@@ -257,11 +316,33 @@ class Pipeline:
         """
         self._pull = _Pull(share=share, target_m=target_m) if share else None
 
+    def assisted(self, position_m: Floats) -> Floats:
+        """Apply the present assistance, if there is any.
+
+        Parameters
+        ----------
+        position_m : ndarray of shape (..., axes)
+            Positions in the recording's frame.
+
+        Returns
+        -------
+        ndarray
+            The same, with the first two axes pulled towards the target.
+        """
+        if self._pull is None:
+            return position_m
+        pulled_m = position_m.copy()
+        pulled_m[..., :2] += self._pull.share * (self._pull.target_m - position_m[..., :2])
+        return pulled_m
+
     def reset(self) -> None:
         """Forget all spikes, and put the arm at rest in the middle of the workspace."""
         self.forget_spikes()
         middle_m = self.decoder.workspace_m.mean(axis=0)
         self._preview_m = np.tile(middle_m, (len(self._leads_s), 1))
+        if self.velocity:
+            self.velocity.integrator.stop_at(middle_m)
+            self.velocity.integrator.forget_bias()
         self._cursor_m: Floats = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
         if self._auto_lead is not None:
@@ -281,20 +362,34 @@ class Pipeline:
         Parameters
         ----------
         decoder : Decoder
-            A decoder with the same bins, leads and workspace, such as `adapt` gives.
+            A decoder with the same control, bins, leads and workspace, such as `adapt` gives.
         """
+        if decoder.control != self.decoder.control:
+            raise InputError(
+                f"A {decoder.control} decoder cannot take the place of a {self.decoder.control} "
+                "decoder. Make a new pipeline."
+            )
         self.decoder = decoder
         self.forget_spikes()
+        if self.velocity:
+            self.velocity.adopt(decoder)
+            self.velocity.integrator.forget_bias()
 
-    def correct(self, model: Corrected) -> None:
+    def correct(self, model: Corrected, steering: Steering | None = None) -> None:
         """Go on with a recalibrated model, and keep the history of spikes.
 
         Parameters
         ----------
         model : Corrected
             The decoder's own model, with the linear correction that is to be added to it.
+        steering : Steering, optional
+            For a velocity decoder, the position tuning and the scale that go with that model.
         """
-        self.decoder = replace(self.decoder, model=model)
+        self.decoder = replace(
+            self.decoder, model=model, steering=steering or self.decoder.steering
+        )
+        if self.velocity:
+            self.velocity.adopt(self.decoder)
         if isinstance(self._stream, CorrectedStream):
             self._stream.correction.retune(model.correction)
         else:
@@ -313,9 +408,7 @@ class Pipeline:
                 self._auto_lead.update(command_m, self.chain.cursor_now(self._cursor_m))
 
         sent_m = command_m if self.chain.takes_a_lead else preview_m
-        if self._pull is not None:
-            sent_m = sent_m + self._pull.share * (self._pull.target_m - sent_m)
-        motion = self.chain.advance(sent_m[None])
+        motion = self.chain.advance(self.assisted(sent_m)[None])
         self._cursor_m = motion.cursor_m[-1]
         return Step(
             preview_m=self._preview_m,
@@ -325,6 +418,19 @@ class Pipeline:
             cursor_m=motion.cursor_m,
         )
 
+    def _settled_lead_s(self, asked: float | Literal["auto"] | None) -> float | None:
+        """Give the decoder's lead that a gain must suit, or None if it is free to be advised."""
+        if asked == "auto" and self.chain.takes_a_lead:
+            return nearest_lead_s(self._leads_s, automatic_lead_s(self.delay_s))
+        if asked is None or asked == "auto" or not self.chain.takes_a_lead:
+            return self.chain.fixed_lead_s
+        return float(self._leads_s[self.decoder.layout.lead_index(asked)])
+
+    def _tune(self, gain: float, smoothing_s: float) -> None:
+        check_settings(gain, smoothing_s, has_velocity=self.velocity is not None)
+        assert self.velocity is not None
+        self.velocity.integrator.tune(gain, smoothing_s)
+
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
         """Build the simulated rig. A pipeline to a real device overrides this."""
         return DelayChain(
@@ -333,7 +439,10 @@ class Pipeline:
 
     def _new_auto_lead(self) -> AutoLead:
         # A single lead leaves the rule no choice, and is extrapolated over the whole delay.
+        lead_for: Callable[[float], float]
         lead_for = _whole_delay_s if self._has_one_lead else self._lead_rule.lead_s
+        if self.velocity:
+            lead_for = automatic_lead_s
         return AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m, lead_for)
 
     def _lead_weights(self) -> Floats:

@@ -1,6 +1,6 @@
 """Recalibrates a running decoder: it is refitted in batches, and each fit is blended in gradually.
 
-The scheme is SmoothBatch (Orsborn et al. 2012). `decoders.adaptation.refit` does the fitting.
+The scheme is SmoothBatch (Orsborn et al. 2012). `decoders.adaptation` does the fitting.
 """
 
 import os
@@ -20,7 +20,9 @@ from data.errors import InputError
 from data.naming import option
 from decoders.adaptation.correction import Corrected
 from decoders.adaptation.refit import Batch, refit
-from decoders.ridge.fir import FirModel
+from decoders.adaptation.velocity_refit import Refit, refit_velocity
+from decoders.layout import Layout
+from decoders.steering import Steering
 
 # The time between refits. A shorter one reacts sooner, and takes more computing.
 BATCH_S = 15.0
@@ -46,6 +48,8 @@ class _Sample(NamedTuple):
     target_m: Floats
     # A label that changes at each gap in the stream.
     segment: int
+    # The position at the shortest lead, after any assistance.
+    cursor_m: Floats
 
 
 class Recalibrator:
@@ -64,6 +68,7 @@ class Recalibrator:
         self._pipeline = pipeline
         self._layout = decoder.layout
         self._model = Corrected.of(decoder.model, decoder.layout, len(decoder.unit_ids))
+        self._steering = decoder.steering
         pipeline.correct(self._model)
 
         self._window: deque[_Sample] = deque(maxlen=self._bins_in(WINDOW_S))
@@ -71,8 +76,8 @@ class Recalibrator:
         self._segment = 0
         # The number of refits that have given a correction.
         self.refits = 0
-        self._newest_fit: FirModel | None = None
-        self._pending_fit: Future[FirModel | None] | None = None
+        self._newest_fit: Refit | None = None
+        self._pending_fit: Future[Refit | None] | None = None
         # Once this is set, no more refits are started.
         self._error: str | None = None
 
@@ -94,6 +99,7 @@ class Recalibrator:
             counts=np.array(self._pipeline.conditioned),
             target_m=frame.targets_m[0],
             segment=self._segment,
+            cursor_m=self._pipeline.assisted(frame.step.preview_m[0]),
         )
         self._window.append(sample)
         self._samples_seen += 1
@@ -130,11 +136,14 @@ class Recalibrator:
             counts=np.array([sample.counts for sample in self._window]),
             targets_m=np.array([sample.target_m for sample in self._window]),
             stretches=np.array([sample.segment for sample in self._window]),
+            cursor_m=np.array([sample.cursor_m for sample in self._window]),
         )
         if self._pool:
-            self._pending_fit = self._pool.submit(refit, self._model, self._layout, batch)
+            self._pending_fit = self._pool.submit(
+                _refit, self._model, self._steering, self._layout, batch
+            )
         else:
-            self._accept(refit(self._model, self._layout, batch))
+            self._accept(_refit(self._model, self._steering, self._layout, batch))
 
     def _collect_refit_if_done(self) -> None:
         pending = self._pending_fit
@@ -142,16 +151,29 @@ class Recalibrator:
             self._pending_fit = None
             self._accept(pending.result())
 
-    def _accept(self, fit: FirModel | None) -> None:
+    def _accept(self, fit: Refit | None) -> None:
         """Blend towards this fit from here on. None means that the batch had too little in it."""
         if fit is not None:
             self._newest_fit = fit
             self.refits += 1
 
     def _blend_if_due(self) -> None:
-        if self._newest_fit and self._is_due(_BLEND_EVERY_S):
-            self._model = self._model.towards(self._newest_fit, _BLEND_SHARE)
-            self._pipeline.correct(self._model)
+        fit = self._newest_fit
+        if fit is None or not self._is_due(_BLEND_EVERY_S):
+            return
+        self._model = self._model.towards(fit.correction, _BLEND_SHARE)
+        if self._steering and fit.steering:
+            self._steering = self._steering.towards(fit.steering, _BLEND_SHARE)
+        self._pipeline.correct(self._model, self._steering)
+
+
+def _refit(
+    model: Corrected, steering: Steering | None, layout: Layout, batch: Batch
+) -> Refit | None:
+    if steering is not None:
+        return refit_velocity(model, steering, layout, batch)
+    correction = refit(model, layout, batch)
+    return None if correction is None else Refit(correction)
 
 
 def _prepare_worker() -> None:

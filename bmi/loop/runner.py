@@ -57,6 +57,9 @@ class Frame(NamedTuple):
     fault: str = ""
     # The name of the device's state, or "" without a device.
     device_state: str = ""
+    # The settings of velocity control, and NaN under position control.
+    gain: float = math.nan
+    smoothing_s: float = math.nan
 
     @property
     def alert(self) -> str:
@@ -133,8 +136,12 @@ class Runner:
             "rig_delay_ms": milliseconds(self.pipeline.delay_s),
             "estimated_delay_ms": 1000 * self.pipeline.estimated_delay_s,
             "diverged": self.pipeline.diverged,
+            "control": self.pipeline.decoder.control,
             **self.health.summary(),
         }
+        if self.pipeline.velocity:
+            summary["velocity_gain"] = self.pipeline.gain
+            summary["smoothing_ms"] = milliseconds(self.pipeline.smoothing_s)
         if self.game is not None:
             summary.update(self.tally.summary())
             summary["reaches_unscored"] = self.unscored_reaches
@@ -188,6 +195,8 @@ class Runner:
             stalled_s=self._stalled_s,
             fault=chain.fault,
             device_state=chain.device_state,
+            gain=pipeline.gain,
+            smoothing_s=pipeline.smoothing_s,
         )
 
     def _time_control(self, has_spikes: bool, pause_requested: bool) -> None:

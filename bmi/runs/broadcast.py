@@ -41,6 +41,7 @@ class Broadcast:
         """Send the frames of this run from now on."""
         self._chain = runner.pipeline.chain
         self._is_observation = observation
+        self._control = runner.pipeline.decoder.control
         self._target_is_new = True
         self._is_stalled = False
         self._is_paused = False
@@ -91,7 +92,13 @@ class Broadcast:
         for status, target_m, at_s in zip(statuses, targets_m, shown_s, strict=True):
             if self._target_is_new:
                 position_m = target_m.tolist()
-                self._mark("target", at_s, position_m=position_m, observation=self._is_observation)
+                self._mark(
+                    "target",
+                    at_s,
+                    position_m=position_m,
+                    observation=self._is_observation,
+                    control=self._control,
+                )
             self._target_is_new = status.outcome != UNDER_WAY
             if status.outcome == HIT:
                 self._mark("hit", at_s)

@@ -139,6 +139,8 @@ def _pipeline_to_decode(
         lead_s=control.lead_s,
         seed=settings.seed,
         task=settings.task,
+        gain=control.gain,
+        smoothing_s=control.smoothing_s,
     )
 
 

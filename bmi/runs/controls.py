@@ -10,12 +10,17 @@ from arm.checks import LONGEST_DELAY_S
 from bmi.devices.guard import DeviceGuard
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Runner
+from bmi.loop.velocity import HIGHEST_GAIN, LONGEST_SMOOTHING_S
 from bmi.notices import tell
 
 # What one press of a key strikes out: about the time that it takes to notice a bad spell.
 STRUCK_S = 30.0
 # One usual bin, which is also the usual step between leads.
 _DELAY_STEP_S = 0.05
+# One press changes the gain by about the least that a subject notices.
+_GAIN_RATIO = 1.12
+_LOWEST_GAIN = 0.01
+_GAIN_DIGITS = 3
 # Keeps a sum of delays from rounding to just over the longest.
 _ROUNDING_S = 1e-9
 
@@ -32,6 +37,19 @@ def _step_delay(pipeline: Pipeline, direction: int) -> None:
     pipeline.buffer_s = np.clip(pipeline.buffer_s + direction * _DELAY_STEP_S, 0, longest_s)
 
 
+def _step_gain(pipeline: Pipeline, direction: int) -> None:
+    if pipeline.velocity:
+        gain = float(f"{pipeline.gain * _GAIN_RATIO**direction:.{_GAIN_DIGITS}g}")
+        # The floor must not raise a gain that was given below it.
+        pipeline.gain = float(np.clip(gain, min(_LOWEST_GAIN, pipeline.gain), HIGHEST_GAIN))
+
+
+def _step_smoothing(pipeline: Pipeline, direction: int) -> None:
+    if pipeline.velocity:
+        smoothing_s = round(pipeline.smoothing_s + direction * _DELAY_STEP_S, 6)
+        pipeline.smoothing_s = float(np.clip(smoothing_s, 0, LONGEST_SMOOTHING_S))
+
+
 def _follow_measured_delay(pipeline: Pipeline) -> None:
     pipeline.lead_s = "auto"
 
@@ -41,6 +59,10 @@ _ADJUSTMENTS: dict[str, Callable[[Pipeline], None]] = {
     "less-lead": partial(_step_lead, direction=-1),
     "more-delay": partial(_step_delay, direction=1),
     "less-delay": partial(_step_delay, direction=-1),
+    "more-gain": partial(_step_gain, direction=1),
+    "less-gain": partial(_step_gain, direction=-1),
+    "more-smoothing": partial(_step_smoothing, direction=1),
+    "less-smoothing": partial(_step_smoothing, direction=-1),
     "auto": _follow_measured_delay,
 }
 
@@ -48,7 +70,7 @@ _ADJUSTMENTS: dict[str, Callable[[Pipeline], None]] = {
 class OperatorControls:
     """Holds what the operator has asked for, and passes it on to the device and the present run.
 
-    With `blind`, the lead and the delay cannot be changed.
+    With `blind`, the lead, the delay, the gain and the smoothing cannot be changed.
     """
 
     def __init__(self, blind: bool, guard: DeviceGuard | None = None) -> None:

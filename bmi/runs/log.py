@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bmi.loop.tasks import Task
-from bmi.runs.log_format import FORMAT_VERSION, SETTINGS_KEY, STEP_SERIES, journal_of
+from bmi.runs.log_format import FORMAT_VERSION, STEP_SERIES, journal_of
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.readers.formats import damage
+from data.series import SETTINGS_KEY
 from data.storage.files import PathLike, first_bytes
 from task.metrics import Reach
 

@@ -9,8 +9,6 @@ from data.arrays import Floats
 from data.recording import label_runs
 
 FORMAT_VERSION = 3
-# The key of the run's settings, in the JSON of the NWB file's notes.
-SETTINGS_KEY = "leadbmi_run"
 # Steps that lie further apart than this many bins have lost at least one between them.
 _GAP_BINS = 1.5
 
@@ -25,6 +23,9 @@ class StepSeries(NamedTuple):
 STEP_SERIES = {
     "lead_s": StepSeries("The decoder's lead", unit="seconds"),
     "buffer_s": StepSeries("The display buffer's delay", unit="seconds"),
+    # These two are there under velocity control alone.
+    "gain": StepSeries("The cursor's speed over the intended one", unit="ratio"),
+    "smoothing_s": StepSeries("The time constant of the velocity's smoothing", unit="seconds"),
     "rig_delay_s": StepSeries("The whole rig's delay, from its settings", unit="seconds"),
     "estimated_delay_s": StepSeries(
         "The measured delay; NaN unless the lead was automatic", unit="seconds"

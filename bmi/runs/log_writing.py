@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bmi.runs.log_format import (
-    SETTINGS_KEY,
     STEP_SERIES,
     TRIAL_COLUMNS,
     journal_of,
@@ -21,7 +20,14 @@ from data.extraction import Extraction
 from data.population import Population
 from data.readers.pairing import names_by_id
 from data.recording import Targets
-from data.series import RUN_DESCRIPTION, BinnedSpikes, RawRecording, SessionMetadata, SpikeTrains
+from data.series import (
+    RUN_DESCRIPTION,
+    SETTINGS_KEY,
+    BinnedSpikes,
+    RawRecording,
+    SessionMetadata,
+    SpikeTrains,
+)
 from data.storage.files import PathLike, check_output_file, discard
 from data.storage.journal import is_growing, read_journal
 from task.game import HIT, UNDER_WAY

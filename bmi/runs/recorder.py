@@ -33,6 +33,7 @@ _REAL_FIELDS = (
     "data_age_s",
     "assistance",
 )
+_VELOCITY_CONTROL_FIELDS = ("gain", "smoothing_s")
 _POSITION_FIELDS = ("decoded_m", "intent_m", "recorded_target_m")
 _POSITION_BY_TICK_FIELDS = ("arm_m", "cursor_m")
 _STATUS_BY_TICK_FIELDS = ("target", "outcome")
@@ -94,6 +95,9 @@ class Recorder:
             "intent_m": _UNKNOWN_M,
             "recorded_target_m": _UNKNOWN_M,
         }
+        if self._runner.pipeline.velocity:
+            record["gain"] = frame.gain
+            record["smoothing_s"] = frame.smoothing_s
         if not is_held:
             record["counts"] = spike_bin.counts
             record["decoded_m"] = frame.step.command_m
@@ -131,6 +135,7 @@ def _header(runner: Runner, description: Row, population: Population | None) -> 
         "leadbmi_version": __version__,
         **description,
         "decoder": decoder.kind,
+        "control": decoder.control,
         "trained_on": decoder.trained_on,
         "bin_s": decoder.bin_s,
         "tick_s": chain.tick_s,
@@ -160,6 +165,7 @@ def _fields(pipeline: Pipeline) -> Fields:
     counts_type = "<f4" if decoder.are_features else "<i2"
     return [
         *((name, "<f8", ()) for name in _REAL_FIELDS),
+        *((name, "<f8", ()) for name in _VELOCITY_CONTROL_FIELDS if pipeline.velocity),
         *((name, "<f8", (2,)) for name in _POSITION_FIELDS),
         *((name, "<f8", (ticks, 2)) for name in _POSITION_BY_TICK_FIELDS),
         *((name, "i1", (ticks,)) for name in _STATUS_BY_TICK_FIELDS),

@@ -190,6 +190,7 @@ def _settings_table(log: RunLog, summary: Row) -> Table:
         ["Arm", settings.get("device") or "simulated"],
         ["Task", settings["task"] or "none"],
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
+        ["Control", settings.get("control", "position")],
         ["Rig at the start", Rig.from_stored(settings["rig"]).label(settings["bin_s"])],
         ["Steps", f"{summary['steps']:,}, of which the arm held in {summary['steps_held']:,}"],
         ["Samples lost", f"{summary['samples_lost']:,}"],

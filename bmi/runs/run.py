@@ -9,6 +9,7 @@ from bmi.devices.pipeline import Lead
 from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import Assistance, Task, as_task
+from bmi.loop.velocity import check_settings
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
 from bmi.rows import Row
@@ -68,6 +69,8 @@ def run(
     limits: Limits | None = None,
     adapt: str | None = None,
     adapt_s: float = 120.0,
+    gain: float | None = None,
+    smoothing_s: float | None = None,
     progress: Progress = silent,
 ) -> Run:
     """Run the task on a stream of spikes.
@@ -130,6 +133,11 @@ def run(
         cursor play, or a replay gives its start.
     adapt_s : float, default 120
         How much data is used for that, in seconds.
+    gain : float, optional
+        For a velocity decoder: the cursor's speed over the intended one, above 0 and up to 10.
+    smoothing_s : float, optional
+        For a velocity decoder: the time constant of its smoothing, from 0 to 2 s. By default this
+        and `gain` are advised for the rig, the task and the lead.
     progress : callable, optional
         Called with a description of the activity, and the share that is done.
 
@@ -161,6 +169,7 @@ def run(
             check_adapting(adaptation, adapt_s)
         _check_outputs(log, save_decoder, will_change=recalibrate or bool(adaptation), force=force)
         decoder = store.as_decoder(decoder)
+        check_settings(gain, smoothing_s, has_velocity=decoder.steering is not None)
         if save_decoder:
             store.check_storable(decoder.kind)
 
@@ -183,7 +192,9 @@ def run(
             outlet=outlet,
             lsl_network=lsl_network,
         )
-        control = Decoding(decoder=decoder, rig=rig, lead_s=lead_s)
+        control = Decoding(
+            decoder=decoder, rig=rig, lead_s=lead_s, gain=gain, smoothing_s=smoothing_s
+        )
         with open_session(settings, control, progress) as session:
             pipeline = session.pipeline
             run_settings = RunSettings(
@@ -196,8 +207,8 @@ def run(
                 assistance=assistance,
             )
             run_settings.check(session.source)
-            advice = _advice_keys(pipeline, lead_s)
-            tell(session.notes, _warnings(session, lead_s))
+            advice = _advice_keys(pipeline, control)
+            tell(session.notes, _warnings(session, control))
             reporter = ProgressReporter(progress, seconds, quiet=window)
             if window:
                 progress("", 0.0)  # The window shows the run from here on.
@@ -267,25 +278,29 @@ def _check_outputs(
     check_output_file(Path(decoder_file), force)
 
 
-def _is_advised(pipeline: Pipeline, lead_s: Lead) -> bool:
-    """Whether the lead is ours to choose."""
-    return lead_s in (None, "auto") and pipeline.chain.takes_a_lead
+def _is_advised(pipeline: Pipeline, control: Decoding) -> bool:
+    """Whether the lead is ours to choose, or the gain of velocity control."""
+    if pipeline.velocity and control.gain is None:
+        return True
+    return control.lead_s in (None, "auto") and pipeline.chain.takes_a_lead
 
 
-def _advice_keys(pipeline: Pipeline, lead_s: Lead) -> Row:
-    if not _is_advised(pipeline, lead_s):
+def _advice_keys(pipeline: Pipeline, control: Decoding) -> Row:
+    if not _is_advised(pipeline, control):
         return {}
     advice = pipeline.advice
     return {"lead_reliable": advice.reliable, "lead_reason": advice.reason}
 
 
-def _warnings(session: Session, lead_s: Lead) -> list[str]:
+def _warnings(session: Session, control: Decoding) -> list[str]:
     pipeline = session.pipeline
     warnings = [*pipeline.chain.rig.warnings, *session.source.warnings]
-    if _is_advised(pipeline, lead_s):
-        warnings += _lead_warnings(pipeline, lead_s)
+    if _is_advised(pipeline, control):
+        warnings += _lead_warnings(pipeline, control.lead_s)
     if session.task:
         warnings += fit_warnings(session.task, pipeline)
+    if session.task and not pipeline.velocity and pipeline.advice.warning:
+        warnings.append(pipeline.advice.warning)
     return warnings
 
 
@@ -300,7 +315,9 @@ def _lead_warnings(pipeline: Pipeline, lead_s: Lead) -> list[str]:
         )
     has_one_lead = len(pipeline.decoder.leads_s) == 1
     advice = pipeline.advice
-    if not has_one_lead and not advice.reliable:
+    if pipeline.velocity and not advice.reliable:
+        warnings.append(f"The gain of {pipeline.gain:g} and the lead are unsure. {advice.reason}")
+    elif not has_one_lead and not advice.reliable:
         warnings.append(f"The lead of {1000 * pipeline.lead_s:g} ms is unsure. {advice.reason}")
     if has_one_lead and lead_s == "auto":
         warnings.append(

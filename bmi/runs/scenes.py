@@ -84,6 +84,7 @@ class Scenes:
             score=self._score(),
             caption=options.caption,
             alert=_alert(frame),
+            has_gain=math.isfinite(frame.gain),
         )
 
     def _raster_column(self, frame: Frame) -> Numbers:
@@ -130,6 +131,8 @@ class Scenes:
         """The label and the value of each line of the panel."""
         totals = self._runner.health.totals
         readings = {}
+        if math.isfinite(frame.gain):
+            readings["Gain, smoothing"] = f"{frame.gain:g}, {frame.smoothing_s * 1000:.0f} ms"
         if math.isfinite(frame.estimated_delay_s):
             readings["Lead, automatic"] = f"{frame.lead_s * 1000:.0f} ms"
             readings["Measured delay"] = f"{frame.estimated_delay_s * 1000:.0f} ms"

@@ -82,6 +82,8 @@ class Decoding:
     decoder: Decoder
     rig: Rig | None = None
     lead_s: Lead = None
+    gain: float | None = None
+    smoothing_s: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

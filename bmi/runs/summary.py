@@ -18,6 +18,9 @@ _OPENING = (
     "of {rig_delay_ms:.0f} ms. The arm held in {steps_held:,}.\n{spikes_received:,} spikes: "
     "{spikes_late:,} late, {spikes_unknown:,} unknown. {deadline_misses:,} deadlines missed."
 )
+_VELOCITY = (
+    "Velocity control, with a gain of {velocity_gain:g} and {smoothing_ms:g} ms of smoothing."
+)
 _STEP_TIME = "A step took {step_ms_p99:.2f} ms at p99."
 _LOST = "{samples_lost:,} samples of the stream never came."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
@@ -63,6 +66,8 @@ class Run(Summary, Result):
 
 def _text(summary: Row) -> str:
     lines = [_OPENING]
+    if "velocity_gain" in summary:
+        lines.append(_VELOCITY)
     if summary["steps"] > summary["steps_held"]:
         lines.append(_STEP_TIME)
     if summary["samples_lost"]:

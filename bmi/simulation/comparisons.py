@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bmi.reports.page import interval
 from bmi.rows import Row, milliseconds
-from bmi.simulation.subjects import BIN_S, Condition
+from bmi.simulation.subjects import Condition
 from bmi.simulation.tables import METRICS, SimulationTables
 from bmi.statistics.significance import against_first, any_difference, normalise, regression
 from data.arrays import Floats
+from decoders.steering import POSITION, VELOCITY
 
 # The values of the column `test`.
 PERMUTATION_TEST = "permutation"
@@ -35,7 +37,7 @@ def lead_tests(simulation: SimulationTables, conditions: Sequence[Condition]) ->
     rows: list[Row] = []
     for metric in METRICS:
         means = simulation.means(metric, conditions)
-        key = {**shortest.rig.columns(BIN_S), "metric": metric}
+        key = {**shortest.series_columns(), "metric": metric}
         overall_test = {
             "test": PERMUTATION_TEST,
             "lead_ms": None,
@@ -74,3 +76,21 @@ def delay_regressions(simulation: SimulationTables, conditions: Sequence[Conditi
         fit = regression(delays_s, normalised(simulation, metric, conditions))
         rows.append({**shared_columns, "metric": metric, **fit})
     return rows
+
+
+def control_sentence(row: Row, has_interval: bool) -> str:
+    """Put a row of the table `controls` in words."""
+
+    def result(control: str) -> str:
+        return (
+            f"{row[f'{control}_success_rate']:.0%} in {row[f'{control}_time_to_target_s']:.2f} s "
+            f"(a lead of {row[f'{control}_lead_ms']:g} ms)"
+        )
+
+    sentence = (
+        f"With {row['rig']}, velocity control hits {result(VELOCITY)}, and position control "
+        f"{result(POSITION)}"
+    )
+    if has_interval:
+        sentence += f": a change of {interval(row, 'time_to_target_s_change', 2)} s"
+    return f"{sentence}."

@@ -11,7 +11,7 @@ from data.population import Population
 from data.recording import Recording
 from data.synthetic.recordings import record
 from data.synthetic.twin import excerpt, fit_twin, scale_warnings, twin_recording
-from decoders.trained import Training
+from decoders.fitting import Training
 
 # A twin whose FVAF is further than this from the recording's gets a warning. Of the two real arrays
 # in docs/measurements.md, one's twin is within 0.03 and the other's is 0.3 off.

@@ -15,7 +15,7 @@ from bmi.simulation.comparisons import (
     delay_regressions,
     normalised,
 )
-from bmi.simulation.subjects import BIN_S, Condition
+from bmi.simulation.subjects import Condition
 from bmi.simulation.tables import METRICS, TIME_TO_TARGET, SimulationTables
 from bmi.statistics.significance import defined
 from data.arrays import Floats
@@ -56,9 +56,8 @@ def lead_picture(
             panel.set(xlabel="Lead (ms)")
             _draw_tests(panel, [test for test in tests if test["metric"] == metric])
 
-    rig = conditions[0].rig
     caption = (
-        f"{rig.label(BIN_S)}, by lead. {_dots_caption(simulation)} Stars mark a difference from "
+        f"{conditions[0].series_label()}, by lead. {_dots_caption(simulation)} Stars mark a difference from "
         "the shortest lead (paired t tests, corrected for their number; p < 0.05, 0.01, 0.001). "
         f"The titles give a permutation test within {simulation.UNIT}s."
     )
@@ -116,9 +115,8 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
         hits.set(xlim=(0, rules.timeout_s), ylim=(0, 100))
         hits.legend(loc="upper left")
 
-    rig = conditions[0].rig
     caption = (
-        f"{rig.label(BIN_S)}. Left: the median and the middle half of every subject's first "
+        f"{conditions[0].series_label()}. Left: the median and the middle half of every subject's first "
         "reaches, along the line to the target. Right: all reaches."
     )
     return picture(caption, draw, columns=2, height_in=3.8)

@@ -15,9 +15,15 @@ from bmi.simulation.adaptation_report import (
     twin_section,
     twin_sentence,
 )
-from bmi.simulation.comparisons import buffer_series, delay_regressions, lead_tests
+from bmi.simulation.comparisons import (
+    buffer_series,
+    control_sentence,
+    delay_regressions,
+    lead_tests,
+)
 from bmi.simulation.subjects import BIN_S, OBSERVATION_S, Condition
 from bmi.simulation.tables import METRICS, SimulationTables
+from decoders.steering import VELOCITY
 from task.rules import TASKS
 
 # A section draws no more pictures than this, however large the grid. The tables hold everything.
@@ -25,8 +31,8 @@ _MOST_PICTURES = 8
 # More paths than this in one panel cannot be told apart.
 _PATHS_SHOWN = 8
 CAVEAT = (
-    "The user is a model, fitted to one monkey's performance with no lead. What a lead does is its "
-    "prediction, not a measurement."
+    "The user is a model, fitted to one monkey's position control with no lead. Its policy for "
+    "velocity is a published one. What a lead does is its prediction, not a measurement."
 )
 
 
@@ -49,6 +55,9 @@ def simulation_report(simulation: SimulationTables) -> Report:
     ]
 
     findings = [advice(simulation, rig) for rig in range(len(by_rig))]
+    findings[:0] = [
+        control_sentence(row, len(simulation.blocks) > 1) for row in simulation.controls
+    ]
     if simulation.recovery:
         findings.insert(0, recovery_sentence(simulation))
     page = Page(
@@ -79,13 +88,14 @@ def advice(simulation: SimulationTables, rig: int) -> str:
     }
     baseline = row_by_lead_ms[recommendation["baseline_lead_ms"]]
     best = row_by_lead_ms[recommendation["lead_ms"]]
+    label = conditions[0].series_label()
     if best["diverged"]:
-        return f"{recommendation['rig']}: {diverged_message()}"
+        return f"{label}: {diverged_message()}"
 
     if conditions[0].rig.takes_a_lead:
-        opening = f"With {recommendation['rig']}, a lead of {recommendation['lead_ms']:g} ms"
+        opening = f"With {label}, a lead of {recommendation['lead_ms']:g} ms"
     else:
-        opening = f"With {recommendation['rig']}, the whole preview"
+        opening = f"With {label}, the whole preview"
     if best is baseline:
         return (
             f"{opening} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
@@ -96,6 +106,8 @@ def advice(simulation: SimulationTables, rig: int) -> str:
         f"{opening} cuts the simulated time to target from {baseline['time_to_target_s']:.2f} to "
         f"{best['time_to_target_s']:.2f} s"
     )
+    if conditions[0].control == VELOCITY:
+        sentence += f", with {best['success_rate']:.0%} hits"
     if len(simulation.blocks) > 1:  # A single subject gives no interval.
         sentence += f": {_describe_gain(recommendation, lead_count=len(conditions))}"
     if recommendation["reliable"]:
@@ -105,7 +117,12 @@ def advice(simulation: SimulationTables, rig: int) -> str:
 
 def conditions_table(simulation: SimulationTables) -> Table:
     """List the metrics of every condition."""
-    labels = [condition.label() for condition in simulation.grid]
+    labels = []
+    for condition, row in zip(simulation.grid, simulation.conditions, strict=True):
+        is_advised = condition.control == VELOCITY and condition.gain is None
+        labels.append(
+            condition.label() + (f" (gain {row['velocity_gain']:g})" if is_advised else "")
+        )
     return metrics_table(labels, simulation.conditions)
 
 
@@ -116,8 +133,7 @@ def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) 
     for condition in conditions:
         block = first_subject_blocks[simulation.grid.index(condition)]
         reaches_by_title[f"{condition.lead_s * 1000:g} ms lead"] = block.samples[:_PATHS_SHOWN]
-    rig = conditions[0].rig
-    caption = f"The first subject's first reaches with {rig.label(BIN_S)}."
+    caption = f"The first subject's first reaches with {conditions[0].series_label()}."
     return paths_picture(reaches_by_title, TASKS[simulation.settings["task"]], caption)
 
 
@@ -184,9 +200,9 @@ def _changes_table(simulation: SimulationTables) -> Table:
     """List each rig's best lead, and how it changes each metric against the shortest."""
     change_names = [f"Δ {name.lower()}" for name in METRIC_NAMES.values()]
     lines = []
-    for row in simulation.recommendations:
+    for row, conditions in zip(simulation.recommendations, simulation.by_rig(), strict=True):
         changes = [interval(row, f"{metric}_change", 2) for metric in METRICS]
-        lines.append([row["rig"], f"{row['lead_ms']:g}", *changes, verdict(row)])
+        lines.append([conditions[0].series_label(), f"{row['lead_ms']:g}", *changes, verdict(row)])
     return Table(["Rig", "Best lead (ms)", *change_names, "Reliable"], lines)
 
 
@@ -204,6 +220,7 @@ def _tables(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> dict[
         "regressions": regressions,
         "recovery": simulation.recovery,
         "twin": simulation.twin,
+        "controls": simulation.controls,
     }
 
 

@@ -16,6 +16,7 @@ from arm.delays.buffer import delay_through
 from arm.delays.butterworth import cascade
 from arm.plants.two_link import hand_position, joint_angles
 from bmi.loop.chain import DelayChain, limit_commands
+from bmi.loop.integrator import IntegratorState, integrate
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import Placement, to_arm_frame, to_recording_frame
 from bmi.loop.runner import Runner
@@ -28,26 +29,38 @@ from decoders.conditioning import Conditioning
 from decoders.conditioning_kernel import ConditioningState, condition
 from decoders.ridge.fir import FirModel
 from decoders.ridge.fir_kernel import FirState, decode_bin, fir_state
+from task import user as position_user
+from task import velocity_user
 from task.metrics import Reach
-from task.scoring import NEW_REACH, Criteria, score_ticks
+from task.scoring import NEW_REACH, Criteria, Progress, score_ticks
 from task.status import HIT, UNDER_WAY
-from task.user import UserState, plan_movement, remember_screen
+from task.user import UserState
+from task.velocity_user import VelocityUser, VelocityUserState
 
 
-class _SubjectState(NamedTuple):
-    """A `SimulatedSubject`, as its kernels take it."""
+class _NeuronState(NamedTuple):
+    """A `SimulatedSubject`'s neurons, as their kernels take them."""
 
-    user: UserState
     tuning: Tuning
     noise: NoiseState
     recent_commands_m: Floats
 
 
 class _DecoderState(NamedTuple):
-    """A ridge decoder at one lead, as its kernels take it."""
+    """A ridge decoder at the leads that are read, as its kernels take it."""
 
     conditioning: ConditioningState
     fir: FirState
+
+
+class _VelocityState(NamedTuple):
+    """A `VelocityStage`, as its kernels take it."""
+
+    position_tuning_per_m: Floats
+    mean_position_m: Floats
+    integrator: IntegratorState
+    # The place of the command in the preview.
+    lead: int
 
 
 class _ChainState(NamedTuple):
@@ -71,6 +84,15 @@ class _Session(NamedTuple):
     criteria: Criteria
     # The target of each reach in turn. There are spare ones, for the rest of the last bin.
     targets_m: Floats
+
+
+class _Loop(NamedTuple):
+    """The stages that both kinds of control have."""
+
+    neurons: _NeuronState
+    decoder: _DecoderState
+    chain: _ChainState
+    session: _Session
 
 
 class _Record(NamedTuple):
@@ -103,19 +125,20 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
     # At most one further reach can end at each tick of the last bin.
     later_targets = itertools.islice(game.order, count + chain.ticks_per_bin)
     targets_m = game.places_m[[game.target, *later_targets]]
-    record = _play(
-        subject=_SubjectState(
-            user=subject.user.state,
-            tuning=subject.neurons.tuning,
-            noise=subject.neurons.noise,
-            recent_commands_m=subject.neurons.commands_m,
-        ),
-        decoder=decoder,
-        chain=chain,
-        session=_Session(reaches=count, criteria=game.scorer.criteria, targets_m=targets_m),
-        user_rng=subject.user.rng,
-        spike_rng=subject.neurons.rng,
+    neurons = _NeuronState(
+        tuning=subject.neurons.tuning,
+        noise=subject.neurons.noise,
+        recent_commands_m=subject.neurons.commands_m,
     )
+    session = _Session(reaches=count, criteria=game.scorer.criteria, targets_m=targets_m)
+    loop = _Loop(neurons=neurons, decoder=decoder, chain=chain, session=session)
+    user = subject.user
+    if isinstance(user, VelocityUser):
+        record = _play_velocity(
+            loop, user.state, _velocity_state(pipeline), user.rng, subject.neurons.rng
+        )
+    else:
+        record = _play_position(loop, user.state, user.rng, subject.neurons.rng)
 
     reaches = []
     origin_m = game.places_m[0]
@@ -142,9 +165,20 @@ def _decoder_state(pipeline: Pipeline) -> _DecoderState | None:
     if not isinstance(decoder.model, FirModel) or not has_fixed_lead:
         return None
     conditioning = decoder.conditioning or Conditioning.none(decoder.model.mean_counts)
-    lead_index = decoder.layout.lead_index(pipeline.lead_s)
-    return _DecoderState(
-        conditioning=conditioning.new_state(), fir=fir_state(decoder.model, lead_index)
+    leads = [decoder.layout.lead_index(pipeline.lead_s)]
+    if pipeline.velocity:
+        leads = list(range(pipeline.velocity.integrator.predicted_leads))
+    return _DecoderState(conditioning=conditioning.new_state(), fir=fir_state(decoder.model, leads))
+
+
+def _velocity_state(pipeline: Pipeline) -> _VelocityState:
+    steering = pipeline.decoder.steering
+    assert steering is not None and pipeline.velocity is not None
+    return _VelocityState(
+        position_tuning_per_m=np.ascontiguousarray(steering.position_tuning_per_m, float),
+        mean_position_m=np.ascontiguousarray(steering.mean_position_m, float),
+        integrator=pipeline.velocity.integrator.state,
+        lead=pipeline.decoder.layout.lead_index(pipeline.lead_s),
     )
 
 
@@ -167,69 +201,129 @@ def _chain_state(chain: DelayChain) -> _ChainState | None:
 
 
 @compiled
-def _play(
-    subject: _SubjectState,
-    decoder: _DecoderState,
-    chain: _ChainState,
-    session: _Session,
+def _play_position(
+    loop: _Loop, user: UserState, user_rng: np.random.Generator, spike_rng: np.random.Generator
+) -> _Record:
+    """Do what `Runner.run` does, one bin at a time, until the session's reaches have ended."""
+    ticks = loop.chain.ticks_per_bin
+    record = _new_record(loop)
+    shown_m = np.empty((ticks, 2))
+    now = 0
+    reach = 0
+    progress = NEW_REACH
+    while reach < loop.session.reaches:
+        white_noise = user_rng.standard_normal((ticks, 2))
+        motor_m, goal_m = position_user.plan_movement(user, now, white_noise)
+        conditioned = _fire_and_condition(loop, motor_m, goal_m, spike_rng)
+        cursor_m = _advance_chain(loop.chain, decode_bin(loop.decoder.fir, conditioned), now)
+        reach, progress = _advance_game(
+            loop.session, record, (now, reach), progress, cursor_m, shown_m
+        )
+        # This movement is on the screen during the user's next bin.
+        now += ticks
+        position_user.remember_screen(user, now, cursor_m, shown_m)
+    return record
+
+
+@compiled
+def _play_velocity(
+    loop: _Loop,
+    user: VelocityUserState,
+    stage: _VelocityState,
     user_rng: np.random.Generator,
     spike_rng: np.random.Generator,
 ) -> _Record:
-    """Do what `Runner.run` does, one bin at a time, until the session's reaches have ended."""
-    ticks = chain.ticks_per_bin
-    most_ticks = session.reaches * session.criteria.timeout_ticks + ticks
+    """Do the same under velocity control."""
+    ticks = loop.chain.ticks_per_bin
+    record = _new_record(loop)
+    shown_m = np.empty((ticks, 2))
+    now = 0
+    reach = 0
+    progress = NEW_REACH
+    while reach < loop.session.reaches:
+        white_noise = user_rng.standard_normal((ticks, 2))
+        motor, goal_m = velocity_user.plan_pushes(user, now, white_noise)
+        conditioned = _fire_and_condition(loop, motor, goal_m, spike_rng)
+        # `Steering.without_position`
+        for axis in range(2):
+            offset_m = stage.integrator.position_m[axis] - stage.mean_position_m[axis]
+            for unit in range(len(conditioned)):
+                conditioned[unit] -= offset_m * stage.position_tuning_per_m[axis, unit]
+        velocities_m_per_s = decode_bin(loop.decoder.fir, conditioned).reshape(-1, 2)
+        command_m = integrate(stage.integrator, velocities_m_per_s)[stage.lead]
+        cursor_m = _advance_chain(loop.chain, command_m, now)
+        reach, progress = _advance_game(
+            loop.session, record, (now, reach), progress, cursor_m, shown_m
+        )
+        now += ticks
+        velocity_user.remember_screen(user, now, cursor_m, shown_m)
+    return record
+
+
+@compiled
+def _new_record(loop: _Loop) -> _Record:
+    session = loop.session
+    most_ticks = session.reaches * session.criteria.timeout_ticks + loop.chain.ticks_per_bin
     record = _Record(
         cursor_m=np.empty((most_ticks + 1, 2)),
         end_rows=np.zeros(len(session.targets_m), np.int64),
         outcomes=np.zeros(len(session.targets_m), np.int64),
     )
-    record.cursor_m[0] = chain.placement.centre_m
-    shown_targets_m = np.empty((ticks, 2))
-    held = np.empty(ticks)  # Only a window would read this.
-
-    now = 0
-    reach = 0
-    progress = NEW_REACH
-    while reach < session.reaches:
-        # `SimulatedSubject.next_bin`
-        white_noise = user_rng.standard_normal((ticks, 2))
-        motor_m, goal_m = plan_movement(subject.user, now, white_noise)
-        counts = fire_bin(
-            tuning=subject.tuning,
-            recent_m=subject.recent_commands_m,
-            command_m=motor_m,
-            goal_m=goal_m,
-            rate_factors=next_rate_factors(subject.noise, spike_rng),
-            rng=spike_rng,
-        )
-
-        # `Pipeline.step`
-        conditioned = condition(decoder.conditioning, counts.astype(np.float64).reshape(1, -1))
-        command_m = decode_bin(decoder.fir, conditioned[0])
-        cursor_m = _advance_chain(chain, command_m, now)
-
-        # `Game.advance`. When a reach ends, the rest of the bin belongs to the next.
-        first = 0
-        while first < ticks:
-            target_m = session.targets_m[reach]
-            ticks_before = progress.ticks
-            progress = score_ticks(session.criteria, progress, target_m, cursor_m[first:], held)
-            stop = first + progress.ticks - ticks_before
-            for tick in range(first, stop):
-                for axis in range(2):
-                    record.cursor_m[now + tick + 1, axis] = cursor_m[tick, axis]
-                    shown_targets_m[tick, axis] = target_m[axis]
-            if progress.outcome != UNDER_WAY:
-                record.end_rows[reach] = now + stop
-                record.outcomes[reach] = progress.outcome
-                reach += 1
-                progress = NEW_REACH
-            first = stop
-
-        # `SimulatedSubject.watch`. This movement is on the screen during the user's next bin.
-        now += ticks
-        remember_screen(subject.user, now, cursor_m, shown_targets_m)
+    record.cursor_m[0] = loop.chain.placement.centre_m
     return record
+
+
+@compiled
+def _fire_and_condition(
+    loop: _Loop, command_m: Floats, goal_m: Floats, rng: np.random.Generator
+) -> Floats:
+    """Do what `DrivenNeurons.fire` does, and condition the counts as `Pipeline.step` does."""
+    counts = fire_bin(
+        tuning=loop.neurons.tuning,
+        recent_m=loop.neurons.recent_commands_m,
+        command_m=command_m,
+        goal_m=goal_m,
+        rate_factors=next_rate_factors(loop.neurons.noise, rng),
+        rng=rng,
+    )
+    conditioned: Floats = condition(
+        loop.decoder.conditioning, counts.astype(np.float64).reshape(1, -1)
+    )[0]
+    return conditioned
+
+
+@compiled
+def _advance_game(
+    session: _Session,
+    record: _Record,
+    tick_and_reach: tuple[int, int],
+    progress: Progress,
+    cursor_m: Floats,
+    shown_m: Floats,
+) -> tuple[int, Progress]:
+    """Do what `Game.advance` does, and fill `shown_m` with each tick's target.
+
+    When a reach ends, the rest of the bin belongs to the next. Gives the reach and its progress.
+    """
+    now, reach = tick_and_reach
+    held = np.empty(len(cursor_m))  # Only a window would read this.
+    first = 0
+    while first < len(cursor_m):
+        target_m = session.targets_m[reach]
+        ticks_before = progress.ticks
+        progress = score_ticks(session.criteria, progress, target_m, cursor_m[first:], held)
+        stop = first + progress.ticks - ticks_before
+        for tick in range(first, stop):
+            for axis in range(2):
+                record.cursor_m[now + tick + 1, axis] = cursor_m[tick, axis]
+                shown_m[tick, axis] = target_m[axis]
+        if progress.outcome != UNDER_WAY:
+            record.end_rows[reach] = now + stop
+            record.outcomes[reach] = progress.outcome
+            reach += 1
+            progress = NEW_REACH
+        first = stop
+    return reach, progress
 
 
 @compiled

@@ -1,10 +1,12 @@
 """The call `simulate`: simulated subjects play in closed loop over a grid of rigs and leads."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from bmi.batch.jobs import Compute, run_jobs
 from bmi.loop.tasks import task_rules
+from bmi.loop.velocity import check_settings
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
 from bmi.rig.settings import Rig, check_distinct
@@ -22,9 +24,10 @@ from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
 from data.synthetic.changes import Changes
+from decoders.fitting import Training
 from decoders.layout import Layout
 from decoders.own import Learner
-from decoders.trained import Training
+from decoders.steering import VELOCITY, list_controls
 
 # Willett et al. 2013 give a base delay of 80 ms. Holding each 50 ms bin accounts for 25 ms, which
 # the loop produces by itself, and this is the rest.
@@ -47,7 +50,7 @@ class Simulation(SimulationTables, Result):
     Parameters
     ----------
     grid : sequence of Condition
-        The conditions that were played. Each has a `rig` and a `lead_s`.
+        The conditions that were played. Each has a `rig`, a `lead_s` and a `control`.
     blocks : sequence of sequence of Block
         The reaches, indexed by subject and then by condition, in the order of `grid`.
     settings : dict
@@ -89,6 +92,9 @@ def simulate(
     history_s: float | None = None,
     alpha: float | str = "paper",
     robust: bool = True,
+    control: str | Sequence[str] = "position",
+    gain: float | Sequence[float] | None = None,
+    smoothing_s: float | Sequence[float] | None = None,
     like: Recording | PathLike | None = None,
     noise: str | float = "none",
     changes: Changes | None = None,
@@ -127,12 +133,20 @@ def simulate(
     decoder : str or Learner, default "ridge"
         "ridge", "kalman", "mlp", or a learner or scikit-learn regressor of your own.
     history_s : float, optional
-        How much of the past the decoder reads, in seconds: a multiple of 0.05, and 1 by default.
+        How much of the past the decoder reads, in seconds: a multiple of 0.05. By default it is 1,
+        or 0.4 for velocity.
     alpha : float or str, default "paper"
         The ridge penalty: a number, "paper" for the rule of Willett et al. 2013, or "auto" to
         choose it by cross-validation.
     robust : bool, default True
         Whether the decoder blanks bursts and wild channels, as one from `train` does.
+    control : {"position", "velocity"} or a sequence of them, default "position"
+        What the decoder controls. The same subjects play each.
+    gain : float or sequence of float, optional
+        The gains of velocity control to try, above 0 and up to 10.
+    smoothing_s : float or sequence of float, optional
+        Its smoothings to try, from 0 to 2 s. By default each subject gets the gain and the
+        smoothing that are advised for its decoder, the rig and the lead.
     like : Recording or path, optional
         A recording of spikes with x and y. Every subject then has the same neurons, a twin that is
         fitted to its units.
@@ -190,7 +204,12 @@ def simulate(
     layout = Layout.from_seconds(BIN_S, history_s, _DEFAULT_LEADS_S if leads_s is None else leads_s)
     rig_list = _list_rigs(rigs)
     check_distinct(rig_list)
-    grid = [Condition(rig, lead_s) for rig in rig_list for lead_s in layout.leads_s.tolist()]
+    controls = list_controls(control)
+    grid = [
+        replace(series, lead_s=lead_s)
+        for series in _list_series(rig_list, controls, _as_list(gain), _as_list(smoothing_s))
+        for lead_s in layout.leads_s.tolist()
+    ]
     training = Training(decoder=decoder, history_s=history_s, alpha=alpha, seed=seed, robust=robust)
     compute = Compute(workers=workers, scheduler=scheduler, keep=keep).beside(out)
     template = SubjectJob(
@@ -259,6 +278,29 @@ def _list_rigs(rigs: Rig | Sequence[Rig] | None) -> list[Rig]:
     return list(dict.fromkeys(rigs))
 
 
+def _as_list(values: float | Sequence[float] | None) -> list[float | None]:
+    if values is None or isinstance(values, int | float):
+        return [values]
+    return list(dict.fromkeys(values)) or [None]
+
+
+def _list_series(
+    rigs: Sequence[Rig],
+    controls: Sequence[str],
+    gains: Sequence[float | None],
+    smoothings_s: Sequence[float | None],
+) -> list[Condition]:
+    """List every combination of all but the lead. Position control has no gain or smoothing."""
+    settings = list(itertools.product(gains, smoothings_s))
+    for gain, smoothing_s in settings:
+        check_settings(gain, smoothing_s, has_velocity=VELOCITY in controls)
+    series = []
+    for rig, control in itertools.product(rigs, controls):
+        own_settings = settings if control == VELOCITY else [(None, None)]
+        series += [Condition(rig, 0.0, control, *each) for each in own_settings]
+    return series
+
+
 def _check_settings(template: SubjectJob, subjects: int) -> None:
     if not 0 <= template.adapt_s <= _LONGEST_ADAPT_S:
         raise InputError(
@@ -284,6 +326,7 @@ def _settings_row(template: SubjectJob, subject_count: int) -> Row:
         "units": template.units,
         "noise": template.noise,
         "decoder": template.training.name,
+        "control": list(dict.fromkeys(condition.control for condition in template.conditions)),
         "history_s": template.training.history_s,
         "alpha": template.training.alpha,
         "stages": template.stages,

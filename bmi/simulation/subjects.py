@@ -18,8 +18,10 @@ from bmi.sources.simulated import SimulatedSubject
 from data.population import Population
 from data.synthetic.changes import Changes
 from data.synthetic.recordings import record, synthesize
+from decoders.fitting import Training
 from decoders.layout import DEFAULT_LEADS_S
-from decoders.trained import Decoder, Training
+from decoders.steering import POSITION, VELOCITY
+from decoders.trained import Decoder
 from task.metrics import Reach
 from task.user import UserParameters
 
@@ -38,21 +40,49 @@ RECALIBRATED = "recalibrated"
 
 @dataclass(frozen=True)
 class Condition:
-    """One cell of an experiment: a rig, and the lead that is used on it."""
+    """One cell of an experiment: a rig, a kind of control, and the lead that is used."""
 
     rig: Rig
     lead_s: float
+    control: str = POSITION
+    # For velocity control. With None, each decoder gets the one that is advised for this lead.
+    gain: float | None = None
+    smoothing_s: float | None = None
+
+    @property
+    def series(self) -> "Condition":
+        """What it shares with the conditions that differ from it only in their lead."""
+        return replace(self, lead_s=0.0)
 
     def columns(self) -> dict[str, Any]:
         """Give the columns that identify the condition in a table."""
-        return {**self.rig.columns(BIN_S), "lead_ms": milliseconds(self.lead_s)}
+        return {**self.series_columns(), "lead_ms": milliseconds(self.lead_s)}
+
+    def series_columns(self) -> dict[str, Any]:
+        """Give those columns but for the lead."""
+        return {
+            **self.rig.columns(BIN_S),
+            "control": self.control,
+            "velocity_gain": self.gain,
+            "smoothing_ms": None if self.smoothing_s is None else milliseconds(self.smoothing_s),
+        }
 
     def label(self) -> str:
         """Describe the condition in words. A controller that reads the preview has no lead."""
-        rig_label = self.rig.label(BIN_S)
         if not self.rig.takes_a_lead:
-            return rig_label
-        return f"{rig_label}, {self.lead_s * 1000:g} ms lead"
+            return self.series_label()
+        return f"{self.series_label()}, {self.lead_s * 1000:g} ms lead"
+
+    def series_label(self) -> str:
+        """Describe all but the lead. Position control goes without saying."""
+        label = self.rig.label(BIN_S)
+        if self.control == VELOCITY:
+            label += ", velocity control"
+        if self.gain is not None:
+            label += f", gain {self.gain:g}"
+        if self.smoothing_s is not None:
+            label += f", {self.smoothing_s * 1000:g} ms smoothing"
+        return label
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +98,9 @@ class Block:
     # If the subject has several stages, the fields above are the last's, and these are the rows
     # of each stage before it.
     earlier: list[list[dict[str, float]]] = field(default_factory=list)
+    # The settings of velocity control that it was played with.
+    gain: float | None = None
+    smoothing_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -119,16 +152,18 @@ class SubjectJob:
 
 def run_subject(subject: SubjectJob) -> list[Block]:
     """Train the subject's decoder, and play a block in each of its conditions."""
-    decoder = observe(subject)
+    controls = dict.fromkeys(condition.control for condition in subject.conditions)
+    decoders = {control: observe(subject, control) for control in controls}
     blocks = []
     for condition in subject.conditions:
+        decoder = decoders[condition.control]
         by_stage = [_play_stage(subject, decoder, condition, stage) for stage in subject.stages]
         earlier_rows = [block.rows for block in by_stage[:-1]]
         blocks.append(replace(by_stage[-1], earlier=earlier_rows))
     return blocks
 
 
-def observe(subject: SubjectJob) -> Decoder:
+def observe(subject: SubjectJob, control: str = POSITION) -> Decoder:
     """Train a decoder on the subject's spikes during observed reaches."""
     if subject.twin:
         recording = record(subject.twin, OBSERVATION_S, subject.seed)
@@ -141,10 +176,10 @@ def observe(subject: SubjectJob) -> Decoder:
         *(subject.training.leads_s or ()),
         *(condition.lead_s for condition in subject.conditions),
     ]
-    training = replace(subject.training, leads_s=leads_s, seed=subject.seed)
-    # Held-out previews cost further fits, and only the choice of a fusion weight reads them.
+    training = replace(subject.training, leads_s=leads_s, seed=subject.seed, control=control)
+    # Held-out previews cost further fits. Under position control, only a fusion weight needs them.
     needs_held_out = any(needs_weight(condition.rig) for condition in subject.conditions)
-    return training.fit(recording, needs_held_out)
+    return training.fit(recording, needs_held_out or control == VELOCITY)
 
 
 def simulated_runner(
@@ -167,10 +202,13 @@ def collect(runner: Runner, count: int, untouched: bool = False) -> Block:
     if not reaches:
         reaches = step_through(runner, count)
     reaches = reaches[:count]
+    pipeline = runner.pipeline
     return Block(
         rows=[reach.row() for reach in reaches],
         samples=reaches[:_SAMPLE_PATHS],
-        diverged=runner.pipeline.diverged,
+        diverged=pipeline.diverged,
+        gain=pipeline.gain if pipeline.velocity else None,
+        smoothing_s=pipeline.smoothing_s if pipeline.velocity else None,
     )
 
 
@@ -191,7 +229,15 @@ def step_through(runner: Runner, count: int) -> list[Reach]:
 
 def _play_stage(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
     """Play one stage of one condition. Each starts afresh from the decoder as it was trained."""
-    pipeline = Pipeline(decoder, condition.rig, condition.lead_s, seed=subject.seed)
+    pipeline = Pipeline(
+        decoder,
+        condition.rig,
+        condition.lead_s,
+        seed=subject.seed,
+        task=subject.task,
+        gain=condition.gain,
+        smoothing_s=condition.smoothing_s,
+    )
     runner = simulated_runner(pipeline, subject.task, subject.seed, subject.user_parameters)
     if stage == BEFORE:
         return collect(runner, subject.reaches, untouched=True)

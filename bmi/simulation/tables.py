@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bmi.simulation.subjects import BIN_S, Block, Condition
 from bmi.statistics.intervals import mean_columns
 from bmi.statistics.significance import gain_of_best
 from data.arrays import Floats
+from decoders.steering import POSITION, VELOCITY
 from task.metrics import Scores, Tally
 
 # The three metrics of Willett et al. 2013. The first decides which lead is best.
@@ -28,6 +30,10 @@ _NEGLIGIBLE_GAIN = 0.05
 class ConditionRow(RigColumns, Scores):
     """One rig at one lead. `X_low` and `X_high` bound the 95% interval of `X`."""
 
+    control: str
+    # Under velocity control: as given, or else the median of what the subjects were advised.
+    velocity_gain: float | None
+    smoothing_ms: float | None
     lead_ms: float
     time_to_target_s_low: float
     time_to_target_s_high: float
@@ -109,8 +115,11 @@ class SimulationTables:
         """The means of each subject in each condition."""
         rows: list[Row] = []
         for subject, summaries in enumerate(self._summaries):
-            for condition, summary in zip(self.grid, summaries, strict=True):
-                rows.append({**condition.columns(), "subject": subject, **summary})
+            for condition, summary, block in zip(
+                self.grid, summaries, self.blocks[subject], strict=True
+            ):
+                columns = condition.columns() | _velocity_columns([block])
+                rows.append({**columns, "subject": subject, **summary})
         return rows
 
     @property
@@ -152,19 +161,37 @@ class SimulationTables:
         """Each rig's best lead, and what it gains over the shortest."""
         return [self._recommendation(conditions) for conditions in self.by_rig()]
 
+    @cached_property
+    def controls(self) -> list[Row]:
+        """For each rig that had both kinds of control, velocity against position at their best."""
+        rows: list[Row] = []
+        for rig in dict.fromkeys(condition.rig for condition in self.grid):
+            on_rig = [condition for condition in self.grid if condition.rig == rig]
+            position = [condition for condition in on_rig if condition.control == POSITION]
+            velocity = [condition for condition in on_rig if condition.control == VELOCITY]
+            if not (position and velocity):
+                continue
+            row = {**rig.columns(BIN_S), "rig": rig.label(BIN_S)}
+            for best in (self.best(position), self.best(velocity)):
+                scores: Row = self.conditions[self.grid.index(best)]
+                for key in ("lead_ms", "success_rate", TIME_TO_TARGET):
+                    row[f"{best.control}_{key}"] = scores[key]
+            pairs = len(position) * len(velocity)
+            rows.append(row | self.change(self.best(position), self.best(velocity), among=pairs))
+        return rows
+
     def by_rig(self) -> list[list[Condition]]:
-        """Group the conditions by their rig.
+        """Group the conditions by all but their lead.
 
         Returns
         -------
         list of list of Condition
-            For each rig, in the order of `grid`, its conditions by rising lead.
+            For each rig and control, in the order of `grid`, its conditions by rising lead.
         """
-        rigs = dict.fromkeys(condition.rig for condition in self.grid)
         by_lead = sorted(self.grid, key=lambda condition: condition.lead_s)
         groups = []
-        for rig in rigs:
-            groups.append([condition for condition in by_lead if condition.rig == rig])
+        for series in dict.fromkeys(condition.series for condition in self.grid):
+            groups.append([condition for condition in by_lead if condition.series == series])
         return groups
 
     def best(self, conditions: Sequence[Condition]) -> Condition:
@@ -233,7 +260,13 @@ class SimulationTables:
                 bounds[bound] = pooled[metric] + over_subjects[bound] - over_subjects[metric]
         diverged_count = sum(block.diverged for block in blocks)
         divergence = {"diverged": diverged_count > 0, "subjects_diverged": diverged_count}
-        return row_of(ConditionRow, condition.columns(), pooled, bounds, divergence)
+        return row_of(
+            ConditionRow,
+            condition.columns() | _velocity_columns(blocks),
+            pooled,
+            bounds,
+            divergence,
+        )
 
     def _recommendation(self, conditions: Sequence[Condition]) -> Row:
         """Recommend one of a rig's conditions, which come by rising lead."""
@@ -257,6 +290,7 @@ class SimulationTables:
             gain_s = gain_of_best(self.means(TIME_TO_TARGET, conditions))
         return {
             **best.columns(),
+            **_velocity_columns(self._blocks_at(self.grid.index(best))),
             "rig": baseline.rig.label(BIN_S),
             "baseline_lead_ms": milliseconds(baseline.lead_s),
             **change,
@@ -293,6 +327,18 @@ class SimulationTables:
             reason = f"No longer lead gains as much as {_NEGLIGIBLE_GAIN:.0%}."
             return Verdict(reliable=True, reason=reason)
         return Verdict(reliable=False, reason=f"A longer lead could still be better: {self.MORE}.")
+
+
+def _velocity_columns(blocks: Sequence[Block]) -> Row:
+    """Give the median settings of velocity control in these blocks, or no columns without it."""
+    gains = [block.gain for block in blocks if block.gain is not None]
+    smoothings_s = [block.smoothing_s for block in blocks if block.smoothing_s is not None]
+    if not gains:
+        return {}
+    return {
+        "velocity_gain": median_low(gains),
+        "smoothing_ms": milliseconds(median_low(smoothings_s)),
+    }
 
 
 def _candidate_count(conditions: Sequence[Condition]) -> int:

@@ -85,12 +85,15 @@ def open_mouse(name: str, request: SourceRequest) -> OpenSource:
         "Closed loop: the mouse drives simulated neurons. The intended movement is the mouse's, "
         f"{LONGEST_LEAD_S * 1000:g} ms later."
     )
+    if request.pipeline.velocity:
+        caption = "Closed loop: simulated neurons push the cursor towards the mouse's pointer."
     return OpenSource(
         stream=subject,
         name="mouse",
         caption=caption,
         population=subject.neurons.population,
         point=subject.point,
+        watch=subject.watch,
     )
 
 

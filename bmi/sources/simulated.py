@@ -13,10 +13,13 @@ from data.streams.source import Bin
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
 from task.user import SimulatedUser, UserParameters
+from task.velocity_user import VelocityUser, push_at
 
 # The mouse's command stays within this of the centre on each axis, just past the arm's workspace.
 # The units' rates grow exponentially with the command, so it must not roam the whole screen.
 _MOUSE_REACH_M = 0.12
+# Under velocity control, a pointer this far from the cursor is a full push: one center-out reach.
+_FULL_PUSH_M = 0.06
 
 
 class _DrivenSource:
@@ -24,6 +27,7 @@ class _DrivenSource:
 
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         decoder = pipeline.decoder
+        self._steers = pipeline.velocity is not None
         if decoder.population is None or decoder.are_features:
             raise InputError(
                 f"This source drives synthetic neurons, and the decoder was trained on "
@@ -40,6 +44,7 @@ class _DrivenSource:
             tick_s=pipeline.tick_s,
             ticks_per_bin=self._ticks_per_bin,
             rng=rng,
+            takes_velocity=self._steers,
         )
 
     def close(self) -> None:
@@ -72,7 +77,8 @@ class SimulatedSubject(_DrivenSource):
         self.distraction: Distraction | None = None
         self._bin_s = pipeline.decoder.bin_s
         self._ticks_ago = pipeline.chain.ticks_ago
-        self.user = SimulatedUser(
+        user_class = VelocityUser if self._steers else SimulatedUser
+        self.user: VelocityUser | SimulatedUser = user_class(
             centre_m=self._centre_m,
             tick_s=pipeline.tick_s,
             command_lead_s=LONGEST_LEAD_S,
@@ -126,12 +132,22 @@ class Observer(_DrivenSource):
 
 
 class MouseSubject(_DrivenSource):
-    """A person at the mouse, whose pointer is the motor command."""
+    """A person at the mouse, whose pointer is the motor command.
+
+    Under velocity control, the command is a push from the cursor towards the pointer. Its `watch`
+    must then be among the runner's watchers.
+    """
 
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         super().__init__(pipeline, rng)
         self._pointer_m = self._centre_m
         self._command_m = self._centre_m
+        self._cursor_m = self._centre_m
+        push_at(0.0)  # This loads the compiled code before there is a deadline.
+
+    def watch(self, frame: Frame) -> None:
+        """Take where the cursor is heading."""
+        self._cursor_m = frame.step.command_m
 
     def point(self, pointer_m: Floats) -> None:
         """Take the pointer's latest position. The window's thread calls this."""
@@ -140,8 +156,19 @@ class MouseSubject(_DrivenSource):
 
     def next_bin(self) -> Bin:
         """Give the spikes of moving to the pointer within one bin."""
+        if self._steers:
+            return self._push()
         start_m = self._command_m
         self._command_m = self._pointer_m
         command_m = self._ramp(start_m, self._command_m)
         # Where the person is heading is not known, so the pointer stands for the goal too.
         return self._fire(command_m, goal_m=command_m)
+
+    def _push(self) -> Bin:
+        pointer_m = self._pointer_m
+        to_pointer_m = pointer_m - self._cursor_m
+        distance_m = float(np.linalg.norm(to_pointer_m))
+        speed_m_per_s = UserParameters.full_push_m_per_s * push_at(distance_m / _FULL_PUSH_M)
+        velocity_m_per_s = speed_m_per_s * to_pointer_m / (distance_m or 1.0)
+        command = np.tile(np.append(self._cursor_m, velocity_m_per_s), (self._ticks_per_bin, 1))
+        return self._fire(command, goal_m=np.tile(pointer_m, (self._ticks_per_bin, 1)))

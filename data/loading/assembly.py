@@ -6,6 +6,7 @@ import numpy as np
 
 from data.errors import InputError
 from data.loading import alignment, checks, clock_checks, clock_faults
+from data.loading import velocity as velocities
 from data.loading.position import MetricTrack, metric_track
 from data.loading.rates import as_spike_counts
 from data.loading.seams import split_at_seams
@@ -36,10 +37,11 @@ def assemble(
     position: PositionSeries | None,
     targets: Targets | PositionSeries | None,
     reading: Reading,
+    velocity: PositionSeries | None = None,
 ) -> Recording:
-    """Bin and align spikes, position and targets whose clocks are all in seconds.
+    """Bin and align spikes, position, velocity and targets whose clocks are all in seconds.
 
-    Without a position the recording has no axes, which is enough to replay its spikes.
+    With no position or velocity the recording has no axes, which is enough to replay its spikes.
     """
     _check_bin_options(reading)
     # The steps below append to these two lists.
@@ -48,7 +50,7 @@ def assemble(
 
     stamps_s = None
     if isinstance(spikes, BinnedSpikes):
-        spikes = _with_clock(spikes, position, reading.bin_s, name, notes)
+        spikes = _with_clock(spikes, position or velocity, reading.bin_s, name, notes)
         stamps_s = spikes.stamps_s
 
     metric = None
@@ -59,12 +61,25 @@ def assemble(
         )
         track = metric.track
         position_warnings += clock_faults.disagreements(spikes, position, track, reading)
+    if velocity is not None:
+        position_warnings += velocity.warnings
+        axes = metric.axes if metric else None
+        track = velocities.velocity_track(velocity, stamps_s, reading, name, position, axes)
+        if metric is None:
+            track = velocities.alone(track, velocity.unit, reading, notes)
+        else:
+            track = velocities.beside_position(
+                track, velocity.unit, metric, notes, position_warnings
+            )
 
     if isinstance(spikes, BinnedSpikes):
         recording = _from_counts(spikes, track, reading, name, notes)
     else:
         recording = _from_trains(spikes, track, reading.bin_s, name)
 
+    if velocity is not None:
+        recording = velocities.taken_apart(recording, has_position=metric is not None)
+        recording = replace(recording, axis_names=axis_names(recording.position_m.shape[1]))
     if isinstance(targets, PositionSeries):
         targets = as_intervals(targets, stamps_s)
     if position is not None and metric is not None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from data.errors import InputError
 from data.loading import clocks
@@ -19,7 +19,7 @@ from data.naming import option
 from data.readers.axes import Position, choose_position
 from data.readers.contents import Contents, choose
 from data.readers.formats import open_contents
-from data.readers.names import FEATURE_NAME, is_velocity, own
+from data.readers.names import FEATURE_NAME, is_directed_velocity, is_velocity, own
 from data.readers.options import Reading
 from data.recording import Targets, check_bin_width
 from data.series import (
@@ -54,6 +54,7 @@ class Chosen:
     targets: Targets | PositionSeries | None  # As intervals, or as a sampled position.
     note: str  # A sentence that says which series were taken.
     session: SessionMetadata
+    velocity: PositionSeries | None = None
 
 
 class _PositionSource(NamedTuple):
@@ -61,6 +62,16 @@ class _PositionSource(NamedTuple):
 
     other_file: Path | None  # None if it is in the file that has the spikes.
     series_name: str | None  # None for the likeliest series.
+
+
+class _Found(NamedTuple):
+    """A series of position or velocity, before it is read."""
+
+    series: Position
+    # Those of the file that it is in.
+    contents: Contents
+    # What a note calls it.
+    label: str
 
 
 def read_chosen(file: Path, reading: Reading) -> Chosen:
@@ -71,39 +82,44 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         if spike_choice is None:
             raise _no_spikes_error(file, contents, reading)
 
-        other_file, series_name = _position_source(file, contents, reading.position)
-        position_choice: Position | None
-        if other_file is None:
-            position_contents = contents
-            candidates = _ranked_beside(spike_choice.name, contents.positions)
-            position_choice = choose_position(candidates, series_name, file.name)
-        else:
-            position_contents = open_files.enter_context(open_contents(other_file, reading))
-            position_choice = _choose_in_other_file(other_file, position_contents, series_name)
-        if position_choice is None and reading.require_position:
-            raise _lacking_error(file, contents, [contents.no_position])
+        position_found = _find(file, contents, spike_choice.name, reading, open_files, "position")
+        targets_from = position_found.contents if position_found else contents
+        position_found, velocity_found = _sort_out_velocity(
+            position_found, file, contents, spike_choice.name, reading, open_files
+        )
+        if position_found is None and velocity_found is None and reading.require_position:
+            raise _lacking_error(file, contents, [contents.no_position + _velocity_hint(contents)])
 
         stored_spikes = spike_choice.read()
-        stored_position = position_choice.read() if position_choice else None
+        stored_position = position_found.series.read() if position_found else None
+        stored_velocity = velocity_found.series.read() if velocity_found else None
         _check_filters_apply(stored_spikes, contents, reading)
         if isinstance(stored_spikes, Voltage):
             # Voltage can be read only while its file is open.
             stored_spikes = _binned_voltage(stored_spikes, reading, file.name)
         else:
             _check_feature_applies(spike_choice.name, reading)
-        targets = position_contents.read_targets()
+        targets = targets_from.read_targets()
 
     spikes, position = _in_seconds(stored_spikes, stored_position, reading, file.name)
+    velocity = None
+    if stored_velocity is not None:
+        # Trials are laid end to end by their own lengths, so each series must give the same spikes.
+        spikes_beside, velocity = _in_seconds(stored_spikes, stored_velocity, reading, file.name)
+        if position is None:
+            spikes = spikes_beside
+        elif isinstance(stored_spikes, Trials):
+            _check_same_samples(position, velocity, file.name)
     if isinstance(spikes, BinnedSpikes) and _holds_features(spikes, spike_choice.name, reading):
         spikes = replace(spikes, are_features=True)
 
     note = f"Spikes are read from {spike_choice.name}"
     warnings = [*spikes.warnings, *contents.warnings]
-    if position_choice is not None and position is not None:
-        note += f", position from {position_choice.name}"
-        if other_file is not None:
-            note += f" in {other_file.name}"
-        warnings += _velocity_warnings(position_choice.name, position.unit)
+    if position_found is not None and position is not None:
+        note += f", position from {position_found.label}"
+        warnings += _velocity_warnings(position_found.series.name, position.unit)
+    if velocity_found is not None:
+        note += f", velocity from {velocity_found.label}"
     spikes = replace(spikes, warnings=tuple(warnings))
     return Chosen(
         name=file.name,
@@ -112,7 +128,88 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         targets=clocks.targets_in_seconds(targets, reading),
         note=f"{note}.",
         session=contents.session,
+        velocity=velocity,
     )
+
+
+def _find(
+    file: Path,
+    contents: Contents,
+    spikes_name: str,
+    reading: Reading,
+    open_files: ExitStack,
+    keyword: Literal["position", "velocity"],
+) -> _Found | None:
+    """Find the series that this setting of `reading` names, or else the likeliest position."""
+    other_file, series_name = _position_source(file, contents, getattr(reading, keyword))
+    if other_file is None:
+        candidates = _ranked_beside(spikes_name, contents.positions)
+        series = choose_position(candidates, series_name, file.name, flag=keyword)
+        return None if series is None else _Found(series, contents, label=series.name)
+    other_contents = open_files.enter_context(open_contents(other_file, reading))
+    series = None
+    if keyword == "velocity" and series_name is None:
+        series = _likeliest_velocity(other_contents, other_file.name)
+    series = series or _choose_in_other_file(other_file, other_contents, series_name)
+    return _Found(series, other_contents, label=f"{series.name} in {other_file.name}")
+
+
+def _sort_out_velocity(
+    position: _Found | None,
+    file: Path,
+    contents: Contents,
+    spikes_name: str,
+    reading: Reading,
+    open_files: ExitStack,
+) -> tuple[_Found | None, _Found | None]:
+    """Give the position and the velocity. Either may be None."""
+    if reading.velocity is not None:
+        velocity = _find(file, contents, spikes_name, reading, open_files, "velocity")
+        # A series with a name that says nothing may have been taken for the position too.
+        is_same = position and velocity and position.label == velocity.label
+        return (None if is_same and not reading.velocity_columns else position), velocity
+    if reading.velocity_columns is not None:
+        return position, position
+    if not reading.for_velocity:
+        return position, None
+    if position is None:
+        series = _likeliest_velocity(contents, file.name)
+        return None, _Found(series, contents, label=series.name) if series else None
+    # A velocity that is named as the position would be differentiated once more.
+    if is_directed_velocity(position.series.name.partition(",")[0]):
+        return None, position
+    return position, None
+
+
+def _velocities(contents: Contents) -> list[Position]:
+    """List the series that are a velocity by name, without the single axes of a joined one."""
+    named = [
+        each for each in contents.positions if is_directed_velocity(each.name.partition(",")[0])
+    ]
+    joined_axes = {axis for each in named if "," in each.name for axis in each.name.split(",")}
+    return [each for each in named if each.name not in joined_axes]
+
+
+def _likeliest_velocity(contents: Contents, file_name: str) -> Position | None:
+    equally_likely = [replace(each, rank=1) for each in _velocities(contents)]
+    return choose_position(equally_likely, None, file_name, flag="velocity")
+
+
+def _velocity_hint(contents: Contents) -> str:
+    velocities = _velocities(contents)
+    if not velocities:
+        return ""
+    return f" {velocities[0].name} is a velocity, which {option('control', 'velocity')} decodes."
+
+
+def _check_same_samples(
+    position: PositionSeries | None, velocity: PositionSeries | None, name: str
+) -> None:
+    if position and velocity and len(position.values) != len(velocity.values):
+        raise InputError(
+            f"The trials of position and of velocity in {name} differ in length. Leave out "
+            f"{option('velocity')}, and the position's change is used."
+        )
 
 
 def _no_spikes_error(file: Path, contents: Contents, reading: Reading) -> InputError:
@@ -234,7 +331,7 @@ def _velocity_warnings(position_name: str, unit: str | None) -> list[str]:
     return [
         f"{position_name} is a velocity or an acceleration by its name or unit, and is read as a "
         "position. Lengths, delays and the advised lead then mean little. Name a position with "
-        f"{option('position')}."
+        f"{option('position')}, or decode a velocity with {option('control', 'velocity')}."
     ]
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from data.arrays import Floats
+from data.errors import InputError
 from data.loading.choosing import Chosen, read_chosen
 from data.loading.load import recording_of
 from data.loading.position import metric_track
 from data.loading.selection import with_units
+from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains
@@ -23,6 +25,11 @@ def convert_to_nwb(path: Path, out: Path, reading: Reading) -> Recording:
     Spike times stay times, beside the position at its own sampling rate. Counts stay counts, at
     their stored width unless `reading` asks for another, beside the position at each bin's end.
     """
+    if reading.velocity or reading.velocity_columns:
+        raise InputError(
+            f"A converted file holds no velocity. Leave out {option('velocity')} and "
+            f"{option('velocity_columns')}, or train on the original."
+        )
     reading = replace(reading, keep_stored_bins=True)
     chosen = read_chosen(path, reading)
     recording = recording_of(chosen, reading)

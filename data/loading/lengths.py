@@ -42,7 +42,7 @@ def choose_scale(
         raise InputError(
             f"The position unit must be m, cm, mm or px; got {reading.position_unit!r}."
         )
-    symbol = reading.position_unit or _symbol_of(unit)
+    symbol = reading.position_unit or length_symbol(unit)
     is_from_user = reading.position_unit is not None
 
     if reading.position_scale:
@@ -76,7 +76,7 @@ def choose_scale(
     return scale
 
 
-def _symbol_of(unit: str | None) -> str:
+def length_symbol(unit: str | None) -> str:
     """Turn a spelling such as "Centimetres" into "cm". An unknown unit gives no known symbol."""
     spelling = (unit or "").strip().lower()
     singular = spelling.replace("metre", "meter").removesuffix("s")

@@ -77,5 +77,12 @@ def read_recording(path: Path, reading: Reading, keep_spike_times: bool = False)
 
 def recording_of(chosen: Chosen, reading: Reading) -> Recording:
     """Assemble the series that were chosen from a file into a recording that notes the choice."""
-    recording = assemble(chosen.name, chosen.spikes, chosen.position, chosen.targets, reading)
-    return replace(recording, notes=(chosen.note, *recording.notes), started=chosen.session.started)
+    recording = assemble(
+        chosen.name, chosen.spikes, chosen.position, chosen.targets, reading, chosen.velocity
+    )
+    return replace(
+        recording,
+        notes=(chosen.note, *recording.notes),
+        started=chosen.session.started,
+        closed_loop=chosen.session.closed_loop,
+    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from data.arrays import Floats, Ints
 from data.naming import option
-from data.recording import Recording, Segment
+from data.recording import Recording
 
 # One or two jumps may be glitches of the tracker, so it takes this many to get a warning.
 _FEWEST_SEAMS = 3
@@ -48,11 +48,7 @@ def split_at_seams(recording: Recording, drop_seam_bins: bool) -> Recording:
         starts = [0, *restarts]
         stops = [*seams, len(segment)]
         for start, stop in zip(starts, stops, strict=True):
-            piece = Segment(
-                counts=segment.counts[start:stop],
-                position_m=segment.position_m[start:stop],
-                start_s=segment.start_s + int(start) * recording.bin_s,
-            )
+            piece = segment.part(int(start), int(stop), recording.bin_s)
             if len(piece):
                 pieces.append(piece)
 

@@ -166,14 +166,14 @@ def _join_series(series: Sequence[PositionSeries], axes: Sequence[Position]) -> 
             columns.append(other.values)
         else:
             track = Track.from_samples(other.times_s, other.values, axis.name)
-            columns.append(_resampled(track, first.times_s))
+            columns.append(resampled(track, first.times_s))
 
     warnings = [warning for each in series for warning in each.warnings]
     distinct_warnings = tuple(dict.fromkeys(warnings))
     return replace(first, values=np.hstack(columns), warnings=distinct_warnings)
 
 
-def _resampled(track: Track, times_s: Floats) -> Floats:
+def resampled(track: Track, times_s: Floats) -> Floats:
     """A track's values at other times, with NaN in its gaps and beyond its ends."""
     covered = track.covers(times_s, times_s, track.period_s)
     return np.where(covered[:, None], track.at(times_s), np.nan)

@@ -15,6 +15,7 @@ TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|l
 
 # The exceptions spare "level", "travel", "novel", "develop", "envelope" and "accuracy".
 _VELOCITY_NAME = re.compile(r"(?<!le)(?<!tra)(?<!no)(?<!de)(?<!en)vel|acc(?!ur)|speed")
+_NOT_DIRECTED_NAME = re.compile(r"acc(?!ur)|speed")
 # These are so short that they count only as whole words.
 _VELOCITY_ABBREVIATION = re.compile(r"v|vl|v[xyz]|[xyz]v|d[xyz]|dpos|[xyz]?dot")
 # Units such as "cm/s", "metres per second" and "m s^-2".
@@ -88,6 +89,14 @@ def is_velocity(name: str, unit: str | None = None) -> bool:
     if any(_VELOCITY_ABBREVIATION.fullmatch(word) for word in words(name)):
         return True
     return bool(_VELOCITY_NAME.search(base_name(name).lower()))
+
+
+def is_directed_velocity(name: str) -> bool:
+    """Whether a name is that of the effector's velocity, and not of a speed or an acceleration."""
+    is_other = _OTHER_SIGNAL_NAME.search(name.lower()) or _NOT_DIRECTED_NAME.search(
+        normalised(name)
+    )
+    return is_velocity(name) and not is_other
 
 
 def rules_out_position(name: str) -> bool:

@@ -9,7 +9,7 @@ import h5py
 from data.extraction import Extraction
 from data.population import Population
 from data.readers.hdf5 import has_dataset, read_text
-from data.series import COLLECTION_KEY, SUBJECT_DETAILS, SessionMetadata
+from data.series import COLLECTION_KEY, SETTINGS_KEY, SUBJECT_DETAILS, SessionMetadata
 
 
 def read_session(file: h5py.File) -> SessionMetadata:
@@ -22,7 +22,15 @@ def read_session(file: h5py.File) -> SessionMetadata:
         started=_read_datetime(file, "session_start_time"),
         subject=details,
         clock_zero=_read_datetime(file, "timestamps_reference_time"),
+        closed_loop=_is_closed_loop_log(file),
     )
+
+
+def _is_closed_loop_log(file: h5py.File) -> bool:
+    try:
+        return bool(json.loads(read_text(file["general/notes"]))[SETTINGS_KEY]["closed_loop"])
+    except (KeyError, TypeError, ValueError):
+        return False
 
 
 def _read_datetime(file: h5py.File, name: str) -> datetime | None:

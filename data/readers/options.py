@@ -50,7 +50,7 @@ class Reading:
     """Says how to read a recording, for the calls that take a path in place of a `Recording`.
 
     Every setting is optional, and is needed only where the file is ambiguous. `load` takes the
-    same settings as keywords, except `keep_stored_bins` and `extraction`.
+    same settings as keywords, except `keep_stored_bins`, `extraction` and `for_velocity`.
 
     Parameters
     ----------
@@ -113,6 +113,14 @@ class Reading:
     extraction : Extraction, optional
         A decoder's own way from voltage to features, with its calibrated thresholds. It takes the
         place of `feature`, `threshold_sd` and `common_reference`.
+    velocity : str, optional
+        The series that holds the velocity, written as for `position`. Velocity control learns from
+        it in place of the position's change. The file then needs no position.
+    velocity_columns : sequence of int, optional
+        The columns of the velocity to use, counted from 0. Without `velocity`, they are further
+        columns of the position's series.
+    for_velocity : bool, default False
+        Whether a file that has no position may give its velocity unasked.
 
     Raises
     ------
@@ -157,6 +165,9 @@ class Reading:
     threshold_sd: float = _flag("N", "Crossings lie this many times the noise below 0.", 4.5)
     common_reference: bool = _switch("Take the mean of all channels off the voltage.")
     extraction: "Extraction | None" = field(default=None, metadata=_INTERNAL)
+    velocity: str | None = _flag("NAME", "A recorded velocity, for velocity control.")
+    velocity_columns: Sequence[int] | None = _flag("LIST", "Its columns to use, from 0.")
+    for_velocity: bool = field(default=False, metadata=_INTERNAL)
 
     def __post_init__(self) -> None:
         # Each call refuses a unit that it does not know.

@@ -2,6 +2,9 @@
 
 They are driven by a motor command, and the intended movement is that command 200 ms later. A
 unit that leads the movement by 100 ms thus fires for the command of 100 ms ago.
+
+A command is x and y, and the velocity is then their change. Under velocity control it is x, y, vx
+and vy, since the cursor that the subject has in mind moves more slowly than the subject pushes.
 """
 
 import math
@@ -36,7 +39,10 @@ class Tuning(NamedTuple):
 
 
 class DrivenNeurons:
-    """Turns a motor command into spike counts, one bin at a time, from rest at `start_m`."""
+    """Turns a motor command into spike counts, one bin at a time, from rest at `start_m`.
+
+    With `takes_velocity`, each command has the four columns of velocity control.
+    """
 
     def __init__(
         self,
@@ -45,6 +51,7 @@ class DrivenNeurons:
         tick_s: float,
         ticks_per_bin: int,
         rng: np.random.Generator,
+        takes_velocity: bool = False,
     ) -> None:
         self.rng = rng
         self._tick_s = tick_s
@@ -61,7 +68,8 @@ class DrivenNeurons:
         # most, and row `lag_ticks` is the intended position at the start of the last bin.
         lag_ticks = math.ceil(max(0.0, -population.lead_s.min()) / tick_s)
         kept_ticks = self._lead_ticks + lag_ticks + ticks_per_bin + 1
-        self.commands_m = np.tile(start_m, (kept_ticks, 1))
+        at_rest = np.append(start_m, np.zeros(2)) if takes_velocity else start_m
+        self.commands_m = np.tile(at_rest, (kept_ticks, 1))
         self._first_rows = population.samples_felt(range(lag_ticks, lag_ticks + 1), tick_s)[0]
         self._adopt(population)
 
@@ -87,7 +95,7 @@ class DrivenNeurons:
         newest = len(self.commands_m) - 1
         now = newest - self._lead_ticks
         next_end = min(now + self._ticks_per_bin, newest)
-        return self.commands_m.take([now, next_end], axis=0)
+        return self.commands_m.take([now, next_end], axis=0)[:, :2]
 
     def _apply_due_changes(self) -> None:
         changes = self._changes
@@ -125,7 +133,7 @@ def fire_bin(
     rate_factors: Floats,
     rng: np.random.Generator,
 ) -> Ints:
-    """Append a bin's (ticks, 2) commands to `recent_m`, and draw each unit's count in that bin.
+    """Append a bin's commands to `recent_m`, and draw each unit's count in that bin.
 
     The rates are those of `Population.rates_hz`, times each unit's factor of slow noise.
     """
@@ -146,7 +154,7 @@ def _append_commands(recent_m: Floats, command_m: Floats) -> None:
     """Drop the oldest rows of `recent_m`, and put the new commands at its end."""
     ticks = len(command_m)
     kept = len(recent_m) - ticks
-    for axis in range(2):
+    for axis in range(command_m.shape[1]):
         for row in range(kept):
             recent_m[row, axis] = recent_m[row + ticks, axis]
         for tick in range(ticks):
@@ -160,17 +168,23 @@ def _drive(tuning: Tuning, recent_m: Floats, goal_m: Floats) -> Floats:
     gains = tuning.gains
     # The row of the intended position at the end of the bin's first tick.
     hand_row = len(recent_m) - tuning.lead_ticks - ticks
+    has_velocity = recent_m.shape[1] > 2
     drive = np.zeros((ticks, len(gains)))
     for tick in range(ticks):
         for axis in range(2):
             hand_to_goal_m = goal_m[tick, axis] - recent_m[hand_row + tick, axis]
             for unit in range(len(gains)):
                 # Position and velocity are both taken at the middle of the tick.
-                before_m = recent_m[tuning.first_rows[unit] + tick, axis]
-                after_m = recent_m[tuning.first_rows[unit] + tick + 1, axis]
+                row = tuning.first_rows[unit] + tick
+                before_m = recent_m[row, axis]
+                after_m = recent_m[row + 1, axis]
+                if has_velocity:
+                    velocity_m_per_s = recent_m[row + 1, 2 + axis]
+                else:
+                    velocity_m_per_s = (after_m - before_m) / tuning.tick_s
                 drive[tick, unit] += (
                     gains[unit, axis] * (before_m + after_m) / 2
-                    + gains[unit, 2 + axis] * (after_m - before_m) / tuning.tick_s
+                    + gains[unit, 2 + axis] * velocity_m_per_s
                     + tuning.plan_gain_per_m[unit, axis] * hand_to_goal_m
                 )
     return drive

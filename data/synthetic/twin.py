@@ -9,7 +9,7 @@ from data.arrays import Floats, Ints
 from data.errors import InputError
 from data.naming import option
 from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
-from data.recording import Recording
+from data.recording import Recording, Segment
 from data.synthetic.movements import SEEING_S
 from data.synthetic.noise import NoiseSource
 from data.synthetic.noise_fit import fit_noise
@@ -43,6 +43,10 @@ def excerpt(recording: Recording) -> Recording:
         raise InputError(
             f"A twin fires spikes, and {recording.name} has other features. Use its spikes."
         )
+    if recording.velocity_only:
+        raise InputError(
+            f"A twin is tuned to position too, and {recording.name} has only a velocity."
+        )
     if len(recording.axis_names) < 2 or recording.bin_count < _FEWEST_BINS:
         raise InputError(
             f"{option('like')} needs position in x and y, and {_FEWEST_BINS} bins or more; "
@@ -55,7 +59,7 @@ def excerpt(recording: Recording) -> Recording:
             break
         counts = segment.counts[:bins_left]
         position_m = segment.position_m[:bins_left, :2]
-        segments.append(replace(segment, counts=counts, position_m=position_m))
+        segments.append(Segment(counts=counts, position_m=position_m, start_s=segment.start_s))
         bins_left -= len(segment)
     return replace(recording, segments=tuple(segments), axis_names=recording.axis_names[:2])
 

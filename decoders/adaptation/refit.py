@@ -28,7 +28,7 @@ _SMOOTHING_STAGES = 3
 _LONGEST_LATENCY_S = 1.0
 # The penalty, as a multiple of the paper's α. A larger one learns less from a wrongly inferred
 # intention, and also corrects less.
-_ALPHA_FACTOR = 10.0
+ALPHA_FACTOR = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,15 @@ class Batch:
     targets_m: Floats
     # (bins,): a label that changes at each gap.
     stretches: Ints
+    # (bins, axes): the integrated position. Only velocity control has one.
+    cursor_m: Floats | None = None
 
 
 def refit(model: Corrected, layout: Layout, batch: Batch) -> FirModel | None:
     """Fit the correction that a batch calls for, or return None if it has too little to teach."""
     bounds = label_runs(batch.stretches, len(batch.counts))
     rows = usable_rows(bounds, layout)
-    if not _is_informative(batch, rows):
+    if not is_informative(batch, rows):
         return None
 
     # The uncorrected decoder sets the timing, so that refits cannot shift it bit by bit.
@@ -59,10 +61,10 @@ def refit(model: Corrected, layout: Layout, batch: Batch) -> FirModel | None:
 
     intended_m = infer_intention(batch.targets_m, decoded_m, layout.bin_s)
     dataset = Dataset(counts=batch.counts, position=intended_m, layout=layout, rows=rows)
-    return fit_correction(dataset, previews_m, _ALPHA_FACTOR)
+    return fit_correction(dataset, previews_m, ALPHA_FACTOR)
 
 
-def _is_informative(batch: Batch, rows: Ints) -> bool:
+def is_informative(batch: Batch, rows: Ints) -> bool:
     """Say whether a batch has enough rows, some spikes, and targets that vary on every axis."""
     if len(rows) < FEWEST_ROWS:
         return False

@@ -1,6 +1,6 @@
-"""The FIR decoder at a single lead, for a loop that is compiled as a whole.
+"""The FIR decoder at some of its leads, for a loop that is compiled as a whole.
 
-It gives what `FirStream` gives at that lead, up to rounding: the stream sums the history apart
+It gives what `FirStream` gives at those leads, up to rounding: the stream sums the history apart
 from the newest bin, and this sums them together. It has a module of its own so that fitting a
 ridge decoder does not import numba.
 """
@@ -15,30 +15,30 @@ from decoders.ridge.fir import FirModel
 
 
 class FirState(NamedTuple):
-    """One lead of a model with its recent counts, as `decode_bin` takes them."""
+    """Some leads of a model with its recent counts, as `decode_bin` takes them."""
 
-    # (axes, lags × units), with the newest bin first.
+    # (leads × axes, lags × units), with the newest bin first.
     weights: Floats
-    # (axes,)
+    # (leads × axes,)
     intercept: Floats
     # (lags, units), with the newest bin first. The kernel updates it in place.
     history: Floats
 
 
-def fir_state(model: FirModel, lead_index: int) -> FirState:
-    """Set up one lead of a model, as it is before its first bin."""
-    lags, units, _, axes = model.weights.shape
-    weights = model.weights[:, :, lead_index].reshape(lags * units, axes)
+def fir_state(model: FirModel, leads: list[int]) -> FirState:
+    """Set up the leads at these places of a model's preview, as they are before its first bin."""
+    lags, units = model.weights.shape[:2]
+    weights = model.weights[:, :, leads].reshape(lags * units, -1)
     return FirState(
         weights=np.ascontiguousarray(weights.T),
-        intercept=model.intercept[lead_index].copy(),
+        intercept=model.intercept[leads].ravel(),
         history=np.tile(model.mean_counts, (lags, 1)),
     )
 
 
 @vectorised
 def decode_bin(fir: FirState, counts: Floats) -> Floats:
-    """Take the (units,) counts of the bin that has just ended, and return the (axes,) position."""
+    """Take the (units,) counts of the bin that has just ended, and return each lead's axes."""
     # Every bin grows one lag older. Going backwards overwrites nothing that is still needed.
     for lag in range(len(fir.history) - 1, 0, -1):
         older = fir.history[lag]
@@ -49,10 +49,10 @@ def decode_bin(fir: FirState, counts: Floats) -> Floats:
         fir.history[0, unit] = counts[unit]
 
     history = fir.history.ravel()
-    position_m = np.empty(len(fir.intercept))
-    for axis in range(len(position_m)):
+    outputs = np.empty(len(fir.intercept))
+    for output in range(len(outputs)):
         total = 0.0
         for index in range(len(history)):
-            total += fir.weights[axis, index] * history[index]
-        position_m[axis] = total + fir.intercept[axis]
-    return position_m
+            total += fir.weights[output, index] * history[index]
+        outputs[output] = total + fir.intercept[output]
+    return outputs

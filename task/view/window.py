@@ -20,6 +20,13 @@ _ACTIONS = {
     pygame.K_a: "auto",
     pygame.K_RIGHT: "more-delay",
     pygame.K_LEFT: "less-delay",
+    pygame.K_PLUS: "more-gain",
+    pygame.K_KP_PLUS: "more-gain",
+    pygame.K_EQUALS: "more-gain",  # On many keyboards, + is this key with Shift.
+    pygame.K_MINUS: "less-gain",
+    pygame.K_KP_MINUS: "less-gain",
+    pygame.K_PERIOD: "more-smoothing",
+    pygame.K_COMMA: "less-smoothing",
     pygame.K_SPACE: "pause",
     pygame.K_p: "pause",
     pygame.K_n: "skip",
@@ -28,6 +35,7 @@ _ACTIONS = {
     pygame.K_ESCAPE: "quit",
     pygame.K_q: "quit",
 }
+_VELOCITY_KEY_HELP = (KeyHelp("+ / −", "Gain"), KeyHelp("Period / Comma", "Smoothing"))
 _KEY_HELP = (
     KeyHelp("Up / Down", "Lead"),
     KeyHelp("A", "Automatic lead"),
@@ -147,7 +155,8 @@ class Window:
         if self._diagnostics:
             width_px, height_px = self.surface.get_size()
             panel = pygame.Rect(camera.area.right, 0, width_px - camera.area.right, height_px)
-            draw_panel(self.surface, panel, scene, _KEY_HELP)
+            keys = (*_VELOCITY_KEY_HELP, *_KEY_HELP) if scene.has_gain else _KEY_HELP
+            draw_panel(self.surface, panel, scene, keys)
         pygame.display.flip()
 
     def clear(self) -> None:

@@ -10,7 +10,7 @@ from bmi.simulation.subjects import collect, simulated_runner
 from data.synthetic.changes import turned
 from data.synthetic.recordings import record
 from decoders.crossval import split
-from decoders.trained import Training
+from decoders.fitting import Training
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmi.InputWarning")
 

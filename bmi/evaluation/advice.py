@@ -1,0 +1,77 @@
+"""Advises on each rig of a study, for either kind of control."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bmi.evaluation.rows import AccuracyRow
+from bmi.evaluation.second_opinion import second_opinion
+from bmi.loop.chain import DelayChain
+from bmi.loop.holding import with_prediction
+from bmi.loop.lead_rule import USEFUL_FVAF, Advice, LeadRule
+from bmi.loop.surrogate import RigDelays
+from bmi.loop.tasks import Task
+from bmi.loop.velocity_rule import Given, advise_velocity
+from data.recording import Recording
+from decoders.layout import Layout
+from decoders.rehearsal import HeldOutPredictions
+from decoders.trained import Decoder
+
+
+class Findings(NamedTuple):
+    """The advice, and what was found on the way. `AboutRow` describes the last three."""
+
+    by_rig: list[Advice]
+    knows_nothing: bool
+    control_advice: str = ""
+    warnings: Sequence[str] = ()
+
+
+def advise_on_position(
+    held_out: HeldOutPredictions,
+    layout: Layout,
+    chains: Sequence[DelayChain],
+    task: Task,
+    *,
+    has_scale: bool,
+    recording: Recording | None,
+) -> Findings:
+    """Apply the lead rule. If position control does poorly, velocity is tried on `recording`."""
+    rule = LeadRule(held_out, layout, task.rules)
+    by_rig = [rule.advice(chain.delay_s) for chain in chains]
+    if has_scale and not rule.knows_nothing:
+        by_rig = [
+            with_prediction(advice, held_out, layout, RigDelays.of(chain), task)
+            for advice, chain in zip(by_rig, chains, strict=True)
+        ]
+    # The errors are the same on every rig, so they are told of once.
+    warnings = [advice.warning for advice in by_rig if advice.warning][:1]
+    if recording is None or not chains:
+        return Findings(by_rig, rule.knows_nothing, warnings=warnings)
+
+    opinion = second_opinion(
+        recording,
+        position=by_rig[0].predicted,
+        knows_nothing=rule.knows_nothing,
+        rig=RigDelays.of(chains[0]),
+        task=task,
+    )
+    if rule.knows_nothing:
+        by_rig = [rule.advice(chain.delay_s, opinion.remedy) for chain in chains]
+    return Findings(by_rig, rule.knows_nothing, opinion.verdict, warnings)
+
+
+def advise_on_velocity(
+    decoder: Decoder | None,
+    accuracy: Sequence[AccuracyRow],
+    chains: Sequence[DelayChain],
+    task: Task,
+    given: Given,
+) -> Findings:
+    """Advise as a run with this decoder would. Without rigs, no decoder is needed."""
+    by_rig = []
+    for chain in chains:
+        assert decoder is not None
+        own_given = given._replace(lead_s=chain.fixed_lead_s)
+        by_rig.append(advise_velocity(decoder, RigDelays.of(chain), task, own_given))
+    best_fvaf = max(row["mean_fvaf"] for row in accuracy)
+    return Findings(by_rig, knows_nothing=best_fvaf < USEFUL_FVAF)

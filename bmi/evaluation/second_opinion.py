@@ -1,0 +1,69 @@
+"""Finds out whether velocity control would serve better, where position control does poorly."""
+
+from typing import NamedTuple
+
+from bmi.loop.holding import misses_too_many
+from bmi.loop.lead_rule import USEFUL_FVAF
+from bmi.loop.response import response_of
+from bmi.loop.surrogate import Performance, RigDelays
+from bmi.loop.tasks import Task
+from bmi.loop.velocity_rule import Given, advise_velocity
+from data.errors import InputError
+from data.naming import option
+from data.recording import Recording
+from decoders.fitting import Training
+from decoders.steering import VELOCITY
+
+# Only the start of a long recording is used, since a decoder keeps no more held-out predictions.
+_LONGEST_S = 750.0
+# Velocity control is called better if it hits this much more. That is about three standard errors.
+_CLEAR_GAIN_IN_SUCCESS = 0.08
+_CHECK_THE_CLOCK = "Check that spikes and position share a clock."
+
+
+class SecondOpinion(NamedTuple):
+    """What a ridge decoder of velocity makes of the recording."""
+
+    # What to do if the position decoder knows nothing.
+    remedy: str = _CHECK_THE_CLOCK
+    # It says that velocity control is better, or is empty.
+    verdict: str = ""
+
+
+def second_opinion(
+    recording: Recording,
+    *,
+    position: Performance | None,
+    knows_nothing: bool,
+    rig: RigDelays,
+    task: Task,
+) -> SecondOpinion:
+    """Try velocity control if the `position` decoder is predicted to miss, or knows nothing."""
+    if not (knows_nothing or misses_too_many(position)):
+        return SecondOpinion()
+    try:
+        decoder = Training(control=VELOCITY).fit(recording.split(_LONGEST_S)[0])
+    except InputError:  # Its trials may be too short for the default leads.
+        return SecondOpinion()
+    response = response_of(decoder.rehearsal, decoder.layout)
+    if response is None or response.fvaf[0].max() < USEFUL_FVAF:
+        return SecondOpinion()
+
+    velocity = advise_velocity(decoder, rig, task, Given(smoothing_s=0.0)).predicted
+    use_it = f"Use {option('control', VELOCITY)}."
+    explained = (
+        f"The spikes explain the velocity, with a held-out FVAF of {response.fvaf[0].max():.2f}."
+    )
+    if knows_nothing:
+        verdict = f"Velocity control would serve this array better. {explained} {use_it}"
+        return SecondOpinion(remedy="The spikes follow the velocity instead.", verdict=verdict)
+    assert position is not None
+    if velocity is None or velocity.success_rate < position.success_rate + _CLEAR_GAIN_IN_SUCCESS:
+        return SecondOpinion()
+    verdict = (
+        f"Velocity control would serve this array and task better: with the held-out errors, a "
+        f"simulated user hits {velocity.success_rate:.0%} in {velocity.time_to_target_s:.1f} s, "
+        f"against {position.success_rate:.0%} in {position.time_to_target_s:.1f} s with position "
+        f"control. {use_it}"
+    )
+    return SecondOpinion(verdict=verdict)
