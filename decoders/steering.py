@@ -123,7 +123,7 @@ class Steering:
         )
 
     def without_position(self, conditioned: Numbers, position_m: Floats) -> Floats:
-        """Take the position's part off (..., units) conditioned counts, at (..., axes) positions."""
+        """Take the position's part off (..., units) counts, at (..., axes) positions."""
         offset_m = position_m - self.mean_position_m
         return np.asarray(conditioned - offset_m @ self.position_tuning_per_m)
 

@@ -101,7 +101,9 @@ def kernels_reached_from(kernel):
 
 
 def test_the_shortcuts_digest_covers_every_kernel_that_it_reaches(monkeypatch):
-    modules = {kernel.py_func.__module__ for kernel in kernels_reached_from(shortcut._play)}
+    modules = {
+        kernel.py_func.__module__ for kernel in kernels_reached_from(shortcut._play_position)
+    }
     assert {name.partition(".")[0] for name in modules} == {
         "arm",
         "bmi",
@@ -112,7 +114,7 @@ def test_the_shortcuts_digest_covers_every_kernel_that_it_reaches(monkeypatch):
 
     digest_of = compiled._digest_with_imports.__wrapped__
     digest = digest_of(shortcut.__name__)
-    assert shortcut._play.py_func.__qualname__.endswith(digest)
+    assert shortcut._play_position.py_func.__qualname__.endswith(digest)
     source_of = compiled._source_of
     for module in modules:
 

@@ -22,7 +22,8 @@ _LONGEST_USUAL_SHIFT_S = 0.4
 # Between these, a shift could still be physiology: sensory activity trails, and planning leads.
 _EARLIEST_PLAUSIBLE_SHIFT_S = -0.2
 _LATEST_PLAUSIBLE_SHIFT_S = 0.75
-# Spikes that explain the velocity best between these shifts are in step, whatever the position says.
+# Spikes that explain the velocity best between these shifts are in step, whatever the position
+# says.
 _EARLIEST_VELOCITY_SHIFT_S = -0.1
 _LATEST_VELOCITY_SHIFT_S = _LONGEST_USUAL_SHIFT_S
 # Shifts are tried up to this far either way, in steps of this size.

@@ -35,9 +35,9 @@ _METHOD = (
 _VELOCITY_METHOD = (
     "The FVAF of a velocity decoder is that of the velocity, from spikes alone unless the decoder "
     "is of an earlier day. For effective delay and on-time FVAF, the true and the decoded velocity "
-    f"are both integrated with a leak of {LEAK_S:g} s, at a gain of 1, since nothing corrects drift "
-    "offline. Gain, smoothing and lead are advised together, by simulating users on the held-out "
-    "errors of the decoder that `bmi train` makes."
+    f"are both integrated with a leak of {LEAK_S:g} s, at a gain of 1, since nothing corrects "
+    "drift offline. Gain, smoothing and lead are advised together, by simulating users on the "
+    "held-out errors of the decoder that `bmi train` makes."
 )
 
 

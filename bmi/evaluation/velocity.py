@@ -1,8 +1,8 @@
 """Lets a rig be driven and scored offline with a velocity decoder, as with one of position.
 
-In open loop nobody corrects the cursor, so the integral of a velocity drifts without bound. The true
-and the decoded velocity are therefore both integrated with a leak, which leaves the movement of
-about the last second. The same filter on both adds nothing to the delay between them.
+In open loop nobody corrects the cursor, so the integral of a velocity drifts without bound. The
+true and the decoded velocity are therefore both integrated with a leak, which leaves the movement
+of about the last second. The same filter on both adds nothing to the delay between them.
 """
 
 import math
@@ -36,7 +36,7 @@ def recent_movement(recording: Recording, dataset: Dataset) -> Recording:
 
 
 def recent_previews_m(velocities_m_per_s: Floats, dataset: Dataset, smoothing_s: float) -> Floats:
-    """Turn each row's (leads, axes) velocities into a preview, as a pipeline does at a gain of 1."""
+    """Turn each row's (leads, axes) velocities into a preview, as a pipeline of gain 1 does."""
     bin_s = dataset.layout.bin_s
     spans_s = spans_to_leads_s(dataset.layout.leads_s)
     kept = math.exp(-bin_s / smoothing_s) if smoothing_s else 0.0

@@ -272,8 +272,8 @@ class Day:
             decoders[control] = load_decoder(self.folder / name)
             if decoders[control].control != control:
                 raise InputError(
-                    f"{self.folder / name} is not the day's decoder of {control}. Put that one back "
-                    f"to go on, or begin another day with {option('out')}."
+                    f"{self.folder / name} is not the day's decoder of {control}. Put that one "
+                    f"back to go on, or begin another day with {option('out')}."
                 )
         return decoders
 

@@ -15,8 +15,8 @@ from task.user import UserParameters
 
 # The share of hits of this many reaches has a standard error of 3% at most.
 _REACHES = 300
-# Fewer hits than this get a warning. It lies between the predictions for the plain synthetic neurons
-# and those for the real arrays of docs/measurements.md.
+# Fewer hits than this get a warning. It lies between the predictions for the plain synthetic
+# neurons and those for the real arrays of docs/measurements.md.
 _LOWEST_SUCCESS_RATE = 0.85
 
 
@@ -32,7 +32,7 @@ def with_prediction(
 def _predict(
     held_out: HeldOutPredictions | None, layout: Layout, lead_s: float, rig: RigDelays, task: Task
 ) -> Performance | None:
-    """Let a simulated user play on the held-out errors. None if they are too few, or of one axis."""
+    """Let a simulated user play on the held-out errors. None if too few, or of one axis."""
     if held_out is None or response_of(held_out, layout) is None:
         return None
     if held_out.previews_m.shape[-1] < PLANAR_AXES:

@@ -4,8 +4,8 @@ At each bin, the velocity at each lead is brought to unit gain, freed of its bia
 gain and smoothed. That at the shortest lead is integrated. The position at a longer lead is that
 position plus the integral of the velocities that are predicted until then.
 
-The bias is a slow mean of the fastest third of the velocities (Jarosiewicz et al. 2015, Sci. Transl.
-Med. 7:313ra179). A subject cancels a bias on average, but still moves fastest along it.
+The bias is a slow mean of the fastest third of the velocities (Jarosiewicz et al. 2015, Sci.
+Transl. Med. 7:313ra179). A subject cancels a bias on average, but still moves fastest along it.
 """
 
 import math
@@ -138,7 +138,7 @@ class Integrator:
 
 
 def spans_to_leads_s(leads_s: Floats) -> Floats:
-    """Compute `IntegratorState.spans_s`. Each step between leads is made at the later's velocity."""
+    """Compute `IntegratorState.spans_s`. A step to a lead is made at that lead's velocity."""
     predicted_leads = max(1, int(np.count_nonzero(leads_s <= HORIZON_S + _ROUNDING_S)))
     spans_s = np.zeros((len(leads_s), predicted_leads))
     for lead in range(1, len(leads_s)):

@@ -38,7 +38,8 @@ class Step:
     Attributes
     ----------
     preview_m : ndarray of shape (leads, axes)
-        The decoded position at each of the decoder's leads. Under velocity control it is integrated.
+        The decoded position at each of the decoder's leads. Under velocity control it is
+        integrated.
     command_m : ndarray of shape (2,)
         The first two axes of the preview at the lead in use, before any assistance.
     angles_rad : ndarray of shape (ticks, joints)
@@ -165,9 +166,9 @@ class Pipeline:
     def advice(self) -> Advice:
         """The `lead_s` for the rig as it is now, whether that is `reliable`, and the `reason`.
 
-        Under velocity control it has the `gain` and `smoothing_s` too, and keeps to any of the three
-        that the pipeline was made with. Under position control it has a `warning` if the decoder's
-        errors are too large for the task's targets.
+        Under velocity control it has the `gain` and `smoothing_s` too, and keeps to any of the
+        three that the pipeline was made with. Under position control it has a `warning` if the
+        decoder's errors are too large for the task's targets.
         """
         if self.velocity:
             return self.velocity.advice()
@@ -188,7 +189,7 @@ class Pipeline:
 
     @property
     def smoothing_s(self) -> float:
-        """The time constant of the velocity's smoothing. It may be set. NaN under position control."""
+        """The velocity's smoothing, in seconds. It may be set. NaN under position control."""
         return self.velocity.integrator.smoothing_s if self.velocity else math.nan
 
     @smoothing_s.setter

@@ -3,7 +3,8 @@
 The method is that of Willett et al. 2019 (Sci. Rep. 9:8881). No neurons are simulated: the decoder
 is taken for a linear response to the user's intention, plus its own held-out errors, replayed as
 they came. Where the targets of training are known, a velocity decoder also responds to the vector
-to the target. Units that plan make it look stronger in quick reaches than it is under a slow cursor.
+to the target. Units that plan make it look stronger in quick reaches than it is under a slow
+cursor.
 
 The rig is taken for a pure delay and a critically damped lag. A reach then costs about a
 tenth of a millisecond.

@@ -80,7 +80,8 @@ class VelocityStage:
         if given.gain is None or given.smoothing_s is None:
             advice = self.advice()
             given = given._replace(gain=advice.gain, smoothing_s=advice.smoothing_s)
-        assert given.gain is not None and given.smoothing_s is not None
+        assert given.gain is not None
+        assert given.smoothing_s is not None
         self.integrator.tune(given.gain, given.smoothing_s)
 
     def advice(self) -> Advice:
@@ -98,7 +99,7 @@ class VelocityStage:
         return self._steering.without_position(conditioned, position_m)
 
     def step(self, velocities_m_per_s: Floats) -> Floats:
-        """Turn the model's output into a preview. While a device is held, the cursor stays on it."""
+        """Turn the model's output into a preview. The cursor stays on a device that is held."""
         self._held_s = 0.0
         standstill_m = self._chain.standstill_m()
         if standstill_m is None:

@@ -155,8 +155,8 @@ class _Search:
             best = self._best_at(self._layout.lead_index(given.lead_s), given)
         predicted = self._performance(best, user=0)
         reason = (
-            f"With the decoder's held-out errors, a simulated user hits {predicted.success_rate:.0%}"
-            f" of the targets, in {predicted.time_to_target_s:.1f} s each."
+            "With the decoder's held-out errors, a simulated user hits "
+            f"{predicted.success_rate:.0%} of the targets, in {predicted.time_to_target_s:.1f} s each."
         )
         doubt = ""
         if predicted.success_rate < USABLE_SUCCESS_RATE:

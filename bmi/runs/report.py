@@ -119,7 +119,10 @@ def _warnings(log: RunLog, summary: Row) -> list[str]:
 def _label(condition: LoggedCondition) -> str:
     row = condition.row
     lead = "automatic" if row["lead_is_automatic"] else f"{row['lead_ms']:.0f} ms"
-    return f"{lead} lead, {row['buffer_ms']:g} ms buffer"
+    label = f"{lead} lead, {row['buffer_ms']:g} ms buffer"
+    if "velocity_gain" in row:
+        label += f", gain {row['velocity_gain']:g}, {row['smoothing_ms']:g} ms smoothing"
+    return label
 
 
 def _reaches_section(conditions: list[LoggedCondition], rules: Rules) -> Section:

@@ -1,4 +1,4 @@
-"""Reach metrics and effective delay of a logged run, for each lead and delay that it used."""
+"""Reach metrics and effective delay of a logged run, for each setting that it used."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _MICROSECOND_S = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class LoggedCondition:
-    """The parts of a run with one lead and one display delay. A reach counts where it ends."""
+    """The parts of a run with one lead, delay, gain and smoothing. A reach counts where it ends."""
 
     row: Row
     reaches: list[Reach]
@@ -52,6 +52,8 @@ def review(log: RunLog) -> list[LoggedCondition]:
     is_automatic = np.isfinite(log.steps["estimated_delay_s"])
     leads_s = np.where(is_automatic, _AUTOMATIC_LEAD, log.steps["lead_s"]).round(_DIGITS)
     buffers_s = log.steps["buffer_s"].round(_DIGITS)
+    # (steps, settings)
+    settings = np.column_stack([leads_s, buffers_s, *_velocity_settings(log)])
     rig_columns = Rig.from_stored(log.settings["rig"]).columns(bin_s)
 
     scored = log.scored
@@ -59,8 +61,9 @@ def review(log: RunLog) -> list[LoggedCondition]:
     last_steps = np.maximum(np.searchsorted(log.ends_s, stops_s) - 1, 0)
 
     conditions = []
-    for lead_s, buffer_s in dict.fromkeys(zip(leads_s.tolist(), buffers_s.tolist(), strict=True)):
-        in_use = (leads_s == lead_s) & (buffers_s == buffer_s)
+    for setting in dict.fromkeys(map(tuple, settings.tolist())):
+        lead_s, buffer_s, *of_velocity = setting
+        in_use = (settings == setting).all(axis=1)
         trials = [trial for trial, step in zip(scored, last_steps, strict=True) if in_use[step]]
         row = {
             **rig_columns,
@@ -73,8 +76,16 @@ def review(log: RunLog) -> list[LoggedCondition]:
             **_delays(log, np.flatnonzero(in_use)),
             **Tally(trials).summary(),
         }
+        if of_velocity:
+            gain, smoothing_s = of_velocity
+            row |= {"velocity_gain": gain, "smoothing_ms": milliseconds(smoothing_s)}
         conditions.append(LoggedCondition(row, [log.reach(trial) for trial in trials]))
     return conditions
+
+
+def _velocity_settings(log: RunLog) -> list[Floats]:
+    """Each step's gain and smoothing, or nothing under position control."""
+    return [log.steps[name] for name in ("gain", "smoothing_s") if name in log.steps]
 
 
 def health(log: RunLog) -> Row:
@@ -101,7 +112,9 @@ def _delays(log: RunLog, steps: Ints) -> Row:
     if len(steps) * log.settings["bin_s"] < _SHORTEST_MEASURED_S:
         row["reason"] = f"The condition lasted under {_SHORTEST_MEASURED_S:g} s."
         return row
-    if "hand_pos" in log.steps:
+    if "gain" in log.steps:
+        row["reason"] = "Under velocity control, there is no intended position to compare with."
+    elif "hand_pos" in log.steps:
         hand_m = log.steps["hand_pos"]
         hand = _compare_with_cursor(log, steps, hand_m)
         moving_axes = np.nanmax(hand_m, axis=0) > np.nanmin(hand_m, axis=0)

@@ -57,9 +57,9 @@ def lead_picture(
             _draw_tests(panel, [test for test in tests if test["metric"] == metric])
 
     caption = (
-        f"{conditions[0].series_label()}, by lead. {_dots_caption(simulation)} Stars mark a difference from "
-        "the shortest lead (paired t tests, corrected for their number; p < 0.05, 0.01, 0.001). "
-        f"The titles give a permutation test within {simulation.UNIT}s."
+        f"{conditions[0].series_label()}, by lead. {_dots_caption(simulation)} Stars mark a "
+        "difference from the shortest lead (paired t tests, corrected for their number; p < 0.05, "
+        f"0.01, 0.001). The titles give a permutation test within {simulation.UNIT}s."
     )
     return picture(caption, draw, columns=3)
 
@@ -116,8 +116,8 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
         hits.legend(loc="upper left")
 
     caption = (
-        f"{conditions[0].series_label()}. Left: the median and the middle half of every subject's first "
-        "reaches, along the line to the target. Right: all reaches."
+        f"{conditions[0].series_label()}. Left: the median and the middle half of every "
+        "subject's first reaches, along the line to the target. Right: all reaches."
     )
     return picture(caption, draw, columns=2, height_in=3.8)
 

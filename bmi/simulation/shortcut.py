@@ -173,7 +173,8 @@ def _decoder_state(pipeline: Pipeline) -> _DecoderState | None:
 
 def _velocity_state(pipeline: Pipeline) -> _VelocityState:
     steering = pipeline.decoder.steering
-    assert steering is not None and pipeline.velocity is not None
+    assert steering is not None
+    assert pipeline.velocity is not None
     return _VelocityState(
         position_tuning_per_m=np.ascontiguousarray(steering.position_tuning_per_m, float),
         mean_position_m=np.ascontiguousarray(steering.mean_position_m, float),

@@ -329,7 +329,7 @@ class SimulationTables:
         return Verdict(reliable=False, reason=f"A longer lead could still be better: {self.MORE}.")
 
 
-def _velocity_columns(blocks: Sequence[Block]) -> Row:
+def _velocity_columns(blocks: Sequence[Block]) -> dict[str, float]:
     """Give the median settings of velocity control in these blocks, or no columns without it."""
     gains = [block.gain for block in blocks if block.gain is not None]
     smoothings_s = [block.smoothing_s for block in blocks if block.smoothing_s is not None]

@@ -52,7 +52,8 @@ class _DrivenSource:
 
     def _fire(self, command_m: Floats, goal_m: Floats) -> Bin:
         counts = self.neurons.fire(command_m, goal_m)
-        return Bin(counts, intent_m=self.neurons.intent_m())
+        # One who steers intends a velocity, and no position.
+        return Bin(counts, intent_m=None if self._steers else self.neurons.intent_m())
 
     def _ramp(self, start_m: Floats, end_m: Floats) -> Floats:
         """Give the position at the end of each tick of a straight move that takes one bin."""

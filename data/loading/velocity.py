@@ -42,9 +42,10 @@ def velocity_track(
     position: PositionSeries | None,
     position_axes: list[int] | None,
 ) -> Track:
-    """Make a track of the wanted columns, in the file's own unit. With no clock it takes `stamps_s`.
+    """Make a track of the wanted columns, in the file's own unit.
 
-    By default those are the `position_axes` that were kept, if the two series are equally wide.
+    By default those are the `position_axes` that were kept, if the two series are equally wide. A
+    series with no clock takes `stamps_s`.
     """
     width = velocity.values.shape[1]
     columns = reading.velocity_columns
@@ -108,7 +109,8 @@ def beside_position(
         measured = float(products.sum() / squares.sum())
         if not 1 / _SAME_SCALE_FACTOR < measured / scale < _SAME_SCALE_FACTOR:
             notes.append(
-                f"The velocity is multiplied by {measured / scale:.3g} to match the position's change."
+                f"The velocity is multiplied by {measured / scale:.3g} to match the change of "
+                "the position."
             )
             scale = measured
     joined = np.hstack([position.track.values, scale * values])
@@ -134,7 +136,7 @@ def alone(velocity: Track, unit: str | None, reading: Reading, notes: list[str])
 
 
 def taken_apart(recording: Recording, has_position: bool) -> Recording:
-    """Move the velocity's columns out of `position_m`. If none are left, it becomes their integral."""
+    """Move the velocity's columns out of `position_m`. With no others, it is their integral."""
     segments = []
     for segment in recording.segments:
         if has_position:

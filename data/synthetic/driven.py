@@ -95,7 +95,7 @@ class DrivenNeurons:
         newest = len(self.commands_m) - 1
         now = newest - self._lead_ticks
         next_end = min(now + self._ticks_per_bin, newest)
-        return self.commands_m.take([now, next_end], axis=0)[:, :2]
+        return self.commands_m.take([now, next_end], axis=0)
 
     def _apply_due_changes(self) -> None:
         changes = self._changes

@@ -59,7 +59,7 @@ def refit_velocity(
 
 
 def _held_out_previews(dataset: Dataset, uncorrected: Floats) -> Floats | None:
-    """Correct each row's preview by a fit that left it out, or give None if the rows are too few."""
+    """Correct each row's preview by a fit that left it out. None if the rows are too few."""
     by_fold = []
     for test in np.array_split(dataset.rows, _FOLDS):
         fold = fold_around(dataset, test)
