@@ -50,7 +50,7 @@ def advise_on_position(
 
     opinion = second_opinion(
         recording,
-        position=by_rig[0].predicted,
+        position=by_rig[0],
         knows_nothing=rule.knows_nothing,
         rig=RigDelays.of(chains[0]),
         task=task,

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from bmi.loop.holding import misses_too_many
-from bmi.loop.lead_rule import USEFUL_FVAF
+from bmi.loop.lead_rule import USEFUL_FVAF, Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import Performance, RigDelays
 from bmi.loop.tasks import Task
@@ -18,6 +17,8 @@ from decoders.steering import VELOCITY
 _LONGEST_S = 750.0
 # Velocity control is called better if it hits this much more. That is about three standard errors.
 _CLEAR_GAIN_IN_SUCCESS = 0.08
+# Or if it takes no more than this share of the time. Its predictions are up to a fifth too short.
+_CLEAR_SHARE_OF_TIME = 0.8
 _CHECK_THE_CLOCK = "Check that spikes and position share a clock."
 
 
@@ -33,13 +34,13 @@ class SecondOpinion(NamedTuple):
 def second_opinion(
     recording: Recording,
     *,
-    position: Performance | None,
+    position: Advice,
     knows_nothing: bool,
     rig: RigDelays,
     task: Task,
 ) -> SecondOpinion:
-    """Try velocity control if the `position` decoder is predicted to miss, or knows nothing."""
-    if not (knows_nothing or misses_too_many(position)):
+    """Try velocity control if the `position` advice has a warning, or its decoder knows nothing."""
+    if not (knows_nothing or position.warning):
         return SecondOpinion()
     try:
         decoder = Training(control=VELOCITY).fit(recording.split(_LONGEST_S)[0])
@@ -57,13 +58,19 @@ def second_opinion(
     if knows_nothing:
         verdict = f"Velocity control would serve this array better. {explained} {use_it}"
         return SecondOpinion(remedy="The spikes follow the velocity instead.", verdict=verdict)
-    assert position is not None
-    if velocity is None or velocity.success_rate < position.success_rate + _CLEAR_GAIN_IN_SUCCESS:
+    before = position.predicted
+    if velocity is None or before is None or not _is_clearly_better(velocity, before):
         return SecondOpinion()
     verdict = (
         f"Velocity control would serve this array and task better: with the held-out errors, a "
         f"simulated user hits {velocity.success_rate:.0%} in {velocity.time_to_target_s:.1f} s, "
-        f"against {position.success_rate:.0%} in {position.time_to_target_s:.1f} s with position "
+        f"against {before.success_rate:.0%} in {before.time_to_target_s:.1f} s with position "
         f"control. {use_it}"
     )
     return SecondOpinion(verdict=verdict)
+
+
+def _is_clearly_better(velocity: Performance, position: Performance) -> bool:
+    hits_more = velocity.success_rate >= position.success_rate + _CLEAR_GAIN_IN_SUCCESS
+    is_quicker = velocity.time_to_target_s <= _CLEAR_SHARE_OF_TIME * position.time_to_target_s
+    return hits_more or is_quicker

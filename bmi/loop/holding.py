@@ -1,58 +1,73 @@
-"""Predicts whether position control can hold a task's targets, given a decoder's errors."""
+"""Judges whether position control can hold a task's targets, given a decoder's errors."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
 from bmi.loop.lead_rule import Advice
 from bmi.loop.response import response_of
-from bmi.loop.surrogate import Performance, RigDelays, Surrogate, Trial
+from bmi.loop.surrogate import RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
 from data.naming import option
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from decoders.stillness import PLANAR_AXES
+from task.rules import Rules
 from task.user import UserParameters
 
 # The share of hits of this many reaches has a standard error of 3% at most.
 _REACHES = 300
-# Fewer hits than this get a warning. It lies between the predictions for the plain synthetic
-# neurons and those for the real arrays of docs/measurements.md.
+# Fewer hits than this get a warning. The twins of docs/measurements.md stay below it.
 _LOWEST_SUCCESS_RATE = 0.85
+# An error is slow if it outlasts this, which is about the time to see it and correct it.
+_SLOW_S = 1.0
+# A slow error of more than this many times the touching distance gets a warning too. The synthetic
+# neurons that hold well in closed loop stay below it, and the M1 recording is above.
+_LARGEST_ERROR_OVER_TARGET = 1.25
 
 
+# A run asks more than once, and so does each rig of a day.
+@lru_cache(maxsize=8)
 def with_prediction(
     advice: Advice, held_out: HeldOutPredictions | None, layout: Layout, rig: RigDelays, task: Task
 ) -> Advice:
-    """Add to advice for position control how a user would do with it, and any warning."""
-    predicted = _predict(held_out, layout, advice.lead_s, rig, task)
-    return replace(advice, predicted=predicted, warning=_warning(predicted, task))
+    """Add to advice for position control how a simulated user does with it, and any warning.
 
-
-@lru_cache(maxsize=8)
-def _predict(
-    held_out: HeldOutPredictions | None, layout: Layout, lead_s: float, rig: RigDelays, task: Task
-) -> Performance | None:
-    """Let a simulated user play on the held-out errors. None if too few, or of one axis."""
+    Nothing is added if the held-out predictions are too few, or of one axis.
+    """
     if held_out is None or response_of(held_out, layout) is None:
-        return None
+        return advice
     if held_out.previews_m.shape[-1] < PLANAR_AXES:
-        return None
-    outputs_m = held_out.previews_m[:, [layout.lead_index(lead_s)]].astype(float)
-    trial = Trial(Surrogate.of(held_out, outputs_m, layout), rig, task.rules)
-    return trial.with_position(UserParameters(), _REACHES)
+        return advice
+    rules = task.rules
+    outputs_m = held_out.previews_m[:, [layout.lead_index(advice.lead_s)]].astype(float)
+    surrogate = Surrogate.of(held_out, outputs_m, layout)
+    predicted = Trial(surrogate, rig, rules).with_position(UserParameters(), _REACHES)
 
-
-def misses_too_many(predicted: Performance | None) -> bool:
-    return predicted is not None and predicted.success_rate < _LOWEST_SUCCESS_RATE
-
-
-def _warning(predicted: Performance | None, task: Task) -> str:
-    """Warn if the prediction is poor. Otherwise the text is empty."""
-    if predicted is None or not misses_too_many(predicted):
-        return ""
-    verb = "hold" if task.rules.hold_s else "hit"
-    return (
-        f"The decoder's errors are too large to {verb} the {100 * task.rules.width_m:g} cm targets "
-        f"of {task.kind} under position control: with them, a simulated user hits only "
-        f"{predicted.success_rate:.0%}. Try a decoder with {option('control', 'velocity')}."
+    # Recorded reaches are more regular than a subject's corrections, so their errors flatter a
+    # decoder. Those that reach beyond the target are therefore a warning in themselves.
+    error_m = _slow_error_m(surrogate, rules)
+    touching_m = (rules.width_m + rules.cursor_width_m) / 2
+    leaves_target = rules.hold_s > 0 and error_m > _LARGEST_ERROR_OVER_TARGET * touching_m
+    if not leaves_target and predicted.success_rate >= _LOWEST_SUCCESS_RATE:
+        return replace(advice, predicted=predicted)
+    warning = (
+        f"The decoder's errors are too large to {'hold' if rules.hold_s else 'hit'} the targets of "
+        f"{task.kind} well under position control. Its slow error is {100 * error_m:.1f} cm, and a "
+        f"target is touched within {100 * touching_m:.1f} cm. A simulated user hits "
+        f"{predicted.success_rate:.0%}, in {predicted.time_to_target_s:.1f} s each. Try a decoder "
+        f"with {option('control', 'velocity')}."
     )
+    return replace(advice, predicted=predicted, warning=warning)
+
+
+def _slow_error_m(surrogate: Surrogate, rules: Rules) -> float:
+    """Give the RMS of the slow noise and of the pull to the middle at the farthest target."""
+    steps = max(1, round(_SLOW_S / surrogate.step_s))
+    slow_m = uniform_filter1d(surrogate.errors[:, 0], steps, axis=0)
+    noise_m = math.sqrt(np.square(slow_m).sum(axis=1).mean())
+    pull_m = (1 - surrogate.response.sum()) * np.linalg.norm(rules.places_m, axis=1).max()
+    return math.hypot(noise_m, pull_m)

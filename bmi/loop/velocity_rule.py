@@ -156,7 +156,8 @@ class _Search:
         predicted = self._performance(best, user=0)
         reason = (
             "With the decoder's held-out errors, a simulated user hits "
-            f"{predicted.success_rate:.0%} of the targets, in {predicted.time_to_target_s:.1f} s each."
+            f"{predicted.success_rate:.0%} of the targets, in "
+            f"{predicted.time_to_target_s:.1f} s each."
         )
         doubt = ""
         if predicted.success_rate < USABLE_SUCCESS_RATE:

@@ -83,6 +83,7 @@ def _decoder_settings(decoder: Decoder) -> dict[str, object]:
     conditioning = decoder.conditioning
     settings: dict[str, object] = {
         "kind": decoder.kind,
+        "control": decoder.control,
         "trained_on": decoder.trained_on,
         "units": len(decoder.unit_ids),
         "bin_ms": milliseconds(decoder.bin_s),

@@ -96,16 +96,20 @@ def delay_picture(
 
 
 def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
-    """Plot how the cursor approaches the target, and when it hits, in up to two conditions.
+    """Plot how the cursor approaches the target, and when it hits, in up to three conditions.
 
     Single paths are too noisy to show a gain, so this summarises many.
     """
     rules = TASKS[simulation.settings["task"]]
-    colours = (COLOURS[1], COLOURS[0])  # The baseline's, and then the other condition's.
+    # The last two are a baseline and the condition that it is compared with.
+    colours = (COLOURS[2], COLOURS[1], COLOURS[0])[-max(2, len(conditions)) :]
+    has_both_controls = len({condition.control for condition in conditions}) > 1
 
     def draw(approach: Axes, hits: Axes) -> None:
         for condition, colour in zip(conditions, colours, strict=False):
             name = f"{condition.lead_s * 1000:g} ms lead" if condition.lead_s else "no lead"
+            if has_both_controls:
+                name = f"{condition.control}, {name}"
             _draw_approach(approach, simulation, condition, colour, name)
             _draw_hits(hits, simulation, condition, colour, name)
         approach.axhline(100, color=INK, linewidth=0.8, linestyle="--", label="target")
@@ -113,7 +117,7 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
         approach.legend(loc="lower right")
         hits.set(title="Targets hit", ylabel="Hit by then (%)", xlabel=_TIME_LABEL)
         hits.set(xlim=(0, rules.timeout_s), ylim=(0, 100))
-        hits.legend(loc="upper left")
+        hits.legend(loc="lower right" if has_both_controls else "upper left")
 
     caption = (
         f"{conditions[0].series_label()}. Left: the median and the middle half of every "

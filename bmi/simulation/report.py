@@ -140,6 +140,8 @@ def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) 
 def describe(settings: Row) -> str:
     """Describe a simulation's subjects, from its `settings`."""
     origin = f"fitted to {settings['like']}" if "like" in settings else "of its own"
+    if settings.get("noise", "none") != "none":
+        origin += f" with slow noise ({settings['noise']})"
     return (
         f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
         f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "

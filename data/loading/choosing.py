@@ -170,7 +170,7 @@ def _sort_out_velocity(
         return (None if is_same and not reading.velocity_columns else position), velocity
     if reading.velocity_columns is not None:
         return position, position
-    if not reading.for_velocity:
+    if not (reading.for_velocity and reading.require_position):
         return position, None
     if position is None:
         series = _likeliest_velocity(contents, file.name)

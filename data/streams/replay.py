@@ -20,7 +20,7 @@ class Replay:
 
 
 def _bins_of(recording: Recording) -> Iterator[Bin]:
-    has_position = bool(recording.axis_names)
+    has_position = bool(recording.axis_names) and not recording.velocity_only
     for segment_index, segment in enumerate(recording.segments):
         for row, end_s in enumerate(segment.bin_ends_s(recording.bin_s)):
             # The recorded hand stands for the intent, at the end of this bin and of the next.

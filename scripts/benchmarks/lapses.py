@@ -33,6 +33,7 @@ SHARE_OF_DAYS = 0.2
 
 GRID = 'task.kind = "grid"\nrig.filter_ms = 100\n'
 TWO_LEADS = GRID + "blocks = {leads_ms = [0, 200], reaches = 110}"
+OF_VELOCITY = 'decoder.control = "velocity"\nblocks = {leads_ms = [0, 200], reaches = 110}'
 SEARCH = GRID + 'blocks.leads_ms = "search"\nblocks.reaches = 200\n'
 SEARCH_STEP_MS = 100
 # In these, about half of the default array's reaches time out.
@@ -113,6 +114,13 @@ def winners(days: int) -> None:
         compare(f"{name}, two leads", TWO_LEADS, few_days if twin else days, twin)
 
 
+def velocity(days: int) -> None:
+    """The same under velocity control, in center-out."""
+    print_header("Days", "Same winner", "If nothing is left out", "Left out with no lapse")
+    for name, twin in arrays().items():
+        compare(name, OF_VELOCITY, max(1, round(SHARE_OF_DAYS * days)), twin)
+
+
 def searches(days: int) -> None:
     """How far a lapse moves the lead that a search ends on, with and without looking for lapses."""
     print_header("Search", "Same lead", "Within 100 ms")
@@ -138,6 +146,11 @@ def false_alarms(days: int) -> None:
 
 
 if __name__ == "__main__":
-    TABLES = {"winners": winners, "searches": searches, "false_alarms": false_alarms}
+    TABLES = {
+        "winners": winners,
+        "velocity": velocity,
+        "searches": searches,
+        "false_alarms": false_alarms,
+    }
     for table_name in sys.argv[2:] or TABLES:
         TABLES[table_name](int(sys.argv[1]))

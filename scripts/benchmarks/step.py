@@ -1,5 +1,7 @@
 """Times one streaming step (decode, filter, control, arm) for 192 units, against its budget."""
 
+import itertools
+
 from table import BIN_S, STEP_BUDGET, SpeedRow, SpeedRows
 
 from bmi import Pipeline, Rig, SpikeSource, synthesize, train
@@ -7,6 +9,7 @@ from bmi.loop.runner import Runner
 from data.streams.pacing import Paced
 from data.streams.replay import Replay
 from decoders.kinds import DECODERS
+from decoders.steering import CONTROLS
 
 # Two arrays of 96 channels.
 UNITS = 192
@@ -25,13 +28,13 @@ def step_p99_ms(pipeline: Pipeline, source: SpikeSource, seconds: float) -> floa
 
 def rows() -> SpeedRows:
     recording = synthesize(units=UNITS, seconds=RECORDING_S)
-    for kind in DECODERS:
-        pipeline = Pipeline(train(recording, decoder=kind), RIG)
+    for control, kind in itertools.product(CONTROLS, DECODERS):
+        pipeline = Pipeline(train(recording, decoder=kind, control=control), RIG)
         back_to_back_ms = step_p99_ms(pipeline, Replay(recording), RECORDING_S)
         # In real time the processor's caches go cold between bins, so a step is slower.
         real_time_ms = step_p99_ms(pipeline, Paced(Replay(recording), BIN_S), REAL_TIME_S)
         yield SpeedRow(
-            job=f"A step of {UNITS} units with `{kind}`, at p99",
+            job=f"A step of {UNITS} units with `{kind}` of {control}, at p99",
             leadbmi=f"{back_to_back_ms:.2f} ms back to back, {real_time_ms:.2f} in real time",
             peer_or_budget=STEP_BUDGET,
         )

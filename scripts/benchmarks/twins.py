@@ -4,7 +4,6 @@ All is simulated. The twins need BMI_TEST_DATA. It prints a table of docs/measur
 """
 
 import os
-import time
 import warnings
 from pathlib import Path
 
@@ -30,6 +29,8 @@ REAL_ARRAYS = {
 # The rig of the first experiment of Willett et al. 2013.
 RIG = bmi.Rig(filter_s=0.1, electronics_s=0.055)
 LEADS_S = (0.0, 0.2, 0.5)
+# Those of that experiment, in which the monkey was quickest at 200 ms.
+GRID_LEADS_S = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 
 def twin_recordings() -> dict[str, Recording]:
@@ -60,16 +61,15 @@ def print_array(name: str, populations: list[Population]) -> None:
     fvafs = []
     center_out = []
     grid_s = []
-    speeds = []
     for seed, population in zip(SEEDS, populations, strict=True):
         decoder = bmi.train(record(population, OBSERVATION_S, seed))
         later = record(population, OBSERVATION_S, seed + len(SEEDS))
         fvafs.append([held_out_fvaf(decoder, later, lead_s) for lead_s in LEADS_S])
         scores = play(decoder, "center-out", 0.0, seed)
         center_out.append([scores["success_rate"], scores["time_to_target_s"]])
-        started_s = time.perf_counter()
-        times_s = [play(decoder, "grid", lead_s, seed)["time_to_target_s"] for lead_s in LEADS_S]
-        speeds.append(REACHES * sum(times_s) / (time.perf_counter() - started_s))
+        times_s = [
+            play(decoder, "grid", lead_s, seed)["time_to_target_s"] for lead_s in GRID_LEADS_S
+        ]
         grid_s.append(times_s)
 
     hits, time_s = np.mean(center_out, axis=0)
@@ -78,7 +78,6 @@ def print_array(name: str, populations: list[Population]) -> None:
         ", ".join(f"{fvaf:.2f}" for fvaf in np.mean(fvafs, axis=0)),
         f"{hits:.0%} in {time_s:.2f} s",
         ", ".join(f"{each_s:.2f}" for each_s in np.mean(grid_s, axis=0)),
-        f"{np.median(speeds):,.0f}",
     )
 
 
@@ -88,8 +87,7 @@ def main() -> None:
         "Neurons",
         "FVAF at 0, 200 and 500 ms",
         "Center-out, no lead",
-        "Grid (s) at 0, 200 and 500 ms",
-        "× real time",
+        "Grid (s) at 0 to 500 ms, by 100",
     )
     for level in ("none", "m1"):
         populations = [with_noise(Population.of_seed(70, seed), level, seed) for seed in SEEDS]

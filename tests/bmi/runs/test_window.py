@@ -63,12 +63,12 @@ def test_the_mouse_hits_targets(cli, on_draw):
     assert {"idle", "active", "touched", "hit"} <= states
 
 
-def test_the_demo_writes_its_report_and_shows_both_parts(cli, on_draw, monkeypatch, tmp_path):
+def test_the_demo_writes_its_report_and_shows_each_part(cli, on_draw, monkeypatch, tmp_path):
     captions = {}
     on_draw(lambda window, scene: captions.setdefault(scene.caption))
     monkeypatch.setattr(story.show, "__defaults__", (1.0,))
     assert cli("demo").status == 0
-    assert [caption[:6] for caption in captions] == ["Part 1", "Part 2"]
+    assert [caption[:6] for caption in captions] == ["Part 1", "Part 2", "Part 3"]
     results = json.loads((tmp_path / "bmi-demo/results.json").read_text())
     (without, with_lead), (advice,) = results["conditions"], results["recommendations"]
     assert without["lead_ms"] == 0 < with_lead["lead_ms"] == advice["lead_ms"]
