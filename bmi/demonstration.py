@@ -43,9 +43,9 @@ _ABOUT_THE_GRID = (
     "position, and a lead takes away part of the rig's delay."
 )
 _ABOUT_HOLDING = (
-    "Here the cursor must stay on the target for 0.3 s. Slow noise moves a decoded position itself, "
-    "so it seldom stays. A decoded velocity is integrated, and the user steers against the noise. "
-    "The lead then helps again."
+    "Here the cursor must stay on the target for 0.3 s. Slow noise moves a decoded position "
+    "itself, so it seldom stays. A decoded velocity is integrated, and the user steers against the "
+    "noise. The lead then helps again."
 )
 _ABOUT_THE_ADVICE = (
     "It is read from one recording, before any reach is tried. A longer lead would remove more "

@@ -1,28 +1,43 @@
 """Infers the velocity that a subject in control of a cursor intended: towards the target.
 
-This is ReFIT (Gilja et al. 2012, Nat. Neurosci. 15:1752), with one change. ReFIT keeps the decoded
+This is ReFIT (Gilja et al. 2012, Nat. Neurosci. 15:1752), with two changes. ReFIT keeps the decoded
 speed, and sets it to zero on the target. Noise adds to a decoded speed, so the gain would creep up
 with each refit. Here the speed is a function of the distance, and falls to zero at the target.
+And the subject aims from the cursor that it can know of, which is a little old.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from data.arrays import Floats, Numbers
+from data.arrays import Bools, Floats, Numbers
 from data.errors import InputError
 from data.naming import option
 from data.recording import Recording
 from data.synthetic.movements import SEEING_S
 from decoders.steering import Steering, typical_movement
 
-# The speed is √(distance / this share of the reach), up to 1. That is within 0.15 of the push that
-# Willett et al. 2019 found in people.
+# The speed is in proportion to the distance, up to this share of the reach.
 _FULL_SPEED_SHARE = 0.6
+# The subject is taken to aim from where the cursor was this long before. It cannot have answered
+# any later noise, and a fit to such answers would learn to oppose the decoder's own output.
+_UNSEEN_S = 0.25
 # The times that are tried from a new target to the spikes that answer it.
 _LATENCIES_S = np.arange(0.0, 0.8, 0.05)
 # Motor cortex leads a movement by about this, so the movement is put this long after its spikes.
 _NEURAL_LEAD_S = 0.1
+# The start of a reach lasts from this long after that movement begins, by when the push has built
+# up, until the subject may have seen the cursor move.
+_START_OF_REACH_S = (0.1, 0.4)
+
+
+class Intention(NamedTuple):
+    """What a subject is taken to have intended in each bin."""
+
+    velocity_m_per_s: Floats
+    # Whether a reach is starting. Only then is the inference sure, whatever the cursor did.
+    is_sure: Bools
 
 
 def reach_length_m(targets_m: Floats) -> float:
@@ -32,9 +47,9 @@ def reach_length_m(targets_m: Floats) -> float:
     return float(np.median(steps_m)) if len(steps_m) else 0.0
 
 
-def intended_velocity(
+def infer_velocity(
     counts: Numbers, cursor_m: Floats, targets_m: Floats, full_speed_m_per_s: float, bin_s: float
-) -> Floats:
+) -> Intention:
     """Infer the (bins, axes) velocity, with the subject's latency that the counts bear out best.
 
     `targets_m` is the target in each bin. Where it is NaN there is none, and no movement is meant.
@@ -43,20 +58,25 @@ def intended_velocity(
     spread = counts.std(axis=0)
     standardised = (counts - counts.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
 
+    bins = np.arange(len(targets_m))
+    known_cursor_m = cursor_m[np.maximum(bins - round(_UNSEEN_S / bin_s), 0)]
+
     def push(latency_s: float) -> Floats:
-        answered = np.maximum(np.arange(len(targets_m)) - round(latency_s / bin_s), 0)
-        to_target_m = np.nan_to_num(targets_m[answered] - cursor_m)
+        answered = np.maximum(bins - round(latency_s / bin_s), 0)
+        to_target_m = np.nan_to_num(targets_m[answered] - known_cursor_m)
         distance_m = np.linalg.norm(to_target_m, axis=1, keepdims=True)
-        strength = np.sqrt(np.minimum(distance_m / slowing_m, 1.0))
-        return np.asarray(strength * to_target_m / np.where(distance_m > 0, distance_m, 1.0))
+        return np.asarray(to_target_m / np.maximum(distance_m, slowing_m))
 
     def explained(latency_s: float) -> float:
         design = np.hstack([cursor_m, push(latency_s)])
         basis, _ = np.linalg.qr(design - design.mean(axis=0))
         return float(np.square(basis.T @ standardised).sum())
 
-    latency_s = max(_LATENCIES_S.tolist(), key=explained)
-    return full_speed_m_per_s * push(latency_s + _NEURAL_LEAD_S)
+    latency_s = max(_LATENCIES_S.tolist(), key=explained) + _NEURAL_LEAD_S
+    onsets = 1 + np.flatnonzero(np.diff(np.nan_to_num(targets_m), axis=0).any(axis=1))
+    first, last = (round((latency_s + each_s) / bin_s) for each_s in _START_OF_REACH_S)
+    is_sure = np.isin(bins, np.add.outer(onsets, np.arange(first, last + 1)))
+    return Intention(velocity_m_per_s=full_speed_m_per_s * push(latency_s), is_sure=is_sure)
 
 
 def can_infer_intention(recording: Recording) -> bool:
@@ -83,7 +103,7 @@ def with_intention(recording: Recording, steering: Steering | None = None) -> Re
         full_speed_m_per_s = movement.peak_speed_m_per_s
     else:
         full_speed_m_per_s = steering.full_push_m_per_s(reach_length_m(targets_m))
-    intended_m_per_s = intended_velocity(
+    intended_m_per_s, _ = infer_velocity(
         counts=recording.counts,
         cursor_m=recording.position_m,
         targets_m=targets_m,

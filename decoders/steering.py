@@ -32,6 +32,9 @@ VELOCITY_HISTORY_S = 0.4
 _VELOCITY_OFFSETS_S = (-0.1, 0.0, 0.1, 0.2, 0.3, 0.45)
 # More rows would refine that regression by little, and take more memory.
 _MOST_ROWS = 40_000
+# In a periodic movement, the position is a sum of those velocities. This ridge penalty, as a share
+# of each regressor's sum of squares, then keeps the tuning from growing without bound.
+_PENALTY_SHARE = 1e-3
 # An output that is shrunk further is mostly noise, and is not scaled up all the way.
 _SMALLEST_RESPONSE = 0.1
 
@@ -114,8 +117,14 @@ class Steering:
         offsets = np.unique(offsets.clip(1 - layout.history_bins, layout.lead_bins[-1]))
         velocities = dataset.position[np.add.outer(rows, offsets)].reshape(len(rows), -1)
         design = np.hstack([position_m[rows], velocities])
+        spread = design.std(axis=0)
+        spread[spread == 0] = 1.0
         # The design is centred, so the counts need not be.
-        coefficients = np.linalg.pinv(design - design.mean(axis=0)) @ dataset.counts[rows]
+        standardised = (design - design.mean(axis=0)) / spread
+        gram = standardised.T @ standardised + _PENALTY_SHARE * len(rows) * np.eye(len(spread))
+        coefficients = (
+            np.linalg.solve(gram, standardised.T @ dataset.counts[rows]) / spread[:, None]
+        )
         return replace(
             self,
             position_tuning_per_m=coefficients[: position_m.shape[1]],

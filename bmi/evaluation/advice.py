@@ -18,12 +18,11 @@ from decoders.trained import Decoder
 
 
 class Findings(NamedTuple):
-    """The advice, and what was found on the way. `AboutRow` describes the last three."""
+    """The advice, and what was found on the way. `AboutRow` describes the last two."""
 
     by_rig: list[Advice]
     knows_nothing: bool
     control_advice: str = ""
-    warnings: Sequence[str] = ()
 
 
 def advise_on_position(
@@ -43,10 +42,8 @@ def advise_on_position(
             with_prediction(advice, held_out, layout, RigDelays.of(chain), task)
             for advice, chain in zip(by_rig, chains, strict=True)
         ]
-    # The errors are the same on every rig, so they are told of once.
-    warnings = [advice.warning for advice in by_rig if advice.warning][:1]
     if recording is None or not chains:
-        return Findings(by_rig, rule.knows_nothing, warnings=warnings)
+        return Findings(by_rig, rule.knows_nothing)
 
     opinion = second_opinion(
         recording,
@@ -57,7 +54,7 @@ def advise_on_position(
     )
     if rule.knows_nothing:
         by_rig = [rule.advice(chain.delay_s, opinion.remedy) for chain in chains]
-    return Findings(by_rig, rule.knows_nothing, opinion.verdict, warnings)
+    return Findings(by_rig, rule.knows_nothing, opinion.verdict)
 
 
 def advise_on_velocity(

@@ -165,6 +165,7 @@ def recommendation_row(
         "baseline_on_time_fvaf": baseline.on_time_fvaf.value,
         "baseline_effective_delay_ms": baseline.effective_delay_s.value * 1000,
         **gain.columns("gain", among=candidate_count),
+        "warning": advice.warning,
         "velocity_gain": advice.gain,
         "smoothing_ms": None if advice.smoothing_s is None else milliseconds(advice.smoothing_s),
         "predicted_success_rate": predicted.success_rate if predicted else None,

@@ -160,7 +160,7 @@ def _title(evaluation: EvaluationTables) -> str:
 def _headline(evaluation: EvaluationTables) -> str:
     sentences = [_headline_of(part) for part in by_control(evaluation)]
     if len(evaluation.recording_names) == 1:
-        sentences.insert(1, evaluation.studies[0].about["control_advice"])
+        sentences[1:1] = _cautions(evaluation.studies[0])
     return " ".join(filter(None, sentences))
 
 
@@ -196,7 +196,7 @@ def _sections(evaluation: EvaluationTables) -> list[Section]:
         sections += [replace(each, heading=each.heading + suffix) for each in own_sections]
     heading = "Each on its own" if has_several else ""
     sections.append(Section(heading, [page_tables.recommendations_table(studies)]))
-    if any(study.is_of_velocity for study in studies):
+    if any(row["predicted_success_rate"] is not None for row in evaluation.recommendations):
         sections.append(
             Section("In closed loop (simulated)", [page_tables.predictions_table(studies)])
         )
@@ -246,9 +246,15 @@ def _terminal_lines(study: Study) -> list[str]:
     accuracy = ", ".join(f"{row['mean_fvaf']:.3f} at {row['lead_ms']:g} ms" for row in shown)
     lines = [f"{study.label}: held-out FVAF {accuracy}."]
     lines += [f"  {advice(study, rig)}" for rig in range(len(study.rigs))]
-    if study.about["control_advice"]:
-        lines.append(f"  {study.about['control_advice']}")
-    return lines
+    return lines + [f"  {caution}" for caution in _cautions(study)]
+
+
+def _cautions(study: Study) -> list[str]:
+    """Say if position control cannot hold the targets, and if velocity control would do better."""
+    # The errors are the same on every rig, so they are told of once.
+    warning = next((row["warning"] for row in study.rigs if row["warning"]), "")
+    verdict = study.about["control_advice"]
+    return [text for text in (warning and f"Warning: {warning}", verdict) if text]
 
 
 def _failure_warnings(evaluation: EvaluationTables) -> list[str]:

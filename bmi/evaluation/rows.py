@@ -115,3 +115,5 @@ class RecommendationRow(_CursorColumns):
     # What a simulated user achieves with the advice and the held-out errors, if that can be told.
     predicted_success_rate: float | None
     predicted_time_to_target_s: float | None
+    # It is empty unless the errors are too large for position control of the task's targets.
+    warning: str

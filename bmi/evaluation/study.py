@@ -187,7 +187,6 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
         findings = advise_on_velocity(decoder, accuracy.overall, chains, task, settings.given)
     about["knows_nothing"] = findings.knows_nothing
     about["control_advice"] = findings.control_advice
-    about["warnings"] += findings.warnings
 
     for chain, advice in zip(chains, findings.by_rig, strict=True):
         steps.report(chain.rig.label(recording.bin_s))

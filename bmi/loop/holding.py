@@ -11,7 +11,6 @@ from bmi.loop.lead_rule import Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
-from data.naming import option
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from decoders.stillness import PLANAR_AXES
@@ -58,8 +57,7 @@ def with_prediction(
         f"The decoder's errors are too large to {'hold' if rules.hold_s else 'hit'} the targets of "
         f"{task.kind} well under position control. Its slow error is {100 * error_m:.1f} cm, and a "
         f"target is touched within {100 * touching_m:.1f} cm. A simulated user hits "
-        f"{predicted.success_rate:.0%}, in {predicted.time_to_target_s:.1f} s each. Try a decoder "
-        f"with {option('control', 'velocity')}."
+        f"{predicted.success_rate:.0%}, in {predicted.time_to_target_s:.1f} s each."
     )
     return replace(advice, predicted=predicted, warning=warning)
 

@@ -300,7 +300,8 @@ def _warnings(session: Session, control: Decoding) -> list[str]:
     if session.task:
         warnings += fit_warnings(session.task, pipeline)
     if session.task and not pipeline.velocity and pipeline.advice.warning:
-        warnings.append(pipeline.advice.warning)
+        remedy = f"Try a decoder with {option('control', 'velocity')}."
+        warnings.append(f"{pipeline.advice.warning} {remedy}")
     return warnings
 
 

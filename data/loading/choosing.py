@@ -191,7 +191,13 @@ def _velocities(contents: Contents) -> list[Position]:
 
 
 def _likeliest_velocity(contents: Contents, file_name: str) -> Position | None:
-    equally_likely = [replace(each, rank=1) for each in _velocities(contents)]
+    velocities = _velocities(contents)
+    # Columns such as vx and vy are joined only here, since no reader takes them for a position.
+    stems = {re.sub("[xyz]", "", each.name.lower()) for each in velocities}
+    if len(velocities) > 1 and len(stems) == 1:
+        by_axis = ",".join(sorted((each.name for each in velocities), key=str.lower))
+        return choose_position(velocities, by_axis, file_name, flag="velocity")
+    equally_likely = [replace(each, rank=1) for each in velocities]
     return choose_position(equally_likely, None, file_name, flag="velocity")
 
 

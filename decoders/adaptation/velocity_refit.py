@@ -11,7 +11,7 @@ from decoders.adaptation.correction import Corrected, fit_correction
 from decoders.adaptation.refit import ALPHA_FACTOR, Batch, is_informative
 from decoders.crossval import fold_around, leaves_enough_to_train, previews_of
 from decoders.dataset import Dataset, usable_rows
-from decoders.intention import intended_velocity, reach_length_m
+from decoders.intention import infer_velocity, reach_length_m
 from decoders.layout import Layout
 from decoders.ridge.fir import FirModel
 from decoders.steering import Steering, unit_gain_scale
@@ -19,6 +19,8 @@ from decoders.steering import Steering, unit_gain_scale
 # The scale comes from held-out predictions. Each fold costs a fit, and with two the models would
 # be far more shrunk than the one that is used.
 _FOLDS = 4
+# The starts of about eight reaches, the fewest that show a response in every direction.
+_LEAST_SURE_S = 2.5
 
 
 class Refit(NamedTuple):
@@ -41,7 +43,7 @@ def refit_velocity(
 
     # The advice takes this for the subject's full push, so the advised gain stays right.
     full_push_m_per_s = steering.full_push_m_per_s(reach_length_m(batch.targets_m))
-    intended_m_per_s = intended_velocity(
+    intended_m_per_s, is_sure = infer_velocity(
         batch.counts, batch.cursor_m, batch.targets_m, full_push_m_per_s, layout.bin_s
     )
     dataset = Dataset(counts=batch.counts, position=intended_m_per_s, layout=layout, rows=rows)
@@ -51,9 +53,12 @@ def refit_velocity(
     uncorrected = np.concatenate(by_stretch)
 
     held_out = _held_out_previews(dataset, uncorrected)
-    if held_out is None:
+    # A fast cursor makes the inference wrong near the target. If that counted as a weak response,
+    # the scale would rise, and make the cursor faster still.
+    is_sure = is_sure[rows + layout.lead_bins[0]]
+    if held_out is None or is_sure.sum() * layout.bin_s < _LEAST_SURE_S:
         return None
-    scale = unit_gain_scale(dataset.targets(rows)[:, 0], held_out[:, 0])
+    scale = unit_gain_scale(dataset.targets(rows)[is_sure, 0], held_out[is_sure, 0])
     correction = fit_correction(dataset, uncorrected, ALPHA_FACTOR)
     return Refit(correction=correction, steering=replace(steering, scale=scale))
 

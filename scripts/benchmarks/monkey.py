@@ -169,8 +169,8 @@ def print_outcome(name: str, paths_m: list[Floats]) -> None:
 
 def print_push(trials: list[Trial], model: Model) -> None:
     """Set the monkey's push towards the target beside the policy's, at the fitted speed."""
-    pushes = []
-    shares = []
+    pushes: list[float] = []
+    shares: list[float] = []
     for trial in trials:
         last_m_per_s, direction, own_shares = regression_rows(trial)
         command = (trial.velocity_m_per_s - model.kept * last_m_per_s) / (1 - model.kept)

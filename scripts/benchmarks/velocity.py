@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,15 @@ def velocity_tuned(seed: int) -> Population:
     return replace(population, position_gain_per_m=np.zeros((96, 2)), plan_gain_per_m=None)
 
 
+def neurons_of(twin: bmi.Recording, seed: int) -> Population:
+    assert twin.population is not None
+    return twin.population
+
+
 def arrays() -> dict[str, Neurons]:
-    twins = {name: recording.population for name, recording in twin_recordings().items()}
+    twins = twin_recordings()
     return {
-        **{name: (lambda seed, twin=twin: twin) for name, twin in twins.items() if twin},  # type: ignore[misc]
+        **{name: partial(neurons_of, recording) for name, recording in twins.items()},
         "`--noise m1`": lambda seed: with_noise(Population.of_seed(70, seed), "m1", seed),
         "`--noise none`": lambda seed: Population.of_seed(70, seed),
     }

@@ -32,7 +32,7 @@ def test_a_call_warns_as_its_command_does_and_gives_its_tables(cli, recording, t
     as_flags = [str(each.message).replace("min_rate_hz", "--min-rate-hz") for each in caught]
     assert [f"Warning: {message}" for message in as_flags] == printed
     assert caught[0].filename == __file__
-    assert outcome.out.startswith(result.text)
+    assert outcome.out.startswith(result.text.replace("control='velocity'", "--control velocity"))
     pd.testing.assert_frame_equal(result.frames["accuracy"], pd.read_csv("o/accuracy.csv"))
     assert result.headline in result._repr_html_()
     assert result._repr_html_().count("<img") == 1

@@ -80,3 +80,20 @@ def test_m1_gets_a_reliable_lead_and_no_warning(real_data):
     assert row["reliable"]
     assert 100 <= row["lead_ms"] <= 250
     assert not result.report().page.warnings
+    assert "too large to hold" in row["warning"]
+    assert "Velocity control would serve" in result.headline
+
+
+def test_the_velocity_of_m1_is_decoded_as_well_as_by_an_independent_solver(real_data):
+    reading = bmi.Reading(velocity="handVel")
+    result = bmi.evaluate(
+        real_data / "m1_stevenson_2011.mat",
+        control="velocity",
+        rigs=bmi.Rig(),
+        reading=reading,
+        gain=0.5,
+        smoothing_s=0.0,
+        leads_s=[0, 0.1],
+    )
+    # With 1 s of history, that gives 0.799 and 0.742.
+    assert [row["mean_fvaf"] for row in result.accuracy] == pytest.approx([0.799, 0.742], abs=0.009)

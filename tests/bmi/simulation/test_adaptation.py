@@ -44,13 +44,15 @@ def test_a_refit_is_told_of_every_gap_in_the_stream(decoder, monkeypatch):
     pipeline = bmi.Pipeline(decoder)
     recalibrator = recalibration.Recalibrator(pipeline, real_time=False)
     counts = np.ones(len(decoder.unit_ids), int)
-    pipeline.step(counts)
+    step = pipeline.step(counts)
     # The 300 bins of one batch, with a gap that is flagged and a bin that never came.
     plain = bmi.Bin(counts)
     bins = [plain] * 100 + [bmi.Bin(counts, after_gap=True)] + [plain] * 49
     bins += [bmi.Bin(None)] + [plain] * 150
     for each in bins:
-        recalibrator.watch(SimpleNamespace(bin=each, targets_m=np.zeros((1, 2)), diverged=False))
+        recalibrator.watch(
+            SimpleNamespace(bin=each, step=step, targets_m=np.zeros((1, 2)), diverged=False)
+        )
     (batch,) = batches
     assert label_runs(batch.stretches, 300) == [(0, 100), (100, 150), (150, 300)]
 

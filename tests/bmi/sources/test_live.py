@@ -137,15 +137,17 @@ def test_a_clock_that_is_not_lsls_is_noticed(cli, sender, decoder_file, clock, l
 )
 def test_a_stream_that_does_not_fit_is_refused(cli, sender, decoder_file, form, samples, words):
     source = sender(*form, lambda outlet, now_s: outlet.push_chunk(samples))
-    cli("run", decoder_file, "--source", source, "--seconds", 5, *PATIENT).assert_refused(words)
+    cli(
+        "run", decoder_file, "--source", source, "--seconds", 5, "--task", "grid", *PATIENT
+    ).assert_refused(words)
 
 
 def test_a_flood_is_refused(cli, sender, decoder_file, monkeypatch):
     monkeypatch.setattr("data.streams.lsl.connection.MOST_SAMPLES_PER_S", 2000)
     source = sender(1, 0, "int32", lambda outlet, now_s: outlet.push_chunk(np.zeros((20_000, 1))))
-    cli("run", decoder_file, "--source", source, "--seconds", 5, *PATIENT).assert_refused(
-        "over 2,000"
-    )
+    cli(
+        "run", decoder_file, "--source", source, "--seconds", 5, "--task", "grid", *PATIENT
+    ).assert_refused("over 2,000")
 
 
 def test_a_missing_stream_lists_those_that_exist(cli, sender, decoder_file, name):

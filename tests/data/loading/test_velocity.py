@@ -35,7 +35,7 @@ def test_a_velocity_takes_its_scale_from_the_position(saved, per_metre, per_m_pe
     recording = bmi.load(file, velocity="hand_vel")
     np.testing.assert_allclose(recording.position_m, POSITION_M, atol=1e-9)
     np.testing.assert_allclose(recording.velocity_m_per_s, VELOCITY_M_PER_S, atol=1e-3)
-    first, rest = recording.split(10)
+    _, rest = recording.split(10)
     np.testing.assert_array_equal(rest.velocity_m_per_s, recording.velocity_m_per_s[200:])
 
 
@@ -52,7 +52,8 @@ def test_missing_velocity_is_a_gap(saved):
     velocity = VELOCITY_M_PER_S.copy()
     velocity[400:420] = np.nan
     recording = bmi.load(saved(hand_pos=POSITION_M, hand_vel=velocity), velocity="hand_vel")
-    assert [len(segment) for segment in recording.segments] == [400, 780]
+    # A sample stands for the bin before it, as one of position does.
+    assert [len(segment) for segment in recording.segments] == [400, 781]
 
 
 def test_swapped_axes_get_a_warning(saved):
