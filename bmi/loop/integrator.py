@@ -4,7 +4,7 @@ At each bin, the velocity at each lead is brought to unit gain, freed of its bia
 gain and smoothed. That at the shortest lead is integrated. The position at a longer lead is that
 position plus the integral of the velocities that are predicted until then.
 
-The bias is a slow mean of the fastest third of the velocities (Jarosiewicz et al. 2015, Sci.
+The bias is a slow mean of the fastest fifth of the velocities (Jarosiewicz et al. 2015, Sci.
 Transl. Med. 7:313ra179). A subject cancels a bias on average, but still moves fastest along it.
 """
 
@@ -23,16 +23,20 @@ HORIZON_S = 0.2
 # No intention is this many times the typical peak speed, so only an artifact is cut off by it.
 _FASTEST_OVER_TYPICAL = 3.0
 
-# These two are as in Jarosiewicz et al. 2015. The time counts only while the velocity is fast.
-_BIAS_TIME_S = 30.0
-_FAST_SHARE = 1 / 3
+# The time counts only while the velocity is fast. Jarosiewicz et al. took a third and 30 s, with
+# which simulated users took about twice as long to be rid of a bias.
+_BIAS_TIME_S = 20.0
+_FAST_SHARE = 0.2
+# A push from the middle to a wall must not make the cursor drift back afterwards, so what that adds
+# to the mean is kept back from it. With distant walls, this share of the typical peak speed is.
+_MOST_DOUBTED_SHARE = 0.06
 # Speed is judged after smoothing over this long, or the fastest bins would be the noisiest.
 _JUDGING_S = 0.15
 # The threshold of "fast" takes about this long to move by the typical peak speed.
-_THRESHOLD_TIME_S = 20.0
+_THRESHOLD_TIME_S = 10.0
 # A push against a wall is not taken for a bias once it has lasted this long, if it is stronger than
 # this share of the typical peak speed. A weaker one may be the drift of a subject at rest.
-_LEANING_S = 1.0
+_LEANING_S = 0.25
 _LEANING_SHARE = 0.4
 
 # Lets a lead count as within the horizon if it equals it but for rounding.
@@ -40,7 +44,7 @@ _ROUNDING_S = 1e-9
 
 
 class IntegratorState(NamedTuple):
-    """An `Integrator`, as `integrate` takes it. That updates the last six arrays in place."""
+    """An `Integrator`, as `integrate` takes it. That updates the last seven arrays in place."""
 
     bin_s: float
     gain: float
@@ -49,6 +53,8 @@ class IntegratorState(NamedTuple):
     typical_m_per_s: float
     # The cursor's speed is never above this.
     fastest_m_per_s: float
+    # So much of the mean of the fast velocities is not taken for a bias.
+    doubted_m_per_s: float
     # (axes, axes), as in `Steering`.
     scale: Floats
     # (leads, predicted leads): for how long each velocity is followed on the way to each lead.
@@ -57,8 +63,9 @@ class IntegratorState(NamedTuple):
     walls_m: Floats
     # (axes,): at the shortest lead.
     position_m: Floats
-    # (predicted leads, axes) each. The last two are at unit gain.
+    # (predicted leads, axes) each. The last three are at unit gain.
     smoothed_m_per_s: Floats
+    fast_mean_m_per_s: Floats
     bias_m_per_s: Floats
     judged_m_per_s: Floats
     # One number each: the threshold of "fast", and how long the cursor has been against a wall.
@@ -92,11 +99,13 @@ class Integrator:
             smoothing_step=1.0,
             typical_m_per_s=float(steering.peak_speed_m_per_s),
             fastest_m_per_s=0.0,
+            doubted_m_per_s=0.0,
             scale=np.array(steering.scale, float, order="C"),
             spans_s=spans_s,
             walls_m=np.array(walls_m, float, order="C"),
             position_m=walls_m.mean(axis=0),
             smoothed_m_per_s=np.zeros(shape),
+            fast_mean_m_per_s=np.zeros(shape),
             bias_m_per_s=np.zeros(shape),
             judged_m_per_s=np.zeros(shape),
             threshold_m_per_s=np.zeros(1),
@@ -111,7 +120,10 @@ class Integrator:
         self.smoothing_s = smoothing_s
         state = self.state
         fastest_intended_m_per_s = _FASTEST_OVER_TYPICAL * state.typical_m_per_s
+        one_push_m_per_s = np.ptp(state.walls_m, axis=0).max() / 2 / gain / _BIAS_TIME_S
+        most_doubted_m_per_s = _MOST_DOUBTED_SHARE * state.typical_m_per_s
         self.state = state._replace(
+            doubted_m_per_s=float(min(one_push_m_per_s, most_doubted_m_per_s)),
             gain=float(gain),
             smoothing_step=-math.expm1(-state.bin_s / smoothing_s) if smoothing_s else 1.0,
             fastest_m_per_s=float(min(gain * fastest_intended_m_per_s, self._rig_fastest_m_per_s)),
@@ -131,6 +143,7 @@ class Integrator:
     def forget_bias(self) -> None:
         """Start to look for a bias afresh, as for another decoder."""
         state = self.state
+        state.fast_mean_m_per_s[:] = 0
         state.bias_m_per_s[:] = 0
         state.judged_m_per_s[:] = 0
         state.threshold_m_per_s[:] = state.typical_m_per_s / 2
@@ -207,10 +220,24 @@ def _track_bias(state: IntegratorState, is_at_wall: bool) -> None:
     threshold_step_m_per_s = state.typical_m_per_s * state.bin_s / _THRESHOLD_TIME_S
     state.threshold_m_per_s[0] += threshold_step_m_per_s * (is_fast - _FAST_SHARE)
     if is_fast:
-        for lead in range(len(state.bias_m_per_s)):
-            for axis in range(len(state.position_m)):
-                judged_m_per_s = state.judged_m_per_s[lead, axis]
-                state.bias_m_per_s[lead, axis] += judged_m_per_s * state.bin_s / _BIAS_TIME_S
+        _average_in(state)
+
+
+@compiled
+def _average_in(state: IntegratorState) -> None:
+    """Move the mean by what is left of the bias in this bin, and take the bias from the mean."""
+    mean_m_per_s = state.fast_mean_m_per_s
+    leads, axes = mean_m_per_s.shape
+    for lead in range(leads):
+        for axis in range(axes):
+            mean_m_per_s[lead, axis] += (
+                state.judged_m_per_s[lead, axis] * state.bin_s / _BIAS_TIME_S
+            )
+    doubted_m_per_s = state.doubted_m_per_s
+    believed_share = 1 - doubted_m_per_s / max(_length(mean_m_per_s[0]), doubted_m_per_s)
+    for lead in range(leads):
+        for axis in range(axes):
+            state.bias_m_per_s[lead, axis] = believed_share * mean_m_per_s[lead, axis]
 
 
 @compiled

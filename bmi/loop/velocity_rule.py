@@ -27,11 +27,11 @@ from decoders.trained import Decoder
 from task.rules import Rules
 from task.user import Foresight, UserParameters
 
-# Gains are tried in steps of 12%, from a cursor that takes 1 s for a reach at full push. They go as
+# Gains are tried in steps of 8%, from a cursor that takes 1 s for a reach at full push. They go as
 # far as a quarter of that speed, and three times it.
 _FIRST_REACH_S = 1.0
-_GAIN_RATIO = 1.12
-_GAIN_STEPS = range(-12, 11)
+_GAIN_RATIO = 1.08
+_GAIN_STEPS = range(-18, 16)
 _GAIN_DIGITS = 3
 _SMOOTHINGS_S = (0.0, 0.05, 0.1, 0.2, 0.3)
 # Leads are first tried about this far apart, and then beside the best.

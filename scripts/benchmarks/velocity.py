@@ -26,8 +26,8 @@ from data.synthetic.noise_levels import with_noise
 from data.synthetic.recordings import record
 from task.user import Foresight, UserParameters
 
-# The method was developed on seeds below 10.
-SEEDS = range(800_000, 800_008)
+# The method was developed on other seeds.
+SEEDS = range(810_000, 810_008)
 REACHES = 200
 RIG = bmi.Rig(electronics_s=0.055)
 BUFFERED_RIG = bmi.Rig(electronics_s=0.055, buffer_s=0.2)
@@ -41,7 +41,9 @@ LEADS_S = (0.0, 0.2, 0.3, 0.4)
 OTHER_USERS = (*less_able_users(UserParameters()), UserParameters(foresight=Foresight.NONE))
 
 # The drift that a shift of baselines would cause, as shares of the cursor's top speed.
-DRIFTS = (0.0, 1 / 3, 2 / 3)
+DRIFTS = (1 / 3, 1 / 2)
+# The top speed is the median reach's highest, over this long, which averages the jitter out.
+TOP_SPEED_S = 0.3
 # The spans after the shift in which reaches are scored, in seconds.
 SPANS_S = ((0, 30), (90, 120), (120, 240))
 
@@ -155,8 +157,8 @@ def advice() -> None:
         )
 
 
-def shifted(decoder: bmi.Decoder, drift: float, seed: int) -> Population:
-    """Raise and lower baselines, so that the cursor would drift at this share of its top speed."""
+def shifted(decoder: bmi.Decoder, drift_m_per_s: float, seed: int) -> Population:
+    """Raise and lower baselines, so that they decode as this speed before the gain."""
     assert decoder.steering is not None
     assert decoder.population is not None
     angle_rad = np.random.default_rng(seed).uniform(0, 2 * np.pi)
@@ -164,16 +166,28 @@ def shifted(decoder: bmi.Decoder, drift: float, seed: int) -> Population:
     arrays = decoder.model.arrays()
     # How the velocity along that direction changes with each unit's rate, as a share of itself.
     sensitivity = (arrays["weights"][:, :, 0].sum(axis=0) @ direction) * arrays["mean_counts"]
-    change = np.sign(sensitivity) * drift * UserParameters.full_push_m_per_s
+    change = np.sign(sensitivity) * drift_m_per_s
     factors = 1 + change / np.abs(sensitivity).sum()
     return replace(decoder.population, baseline_hz=decoder.population.baseline_hz * factors)
 
 
+def top_speed_m_per_s(pipeline: bmi.Pipeline, seed: int) -> float:
+    """Measure the cursor's top speed in center-out, and divide it by the gain."""
+    ticks = round(TOP_SPEED_S / pipeline.tick_s)
+    block = collect(simulated_runner(pipeline, "center-out", seed), REACHES, untouched=True)
+    moves_m = [reach.path_m[ticks:] - reach.path_m[:-ticks] for reach in block.samples]
+    longest_m = [np.linalg.norm(each, axis=1).max() for each in moves_m]
+    return float(np.median(longest_m) / TOP_SPEED_S / pipeline.gain)
+
+
 def after_shifts(seed: int, neurons: Neurons) -> Floats:
     decoder = trained(neurons, seed)
+    top_m_per_s = top_speed_m_per_s(bmi.Pipeline(decoder, RIG), seed)
     scores = []
     for drift in DRIFTS:
-        pipeline = bmi.Pipeline(replace(decoder, population=shifted(decoder, drift, seed)), RIG)
+        pipeline = bmi.Pipeline(
+            replace(decoder, population=shifted(decoder, drift * top_m_per_s, seed)), RIG
+        )
         played = reaches(pipeline, seed)
         ends_s = played[:, 1].cumsum()
         scores.append(

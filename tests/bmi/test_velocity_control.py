@@ -229,13 +229,12 @@ def test_recalibration_brings_retuned_neurons_back():
     simulation = bmi.simulate(
         control="velocity",
         leads_s=[0.2],
-        subjects=2,
+        subjects=4,
         reaches=40,
         units=50,
         workers=1,
         changes=bmi.Changes(retune=0.6),
         recalibrate=True,
-        adapt_s=120,
     )
     at_first, changed, recalibrated = (row["time_to_target_s"] for row in simulation.recovery)
     assert changed > 1.3 * at_first

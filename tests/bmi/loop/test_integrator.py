@@ -62,8 +62,8 @@ def test_a_long_push_against_a_wall_winds_nothing_up():
     stage = integrator(half_width_m=0.1)
     stage.tune(0.3, 0.0)
     assert (push(stage, [0.3, 0], seconds=60)[:, 0] == 0.1).all()
-    # At rest it stays near the wall, so the push was not taken for a bias.
-    assert push(stage, [0, 0], seconds=1)[0, 0] > 0.09
+    # At rest it stays at the wall, so the push was not taken for a bias.
+    assert push(stage, [0, 0], seconds=5)[0, 0] > 0.095
     start_m = stage.state.position_m[0]
     assert push(stage, [-0.3, 0], seconds=0.5)[0, 0] == pytest.approx(start_m - 0.045, abs=0.005)
 
