@@ -32,10 +32,11 @@ SHOWN_S = 8
 def gain_picture(recording_file: str) -> Figure:
     """Draw what a lead gains: on a recording, and for simulated users in closed loop."""
     figure = Figure(figsize=(10, 3), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=[2.3, 1])
-    _draw_replay(left, bmi.load(recording_file))
+    left, right = figure.subplots(1, 2, width_ratios=[1.9, 1])
+    recording = bmi.load(recording_file)
+    _draw_replay(left, recording)
     figure.legend(loc="outside lower left", ncols=3, frameon=False)
-    _draw_simulated_users(right)
+    _draw_simulated_users(right, recording)
     return figure
 
 
@@ -62,14 +63,15 @@ def _draw_replay(panel: Axes, recording: bmi.Recording) -> None:
     panel.set_title("A monkey's held-out spikes, behind a simulated rig of 280 ms", loc="left")
 
 
-def _draw_simulated_users(panel: Axes) -> None:
+def _draw_simulated_users(panel: Axes, recording: bmi.Recording) -> None:
     """Draw each user's time to target without and with the lead, and the two means."""
-    subjects = bmi.simulate(rigs=RIG, leads_s=[0, LEAD_S]).frames["subjects"]
+    simulation = bmi.simulate(rigs=RIG, leads_s=[0, LEAD_S], control="velocity", like=recording)
+    subjects = simulation.frames["subjects"]
     times_s = subjects.pivot(index="lead_ms", columns="subject", values="time_to_target_s")
     panel.plot(["No lead", "200 ms lead"], times_s.to_numpy(), color="#bbbbbb", zorder=0)
     panel.scatter([0, 1], times_s.mean(axis=1), s=70, c=[LATE_COLOUR, COMPENSATED_COLOUR])
     panel.set(ylabel="Time to target (s)", xlim=(-0.3, 1.3))
-    panel.set_title("8 simulated users, center-out", loc="left")
+    panel.set_title("Its twin, velocity control (simulated)", loc="left")
 
 
 def module_picture() -> Figure:

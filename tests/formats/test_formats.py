@@ -26,6 +26,22 @@ def test_decoder_version_1():
     np.testing.assert_allclose(stream.step(np.array([1, 0, 0])), expected)
 
 
+def test_a_velocity_decoder_of_version_3():
+    decoder = load_decoder(HERE / "v3.velocity.decoder")
+    with np.load(HERE / "v3.velocity.decoder") as stored:
+        weights = stored["model.weights"][0, :, 0]
+        rest = (
+            stored["model.mean_counts"] @ stored["model.weights"][1, :, 0]
+            + stored["model.intercept"][0]
+        )
+        offset_m = decoder.workspace_m.mean(axis=0) - stored["steering.mean_position_m"]
+        counts = np.array([1, 0, 1]) - offset_m @ stored["steering.position_tuning_per_m"]
+        velocity_m_per_s = (counts @ weights + rest) @ stored["steering.scale"]
+    step = Pipeline(decoder, lead_s=0.0, gain=0.5, smoothing_s=0.0).step([1, 0, 1])
+    moved_m = step.command_m - decoder.workspace_m.mean(axis=0)
+    np.testing.assert_allclose(moved_m, 0.5 * 0.05 * velocity_m_per_s)
+
+
 def test_a_later_decoder_version_asks_for_an_upgrade(tmp_path):
     np.savez(tmp_path / "d.npz", leadbmi_decoder=json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade"):
