@@ -41,8 +41,9 @@ _REACHES = 200
 # The shortest lead whose cost is within this share of the lowest is chosen.
 _COST_TOLERANCE = 0.01
 
-# Every user should hit this share of the targets. Each 1% below it costs as much as 3% of the time.
-_WANTED_SUCCESS_RATE = 0.95
+# Every user should hit this share of the targets, which leaves room for the surrogate's errors
+# above 95%. Each 1% below it costs as much as 3% of the time.
+_WANTED_SUCCESS_RATE = 0.98
 _COST_PER_MISS = 3.0
 # One less able user has this multiple of the standard one's visual delay and motor noise.
 _WORSE = 1.5
