@@ -6,7 +6,7 @@ from pathlib import Path
 from bmi.evaluation.across_days import EarlierDecoder
 from bmi.evaluation.excerpt import Excerpt
 from bmi.evaluation.study import Study, StudySettings
-from data.loading.choosing import position_tables
+from data.loading.finding import position_tables
 from data.loading.load import read_recording
 from data.readers.formats import parts_of
 from data.readers.options import Reading

@@ -9,7 +9,7 @@ import numpy as np
 
 from bmi.evaluation import delay
 from bmi.evaluation.accuracy import score_accuracy
-from bmi.evaluation.advice import advise_on_position, advise_on_velocity
+from bmi.evaluation.advice import Findings, advise_on_position, advise_on_velocity
 from bmi.evaluation.alignment import collapse_warning, shift_warning
 from bmi.evaluation.excerpt import Excerpt, choose_excerpt
 from bmi.evaluation.rows import AboutRow, AccuracyRow, DelayRow, RecommendationRow, StudyKey
@@ -169,22 +169,7 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     accuracy = score_accuracy(key, dataset, decoded.held_out, is_resting)
     result = Study(about=about, accuracy=accuracy.overall, folds=accuracy.by_fold)
 
-    task = as_task(settings.task)
-    if is_position:
-        predictions = HeldOutPredictions.of(dataset, dataset.rows, decoded.held_out.previews)
-        # An old decoder would be no match for any fresh one, and a wrong clock spoils both.
-        rival_data = None if settings.decoder or clock_warning else recording
-        findings = advise_on_position(
-            predictions,
-            dataset.layout,
-            chains,
-            task,
-            has_scale=not recording.in_pixels,
-            recording=rival_data,
-        )
-    else:
-        decoder = settings.decoder or (training.fit(recording) if chains else None)
-        findings = advise_on_velocity(decoder, accuracy.overall, chains, task, settings.given)
+    findings = _advise(recording, decoded, result, chains, settings, in_step=not clock_warning)
     about["knows_nothing"] = findings.knows_nothing
     about["control_advice"] = findings.control_advice
 
@@ -206,6 +191,32 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     if recording.in_pixels:
         _blank_metric_figures(result)
     return result
+
+
+def _advise(
+    recording: Recording,
+    decoded: _Decoded,
+    result: Study,
+    chains: Sequence[DelayChain],
+    settings: StudySettings,
+    *,
+    in_step: bool,
+) -> Findings:
+    task = as_task(settings.task)
+    if result.is_of_velocity:
+        decoder = settings.decoder or (settings.training.fit(recording) if chains else None)
+        return advise_on_velocity(decoder, result.accuracy, chains, task, settings.given)
+    dataset = decoded.dataset
+    # An old decoder would be no match for any fresh one, and a wrong clock spoils both.
+    tries_velocity = in_step and settings.decoder is None
+    return advise_on_position(
+        HeldOutPredictions.of(dataset, dataset.rows, decoded.held_out.previews),
+        dataset.layout,
+        chains,
+        task,
+        has_scale=not recording.in_pixels,
+        recording=recording if tries_velocity else None,
+    )
 
 
 def _new_chain(

@@ -90,7 +90,7 @@ class Pipeline:
         For a velocity decoder: the cursor's speed over the intended one, above 0 and up to 10.
     smoothing_s : float, optional
         For a velocity decoder: the time constant of its exponential smoothing, from 0 to 2 s. By
-        default this and `gain` are advised, together with the lead, which takes about a second.
+        default this and `gain` are advised, together with the lead, which takes a few seconds.
 
     Attributes
     ----------

@@ -71,7 +71,7 @@ class VelocityStage:
             decoder.steering,
             bin_s=decoder.bin_s,
             leads_s=decoder.leads_s,
-            walls_m=_walls_m(decoder, chain),
+            walls_m=_walls_m(decoder, chain, task),
             fastest_m_per_s=chain.fastest_m_per_s,
         )
         self._decoder = decoder
@@ -118,8 +118,14 @@ class VelocityStage:
         return self.integrator.stop_at(command_m)
 
 
-def _walls_m(decoder: Decoder, chain: DelayChain) -> Floats:
+def _walls_m(decoder: Decoder, chain: DelayChain, task: Task) -> Floats:
     """Give the rig's workspace in the first two axes, and that of training in any others."""
+    planar_m = chain.workspace_m
+    if chain.device is None:  # A simulated arm reaches further if a task needs it to.
+        farthest_m = np.abs(task.rules.places_m).max() + task.rules.width_m
+        centre_m = chain.placement.centre_m
+        lowest_m = np.minimum(planar_m[0], centre_m - farthest_m)
+        planar_m = np.array([lowest_m, np.maximum(planar_m[1], centre_m + farthest_m)])
     walls_m = np.array(decoder.workspace_m, float)
-    walls_m[:, :2] = chain.workspace_m[:, : walls_m.shape[1]]
+    walls_m[:, :2] = planar_m[:, : walls_m.shape[1]]
     return walls_m

@@ -116,6 +116,13 @@ def test_other_rigs_take_its_previews(plain, rig):
     assert summary["success_rate"] > 0.85
 
 
+def test_targets_beyond_the_usual_workspace_can_be_reached(plain):
+    task = bmi.Task(distance_m=0.14)
+    with pytest.warns(bmi.InputWarning, match="outside"):
+        summary = bmi.run(plain, "sim", task=task, seconds=40, paced=False, **FIXED)
+    assert summary["success_rate"] > 0.9
+
+
 def test_an_automatic_lead_follows_the_delay(plain):
     summary = bmi.run(
         plain, "sim", lead_s="auto", gain=0.25, smoothing_s=0, seconds=40, paced=False
