@@ -27,9 +27,12 @@ _FASTEST_OVER_TYPICAL = 3.0
 # which simulated users took about twice as long to be rid of a bias.
 _BIAS_TIME_S = 20.0
 _FAST_SHARE = 0.2
-# A push from the middle to a wall must not make the cursor drift back afterwards, so what that adds
-# to the mean is kept back from it. With distant walls, this share of the typical peak speed is.
-_MOST_DOUBTED_SHARE = 0.06
+# A push from wall to wall must not make the cursor drift back afterwards, so what that adds to the
+# mean is kept back from it. With distant walls, this share of the typical peak speed is.
+_MOST_DOUBTED_SHARE = 0.12
+# A decoder that is a little faster one way than the other looks biased too. The mean fades over
+# this much fast time, so that such weak evidence does not pile up.
+_FADING_S = 100.0
 # Speed is judged after smoothing over this long, or the fastest bins would be the noisiest.
 _JUDGING_S = 0.15
 # The threshold of "fast" takes about this long to move by the typical peak speed.
@@ -120,7 +123,7 @@ class Integrator:
         self.smoothing_s = smoothing_s
         state = self.state
         fastest_intended_m_per_s = _FASTEST_OVER_TYPICAL * state.typical_m_per_s
-        one_push_m_per_s = np.ptp(state.walls_m, axis=0).max() / 2 / gain / _BIAS_TIME_S
+        one_push_m_per_s = np.ptp(state.walls_m, axis=0).max() / gain / _BIAS_TIME_S
         most_doubted_m_per_s = _MOST_DOUBTED_SHARE * state.typical_m_per_s
         self.state = state._replace(
             doubted_m_per_s=float(min(one_push_m_per_s, most_doubted_m_per_s)),
@@ -230,9 +233,9 @@ def _average_in(state: IntegratorState) -> None:
     leads, axes = mean_m_per_s.shape
     for lead in range(leads):
         for axis in range(axes):
-            mean_m_per_s[lead, axis] += (
-                state.judged_m_per_s[lead, axis] * state.bin_s / _BIAS_TIME_S
-            )
+            rise_m_per_s2 = state.judged_m_per_s[lead, axis] / _BIAS_TIME_S
+            fading_m_per_s2 = mean_m_per_s[lead, axis] / _FADING_S
+            mean_m_per_s[lead, axis] += state.bin_s * (rise_m_per_s2 - fading_m_per_s2)
     doubted_m_per_s = state.doubted_m_per_s
     believed_share = 1 - doubted_m_per_s / max(_length(mean_m_per_s[0]), doubted_m_per_s)
     for lead in range(leads):

@@ -27,7 +27,7 @@ from data.synthetic.recordings import record
 from task.user import Foresight, UserParameters
 
 # The method was developed on other seeds.
-SEEDS = range(820_000, 820_008)
+SEEDS = range(830_000, 830_008)
 REACHES = 200
 RIG = bmi.Rig(electronics_s=0.055)
 BUFFERED_RIG = bmi.Rig(electronics_s=0.055, buffer_s=0.2)
