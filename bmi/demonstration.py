@@ -147,7 +147,7 @@ def demo_report(results: DemoResults) -> Report:
     study = evaluation.studies[0]
     position, *velocity = center_out.conditions
     findings = [
-        f"On the grid: {online.advice(grid, 0)}",
+        online.advice(grid, 0).replace("With", "On the grid, with", 1),
         f"In center-out, position control holds {position['success_rate']:.0%} of the targets, and "
         f"velocity control {velocity[-1]['success_rate']:.0%}. Its lead takes the time to target "
         f"from {velocity[0]['time_to_target_s']:.2f} to {velocity[-1]['time_to_target_s']:.2f} s.",

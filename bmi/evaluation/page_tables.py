@@ -55,8 +55,8 @@ def predictions_table(studies: Sequence[Study]) -> Table:
                 row["rig"],
                 row["control"],
                 _lead_cell(row),
-                number(row["velocity_gain"], 2),
-                number(row["smoothing_ms"]),
+                number(row["velocity_gain"], 2) if study.is_of_velocity else "",
+                number(row["smoothing_ms"]) if study.is_of_velocity else "",
                 number(None) if success_rate is None else f"{success_rate:.0%}",
                 number(row["predicted_time_to_target_s"], 2),
             ]

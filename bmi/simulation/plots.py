@@ -108,10 +108,12 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
     def draw(approach: Axes, hits: Axes) -> None:
         for condition, colour in zip(conditions, colours, strict=False):
             name = f"{condition.lead_s * 1000:g} ms lead" if condition.lead_s else "no lead"
-            if has_both_controls:
-                name = f"{condition.control}, {name}"
-            _draw_approach(approach, simulation, condition, colour, name)
-            _draw_hits(hits, simulation, condition, colour, name)
+            full_name = f"{condition.control}, {name}" if has_both_controls else name
+            _draw_approach(approach, simulation, condition, colour, full_name)
+            # With three curves, the panel has no room for their names. The colours tell.
+            _draw_hits(
+                hits, simulation, condition, colour, "" if has_both_controls else f"{name}: "
+            )
         approach.axhline(100, color=INK, linewidth=0.8, linestyle="--", label="target")
         approach.set(title="The cursor's path", ylabel="Share of the way (%)", xlabel=_TIME_LABEL)
         approach.legend(loc="lower right")
@@ -164,7 +166,7 @@ def _draw_approach(
 
 
 def _draw_hits(
-    panel: Axes, simulation: SimulationTables, condition: Condition, colour: str, name: str
+    panel: Axes, simulation: SimulationTables, condition: Condition, colour: str, prefix: str
 ) -> None:
     """Draw the share of all reaches that have hit their target by each time."""
     durations_s = simulation.values(TIME_TO_TARGET, condition)
@@ -177,7 +179,7 @@ def _draw_hits(
         where="post",
         color=colour,
         linewidth=2.5,
-        label=f"{name}: {durations_s.mean():.2f} s on average",
+        label=f"{prefix}{durations_s.mean():.2f} s on average",
     )
 
 

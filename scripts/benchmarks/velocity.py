@@ -1,15 +1,19 @@
 """Judges velocity control and its advice in closed loop, for the tables of docs/measurements.md.
 
 All is simulated, and the twins need BMI_TEST_DATA. Give it the names of any of its tables.
+The table `day` takes a quarter of an hour, and uses LSL: run it through `scripts/isolate.py`.
 """
 
 import itertools
+import multiprocessing
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -223,7 +227,37 @@ def speed() -> None:
         print_row(name, *speeds)
 
 
+def day() -> None:
+    """The starter plan over LSL, with a subject in another process whose units follow velocity."""
+    seed = SEEDS[0]
+    recording = record(velocity_tuned(seed), seconds=1, seed=seed)
+    subject = multiprocessing.get_context("spawn").Process(
+        target=bmi.subject, args=("spikes", "task"), kwargs={"like": recording, "seed": seed}
+    )
+    subject.start()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            bmi.plan(Path(folder, "plan.toml"))
+            listening = bmi.Listening(wait_s=60)
+            result = bmi.experiment(
+                Path(folder, "plan.toml"),
+                "lsl:spikes",
+                Path(folder, "day"),
+                outlet="task",
+                seed=seed,
+                listening=listening,
+            )
+    finally:
+        subject.terminate()
+    print_header("Lead (ms)", "Reaches", "Left out", "Center-out")
+    for row in result.frames["left_out"].to_dict("records"):
+        scores = [row["success_rate_with_all"], row["time_to_target_s_with_all"]]
+        print_row(
+            f"{row['lead_ms']:g}", str(row["reaches"]), str(row["reaches_in_lapses"]), cell(scores)
+        )
+
+
 if __name__ == "__main__":
-    TABLES = {"controls": controls, "advice": advice, "bias": bias, "speed": speed}
-    for table_name in sys.argv[1:] or TABLES:
+    TABLES = {"controls": controls, "advice": advice, "bias": bias, "speed": speed, "day": day}
+    for table_name in sys.argv[1:] or list(TABLES)[:-1]:
         TABLES[table_name]()

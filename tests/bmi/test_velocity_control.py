@@ -387,3 +387,29 @@ def test_bad_settings_are_refused(cli, decoder_file, recording_file, plain):
     cli("simulate", "--gain", 0.3, "--out", "s").assert_refused("--control velocity")
     with pytest.raises(bmi.InputError, match="new pipeline"):
         bmi.Pipeline(plain, **FIXED).swap(bmi.load_decoder(decoder_file))
+
+
+def test_the_subject_of_another_process_steers_when_the_markers_say_so(plain):
+    from types import SimpleNamespace
+
+    from bmi.experiments.stand_in import _StandIn
+    from bmi.sources.distraction import Distraction
+
+    def decoded_m_per_s(control):
+        """The cursor stays in the middle, while a target stands to its right for 3 s."""
+        rng = np.random.default_rng(0)
+        stand_in = _StandIn("rig", plain.population, Distraction((), 0.0, rng), rng)
+        marker = json.dumps({"event": "target", "position_m": [0.06, 0], "control": control})
+        waiting = {
+            "rig-markers": ([[marker]], np.zeros(1)),
+            "rig-cursor": (np.zeros((1, 2)), np.zeros(1)),
+        }
+        watched = SimpleNamespace(
+            pull=lambda name: waiting.pop(name, (np.empty((0, 2)), np.empty(0)))
+        )
+        steps = np.array([stand_in.step(watched, 0.01 * step) for step in range(300)])
+        counts = steps.reshape(60, 5, -1).sum(axis=1)
+        return (plain.model.predict(counts)[30:, 0] @ plain.steering.scale).mean(axis=0)
+
+    assert decoded_m_per_s("velocity") == pytest.approx([0.27, 0], abs=0.09)
+    assert decoded_m_per_s("position") == pytest.approx([0, 0], abs=0.06)

@@ -68,3 +68,10 @@ def test_each_round_has_every_condition_in_an_order_that_the_seed_decides(tmp_pa
     orders = [plan.shuffled(seed) for seed in range(100)]
     assert all(len(set(order[:6])) == len(set(order[6:])) == 6 for order in orders)
     assert (len({order[0] for order in orders}), plan.shuffled(0)) == (6, orders[0])
+
+
+def test_the_starter_has_velocity_control_and_a_plan_that_names_none_has_position(tmp_path):
+    bmi.plan(tmp_path / "p.toml")
+    assert read_plan(tmp_path / "p.toml").controls == ["velocity"]
+    (tmp_path / "p.toml").write_text("blocks.leads_ms = [0, 200]")
+    assert read_plan(tmp_path / "p.toml").controls == ["position"]
