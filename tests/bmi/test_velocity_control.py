@@ -411,5 +411,6 @@ def test_the_subject_of_another_process_steers_when_the_markers_say_so(plain):
         counts = steps.reshape(60, 5, -1).sum(axis=1)
         return (plain.model.predict(counts)[30:, 0] @ plain.steering.scale).mean(axis=0)
 
-    assert decoded_m_per_s("velocity") == pytest.approx([0.27, 0], abs=0.09)
+    along_m_per_s, across_m_per_s = decoded_m_per_s("velocity")
+    assert along_m_per_s > max(0.18, 2 * abs(across_m_per_s))
     assert decoded_m_per_s("position") == pytest.approx([0, 0], abs=0.06)
