@@ -71,7 +71,7 @@ def _draw_simulated_users(panel: Axes, recording: bmi.Recording) -> None:
     panel.plot(["No lead", "200 ms lead"], times_s.to_numpy(), color="#bbbbbb", zorder=0)
     panel.scatter([0, 1], times_s.mean(axis=1), s=70, c=[LATE_COLOUR, COMPENSATED_COLOUR])
     panel.set(ylabel="Time to target (s)", xlim=(-0.3, 1.3))
-    panel.set_title("Its twin, velocity control (simulated)", loc="left")
+    panel.set_title("Its simulated twin, by velocity", loc="left")
 
 
 def module_picture() -> Figure:
