@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from bmi.loop.lead_rule import USEFUL_FVAF, Advice
+from bmi.loop.leads import nearest_lead_s
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import Performance, RigDelays
 from bmi.loop.tasks import Task
@@ -15,6 +16,8 @@ from decoders.steering import VELOCITY
 
 # Only the start of a long recording is used, since a decoder keeps no more held-out predictions.
 _LONGEST_S = 750.0
+# Only the gain is searched for, at this lead. The whole search would take ten times as long.
+_LEAD_S = 0.2
 # Velocity control is called better if it hits this much more. That is about three standard errors.
 _CLEAR_GAIN_IN_SUCCESS = 0.08
 # Or if it takes no more than this share of the time. Its predictions are up to a fifth too short.
@@ -50,7 +53,6 @@ def second_opinion(
     if response is None or response.fvaf[0].max() < USEFUL_FVAF:
         return SecondOpinion()
 
-    velocity = advise_velocity(decoder, rig, task, Given(smoothing_s=0.0)).predicted
     use_it = f"Use {option('control', VELOCITY)}."
     explained = (
         f"The spikes explain the velocity, with a held-out FVAF of {response.fvaf[0].max():.2f}."
@@ -58,6 +60,8 @@ def second_opinion(
     if knows_nothing:
         verdict = f"Velocity control would serve this array better. {explained} {use_it}"
         return SecondOpinion(remedy="The spikes follow the velocity instead.", verdict=verdict)
+    given = Given(smoothing_s=0.0, lead_s=nearest_lead_s(decoder.leads_s, _LEAD_S))
+    velocity = advise_velocity(decoder, rig, task, given).predicted
     before = position.predicted
     if velocity is None or before is None or not _is_clearly_better(velocity, before):
         return SecondOpinion()

@@ -1,5 +1,6 @@
 """Every command is a call from `bmi`, with the same results and warnings."""
 
+import html
 import json
 import pickle
 
@@ -34,7 +35,7 @@ def test_a_call_warns_as_its_command_does_and_gives_its_tables(cli, recording, t
     assert caught[0].filename == __file__
     assert outcome.out.startswith(result.text.replace("control='velocity'", "--control velocity"))
     pd.testing.assert_frame_equal(result.frames["accuracy"], pd.read_csv("o/accuracy.csv"))
-    assert result.headline in result._repr_html_()
+    assert result.headline in html.unescape(result._repr_html_())
     assert result._repr_html_().count("<img") == 1
 
 

@@ -57,6 +57,7 @@ def score(pipeline, reaches=200):
     return Tally(collect(simulated_runner(pipeline, "center-out", 0), reaches, True).rows).summary()
 
 
+@pytest.mark.slow
 def test_velocity_holds_targets_that_position_cannot_and_both_are_foreseen(noisy, steering):
     position = bmi.Pipeline(bmi.train(noisy))
     assert "too large to hold" in position.advice.warning
@@ -70,6 +71,7 @@ def test_neurons_that_hold_well_get_no_warning():
     assert not bmi.Pipeline(bmi.train(bmi.synthesize())).advice.warning
 
 
+@pytest.mark.slow
 def test_the_advice_predicts_the_loop_and_its_lead_gains(plain):
     advised = bmi.Pipeline(plain, BUFFERED)
     time_s = score(advised, 400)["time_to_target_s"]
@@ -158,6 +160,7 @@ class Obedient:
         pass
 
 
+@pytest.mark.slow
 def test_nothing_winds_up_behind_a_held_or_a_slow_device(plain, monkeypatch):
     monkeypatch.setattr("bmi.devices.machine.STALE_S", 1e6)
     monkeypatch.setattr("bmi.devices.machine._SLOW_START_S", 0.1)
@@ -248,6 +251,7 @@ def test_recalibration_brings_retuned_neurons_back():
     assert recalibrated < 1.15 * at_first
 
 
+@pytest.mark.slow
 def test_a_closed_loop_log_trains_by_refit(cli, plain):
     bmi.run(plain, "sim", seconds=150, paced=False, log="run.nwb", **FIXED)
     trained = cli("train", "run.nwb", "-o", "refit", "--control", "velocity")
@@ -301,6 +305,7 @@ def test_evaluate_finds_the_delay_of_a_perfect_velocity_decoder():
     assert delays_ms == pytest.approx([100, 300], abs=10)
 
 
+@pytest.mark.slow
 def test_both_controls_are_evaluated_and_simulated_side_by_side(cli, recording_file):
     both = ("--control", "position,velocity", "--gain", 0.3, "--leads-ms", "0,200")
     assert (
@@ -340,6 +345,7 @@ blocks.conditions = [{lead_ms = 100}, {lead_ms = 100, control = "velocity"}]
 """
 
 
+@pytest.mark.slow
 def test_one_day_compares_both_controls_and_is_carried_over(cli):
     Path("plan.toml").write_text(BOTH)
     day = ("experiment", "plan.toml", "--source", "sim", "--fast", "--noise", "m1", "--seed", 5)
