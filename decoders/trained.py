@@ -273,7 +273,7 @@ class Decoder:
         trained_output_m = self._steady_output_m(baseline.mean)
         shift_m = self._steady_output_m(means) - trained_output_m
         if self.steering is None:
-            farthest_m = np.linalg.norm(np.ptp(self.workspace_m, axis=0)) / 2
+            farthest_m = float(np.linalg.norm(np.ptp(self.workspace_m, axis=0))) / 2
         else:
             shift_m = shift_m @ self.steering.scale
             farthest_m = self.steering.peak_speed_m_per_s

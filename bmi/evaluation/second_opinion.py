@@ -16,8 +16,9 @@ from decoders.steering import VELOCITY
 
 # Only the start of a long recording is used, since a decoder keeps no more held-out predictions.
 _LONGEST_S = 750.0
-# Only the gain is searched for, at this lead. The whole search would take ten times as long.
-_LEAD_S = 0.2
+# Only the gain is searched for, since the whole search would take ten times as long. The lead is
+# the rig's delay and this much more, which is about where the whole search ends on real M1.
+_LEAD_BEYOND_RIG_S = 0.15
 # Velocity control is called better if it hits this much more. That is about three standard errors.
 _CLEAR_GAIN_IN_SUCCESS = 0.08
 # Or if it takes no more than this share of the time. Its predictions are up to a fifth too short.
@@ -60,7 +61,8 @@ def second_opinion(
     if knows_nothing:
         verdict = f"Velocity control would serve this array better. {explained} {use_it}"
         return SecondOpinion(remedy="The spikes follow the velocity instead.", verdict=verdict)
-    given = Given(smoothing_s=0.0, lead_s=nearest_lead_s(decoder.leads_s, _LEAD_S))
+    lead_s = rig.lag_s + rig.dead_time_s + _LEAD_BEYOND_RIG_S
+    given = Given(smoothing_s=0.0, lead_s=nearest_lead_s(decoder.leads_s, lead_s))
     velocity = advise_velocity(decoder, rig, task, given).predicted
     before = position.predicted
     if velocity is None or before is None or not _is_clearly_better(velocity, before):
