@@ -12,6 +12,7 @@ Inside this module a point of the plane is a complex number, counted from the wo
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -130,7 +131,53 @@ class UserState(NamedTuple):
     lag_s: Floats
 
 
-class SimulatedUser:
+class User(ABC):
+    """Keeps a user's sight and movement in step. A subclass has the policy of one kind of control.
+
+    The subclass sets up its state before it calls `__init__`, which runs its kernels once.
+    """
+
+    def __init__(self, rng: np.random.Generator, axes: int) -> None:
+        self.rng = rng
+        self._axes = axes
+        self._ticks_moved = 0
+        self._ticks_seen = 0
+
+        # Load the compiled code now, and not against a deadline.
+        nothing_m = np.empty((0, axes))
+        self.see(nothing_m, nothing_m)
+        self.move(0)
+
+    def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
+        """Show the user the (ticks, axes) positions on the screen during the coming ticks.
+
+        With `ago_ticks`, they are those of that many ticks earlier.
+        """
+        self._ticks_seen = max(self._ticks_seen, self._ticks_moved)
+        self._remember(self._ticks_seen - ago_ticks, cursor_m, target_m)
+        self._ticks_seen += len(cursor_m)
+
+    def move(self, ticks: int) -> tuple[Floats, Floats]:
+        """Return the command, and the goal that it heads for, at the end of each coming tick."""
+        white_noise = self.rng.standard_normal((ticks, self._axes))
+        command, goal_m = self._plan(self._ticks_moved, white_noise)
+        self._ticks_moved += ticks
+        return command, goal_m
+
+    @abstractmethod
+    def look_away(self, goal_m: Floats, ticks: int, ago_ticks: int = 0) -> None:
+        """In place of `see`: head for a goal of its own, and get no feedback."""
+
+    @abstractmethod
+    def _remember(self, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
+        """Store what the screen shows from `first_tick` on."""
+
+    @abstractmethod
+    def _plan(self, first_tick: int, white_noise: Floats) -> tuple[Floats, Floats]:
+        """Give the command and the goal for each row of (ticks, axes) standard normal numbers."""
+
+
+class SimulatedUser(User):
     """Emits a motor command. The movement that it intends follows `command_lead_s` later."""
 
     def __init__(
@@ -141,7 +188,6 @@ class SimulatedUser:
         rng: np.random.Generator,
         user_parameters: UserParameters | None = None,
     ) -> None:
-        self.rng = rng
         remembered_ticks = math.ceil(MEMORY_S / tick_s)
         self.state = UserState(
             coefficients=discretise(user_parameters or UserParameters(), tick_s),
@@ -156,22 +202,7 @@ class SimulatedUser:
             noise=np.zeros(1, complex),
             lag_s=np.zeros(1),
         )
-        self._ticks_moved = 0
-        self._ticks_seen = 0
-
-        # Load the compiled code now, and not against a deadline.
-        nothing_m = np.empty((0, 2))
-        self.see(nothing_m, nothing_m)
-        self.move(0)
-
-    def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
-        """Show the user the (ticks, 2) positions on the screen during the coming ticks.
-
-        With `ago_ticks`, they are those of that many ticks earlier.
-        """
-        self._ticks_seen = max(self._ticks_seen, self._ticks_moved)
-        remember_screen(self.state, self._ticks_seen - ago_ticks, cursor_m, target_m)
-        self._ticks_seen += len(cursor_m)
+        super().__init__(rng, axes=2)
 
     def look_away(self, goal_m: Floats, ticks: int, ago_ticks: int = 0) -> None:
         """In place of `see`: head for a goal of its own, and get no feedback.
@@ -186,12 +217,11 @@ class SimulatedUser:
         cursor_m = np.column_stack([expected_m.real, expected_m.imag])
         self.see(cursor_m, np.tile(goal_m, (ticks, 1)), ago_ticks)
 
-    def move(self, ticks: int) -> tuple[Floats, Floats]:
-        """Return the command, and the goal that it heads for, at the end of each coming tick."""
-        white_noise = self.rng.standard_normal((ticks, 2))
-        command_m, goal_m = plan_movement(self.state, self._ticks_moved, white_noise)
-        self._ticks_moved += ticks
-        return command_m, goal_m
+    def _remember(self, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
+        remember_screen(self.state, first_tick, cursor_m, target_m)
+
+    def _plan(self, first_tick: int, white_noise: Floats) -> tuple[Floats, Floats]:
+        return plan_movement(self.state, first_tick, white_noise)
 
 
 @compiled

@@ -24,6 +24,7 @@ from task.user import (
     PLANNER_STAGES,
     Coefficients,
     Foresight,
+    User,
     UserParameters,
     discretise,
 )
@@ -77,11 +78,8 @@ class VelocityUserState(NamedTuple):
     beliefs: Floats
 
 
-class VelocityUser:
-    """Emits a motor command: where it takes the cursor to be, and the velocity that it intends.
-
-    It has the methods of `SimulatedUser`.
-    """
+class VelocityUser(User):
+    """Emits a motor command: where it takes the cursor to be, and the velocity that it intends."""
 
     def __init__(
         self,
@@ -91,10 +89,9 @@ class VelocityUser:
         rng: np.random.Generator,
         user_parameters: UserParameters | None = None,
     ) -> None:
-        self.rng = rng
         parameters = user_parameters or UserParameters()
         slots = math.ceil(MEMORY_S / tick_s)
-        self._axes = len(centre_m)
+        axes = len(centre_m)
         start_m = np.array(centre_m, float)
         lag_count = round((command_lead_s + LONGEST_LAG_S) / _LAG_STEP_S) + 1
         self.state = VelocityUserState(
@@ -105,29 +102,14 @@ class VelocityUser:
             foresight=int(parameters.foresight),
             cursors_m=np.tile(start_m, (slots, 1)),
             targets_m=np.tile(start_m, (slots, 1)),
-            pushed_s=np.zeros((slots, self._axes)),
-            planner=np.zeros((PLANNER_STAGES, self._axes)),
-            noise=np.zeros(self._axes),
+            pushed_s=np.zeros((slots, axes)),
+            planner=np.zeros((PLANNER_STAGES, axes)),
+            noise=np.zeros(axes),
             last_target_m=start_m,
             sums=np.zeros((2, lag_count)),
             beliefs=np.array([0.0, command_lead_s, _FIRST_REACH_M]),
         )
-        self._ticks_moved = 0
-        self._ticks_seen = 0
-
-        # Load the compiled code now, and not against a deadline.
-        nothing_m = np.empty((0, self._axes))
-        self.see(nothing_m, nothing_m)
-        self.move(0)
-
-    def see(self, cursor_m: Floats, target_m: Floats, ago_ticks: int = 0) -> None:
-        """Show the user the (ticks, axes) positions on the screen during the coming ticks.
-
-        With `ago_ticks`, they are those of that many ticks earlier.
-        """
-        self._ticks_seen = max(self._ticks_seen, self._ticks_moved)
-        remember_screen(self.state, self._ticks_seen - ago_ticks, cursor_m, target_m)
-        self._ticks_seen += len(cursor_m)
+        super().__init__(rng, axes)
 
     def look_away(self, goal_m: Floats, ticks: int, ago_ticks: int = 0) -> None:
         """In place of `see`: head for a goal of its own, and get no feedback.
@@ -144,12 +126,11 @@ class VelocityUser:
         cursor_m = state.cursors_m[last_seen % slots] + speed_m_per_s * (pushed_s[1:] - pushed_s[0])
         self.see(cursor_m, np.tile(goal_m, (ticks, 1)), ago_ticks)
 
-    def move(self, ticks: int) -> tuple[Floats, Floats]:
-        """Return the command, and the goal that it heads for, at the end of each coming tick."""
-        white_noise = self.rng.standard_normal((ticks, self._axes))
-        command, goal_m = plan_pushes(self.state, self._ticks_moved, white_noise)
-        self._ticks_moved += ticks
-        return command, goal_m
+    def _remember(self, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
+        remember_screen(self.state, first_tick, cursor_m, target_m)
+
+    def _plan(self, first_tick: int, white_noise: Floats) -> tuple[Floats, Floats]:
+        return plan_pushes(self.state, first_tick, white_noise)
 
 
 @compiled

@@ -17,6 +17,7 @@ from bmi.evaluation.velocity import recent_movement, recent_previews_m
 from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
 from bmi.loop.lead_rule import Advice
+from bmi.loop.leads import nearest_lead_s
 from bmi.loop.placement import Placement, planar
 from bmi.loop.tasks import as_task
 from bmi.loop.timeline import Timeline
@@ -29,7 +30,6 @@ from data.recording import Recording
 from decoders.crossval import Fold, HeldOut, cross_validate, split
 from decoders.dataset import Dataset
 from decoders.fitting import Training
-from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions, rehearse
 from decoders.steering import POSITION, VELOCITY
 from decoders.stillness import NO_RESTS, resting
@@ -270,8 +270,10 @@ def _drive(chain: DelayChain, decoded: _Decoded, advice: Advice) -> delay.RigOut
         longest_lag_s=max(chain.delay_s, layout.leads_s[-1]) + _LAG_MARGIN_S,
     )
     if chain.rig.takes_a_lead:
+        # A decoder that knows nothing is advised no lead, which it may not have.
+        advised_s = nearest_lead_s(layout.leads_s, advice.lead_s)
         return delay.drive_at_each_lead(
-            timeline, chain, previews_m, layout, advised_lead=_nearest_lead(layout, advice.lead_s)
+            timeline, chain, previews_m, layout, advised_lead=layout.lead_index(advised_s)
         )
     rig_by_fold = [
         with_weight(chain.rig, predictions, layout, chain.placement)
@@ -280,11 +282,6 @@ def _drive(chain: DelayChain, decoded: _Decoded, advice: Advice) -> delay.RigOut
     return delay.drive_with_whole_previews(
         timeline, chain, previews_m, layout, rig_by_fold=rig_by_fold or [chain.rig]
     )
-
-
-def _nearest_lead(layout: Layout, lead_s: float) -> int:
-    """A decoder that knows nothing is advised no lead, which it may not have."""
-    return int(np.abs(layout.leads_s - lead_s).argmin())
 
 
 def _describe(key: StudyKey, decoded: _Decoded, placement: Placement) -> AboutRow:

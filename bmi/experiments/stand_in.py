@@ -29,7 +29,7 @@ from data.streams.pacing import frozen_heap
 from data.synthetic.driven import DrivenNeurons
 from data.synthetic.movements import SEEING_S
 from decoders.steering import POSITION, VELOCITY
-from task.user import SimulatedUser
+from task.user import SimulatedUser, User
 from task.velocity_user import VelocityUser
 
 # The tick of the simulated arm, at which the user is simulated inside a run too.
@@ -170,7 +170,7 @@ class _StandIn:
         self._targets = Trail()
         self._has_target = False
         # None unless it is in control.
-        self._user: SimulatedUser | VelocityUser | None = None
+        self._user: User | None = None
         # This loads the users' compiled code before there is a deadline.
         self._new_user(POSITION)
         self._new_user(VELOCITY)
@@ -203,7 +203,7 @@ class _StandIn:
             return command
         return np.hstack([command, np.diff(command, axis=0, prepend=[before_m]) / _TICK_S])
 
-    def _show_screen(self, user: SimulatedUser | VelocityUser, ticks_s: Floats) -> None:
+    def _show_screen(self, user: User, ticks_s: Floats) -> None:
         elsewhere_m = self._distraction.advance(_STEP_S)
         if elsewhere_m is None:
             seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
@@ -224,6 +224,6 @@ class _StandIn:
             self._has_target = False
             self._user = None
 
-    def _new_user(self, control: str) -> SimulatedUser | VelocityUser:
+    def _new_user(self, control: str) -> User:
         user_class = VelocityUser if control == VELOCITY else SimulatedUser
         return user_class(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)

@@ -172,12 +172,14 @@ class SimulationTables:
             if not (position and velocity):
                 continue
             row = {**rig.columns(BIN_S), "rig": rig.label(BIN_S)}
-            for best in (self.best(position), self.best(velocity)):
+            best_position = self.best(position)
+            best_velocity = self.best(velocity)
+            for best in (best_position, best_velocity):
                 scores: Row = self.conditions[self.grid.index(best)]
                 for key in ("lead_ms", "success_rate", TIME_TO_TARGET):
                     row[f"{best.control}_{key}"] = scores[key]
             pairs = len(position) * len(velocity)
-            rows.append(row | self.change(self.best(position), self.best(velocity), among=pairs))
+            rows.append(row | self.change(best_position, best_velocity, among=pairs))
         return rows
 
     def by_rig(self) -> list[list[Condition]]:
