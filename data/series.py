@@ -181,9 +181,32 @@ class Voltage:
     population: Population | None = None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EventTimes:
+    """The times of one kind of event, such as the rising edges of a digital line."""
+
+    times_s: Floats
+    # Whether the file leaves no doubt that the times are in seconds.
+    clock_is_certain: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SampleClock:
+    """When each sample of a stream was taken, as stretches without a pause in them."""
+
+    # The stream, as the file calls it.
+    name: str
+    rate_hz: float
+    # For each stretch, the time of its first sample on the recording's clock, and its samples.
+    starts_s: Floats
+    samples: Numbers
+
+
 # What a reader may return for the spikes, and for the position.
 AnySpikes = SpikeTrains | BinnedSpikes | Trials | Voltage
 AnyPosition = PositionSeries | Trials
+# Sync pulses or a mask: as the times of events, or as a sampled signal of one column.
+Marker = EventTimes | PositionSeries
 
 
 @dataclass(frozen=True)

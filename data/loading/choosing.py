@@ -9,6 +9,7 @@ from data.loading import clocks
 from data.loading.alignment import DEFAULT_BIN_S
 from data.loading.finding import find_series, ranked_beside, sort_out_velocity, velocity_hint
 from data.loading.selection import with_units
+from data.loading.sorter_clock import on_recording_clock
 from data.loading.trials import join_trials, unbroken_position
 from data.naming import option
 from data.readers.axes import choose_position
@@ -76,6 +77,8 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         targets = targets_from.read_targets()
 
     spikes, position = _in_seconds(stored_spikes, stored_position, reading, file.name)
+    if isinstance(spikes, SpikeTrains) and targets_from is not contents:
+        spikes = on_recording_clock(spikes, targets_from.sample_clocks)
     velocity = None
     if stored_velocity is not None:
         # Trials are laid end to end by their own lengths, so each series must give the same spikes.

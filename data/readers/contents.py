@@ -15,7 +15,7 @@ from data.errors import InputError
 from data.naming import either, option
 from data.readers.names import alphanumeric
 from data.recording import Targets
-from data.series import AnyPosition, AnySpikes, PositionSeries, SessionMetadata
+from data.series import AnyPosition, AnySpikes, Marker, PositionSeries, SampleClock, SessionMetadata
 
 T = TypeVar("T", covariant=True)
 
@@ -68,6 +68,10 @@ class Contents:
     warnings: tuple[str, ...] = ()
     # Whether the units have a sorter's labels, by which `units_where` can choose.
     labels_units: bool = False
+    # What `sync` and `keep` may name, beside any position of one column.
+    markers: Sequence[Candidate[Marker]] = ()
+    # The clocks of an acquisition system's streams. A sorter counts the samples of one of them.
+    sample_clocks: Sequence[SampleClock] = ()
 
 
 def looks_like_counts(matrix: Numbers) -> bool:

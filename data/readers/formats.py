@@ -9,7 +9,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,6 @@ from data.readers.phy import PHY_FILES, is_phy, survey_phy
 from data.readers.text import decode
 from data.readers.variables import UNREAD
 from data.readers.vendor_formats import VendorRecording, find_vendor_recording
-from data.readers.vendor_truncation import truncation_warnings
 from data.readers.zarr_store import is_zarr, open_zarr
 from data.storage.files import first_bytes
 
@@ -74,13 +72,7 @@ def parts_of(path: Path) -> list[Path]:
         return _everything_in(path.parent)
     if vendor is None:
         return _everything_in(path)
-    if not vendor.path.is_file():
-        return _everything_in(vendor.path)
-    # neo also reads files of the same stem, as a .nev's .ns5, and the .dat files beside a header.
-    siblings = vendor.path.parent.iterdir()
-    return sorted(
-        each for each in siblings if each.stem == vendor.path.stem or each.suffix == ".dat"
-    )
+    return vendor.parts()
 
 
 def _everything_in(path: Path) -> list[Path]:
@@ -130,7 +122,7 @@ def _open_by_signature(path: Path, reading: Reading) -> AbstractContextManager[C
     """Open a file by its first bytes. All but HDF5 are loaded at once, and leave nothing open."""
     start = first_bytes(path, _SNIFFED_BYTES)
     if start.startswith(_HDF5_SIGNATURE):
-        return _open_hdf5_nwb(path, reading)
+        return _open_hdf5(path, reading)
     if start.startswith(_XDF_SIGNATURE):
         return nullcontext(_survey_xdf(path, reading))
     if start.startswith(_ZIP_SIGNATURE):
@@ -163,11 +155,11 @@ def _open_zarr_nwb(path: Path, reading: Reading) -> Iterator[Contents]:
 
 
 @contextmanager
-def _open_hdf5_nwb(path: Path, reading: Reading) -> Iterator[Contents]:
+def _open_hdf5(path: Path, reading: Reading) -> Iterator[Contents]:
     import h5py
 
     from data.readers.hdf5 import compression_filters
-    from data.readers.nwb import survey_nwb
+    from data.readers.plain_hdf5 import survey_hdf5
 
     # h5py reports a damaged object as any of these, and only when it is reached.
     with (
@@ -175,7 +167,7 @@ def _open_hdf5_nwb(path: Path, reading: Reading) -> Iterator[Contents]:
         h5py.File(path, "r") as file,
         compression_filters(file),
     ):
-        yield survey_nwb(file, path, reading)
+        yield survey_hdf5(file, path, reading)
 
 
 @contextmanager
@@ -190,9 +182,7 @@ def _open_vendor(path: Path, vendor: VendorRecording, reading: Reading) -> Itera
 
     # neo has no error of its own for a damaged file.
     with damage(path, Exception):
-        reader = vendor.open()
-        contents = survey_vendor(reader, vendor.name, reading)
-        yield replace(contents, warnings=contents.warnings + truncation_warnings(vendor, reader))
+        yield survey_vendor(vendor, reading)
 
 
 def _survey_xdf(path: Path, reading: Reading) -> Contents:

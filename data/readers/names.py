@@ -8,8 +8,8 @@ from enum import IntEnum
 
 # Spike-band power, the usual neural feature that is not a count.
 FEATURE_NAME = re.compile(r"sbp|spike.?(band|pow)|band.?pow")
-# Neural activity of any kind: spike times, counts, rates or features.
-SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit|crossing|tcfr|firing|raster|sbp|band.?pow")
+# Neural activity of any kind: spike times, counts, rates or features. Unity is a game engine.
+SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit(?!y)|crossing|tcfr|firing|raster|sbp|band.?pow")
 # A label that says which trial or block each row belongs to.
 TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|labels?)?")
 

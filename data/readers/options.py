@@ -16,7 +16,7 @@ from data.naming import option
 if TYPE_CHECKING:
     from data.extraction import Extraction
 
-_TICKS_PER_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "µs": 1_000_000}
+_TICKS_PER_SECOND = {"s": 1, "ms": 1000, "us": 1_000_000, "µs": 1_000_000, "ns": 1_000_000_000}
 _SAMPLING_RATE = re.compile(r"(?P<number>\d+\.?\d*)(?P<kilo>k?)hz")
 _SPIKE_VALUES = ("counts", "rates", "features")
 
@@ -71,7 +71,8 @@ class Reading:
     position_rate_hz : float, optional
         The position's sampling rate, from 1 Hz to 1 MHz. It replaces the position's clock.
     time_unit : str, optional
-        The unit of the file's clocks: "s", "ms", "us", or for sample numbers a rate ("30000hz").
+        The unit of the file's clocks: "s", "ms", "us", "ns", or for sample numbers a rate
+        ("30000hz").
     spike_time_unit : str, optional
         The unit of the spike times, if it differs from `time_unit`.
     spike_values : {"counts", "rates", "features"}, optional
@@ -145,8 +146,8 @@ class Reading:
         "LIST", "Columns of the position to use, from 0."
     )
     position_rate_hz: float | None = _flag("HZ", "Replaces the position's clock.")
-    time_unit: str | None = _flag("s|ms|us|30000hz", "The unit of the file's clocks.")
-    spike_time_unit: str | None = _flag("s|ms|us|30000hz", "That of the spikes, if it differs.")
+    time_unit: str | None = _flag("s|ms|us|ns|30000hz", "The unit of the file's clocks.")
+    spike_time_unit: str | None = _flag("s|ms|us|ns|30000hz", "That of the spikes, if it differs.")
     spike_values: str | None = _flag("counts|rates|features", "What a binned matrix holds.")
     unit_ids: Sequence[int] | None = _flag("LIST", "The units to use.")
     units_where: str | None = _flag("COLUMN=VALUE", "Only such units of a table or a sorter.")
@@ -255,7 +256,7 @@ def _out_of_range(keyword: str, allowed: str, value: float) -> InputError:
 def ticks_per_second(unit: str | None) -> float:
     """Return how many of a unit of time make a second.
 
-    The unit is s, ms or us, or for sample numbers a rate such as 30000hz or 30khz. None means s.
+    The unit is s, ms, us, ns, or for sample numbers a rate such as 30000hz or 30khz. None means s.
     """
     text = (unit or "s").lower().replace(" ", "")
     if text in _TICKS_PER_SECOND:
@@ -263,7 +264,7 @@ def ticks_per_second(unit: str | None) -> float:
     rate = _SAMPLING_RATE.fullmatch(text)
     if rate is None or float(rate["number"]) == 0:
         raise InputError(
-            f"A unit of time is s, ms, us, or a sampling rate such as 30000hz; got {unit!r}."
+            f"A unit of time is s, ms, us, ns, or a sampling rate such as 30000hz; got {unit!r}."
         )
     multiplier = 1000 if rate["kilo"] else 1
     return float(rate["number"]) * multiplier

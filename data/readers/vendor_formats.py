@@ -75,6 +75,16 @@ class VendorRecording:
     # The file or the folder that its reader takes.
     path: Path
 
+    def parts(self) -> list[Path]:
+        """The files that may be read when the recording is opened."""
+        if self.path.is_dir():
+            return sorted(self.path.rglob("*"))
+        # neo also reads files of the same stem, as a .nev's .ns5, and a header's .dat files.
+        siblings = self.path.parent.iterdir()
+        return sorted(
+            each for each in siblings if each.stem == self.path.stem or each.suffix == ".dat"
+        )
+
     def open(self) -> RawReader:
         """Open the recording and parse its header, with neo's warnings and log silenced."""
         rawio = from_formats("neo.rawio", f"{self.path.name} is a recording of {self.name}")

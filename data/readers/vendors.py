@@ -12,9 +12,10 @@ from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import Candidate, Contents, list_names
 from data.readers.names import position_rank
 from data.readers.options import Reading
-from data.readers.vendor_formats import RawReader
+from data.readers.vendor_formats import RawReader, VendorRecording
 from data.readers.vendor_layout import NeoRecording, SampleSpan, SignalStream
 from data.readers.vendor_reading import read_analog_channel, read_spikes, read_voltage
+from data.readers.vendor_truncation import truncation_warnings
 from data.readers.voltage import asks_for_voltage, is_fast_enough
 from data.series import AnySpikes, SessionMetadata
 
@@ -38,20 +39,22 @@ class _SpikeRank(IntEnum):
     REQUESTED_JOINED_VOLTAGE = 6
 
 
-def survey_vendor(reader: RawReader, vendor: str, reading: Reading) -> Contents:
-    """List what one of neo's raw readers has opened. `vendor` is the system's name."""
+def survey_vendor(vendor: VendorRecording, reading: Reading) -> Contents:
+    """Open an acquisition system's recording, and list what it holds."""
+    reader = vendor.open()
     recording = NeoRecording.from_reader(reader)
     spikes = _spike_time_candidates(recording, reading) + _voltage_candidates(recording, reading)
     analog = _analog_candidates(recording, reading)
     clock_restarts = any(segment.shift_s for segment in recording.segments)
+    warnings = (_RESTART_WARNING,) if clock_restarts else ()
     return Contents(
-        format=vendor,
+        format=vendor.name,
         spikes=spikes,
         positions=with_joined_axes(analog, [channel.name for channel in analog]),
         no_spikes=_no_spikes_message(recording, reading),
         no_position=_no_position_message(analog),
         session=_read_session(reader),
-        warnings=(_RESTART_WARNING,) if clock_restarts else (),
+        warnings=warnings + truncation_warnings(vendor, reader),
         labels_units=True,
     )
 
