@@ -25,8 +25,8 @@ _POSITION_WORDS = r"positions?|pos|kinematics|kin|behaviou?r|hand|cursor"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
-class _PositionSource(NamedTuple):
-    """Where to look for the position."""
+class SeriesPlace(NamedTuple):
+    """Where to look for a series that the user has named."""
 
     other_file: Path | None  # None if it is in the file that has the spikes.
     series_name: str | None  # None for the likeliest series.
@@ -158,24 +158,29 @@ def _choose_in_other_file(file: Path, contents: Contents, series_name: str | Non
     return choice
 
 
-def _position_source(file: Path, contents: Contents, wanted: str | None) -> _PositionSource:
-    """Interpret the user's `position`: a series of this file, another FILE, or FILE:NAME."""
+def _position_source(file: Path, contents: Contents, wanted: str | None) -> SeriesPlace:
+    """Interpret the user's `position`. With none, a table of spikes may have one beside it."""
     if wanted is None:
-        return _PositionSource(other_file=_paired_table(file, contents), series_name=None)
+        return SeriesPlace(other_file=_paired_table(file, contents), series_name=None)
+    return locate_series(file, contents, wanted)
 
-    in_this_file = _PositionSource(other_file=None, series_name=wanted)
-    if any(f"/{candidate.name}".endswith(f"/{wanted}") for candidate in contents.positions):
+
+def locate_series(file: Path, contents: Contents, wanted: str) -> SeriesPlace:
+    """Interpret a name that the user gave: a series of `file`, another FILE, or FILE:NAME."""
+    in_this_file = SeriesPlace(other_file=None, series_name=wanted)
+    candidates = (*contents.positions, *contents.markers)
+    if any(f"/{candidate.name}".endswith(f"/{wanted}") for candidate in candidates):
         return in_this_file
 
     # The whole text is tried first, because a path may have a colon of its own.
     other_file = _existing_path(wanted, file.parent)
     if other_file is not None:
-        return _PositionSource(other_file=other_file, series_name=None)
+        return SeriesPlace(other_file=other_file, series_name=None)
 
     file_text, _, series_name = wanted.rpartition(":")
     other_file = _existing_path(file_text, file.parent)
     if other_file is not None:
-        return _PositionSource(other_file=other_file, series_name=series_name)
+        return SeriesPlace(other_file=other_file, series_name=series_name)
     return in_this_file
 
 
