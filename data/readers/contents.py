@@ -163,13 +163,13 @@ def _highest_ranked(candidates: Sequence[Candidate[T]]) -> list[Candidate[T]]:
 
 def _matching(candidates: Sequence[Candidate[T]], wanted: str) -> list[Candidate[T]]:
     """The candidates that fit a name, by the strictest test that any of them passes."""
-    exact = [candidate for candidate in candidates if candidate.name == wanted]
+    exact = [candidate for candidate in candidates if candidate.name.strip("/") == wanted]
     if exact:
         return exact
 
     # Joined axes are skipped here, or "y" would match the end of "hand/x,hand/y".
     single_series = [candidate for candidate in candidates if "," not in candidate.name]
-    for fits in (_ends_with, _ends_with_in_any_case, _has_same_letters):
+    for fits in (_ends_with, _ends_with_in_any_case, _has_same_letters, _has_unit_added):
         matches = [candidate for candidate in single_series if fits(candidate.name, wanted)]
         if matches:
             return matches
@@ -186,10 +186,12 @@ def _ends_with_in_any_case(name: str, wanted: str) -> bool:
 
 
 def _has_same_letters(name: str, wanted: str) -> bool:
-    """Whether two names differ only in case, in punctuation, or in a unit after `wanted`."""
-    spellings = (wanted, _UNIT_SUFFIX.sub("", wanted))
-    letters = alphanumeric(name.lower())
-    return any(letters == alphanumeric(spelling.lower()) for spelling in spellings)
+    """Whether two names differ only in case or in punctuation."""
+    return alphanumeric(name.lower()) == alphanumeric(wanted.lower())
+
+
+def _has_unit_added(name: str, wanted: str) -> bool:
+    return _has_same_letters(name, _UNIT_SUFFIX.sub("", wanted))
 
 
 def _belongs_to(name: str, wanted: str) -> bool:

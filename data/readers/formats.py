@@ -1,7 +1,7 @@
 """Recognises a file or a folder, and opens it with the right reader.
 
-Folders and acquisition systems' files are known by their names, and all else by its first bytes.
-A reader that needs a heavy package is imported only when a file of its kind is opened.
+Folders, bags and acquisition systems' files are known by their names, and all else by its first
+bytes. A reader that needs a heavy package is imported only when a file of its kind is opened.
 """
 
 import re
@@ -17,6 +17,7 @@ from numpy.lib.npyio import NpzFile
 from data.arrays import Numbers
 from data.errors import InputError
 from data.memory import require_memory
+from data.readers.bags import find_bag, survey_bag
 from data.readers.contents import Contents
 from data.readers.matrices import survey_matrices
 from data.readers.options import Reading
@@ -30,6 +31,8 @@ from data.storage.files import first_bytes
 # Enough for every signature, and to tell text from binary data.
 _SNIFFED_BYTES = 512
 _HDF5_SIGNATURE = b"\x89HDF"
+# An HDF5 file may begin with a block of its user's own, of this size or any power of two above.
+_SMALLEST_USER_BLOCK_BYTES = 512
 _XDF_SIGNATURE = b"XDF:"
 _ZIP_SIGNATURE = b"PK\x03"
 _MATLAB_SIGNATURE = b"MATLAB"
@@ -102,9 +105,13 @@ def damage(path: Path, *symptoms: type[Exception]) -> Iterator[None]:
 
 
 def _open_by_name(path: Path, reading: Reading) -> AbstractContextManager[Contents] | None:
-    """Open a Zarr store, a sorter's folder or a vendor's recording. None if it is none of them."""
+    """Open a Zarr store, a bag, a sorter's folder or a vendor's recording, or else give None."""
     if is_zarr(path):
         return _open_zarr_nwb(path, reading)
+
+    bag = find_bag(path)
+    if bag is not None:
+        return _open_bag(bag)
 
     # Any of a sorter's main files stands for its folder.
     is_phy_file = path.name in PHY_FILES and path.is_file()
@@ -135,15 +142,36 @@ def _open_by_signature(path: Path, reading: Reading) -> AbstractContextManager[C
         return nullcontext(_survey_mat(path, is_version_7_3, reading))
     if start.startswith(_GIT_LFS_SIGNATURE):
         raise InputError(f"{path.name} is a Git LFS pointer. Fetch the data with `git lfs pull`.")
-    if _BINARY_CHARACTER.search(decode(start)) or path.suffix in _BINARY_SUFFIXES:
+    # This comes after MATLAB, whose version 7.3 is HDF5 with a user block.
+    if _is_hdf5_with_user_block(path):
+        return _open_hdf5(path, reading)
+    if not _is_text(start) or path.suffix in _BINARY_SUFFIXES:
         raise InputError(
-            f"{path.name} is not an NWB, MATLAB .mat, NumPy .npz, CSV or TSV file, nor of an "
+            f"{path.name} is not an NWB, HDF5, MATLAB .mat, NumPy .npz, CSV or TSV file, nor of an "
             "acquisition system that is known by its ending. Save the recording as one of those."
         )
 
     from data.readers.tables import survey_table
 
     return nullcontext(survey_table(path))
+
+
+def _is_hdf5_with_user_block(path: Path) -> bool:
+    file_bytes = path.stat().st_size
+    offset = _SMALLEST_USER_BLOCK_BYTES
+    with path.open("rb") as file:
+        while offset < file_bytes:
+            file.seek(offset)
+            if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+                return True
+            offset *= 2
+    return False
+
+
+def _is_text(start: bytes) -> bool:
+    """Whether a file begins as text. Below its first line, NULs may pad its cells."""
+    first_line, _, rest = decode(start).partition("\n")
+    return not _BINARY_CHARACTER.search(first_line + rest.replace("\0", ""))
 
 
 @contextmanager
@@ -168,6 +196,13 @@ def _open_hdf5(path: Path, reading: Reading) -> Iterator[Contents]:
         compression_filters(file),
     ):
         yield survey_hdf5(file, path, reading)
+
+
+@contextmanager
+def _open_bag(path: Path) -> Iterator[Contents]:
+    # rosbags passes on the errors of SQLite and of its decompressors.
+    with damage(path, Exception), survey_bag(path) as contents:
+        yield contents
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import pandas as pd
 from data.arrays import Floats, Ints
 from data.errors import InputError
 from data.memory import require_memory
+from data.readers.names import alphanumeric
 from data.readers.sheet_header import WHITESPACE, Header, find_header, parse_heading
 from data.readers.sheet_numbers import parse_number, uses_decimal_commas
 from data.readers.text import decode
@@ -30,6 +31,8 @@ _COMMENT_LINE = re.compile(r"^(#(?!N/A|[A-Z/0]+[!?])|```).*", re.MULTILINE)
 # A comma between digits. If commas also separate cells, it counts only inside quotes.
 _COMMA_IN_NUMBER = re.compile(r"\d,\d")
 _COMMA_IN_QUOTED_NUMBER = re.compile(r'"[^",\n]*\d,\d')
+# The NULs that fill a cell of fixed width. A crash leaves longer runs, of whole sectors.
+_NUL_PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[,;|"\s])')
 # The start of an ISO date, or of a time of day.
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d?\d:\d\d:\d\d")
 
@@ -64,7 +67,7 @@ class Sheet:
     def __init__(self, path: Path, is_known_name: Callable[[str], bool]) -> None:
         needed_bytes = _MEMORY_PER_FILE_BYTE * path.stat().st_size
         require_memory(needed_bytes, f"Reading {path.name}", "Split it, or use NWB.")
-        text = decode(path.read_bytes())
+        text = _without_nul_padding(decode(path.read_bytes()), path.name)
         header = find_header(text, is_known_name)
         if header is None:
             raise InputError(
@@ -95,6 +98,11 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(self._frame)
+
+    def columns_named(self, pattern: re.Pattern[str]) -> list[int]:
+        """The columns whose whole names match, without their punctuation."""
+        names = self.names.items()
+        return [column for column, name in names if pattern.fullmatch(alphanumeric(name))]
 
     def labels(self, column: int) -> Labels:
         """Read a column as labels, of which those that differ only in case or padding are one."""
@@ -186,6 +194,20 @@ class Sheet:
         if frame.empty:
             raise InputError(f"{self.file_name} has a header and no rows. Export it again.")
         return frame.dropna(axis=1, how="all")
+
+
+def _without_nul_padding(text: str, file_name: str) -> str:
+    """Drop the NULs at the ends of cells. Any other may stand for lost text, and is refused."""
+    if "\0" not in text:
+        return text
+    text = _NUL_PADDING.sub("", text.rstrip("\0"))
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"Line {line} of {file_name} has a NUL character inside a cell, as a crash leaves. "
+            "Mend or remove that row."
+        )
+    return text
 
 
 def _body_of(text: str, header: Header) -> str:

@@ -20,12 +20,14 @@ _SEARCHED_CHARACTERS = _SEARCHED_LINES * 100_000
 _NAME_WITH_UNIT = re.compile(
     r"(?P<name>.+?)\s*(?:"
     r"[(\[]\s*(?P<bracketed>.*?)\s*[)\]]"
-    r"|[ _/](?P<suffix>m?s|us|secs?|seconds|[cm]?m|px|pixels)"
+    r"|[ _/](?P<suffix>[mun]?s|(?:n|nano)?secs?|(?:nano)?seconds|[cm]?m|px|pixels)"
     r")"
 )
 # DeepLabCut writes "scorer" and "bodyparts" at the start of its tables, and SLEAP "frame_idx".
 _TRACKER_WORD = re.compile(r"\b(scorer|bodyparts|frame_idx)\b", re.IGNORECASE)
 _TRACKER_SEARCH_CHARACTERS = 2000
+# `rostopic echo -p` starts its header so, and writes all times in nanoseconds.
+_ROSTOPIC_START = "%time,field"
 
 _Row = list[str]
 
@@ -63,6 +65,8 @@ def find_header(text: str, is_known_name: Callable[[str], bool]) -> Header | Non
     if names_row is None:
         return None
     headings = [parse_heading(cell) for cell in rows[names_row]]
+    if lines[names_row].startswith(_ROSTOPIC_START):
+        headings = [_with_rostopic_unit(heading) for heading in headings]
     line_count = names_row + 1
     if line_count < len(rows) and _is_row_of_units(rows[line_count]):
         headings = _with_units(headings, rows[line_count])
@@ -89,6 +93,11 @@ def parse_heading(cell: object) -> Heading:
     if found["bracketed"].isdigit():  # An index, as in "pos[0]", is part of the name.
         return Heading(name=text, unit="")
     return Heading(name=found["name"], unit=found["bracketed"])
+
+
+def _with_rostopic_unit(heading: Heading) -> Heading:
+    is_time = heading.name == "time" or heading.name.endswith(".stamp")
+    return heading._replace(unit="ns") if is_time else heading
 
 
 def _find_separator(lines: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ from data.errors import InputError
 
 # What people and spreadsheets write for a missing value, in lower case.
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "#num!"}
+_TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 # Commas that could separate thousands: "1,234" or "12,345,678.9".
 _COMMA_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 # A comma that could mark decimals: "0,5", "1,234" or "1.234,5e-3".
@@ -49,6 +50,8 @@ def parse_number(cell: str, decimal_commas: bool) -> float:
     cell = _tidy(cell)
     if cell in _MISSING:
         return np.nan
+    if cell in _TRUTH_VALUES:
+        return _TRUTH_VALUES[cell]
     if not decimal_commas:
         has_thousands = _COMMA_THOUSANDS.fullmatch(cell)
         return float(cell.replace(",", "") if has_thousands else cell)

@@ -9,13 +9,18 @@ import numpy as np
 from data.arrays import Floats, Numbers
 from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import Candidate
-from data.readers.names import alphanumeric, base_name, position_rank
-from data.readers.sheet import Sheet
-from data.readers.table_clock import TableClock
+from data.readers.messages import MessageSeries
+from data.readers.names import PositionRank, alphanumeric, base_name, position_rank
+from data.readers.sheet import Labels, Sheet
+from data.readers.table_clock import TableClock, header_stamps_s
 from data.series import PositionSeries
 
 # A column that says which animal a row is about. SLEAP calls it "track".
 _ANIMAL_NAME = re.compile(r"(track|animal|individual|identity|subject)(s|id|idx|name)?")
+# A column that says which of a robot's topics a row is from.
+_TOPIC_NAME = re.compile(r"topic(name)?")
+# Sync pulses and masks hold whole numbers, as counts do. "ttl" must not match in "bottle".
+MARKER_NAME = re.compile(r"sync|(?<![a-z])ttl|ttl$|pulse|(?<![a-z])trig|trigger|mask|keep|valid")
 # The axis letter at either end of a name. Without it, "paw_x" leaves its body part.
 _AXIS_AT_END = re.compile(r"(^[xyz]|[xyz]$)")
 # What may follow a body part, as in "paw_time" and "paw_likelihood", in order of preference.
@@ -24,28 +29,36 @@ _CONFIDENCE_WORDS = ("likelihood", "score", "confidence", "conf", "probability",
 
 
 def position_candidates(sheet: Sheet, columns: Sequence[int], clock: TableClock) -> list[Position]:
-    """List each of these columns as a position, for each animal, after those joined as axes."""
-    animal_columns = [
-        column for column in columns if _ANIMAL_NAME.fullmatch(alphanumeric(sheet.names[column]))
-    ]
-    value_columns = [column for column in columns if column not in animal_columns]
+    """List each of these columns as a position, for each animal or topic, after joined axes."""
+    animal_columns = [column for column in sheet.columns_named(_ANIMAL_NAME) if column in columns]
+    topic_columns = sheet.columns_named(_TOPIC_NAME)
+    value_columns = [column for column in columns if column not in animal_columns + topic_columns]
+    rows_by_prefix = _rows_by_animal(sheet, animal_columns, clock)
+    if topic_columns and len(sheet.labels(topic_columns[0]).distinct) > 1:
+        rows_by_prefix = _rows_by_label(sheet.labels(topic_columns[0]))
 
     candidates: list[Position] = []
-    for prefix, rows in _rows_by_animal(sheet, animal_columns, clock).items():
+    for prefix, rows in rows_by_prefix.items():
         for column in value_columns:
             name = sheet.names[column]
             candidates.append(
                 Candidate(
                     name=prefix + name,
                     summary=f"{len(sheet):,} rows, {sheet.units[column] or 'no unit'}",
-                    # A lone "x" is a movement along one axis.
-                    rank=position_rank(base_name(name), plausible=name == "x"),
+                    rank=_rank_of(name),
                     read=partial(read_position, sheet, [column], clock, rows),
                 )
             )
     # A tracker's body parts may have any name.
     names = {candidate.name for candidate in candidates}
     return with_joined_axes(candidates, names, any_stem=True)
+
+
+def _rank_of(name: str) -> PositionRank:
+    if MARKER_NAME.search(base_name(name)):
+        return PositionRank.ONLY_ON_REQUEST
+    # A lone "x" is a movement along one axis.
+    return position_rank(base_name(name), plausible=name == "x")
 
 
 def _rows_by_animal(
@@ -68,9 +81,13 @@ def _rows_by_animal(
     # instant are pieces of one animal's.
     if len(np.unique(instants)) == len(instants):
         return one_animal
+    return _rows_by_label(animals)
+
+
+def _rows_by_label(labels: Labels) -> dict[str, Numbers | None]:
     return {
-        f"{label.removesuffix('.0')}/": animals.codes == code
-        for code, label in enumerate(animals.distinct)
+        f"{label.removesuffix('.0')}/": labels.codes == code
+        for code, label in enumerate(labels.distinct)
     }
 
 
@@ -91,7 +108,7 @@ def read_position(
 
     values = np.column_stack([sheet.numbers(column) for column in columns])
     default_unit = "px" if sheet.is_from_tracker else None
-    return PositionSeries(
+    series = PositionSeries(
         values=values if rows is None else values[rows],
         times_s=_masked(clock.times_s(), rows),
         unit=sheet.units[first_column] or default_unit,
@@ -100,6 +117,10 @@ def read_position(
         frames=_masked(clock.frames(), rows),
         confidence=_masked(confidence, rows),
     )
+    stamps_s = header_stamps_s(sheet, first_column)
+    if stamps_s is None:
+        return series
+    return MessageSeries(**vars(series), stamps_s=_masked(stamps_s, rows))
 
 
 def _read_confidence(sheet: Sheet, body_part: str) -> Floats | None:

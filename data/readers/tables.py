@@ -17,10 +17,18 @@ from data.readers.axes import Position, only_on_request
 from data.readers.contents import Candidate, Contents, list_names, looks_like_counts
 from data.readers.names import TRIAL_NAME, alphanumeric, base_name, rules_out_position
 from data.readers.sheet import Sheet
-from data.readers.table_clock import FRAME_NAME, TIME_NAME, TableClock
-from data.readers.table_positions import position_candidates, read_position
+from data.readers.table_clock import (
+    FRAME_NAME,
+    OTHER_TIME_NAME,
+    TIME_NAME,
+    TableClock,
+    header_stamp_columns,
+    nanoseconds_column,
+    time_columns,
+)
+from data.readers.table_positions import MARKER_NAME, position_candidates, read_position
 from data.readers.table_spikes import read_counts, read_spike_list
-from data.series import AnySpikes, PositionSeries
+from data.series import AnySpikes, Marker, PositionSeries
 
 # These match a column's name without its punctuation, so "unit_id" is "unitid".
 _UNIT_ID_NAME = re.compile(
@@ -101,20 +109,34 @@ def survey_table(path: Path) -> Contents:
             "columns `unit` and `time`."
         ),
         no_position=_no_position_message(positions),
+        markers=_marker_candidates(sheet, columns, positions, clock),
     )
+
+
+def _marker_candidates(
+    sheet: Sheet, columns: _Columns, positions: Sequence[Position], clock: TableClock
+) -> list[Candidate[Marker]]:
+    """List the columns that are not offered as positions, so that any column can be named."""
+    position_names = {position.name for position in positions}
+    return [
+        Candidate(
+            name=name,
+            summary=f"{len(sheet):,} rows",
+            rank=0,
+            read=partial(read_position, sheet, [column], clock),
+        )
+        for column, name in sheet.names.items()
+        if name and name not in position_names and column not in columns.times
+    ]
 
 
 def _is_known_name(name: str) -> bool:
     """Whether a cell names a column that we look for, which marks its row as the header."""
-    patterns = (TIME_NAME, FRAME_NAME, _UNIT_ID_NAME, _CHANNEL_ID_NAME, _AXIS_NAME)
+    patterns = (TIME_NAME, OTHER_TIME_NAME, FRAME_NAME, _UNIT_ID_NAME, _CHANNEL_ID_NAME, _AXIS_NAME)
     letters = alphanumeric(name)
     if any(pattern.fullmatch(letters) for pattern in patterns):
         return True
-    return bool(_PUNCTUATED_POSITION_NAME.fullmatch(name))
-
-
-def _columns_named(sheet: Sheet, pattern: re.Pattern[str]) -> list[int]:
-    return [column for column, name in sheet.names.items() if pattern.fullmatch(alphanumeric(name))]
+    return "headerstamp" in letters or bool(_PUNCTUATED_POSITION_NAME.fullmatch(name))
 
 
 def _names_of(sheet: Sheet, columns: Sequence[int]) -> list[str]:
@@ -122,18 +144,30 @@ def _names_of(sheet: Sheet, columns: Sequence[int]) -> list[str]:
 
 
 def _classify_columns(sheet: Sheet) -> _Columns:
-    times = _columns_named(sheet, TIME_NAME)
-    frames = _columns_named(sheet, FRAME_NAME)
-    trials = _columns_named(sheet, TRIAL_NAME)
-    row_numbers = _columns_named(sheet, _ROW_NUMBER_NAME)
+    times = time_columns(sheet)
+    stamps = header_stamp_columns(sheet)
+    nanoseconds = [nanoseconds_column(sheet, column) for column in times + stamps]
+    frames = sheet.columns_named(FRAME_NAME)
+    trials = sheet.columns_named(TRIAL_NAME)
+    row_numbers = sheet.columns_named(_ROW_NUMBER_NAME)
 
     spike_ids = []
     if times:
-        spike_ids += _columns_named(sheet, _CHANNEL_ID_NAME)[:1]
-        spike_ids += _columns_named(sheet, _UNIT_ID_NAME)[:1]
-    counts = [] if spike_ids else _columns_named(sheet, _UNIT_COUNTS_NAME)
+        spike_ids += sheet.columns_named(_CHANNEL_ID_NAME)[:1]
+        spike_ids += sheet.columns_named(_UNIT_ID_NAME)[:1]
+    counts = [] if spike_ids else sheet.columns_named(_UNIT_COUNTS_NAME)
+    counts = [column for column in counts if not MARKER_NAME.search(sheet.names[column])]
 
-    classified = {*times, *frames, *trials, *row_numbers, *spike_ids, *counts}
+    classified = {
+        *times,
+        *stamps,
+        *nanoseconds,
+        *frames,
+        *trials,
+        *row_numbers,
+        *spike_ids,
+        *counts,
+    }
     return _Columns(
         times=times,
         frames=frames,
@@ -157,7 +191,7 @@ def _refuse_repeated_names(sheet: Sheet, columns: _Columns) -> None:
 def _spike_list_candidate(
     sheet: Sheet, columns: _Columns, clock: TableClock
 ) -> Candidate[AnySpikes]:
-    shared_counts = _names_of(sheet, _columns_named(sheet, _SHARED_COUNTS_NAME))
+    shared_counts = _names_of(sheet, sheet.columns_named(_SHARED_COUNTS_NAME))
     if shared_counts:
         raise InputError(
             f"{sheet.file_name} has a column {shared_counts[0]!r} beside its units, so its rows "
@@ -197,7 +231,8 @@ def _unnamed_count_columns(
     found = []
     for column in columns.remaining:
         name = sheet.names[column]
-        if name not in axis_names and not rules_out_position(name) and _holds_counts(sheet, column):
+        is_other_signal = name in axis_names or rules_out_position(name) or MARKER_NAME.search(name)
+        if not is_other_signal and _holds_counts(sheet, column):
             found.append(column)
     return found
 
@@ -221,7 +256,7 @@ def _unnamed_counts_warning(sheet: Sheet, columns: Sequence[int], are_taken: boo
 
 
 def _read_targets(sheet: Sheet, columns: _Columns, clock: TableClock) -> PositionSeries | None:
-    named = _columns_named(sheet, _TARGET_AXIS_NAME)
+    named = sheet.columns_named(_TARGET_AXIS_NAME)
     axes = [column for column in named if column in columns.remaining]
     if not axes:
         return None

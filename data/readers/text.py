@@ -57,9 +57,10 @@ def _wide_encoding(start: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    if start.count(0) <= _UTF_16_SHARE_OF_ZEROS * len(start):
-        return None
     # A Latin character's zero byte comes second in little-endian order.
     zeros_first = start[::2].count(0)
     zeros_second = start[1::2].count(0)
+    # NULs that pad a cell fall on both sides alike.
+    if abs(zeros_second - zeros_first) <= _UTF_16_SHARE_OF_ZEROS * len(start):
+        return None
     return "utf-16-le" if zeros_second > zeros_first else "utf-16-be"
