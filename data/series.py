@@ -7,11 +7,13 @@ The readers return these types, and `data.loading` makes a `Recording` of them. 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from data.arrays import Floats, Numbers
+from data.arrays import Floats, Ints, Numbers
 from data.extraction import Extraction
 from data.population import Population
 from data.recording import Targets
@@ -40,9 +42,26 @@ SUBJECT_DETAILS = (
     "weight",
 )
 
+# A stream goes on unbroken over a loss of up to this length, which could hide two spikes at most.
+_LONGEST_BRIDGED_LOSS_S = 0.002
+# Samples that start this long before the last ones ended have a clock that restarted. A smaller
+# overlap is put down to jitter.
+LONGEST_OVERLAP_S = 0.01
+
 
 def _no_intervals() -> Floats:
     return np.empty((0, 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SorterInput:
+    """What a sorter's folder says of the voltage whose samples it counted."""
+
+    # The rate by which its sample numbers are turned into seconds.
+    rate_hz: float
+    # The files that it read, or "" if it does not say, and its own folder. Both use "/".
+    path: str
+    folder: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +88,8 @@ class SpikeTrains:
     notes: tuple[str, ...] = ()
     # How the spikes were detected, if leadbmi did that from voltage.
     extraction: Extraction | None = None
+    # Set while the times are a sorter's count of samples, and not yet on the recording's clock.
+    sorter_input: SorterInput | None = None
 
     @property
     def ids(self) -> tuple[int, ...]:
@@ -192,7 +213,11 @@ class EventTimes:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SampleClock:
-    """When each sample of a stream was taken, as stretches without a pause in them."""
+    """When each sample of a stream was taken, as stretches of evenly spaced samples.
+
+    A new stretch starts after a pause or a loss, and wherever the timestamps have drifted from the
+    rate. The samples are numbered straight through all stretches, as rows.
+    """
 
     # The stream, as the file calls it.
     name: str
@@ -200,6 +225,46 @@ class SampleClock:
     # For each stretch, the time of its first sample on the recording's clock, and its samples.
     starts_s: Floats
     samples: Numbers
+    # The name and the first row of each file, by which a sorter may say what it read.
+    files: tuple[tuple[str, int], ...] = ()
+    # Whether a sorter could have read it.
+    has_electrodes: bool = True
+
+    @cached_property
+    def rows(self) -> int:
+        """The number of samples in all stretches."""
+        return int(self.samples.sum())
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """The row at which each stretch starts."""
+        return np.asarray(np.cumsum(self.samples) - self.samples, np.int64)
+
+    @property
+    def stops_s(self) -> Floats:
+        """When each stretch ends, which is one period after its last sample."""
+        return np.asarray(self.starts_s + self.samples / self.rate_hz)
+
+    def times_s(self, rows: Numbers) -> Floats:
+        """The time of each row. Rows beyond either end go on at the rate."""
+        stretch = np.maximum(np.searchsorted(self.first_rows, rows, side="right") - 1, 0)
+        return np.asarray(self.starts_s[stretch] + (rows - self.first_rows[stretch]) / self.rate_hz)
+
+    def unbroken_runs(self, longest_loss_s: float = _LONGEST_BRIDGED_LOSS_S) -> list[slice]:
+        """Group the stretches that follow each other with no more than a brief loss between."""
+        if not self.rows:
+            return []
+        losses_s = self.starts_s[1:] - self.stops_s[:-1]
+        breaks = np.flatnonzero((losses_s > longest_loss_s) | (losses_s < -LONGEST_OVERLAP_S)) + 1
+        return [slice(*bounds) for bounds in pairwise([0, *breaks.tolist(), len(self.samples)])]
+
+    def spans_s(self, longest_loss_s: float = _LONGEST_BRIDGED_LOSS_S) -> Floats:
+        """The (start, stop) of each unbroken run."""
+        stops_s = self.stops_s
+        runs = self.unbroken_runs(longest_loss_s)
+        return np.reshape(
+            [(self.starts_s[run.start], stops_s[run.stop - 1]) for run in runs], (-1, 2)
+        )
 
 
 # What a reader may return for the spikes, and for the position.

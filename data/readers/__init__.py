@@ -8,7 +8,7 @@ Format                 Survey         Its other modules
 NWB (HDF5 or Zarr)     nwb.py         nwb_*, hdf5, zarr_store
 MATLAB, NumPy .npz     matrices.py    matlab, variables, variable_clocks, pairing, cell*
 CSV, TSV               tables.py      table_*, sheet*
-Acquisition systems    vendors.py     vendor_*
+Acquisition systems    vendors/       vendor_formats
 Phy, Kilosort          phy.py
 XDF                    xdf.py
 """

@@ -16,11 +16,11 @@ from data.errors import InputError
 from data.memory import check_size, require_memory
 from data.naming import option
 from data.readers.contents import Candidate, Contents
-from data.readers.options import Reading
+from data.readers.options import Reading, ticks_per_second
 from data.readers.sorted_units import choose_units
 from data.readers.spike_lists import trains_from_list
 from data.readers.text import decode
-from data.series import AnySpikes, SpikeTrains
+from data.series import AnySpikes, SorterInput, SpikeTrains
 
 _TIMES_FILE = "spike_times.npy"
 _CLUSTERS_FILE = "spike_clusters.npy"
@@ -39,6 +39,8 @@ _SAMPLE_RATE_LINE = re.compile(
     r"^\s*sample_rate\s*=\s*(?:[\w.]+\()?(\d[\d_]*\.?\d*(?:e\+?\d+)?)\)?\s*(?:#.*)?$",
     re.IGNORECASE | re.MULTILINE,
 )
+# The file that was sorted, or a list of them, which may go on over several lines.
+_DAT_PATH_LINE = re.compile(r"^\s*dat_path\s*=\s*(\[[^\]]*|.*)", re.MULTILINE)
 
 # For each column of the tables, such as "group", its value for each cluster id.
 _Labels = dict[str, dict[int, str]]
@@ -81,6 +83,7 @@ def survey_phy(folder: Path, reading: Reading) -> Contents:
             "no position. Name a file that has it, on the same clock, with "
             f"{option('position', 'FILE')}."
         ),
+        warnings=_empty_table_warnings(folder),
         labels_units=True,
     )
 
@@ -100,6 +103,16 @@ def _read_labels(folder: Path) -> _Labels:
     for path in sorted(folder.glob("cluster_*.[ct]sv"), key=lambda each: "group" in each.stem):
         _add_labels(labels, path)
     return labels
+
+
+def _empty_table_warnings(folder: Path) -> tuple[str, ...]:
+    """Phy writes a header even before any curation, so a table without one has lost its labels."""
+    return tuple(
+        f"{path.name} is empty, so clusters that were marked as noise there are not left out. "
+        "Save it again from Phy, or remove it if there was no curation."
+        for path in sorted(folder.glob("cluster_group*.[ct]sv"))
+        if not _read_table(path)
+    )
 
 
 def _add_labels(labels: _Labels, path: Path) -> None:
@@ -136,20 +149,35 @@ def _read_table(path: Path) -> list[list[str]]:
     return rows
 
 
-def _read_sample_rate_hz(folder: Path) -> float | None:
+def _read_parameter(folder: Path, line: re.Pattern[str]) -> str:
+    """The text that params.py assigns on such a line, or "" if it has none."""
     path = folder / _PARAMETERS_FILE
     if not path.is_file():
-        return None
-    stated = _SAMPLE_RATE_LINE.findall(decode(path.read_bytes()))
+        return ""
+    stated = line.findall(decode(path.read_bytes()))
     # The last assignment holds, as it would if the file were run.
-    return float(stated[-1]) if stated else None
+    return str(stated[-1]) if stated else ""
+
+
+def _sorter_input(folder: Path, stated_rate_hz: float, reading: Reading) -> SorterInput | None:
+    """Say what was sorted, unless the user says that the times are not in samples."""
+    unit = reading.spike_time_unit or reading.time_unit or ""
+    if not stated_rate_hz and not unit.strip().lower().endswith("hz"):
+        return None
+    return SorterInput(
+        rate_hz=stated_rate_hz or ticks_per_second(unit),
+        path=re.sub(r"\\+", "/", _read_parameter(folder, _DAT_PATH_LINE)),
+        folder=folder.absolute().as_posix(),
+    )
 
 
 def _read_spikes(
     folder: Path, *, times: Numbers, clusters: Numbers, labels: _Labels, reading: Reading
 ) -> SpikeTrains:
     # With no rate the times stay in samples, and the loader converts them by the user's unit.
-    rate_hz = None if reading.spike_time_unit else _read_sample_rate_hz(folder)
+    rate_hz = 0.0
+    if not reading.spike_time_unit:
+        rate_hz = float(_read_parameter(folder, _SAMPLE_RATE_LINE) or 0)
     if not (rate_hz or reading.spike_time_unit or reading.time_unit):
         raise InputError(
             f"{folder.name} counts time in samples, and has no params.py with a sample_rate. Give "
@@ -172,6 +200,7 @@ def _read_spikes(
         unit_ids=tuple(all_units.ids[row] for row in choice.rows),
         clock_is_certain=bool(rate_hz),
         notes=choice.notes,
+        sorter_input=_sorter_input(folder, rate_hz, reading),
     )
 
 

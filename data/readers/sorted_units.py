@@ -23,25 +23,31 @@ def choose_units(
     is_noise: Sequence[bool],
     reading: Reading,
 ) -> UnitChoice:
-    """Choose the units whose `labels` pass `units_where`, or else all that are not noise.
+    """Choose the units whose `labels` pass `units_where`, apart from those that are noise.
 
-    Each list has an entry for each unit. A noise unit is kept if `unit_ids` names it.
+    Each list has an entry for each unit. A noise unit is kept if `unit_ids` names it, or if
+    `units_where` asks for the value "noise".
     """
+    rows = list(range(len(ids)))
+    notes = []
+    asks_for_noise = False
     if reading.units_where:
         rows = rows_where(labels, reading.units_where, "units_where")
-        note = f"{len(rows)} of {len(ids)} units have {reading.units_where}."
-        return UnitChoice(rows=rows, notes=(note,))
+        notes.append(f"{len(rows)} of {len(ids)} units have {reading.units_where}.")
+        values = reading.units_where.partition("=")[2].lower().split(",")
+        asks_for_noise = "noise" in map(str.strip, values)
 
     requested = set(reading.unit_ids or ())
-    noise_ids = [unit for unit, marked in zip(ids, is_noise, strict=True) if marked]
-    left_out = [unit for unit in noise_ids if unit not in requested]
-    if len(left_out) == len(ids):
+    kept = [row for row in rows if asks_for_noise or not is_noise[row] or ids[row] in requested]
+    if not kept:
+        which = f" with {reading.units_where}" if reading.units_where else ""
         raise InputError(
-            f"Every unit is marked as noise. Choose some with {option('units_where')}."
+            f"Every unit{which} is marked as noise. To use some all the same, name them with "
+            f"{option('unit_ids')}."
         )
-
-    rows = [row for row, unit in enumerate(ids) if unit not in left_out]
-    if not left_out:
-        return UnitChoice(rows=rows)
-    note = f"{len(left_out)} units that are marked as noise are left out: {list_ids(left_out)}."
-    return UnitChoice(rows=rows, notes=(note,))
+    left_out = [ids[row] for row in sorted(set(rows) - set(kept))]
+    if left_out:
+        notes.append(
+            f"{len(left_out)} units that are marked as noise are left out: {list_ids(left_out)}."
+        )
+    return UnitChoice(rows=kept, notes=tuple(notes))

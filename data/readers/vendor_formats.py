@@ -1,21 +1,12 @@
-"""Recognises an acquisition system's file or folder, and opens it with one of neo's raw readers.
+"""Recognises an acquisition system's file or folder. `data.readers.vendors` reads it."""
 
-Only the readers listed here are ever used, and none of them unpickles.
-"""
-
-import inspect
-import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any, TypeAlias
 
 from data.errors import InputError
-from data.extras import from_formats
-
-# A `neo.rawio.BaseRawIO` whose header has been parsed. neo is optional, so it has no static type.
-RawReader: TypeAlias = Any
+from data.storage.files import first_bytes
 
 # The systems whose readers take a file, by its suffix. neo calls each reader NAME + "RawIO".
 _FILE_FORMATS = {
@@ -45,25 +36,21 @@ _FOLDER_FORMATS = {
     ".meta": "SpikeGLX",
     ".ncs": "Neuralynx",
     ".nse": "Neuralynx",
+    ".nst": "Neuralynx",
     ".ntt": "Neuralynx",
     ".tsq": "Tdt",
     ".mpx": "AlphaOmega",
 }
 # These systems keep their files in subfolders of the one that a user would name.
-_NESTED_FORMATS = ("OpenEphysBinary", "SpikeGLX")
+_NESTED_FORMATS = ("OpenEphysBinary", "SpikeGLX", "Tdt")
 # Open Ephys puts structure.oebin in node/experiment/recording, and the voltage itself two folders
 # further down, in continuous/stream.
 _DEEPEST_HEADER = 3
 _DEEPEST_VOLTAGE = _DEEPEST_HEADER + 2
 # Files of voltage that cannot be read without their header, and what to call that header.
 _HEADER_OF_VOLTAGE = {"continuous.dat": "structure.oebin", "*.ap.bin": ".meta file"}
-
-# Each is given to the readers that take it.
-_READER_OPTIONS = {
-    "progress_bar": False,
-    # A longer pause starts a new segment, which becomes a gap in the recording.
-    "gap_tolerance_ms": 2.0,
-}
+# Neuralynx's events have the same suffix as Blackrock's spikes, and start with this.
+_NEURALYNX_SIGNATURE = b"########"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,28 +66,11 @@ class VendorRecording:
         """The files that may be read when the recording is opened."""
         if self.path.is_dir():
             return sorted(self.path.rglob("*"))
-        # neo also reads files of the same stem, as a .nev's .ns5, and a header's .dat files.
+        # Files of the same stem are read too, as a .nev's .ns5, and a header's .dat files.
         siblings = self.path.parent.iterdir()
         return sorted(
             each for each in siblings if each.stem == self.path.stem or each.suffix == ".dat"
         )
-
-    def open(self) -> RawReader:
-        """Open the recording and parse its header, with neo's warnings and log silenced."""
-        rawio = from_formats("neo.rawio", f"{self.path.name} is a recording of {self.name}")
-        reader_class = getattr(rawio, f"{self.name}RawIO")
-        accepted = inspect.signature(reader_class).parameters
-        options = {name: value for name, value in _READER_OPTIONS.items() if name in accepted}
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                reader = reader_class(str(self.path), **options)
-                reader.logger.setLevel(logging.ERROR)
-                reader.parse_header()
-            except ImportError as error:
-                raise InputError(
-                    f"neo needs another package for {self.name} files: {error}"
-                ) from None
-        return reader
 
 
 def find_vendor_recording(path: Path) -> VendorRecording | None:
@@ -113,14 +83,34 @@ def find_vendor_recording(path: Path) -> VendorRecording | None:
     suffix = path.suffix.lower()
     if suffix == ".pl2":  # neo would download a library from the internet, and run it.
         raise InputError(f"{path.name} needs Plexon's own library. Export it as .plx or NWB.")
+    is_nev = suffix == ".nev" and path.is_file()
+    if is_nev and first_bytes(path, len(_NEURALYNX_SIGNATURE)) == _NEURALYNX_SIGNATURE:
+        return VendorRecording(name="Neuralynx", path=path.absolute().parent)
     if suffix in _FILE_FORMATS and path.is_file():
         return VendorRecording(name=_FILE_FORMATS[suffix], path=path)
 
     # A file of a format that is read by the folder stands for its folder.
     is_spikeglx_voltage = suffix == ".bin" and path.with_suffix(".meta").exists()
-    if (suffix in _FOLDER_FORMATS or is_spikeglx_voltage) and path.is_file():
+    is_tdt_part = suffix in (".tev", ".tbk", ".sev")
+    if (suffix in _FOLDER_FORMATS or is_spikeglx_voltage or is_tdt_part) and path.is_file():
         return _find_in_folder(path.absolute().parent)
     return None
+
+
+def files_below(folder: Path, pattern: str) -> list[Path]:
+    """The files with such a name, in any case, as far down as a system nests its folders.
+
+    Hidden files are left out, such as those that macOS adds on a foreign disk.
+    """
+    paths = []
+    for depth in range(_DEEPEST_HEADER + 1):
+        paths += sorted(_glob_at_depth(folder, "[!.]*", depth))
+    return [path for path in paths if fnmatch(path.name.lower(), pattern)]
+
+
+def intan_files(folder: Path) -> list[Path]:
+    """The files of a session, or the header of each of its folders of .dat files."""
+    return sorted(folder.glob("[!.]*.rh[ds]")) or sorted(folder.glob("*/info.rh[ds]"))
 
 
 def _find_in_folder(folder: Path) -> VendorRecording | None:
@@ -128,10 +118,8 @@ def _find_in_folder(folder: Path) -> VendorRecording | None:
     if names:
         return VendorRecording(name=names[0], path=folder)
 
-    # Intan can write a folder of .dat files, whose reader takes the header among them.
-    intan_header = next(folder.glob("info.rh[ds]"), None)
-    if intan_header is not None:
-        return VendorRecording(name="Intan", path=intan_header)
+    if intan_files(folder):
+        return VendorRecording(name="Intan", path=folder)
 
     for depth in range(1, _DEEPEST_HEADER + 1):
         for name in _formats_at_depth(folder, depth):

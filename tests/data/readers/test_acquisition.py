@@ -93,7 +93,7 @@ def test_a_truncated_file_and_a_missing_extra_are_named(cli, tmp_path, clean, mo
     path.write_bytes(path.read_bytes()[:-50])
     assert "truncated" in load(path, require_position=False).warnings[0]
     monkeypatch.setitem(sys.modules, "neo.rawio", None)
-    cli("inspect", path).assert_refused('pip install ".[formats]"')
+    cli("inspect", path.rename(path.with_suffix(".rhd"))).assert_refused('pip install ".[formats]"')
 
 
 def test_open_ephys_voltage_and_its_missing_parts(cli, tmp_path):
