@@ -25,6 +25,7 @@ _IRREGULAR_FLAGS = {
     "lead_s": "--lead-ms",
     "leads_s": "--leads-ms",
     "log": "--out",
+    "position_offset_s": "--position-offset-ms",
     "smoothing_s": "--smoothing-ms",
     "adapt.kind": "--adapt",
     "adapt.seconds": "--adapt-s",

@@ -21,7 +21,7 @@ from data.recording import (
     check_bin_width,
     label_runs,
 )
-from data.series import BinnedSpikes, SpikeTrains
+from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 # The bin width of Willett et al. 2013.
 DEFAULT_BIN_S = 0.05
@@ -118,6 +118,38 @@ def _position_at(track: Track | None, times_s: Floats) -> Floats:
     if track is None:
         return np.empty((len(times_s), 0))
     return track.at(times_s)
+
+
+def check_bin_options(reading: Reading) -> None:
+    """Refuse a bin width or a stamp that is out of range."""
+    if reading.bin_s is not None:
+        check_bin_width(reading.bin_s)
+    if reading.bin_stamp not in BINS_FROM_STAMP_TO_END:
+        raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
+
+
+def with_clock(
+    spikes: BinnedSpikes,
+    position: PositionSeries | None,
+    asked_s: float | None,
+    name: str,
+) -> BinnedSpikes:
+    """Return the counts with both a bin width and timestamps, whichever the file left out.
+
+    Counts with no clock take that of a position with as many rows, or else start at 0.
+    """
+    bin_count = len(spikes.counts)
+    if spikes.stamps_s is None and position is not None and len(position.values) == bin_count:
+        spikes = replace(spikes, stamps_s=position.times_s)
+    stored_s = stored_bin_s(spikes, asked_s, name)
+    check_size(name, units=spikes.counts.shape[1], seconds=bin_count * stored_s)
+
+    stamps_s = spikes.stamps_s
+    if stamps_s is None:
+        stamps_s = stored_s * np.arange(1.0, bin_count + 1)
+        note = f"The file has no clock; its bins are read as {stored_s * 1000:g} ms from 0."
+        spikes = replace(spikes, notes=(*spikes.notes, note))
+    return replace(spikes, stamps_s=stamps_s, bin_s=stored_s)
 
 
 def stored_bin_s(spikes: BinnedSpikes, asked_s: float | None, name: str) -> float:
@@ -230,15 +262,17 @@ def align_binned(
     track: Track | None,
     stored_s: float,
     stored_per_bin: int,
+    bridged_s: float,
     name: str,
 ) -> list[Segment]:
     """Cut stored bins into segments, and merge every `stored_per_bin` of them into one.
 
     The stored bins are `stored_s` wide and end at `ends_s`. A segment stops at a bin that is not
-    usable, at a jump of the clock, and at a change of trial.
+    usable, at a jump of the clock, and at a change of trial. A dropout of the position for up to
+    `bridged_s` is bridged.
     """
     check_forward(ends_s[np.isfinite(ends_s)], name)
-    is_usable = _usable_bins(spikes, ends_s, track, stored_s)
+    is_usable = _usable_bins(spikes, ends_s, track, stored_s, bridged_s)
     # Element k says whether there is a cut between bins k and k + 1.
     is_cut = np.abs(np.diff(ends_s) / stored_s - 1) > _GAP_BINS
     is_cut |= is_usable[1:] != is_usable[:-1]
@@ -269,13 +303,13 @@ def align_binned(
 
 
 def _usable_bins(
-    spikes: BinnedSpikes, ends_s: Floats, track: Track | None, stored_s: float
+    spikes: BinnedSpikes, ends_s: Floats, track: Track | None, stored_s: float, bridged_s: float
 ) -> Bools:
     """Return whether each bin has a time, counts and position, and is in no invalid interval."""
     starts_s = ends_s - stored_s
     is_usable: Bools = np.isfinite(ends_s) & np.isfinite(spikes.counts).all(axis=1)
     if track:
-        is_usable &= track.covers(starts_s, ends_s, stored_s)
+        is_usable &= track.covers(starts_s, ends_s, stored_s, bridged_s)
     for invalid_from_s, invalid_to_s in intervals.merge(spikes.invalid_s):
         is_before = ends_s <= invalid_from_s + TIME_TOLERANCE_S
         is_after = starts_s >= invalid_to_s - TIME_TOLERANCE_S

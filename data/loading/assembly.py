@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from data.errors import InputError
 from data.loading import alignment, checks, clock_checks, clock_faults
 from data.loading import velocity as velocities
 from data.loading.position import MetricTrack, metric_track
@@ -12,7 +11,6 @@ from data.loading.rates import as_spike_counts
 from data.loading.seams import split_at_seams
 from data.loading.selection import without_slow_units
 from data.loading.targets import as_intervals, place_targets
-from data.memory import check_size
 from data.readers.options import Reading
 from data.readers.track import Track
 from data.recording import (
@@ -22,7 +20,6 @@ from data.recording import (
     Segment,
     Targets,
     axis_names,
-    check_bin_width,
 )
 from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
@@ -43,15 +40,14 @@ def assemble(
 
     With no position or velocity the recording has no axes, which is enough to replay its spikes.
     """
-    _check_bin_options(reading)
+    alignment.check_bin_options(reading)
+    stamps_s = None
+    if isinstance(spikes, BinnedSpikes):
+        spikes = alignment.with_clock(spikes, position or velocity, reading.bin_s, name)
+        stamps_s = spikes.stamps_s
     # The steps below append to these two lists.
     notes = list(spikes.notes)
     position_warnings = list(position.warnings) if position else []
-
-    stamps_s = None
-    if isinstance(spikes, BinnedSpikes):
-        spikes = _with_clock(spikes, position or velocity, reading.bin_s, name, notes)
-        stamps_s = spikes.stamps_s
 
     metric = None
     track = None
@@ -108,41 +104,10 @@ def assemble(
     return replace(recording, warnings=distinct_warnings)
 
 
-def _check_bin_options(reading: Reading) -> None:
-    if reading.bin_s is not None:
-        check_bin_width(reading.bin_s)
-    if reading.bin_stamp not in alignment.BINS_FROM_STAMP_TO_END:
-        raise InputError(f"The bin stamp must be end, center or start; got {reading.bin_stamp!r}.")
-
-
-def _with_clock(
-    spikes: BinnedSpikes,
-    position: PositionSeries | None,
-    asked_s: float | None,
-    name: str,
-    notes: list[str],
-) -> BinnedSpikes:
-    """Return the counts with both a bin width and timestamps, whichever the file left out.
-
-    Counts with no clock take that of a position with as many rows, or else start at 0.
-    """
-    bin_count = len(spikes.counts)
-    if spikes.stamps_s is None and position is not None and len(position.values) == bin_count:
-        spikes = replace(spikes, stamps_s=position.times_s)
-    stored_s = alignment.stored_bin_s(spikes, asked_s, name)
-    check_size(name, units=spikes.counts.shape[1], seconds=bin_count * stored_s)
-
-    stamps_s = spikes.stamps_s
-    if stamps_s is None:
-        stamps_s = stored_s * np.arange(1.0, bin_count + 1)
-        notes.append(f"The file has no clock; its bins are read as {stored_s * 1000:g} ms from 0.")
-    return replace(spikes, stamps_s=stamps_s, bin_s=stored_s)
-
-
 def _from_counts(
     spikes: BinnedSpikes, track: Track | None, reading: Reading, name: str, notes: list[str]
 ) -> Recording:
-    """Make a recording, with its axes yet to be named, from the result of `_with_clock`."""
+    """Make a recording, with its axes yet to be named, from the result of `with_clock`."""
     stored_s = spikes.bin_s
     assert stored_s is not None
     spikes = alignment.without_repeats(spikes)
@@ -164,6 +129,7 @@ def _from_counts(
         track=track,
         stored_s=stored_s,
         stored_per_bin=stored_per_bin,
+        bridged_s=_bridged_dropout_s(stored_s, stored_per_bin, reading),
         name=name,
     )
     if stored_per_bin == 1:
@@ -177,6 +143,13 @@ def _from_counts(
         warnings=spikes.warnings,
         are_features=spikes.are_features,
     )
+
+
+def _bridged_dropout_s(stored_s: float, stored_per_bin: int, reading: Reading) -> float:
+    """The longest dropout of the position that is no gap: one bin, as the bins will be used."""
+    if reading.keep_stored_bins and not reading.bin_s:
+        return max(stored_s, alignment.DEFAULT_BIN_S)
+    return stored_s * stored_per_bin
 
 
 def _notes_on_unused_bins(spikes: BinnedSpikes, segments: list[Segment]) -> list[str]:

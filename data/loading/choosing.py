@@ -1,15 +1,19 @@
 """Chooses a file's spikes and movement, reads them, and puts their clocks in seconds."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from data.errors import InputError
 from data.loading import clocks
-from data.loading.alignment import DEFAULT_BIN_S
+from data.loading.alignment import DEFAULT_BIN_S, check_bin_options
+from data.loading.chosen import Chosen
 from data.loading.finding import find_series, ranked_beside, sort_out_velocity, velocity_hint
+from data.loading.markers import OpenFile
+from data.loading.retiming import read_markers, retimed
 from data.loading.selection import with_units
 from data.loading.sorter_clock import on_recording_clock
+from data.loading.trial_counter import without_needless_cuts
 from data.loading.trials import join_trials, unbroken_position
 from data.naming import option
 from data.readers.axes import choose_position
@@ -17,13 +21,11 @@ from data.readers.contents import Contents, choose
 from data.readers.formats import open_contents
 from data.readers.names import FEATURE_NAME, is_velocity, own
 from data.readers.options import Reading
-from data.recording import Targets, check_bin_width
 from data.series import (
     AnyPosition,
     AnySpikes,
     BinnedSpikes,
     PositionSeries,
-    SessionMetadata,
     SpikeTrains,
     Trials,
     Voltage,
@@ -34,21 +36,9 @@ from data.series import (
 _FINE_VOLTAGE_BIN_S = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Chosen:
-    """The series that were read from a file, with every clock in seconds."""
-
-    name: str  # The file's name.
-    spikes: SpikeTrains | BinnedSpikes
-    position: PositionSeries | None
-    targets: Targets | PositionSeries | None  # As intervals, or as a sampled position.
-    note: str  # A sentence that says which series were taken.
-    session: SessionMetadata
-    velocity: PositionSeries | None = None
-
-
 def read_chosen(file: Path, reading: Reading) -> Chosen:
     """Read the spikes and position that `reading` names, or else the likeliest ones."""
+    check_bin_options(reading)
     with ExitStack() as open_files:
         contents = open_files.enter_context(open_contents(file, reading))
         spike_choice = choose(contents.spikes, reading.spikes, option("spikes"), file.name)
@@ -65,7 +55,12 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         if position_found is None and velocity_found is None and reading.require_position:
             raise _lacking_error(file, contents, [velocity_hint(contents) + contents.no_position])
 
+        movements = [found for found in (position_found, velocity_found) if found]
+        markers = read_markers(OpenFile(file, contents), movements, reading, open_files)
+
         stored_spikes = spike_choice.read()
+        # The labels of leadbmi's own files, of voltage and of stored trials are true gaps.
+        may_count_trials = isinstance(stored_spikes, BinnedSpikes) and not _is_nwb(contents)
         stored_position = position_found.series.read() if position_found else None
         stored_velocity = velocity_found.series.read() if velocity_found else None
         _check_filters_apply(stored_spikes, contents, reading)
@@ -77,8 +72,6 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         targets = targets_from.read_targets()
 
     spikes, position = _in_seconds(stored_spikes, stored_position, reading, file.name)
-    if isinstance(spikes, SpikeTrains) and targets_from is not contents:
-        spikes = on_recording_clock(spikes, targets_from.sample_clocks)
     velocity = None
     if stored_velocity is not None:
         # Trials are laid end to end by their own lengths, so each series must give the same spikes.
@@ -87,6 +80,14 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
             spikes = spikes_beside
         elif isinstance(stored_spikes, Trials):
             _check_same_samples(position, velocity, file.name)
+
+    movement = position or velocity
+    if isinstance(spikes, SpikeTrains):
+        # With pulses, the position's file is another machine's, and was not the one sorted.
+        recorded_with = markers.pulses[0] if markers.pulses else targets_from
+        spikes = on_recording_clock(spikes, recorded_with.sample_clocks)
+    elif may_count_trials and movement is not None and not reading.split_jumps:
+        spikes = without_needless_cuts(spikes, movement, file.name)
     if isinstance(spikes, BinnedSpikes) and _holds_features(spikes, spike_choice.name, reading):
         spikes = replace(spikes, are_features=True)
 
@@ -98,7 +99,7 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
     if velocity_found is not None:
         note += f", velocity from {velocity_found.label}"
     spikes = replace(spikes, warnings=tuple(warnings))
-    return Chosen(
+    chosen = Chosen(
         name=file.name,
         spikes=with_units(spikes, reading.unit_ids, file.name),
         position=position,
@@ -107,6 +108,11 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         session=contents.session,
         velocity=velocity,
     )
+    return retimed(chosen, markers, reading, is_by_trial=isinstance(stored_spikes, Trials))
+
+
+def _is_nwb(contents: Contents) -> bool:
+    return contents.format.startswith("NWB")
 
 
 def _check_same_samples(
@@ -139,7 +145,7 @@ def _lacking_error(file: Path, contents: Contents, lacks: list[str]) -> InputErr
 
 def _check_filters_apply(spikes: AnySpikes, contents: Contents, reading: Reading) -> None:
     """Refuse `units_where` or `trials_where` if the file has nothing for it to choose by."""
-    is_nwb = contents.format.startswith("NWB")
+    is_nwb = _is_nwb(contents)
     has_unit_labels = (is_nwb or contents.labels_units) and isinstance(spikes, SpikeTrains)
     if reading.units_where and not has_unit_labels:
         raise InputError(
@@ -169,7 +175,6 @@ def _binned_voltage(voltage: Voltage, reading: Reading, name: str) -> BinnedSpik
 
     default_s = _FINE_VOLTAGE_BIN_S if reading.keep_stored_bins else DEFAULT_BIN_S
     bin_s = reading.bin_s or default_s
-    check_bin_width(bin_s)
     return bin_voltage(voltage, reading.extraction_at(voltage.rate_hz), bin_s, name)
 
 

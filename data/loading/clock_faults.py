@@ -17,6 +17,9 @@ from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 _END_GAP_SHARE = 0.03
 _END_GAP_S = 1.5
 _END_GAP_SPIKE_INTERVALS = 30
+# One system is often started a little before the other. Bins beyond the position's ends get a
+# warning from this share on.
+_UNPAIRED_SHARE = 0.1
 
 # If the bins start at time 0, a first timestamp of this many tenths of a bin marks this part of it.
 _STAMP_AT_TENTHS = {0: "start", 5: "center"}
@@ -57,7 +60,10 @@ def disagreements(
     if isinstance(spikes, BinnedSpikes):
         return [
             *_bin_stamp_warnings(spikes, position, reading),
-            *_end_warnings_for_counts(spikes, position, position_end_s, duration_s),
+            *(
+                _end_warnings_for_counts(spikes, position, position_end_s, duration_s)
+                or _unpaired_bins_warnings(spikes, track)
+            ),
         ]
     return _end_warnings_for_trains(spikes, position, position_end_s, duration_s)
 
@@ -96,6 +102,25 @@ def _end_warnings_for_counts(
     if (position.from_rate and position_ends_early) or (spikes.from_rate and spikes_end_early):
         return [_rate_only_warning(position_end_s, spikes_end_s)]
     return []
+
+
+def _unpaired_bins_warnings(spikes: BinnedSpikes, track: Track) -> list[str]:
+    """Warn if many bins lie before the position's start or after its end, and so go unused."""
+    assert spikes.stamps_s is not None
+    assert spikes.bin_s
+    first_s = track.times_s[0]
+    last_s = track.times_s[-1]
+    is_outside = (spikes.stamps_s < first_s) | (spikes.stamps_s > last_s)
+    outside_s = is_outside.sum() * spikes.bin_s
+    if is_outside.mean() <= _UNPAIRED_SHARE or outside_s <= _END_GAP_S:
+        return []
+    return [
+        f"{outside_s:.4g} s of the {len(is_outside) * spikes.bin_s:.4g} s of spikes have no "
+        f"position, and are left out: they run from {np.nanmin(spikes.stamps_s):.7g} to "
+        f"{np.nanmax(spikes.stamps_s):.7g} s, and the position from {first_s:.7g} to "
+        f"{last_s:.7g} s. If both were recorded throughout, a clock jumped, or there are two "
+        f"clocks: see {option('sync')}."
+    ]
 
 
 def _end_warnings_for_trains(

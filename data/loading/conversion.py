@@ -8,7 +8,8 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.loading.choosing import Chosen, read_chosen
+from data.loading.choosing import read_chosen
+from data.loading.chosen import Chosen
 from data.loading.load import recording_of
 from data.loading.position import metric_track
 from data.loading.selection import with_units

@@ -36,7 +36,8 @@ class Found(NamedTuple):
     """A series of position or velocity, before it is read."""
 
     series: Position
-    # Those of the file that it is in.
+    # The file that it is in.
+    path: Path
     contents: Contents
     # What a note calls it.
     label: str
@@ -57,13 +58,13 @@ def find_series(
         if keyword == "velocity":
             series_name = _axes_inside(series_name, candidates) or series_name
         series = choose_position(candidates, series_name, file.name, flag=keyword)
-        return None if series is None else Found(series, contents, label=series.name)
+        return None if series is None else Found(series, file, contents, label=series.name)
     other_contents = open_files.enter_context(open_contents(other_file, reading))
     series = None
     if keyword == "velocity" and series_name is None:
         series = _likeliest_velocity(other_contents, other_file.name)
     series = series or _choose_in_other_file(other_file, other_contents, series_name)
-    return Found(series, other_contents, label=f"{series.name} in {other_file.name}")
+    return Found(series, other_file, other_contents, label=f"{series.name} in {other_file.name}")
 
 
 def _axes_inside(container: str | None, candidates: Sequence[Position]) -> str:
@@ -92,7 +93,7 @@ def sort_out_velocity(
         return position, None
     if position is None:
         series = _likeliest_velocity(contents, file.name)
-        return None, Found(series, contents, label=series.name) if series else None
+        return None, Found(series, file, contents, label=series.name) if series else None
     # A velocity that is named as the position would be differentiated once more.
     if is_directed_velocity(position.series.name.partition(",")[0]):
         return None, position

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from data.loading.assembly import assemble
-from data.loading.choosing import Chosen, read_chosen
+from data.loading.choosing import read_chosen
+from data.loading.chosen import Chosen
 from data.loading.keywords import reading_from_keywords, shows_reading_keywords
 from data.loading.selection import with_units
 from data.readers.options import Reading

@@ -20,7 +20,7 @@ from data.extras import from_formats
 from data.memory import require_memory
 
 # Links can form a cycle, so the search stops here. NWB's own layout is about four groups deep.
-_DEEPEST_GROUP = 8
+DEEPEST_GROUP = 8
 # NWB keeps a copy of its schema in this group, and no data.
 _SCHEMA_GROUP = "specifications"
 # Room for an array as it is read, and for the copies that scaling and cleaning it make.
@@ -59,7 +59,7 @@ def numeric_attribute(dataset: h5py.Dataset, attribute: str, default: float) -> 
         stored = np.ravel(dataset.attrs.get(attribute, default))
         # Through text, so that a float32 0.001 becomes 0.001 and not 0.0010000000475.
         value = float(read_text(stored))
-    except ValueError:
+    except (ValueError, TypeError):
         return default
     return value if np.isfinite(value) else default
 
@@ -88,7 +88,7 @@ def find_groups(file: h5py.File) -> GroupTree:
 
 
 def _add_groups(tree: GroupTree, group: h5py.Group, prefix: str) -> None:
-    if prefix.count("/") > _DEEPEST_GROUP:
+    if prefix.count("/") > DEEPEST_GROUP:
         return
     for name in group:
         link = group.get(name, getlink=True) if isinstance(group, h5py.Group) else None

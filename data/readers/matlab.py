@@ -1,18 +1,12 @@
 """Reads the variables of a MATLAB file into one flat mapping of names to arrays.
 
-scipy reads versions 5 to 7, and h5py version 7.3. Both are first brought to one nested form, in
-which a struct is a dict and a cell array is an array of objects. A struct array becomes a struct
-of cell arrays. The structs are then flattened, so that a field is named "struct/field". The
-matrices inside cells stay as they were stored, even if they are sparse.
+scipy reads versions 5 to 7, and h5py version 7.3. Both are first brought to the form of `nested`.
 """
 
-import re
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import h5py
 import numpy as np
@@ -22,12 +16,8 @@ from scipy.sparse import csc_matrix, issparse
 from data.arrays import Numbers
 from data.memory import require_memory
 from data.readers.hdf5 import read_array, text_attribute
-from data.readers.variables import UNREAD, Cell, is_cell_array
-
-_Nested: TypeAlias = "Cell | dict[str, _Nested]"
-
-# Large variables that a decoder never needs. Version 7.3 lets them be left on disk.
-_BULK_NAME = re.compile(r"wave|wf|snippet|lfp|video|image", re.IGNORECASE)
+from data.readers.nested import BULK_NAME, Nested, as_bytes_if_exact, cell_array, flatten
+from data.readers.variables import UNREAD, Cell
 
 # From MathWorks' MAT-file format: the header's length, its last two bytes in a little-endian
 # file, and the type code of a compressed element (miCOMPRESSED).
@@ -41,7 +31,6 @@ _PEEKED_BYTES = 4096
 # and the cells of a version 7.3 file range from doubles to rasters that shrink to a byte a value.
 _VERSION_5_OVERHEAD = 1.5
 _BYTES_PER_CELL_VALUE = 4
-_BYTES_PER_DOUBLE = 8
 _MEMORY_REMEDY = "Save only spikes and position, or split the file."
 
 
@@ -54,13 +43,13 @@ def read_version_5(path: Path) -> dict[str, Numbers]:
         stored = loadmat(str(path))
     # scipy adds entries of its own, such as "__header__".
     nested = {name: _from_scipy(value) for name, value in stored.items() if name[:2] != "__"}
-    return dict(_flatten(nested))
+    return dict(flatten(nested))
 
 
 def read_version_7_3(path: Path) -> dict[str, Numbers]:
     """Read a file of version 7.3, which is HDF5. Waveforms and the like are left on disk."""
     with h5py.File(path, "r") as file:
-        return dict(_flatten(_struct_from_hdf5(file)))
+        return dict(flatten(_struct_from_hdf5(file)))
 
 
 def _unpacked_bytes(path: Path) -> int:
@@ -90,7 +79,7 @@ def _unpacked_bytes(path: Path) -> int:
             file.seek(next_element)
 
 
-def _from_scipy(value: Cell) -> _Nested:
+def _from_scipy(value: Cell) -> Nested:
     """Bring a value from `loadmat`, which gives structs as record arrays, to the nested form."""
     if issparse(value):
         return value
@@ -100,18 +89,18 @@ def _from_scipy(value: Cell) -> _Nested:
         return _unwrap_single_struct(fields) if array.size == 1 else fields
     if array.dtype == object:
         cells = [UNREAD if cell is None else _from_scipy(cell) for cell in array.flat]
-        return _cell_array(cells, array.shape)
+        return cell_array(cells, array.shape)
     return array
 
 
-def _unwrap_single_struct(value: _Nested) -> _Nested:
+def _unwrap_single_struct(value: Nested) -> Nested:
     """Take each field of a 1 × 1 struct array out of the single cell that holds it."""
     if isinstance(value, dict):
         return {name: _unwrap_single_struct(field) for name, field in value.items()}
     return value.flat[0]
 
 
-def _from_hdf5(item: h5py.HLObject) -> _Nested:
+def _from_hdf5(item: h5py.HLObject) -> Nested:
     """Bring a group or a dataset of a version 7.3 file to the nested form.
 
     MATLAB stores its axes in the opposite order to HDF5's, so every array is transposed.
@@ -127,16 +116,16 @@ def _from_hdf5(item: h5py.HLObject) -> _Nested:
         return np.array(["".join(map(chr, codes)) for codes in rows_of_codes])
     if h5py.check_ref_dtype(item.dtype):
         return _cells_from_hdf5(item)
-    return _as_bytes_if_exact(read_array(item).T)
+    return as_bytes_if_exact(read_array(item).T)
 
 
-def _struct_from_hdf5(group: h5py.Group) -> dict[str, _Nested]:
-    fields: dict[str, _Nested] = {}
+def _struct_from_hdf5(group: h5py.Group) -> dict[str, Nested]:
+    fields: dict[str, Nested] = {}
     for name in group:
         if name.startswith("#"):  # MATLAB's own groups, such as "#refs#" with the cells' contents.
             continue
         item = group[name]
-        is_bulk = _BULK_NAME.search(name) and isinstance(item, h5py.Dataset)
+        is_bulk = BULK_NAME.search(name) and isinstance(item, h5py.Dataset)
         fields[name] = UNREAD if is_bulk else _from_hdf5(item)
     return fields
 
@@ -152,70 +141,11 @@ def _sparse_from_hdf5(group: h5py.Group) -> Cell:
     return csc_matrix((values, rows, column_starts), shape)
 
 
-def _cells_from_hdf5(dataset: h5py.Dataset) -> _Nested:
+def _cells_from_hdf5(dataset: h5py.Dataset) -> Nested:
     """Read a cell array, which is stored as a reference to each cell's contents."""
     references = dataset[()].T
     file = dataset.file
     cells = [file[reference] for reference in references.flat]
     value_count = sum(cell.size for cell in cells if isinstance(cell, h5py.Dataset))
     require_memory(_BYTES_PER_CELL_VALUE * value_count, f"Reading {dataset.name}", _MEMORY_REMEDY)
-    return _cell_array([_from_hdf5(cell) for cell in cells], references.shape)
-
-
-def _cell_array(cells: Sequence[_Nested], shape: tuple[int, ...]) -> _Nested:
-    """Make an array of objects, or a struct of such arrays if any of the cells is a struct."""
-    if any(isinstance(cell, dict) for cell in cells):
-        return _struct_of_cell_arrays(cells, shape)
-    # Filled one by one, since NumPy would merge cells of equal shape into one array.
-    array = np.empty(len(cells), object)
-    for index, cell in enumerate(cells):
-        array[index] = cell
-    return array.reshape(shape)
-
-
-def _struct_of_cell_arrays(cells: Sequence[_Nested], shape: tuple[int, ...]) -> dict[str, _Nested]:
-    """Gather each field across cells of structs. A cell that lacks the field gives an empty one."""
-    structs = [cell if isinstance(cell, dict) else {} for cell in cells]
-    field_names = dict.fromkeys(name for each in structs for name in each)
-    fields = {}
-    for name in field_names:
-        values = [each.get(name, np.empty(0)) for each in structs]
-        fields[name] = _cell_array(values, shape)
-    return fields
-
-
-def _flatten(fields: Mapping[str, _Nested], prefix: str = "") -> Iterator[tuple[str, Numbers]]:
-    """Give each array with its path, dense and without MATLAB's axes of length 1."""
-    for name, value in fields.items():
-        path = prefix + name
-        if isinstance(value, dict):
-            yield from _flatten(value, prefix=f"{path}/")
-        elif issparse(value):
-            yield path, np.squeeze(_as_dense(value, name))
-        elif is_cell_array(value) and value.size == 1:
-            yield from _flatten({name: value.flat[0]}, prefix)
-        else:
-            yield path, np.squeeze(value)
-
-
-def _as_dense(matrix: csc_matrix, name: str) -> Numbers:
-    needed_bytes = _BYTES_PER_DOUBLE * np.prod(matrix.shape, dtype=float)
-    require_memory(needed_bytes, f"Reading {name}", "Save wider bins.")
-    if _fits_in_bytes(matrix.data):
-        matrix = matrix.astype(np.uint8)
-    return np.asarray(matrix.toarray())
-
-
-def _as_bytes_if_exact(array: Numbers) -> Numbers:
-    return array.astype(np.uint8) if _fits_in_bytes(array) else array
-
-
-def _fits_in_bytes(values: Numbers) -> bool:
-    """Whether floats are all whole numbers from 0 to 255.
-
-    MATLAB stores a raster of spikes as doubles, which take eight times the room that it needs.
-    """
-    if values.dtype.kind != "f" or not values.size:
-        return False
-    is_in_range = values.min() >= 0 and values.max() <= np.iinfo(np.uint8).max
-    return bool(is_in_range and (values.astype(np.uint8) == values).all())
+    return cell_array([_from_hdf5(cell) for cell in cells], references.shape)

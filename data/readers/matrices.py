@@ -1,4 +1,4 @@
-"""Surveys the variables of a .mat or .npz file for spikes, position and their clocks.
+"""Surveys the variables of a .mat, .npz or HDF5 file for spikes, position and their clocks.
 
 Plain matrices are ranked and read here. Cell arrays and arrays by trial are left to `cells`.
 """
@@ -27,6 +27,7 @@ from data.readers.contents import (
     looks_like_counts,
     shape_of,
 )
+from data.readers.event_lists import is_rising
 from data.readers.names import (
     FEATURE_NAME,
     SPIKE_NAME,
@@ -47,7 +48,15 @@ from data.readers.variable_clocks import (
     ticks_per_s,
 )
 from data.readers.variables import SpikeEvidence, Variables, holds_numbers
-from data.series import AnySpikes, BinnedSpikes, PositionSeries, SessionMetadata, SpikeTrains
+from data.series import (
+    AnySpikes,
+    BinnedSpikes,
+    EventTimes,
+    Marker,
+    PositionSeries,
+    SessionMetadata,
+    SpikeTrains,
+)
 
 # These match normalised names, which are in lower case and have no underscores.
 _SPIKE_TIMES_NAME = re.compile(r"(spike|spk)time(stamp)?s?s?")
@@ -106,10 +115,34 @@ def survey_matrices(variables: Variables, format_name: str, reading: Reading) ->
         spikes=spikes,
         positions=positions,
         others=others,
+        markers=_event_candidates(variables),
         read_targets=partial(_read_targets, variables, target_name),
         no_spikes="no spikes. Store counts, bins × units, or a cell array of times, as `spikes`.",
         no_position=_no_position_message(positions),
         session=_read_session(variables),
+    )
+
+
+def _event_candidates(variables: Variables) -> list[Candidate[Marker]]:
+    """List the vectors that only rise, as the times of sync pulses do."""
+    candidates: list[Candidate[Marker]] = []
+    for name, value in variables.items():
+        if holds_numbers(value) and value.ndim <= 1 and is_rising(np.ravel(value)):
+            candidates.append(
+                Candidate(
+                    name=name,
+                    summary=f"{value.size:,} times",
+                    rank=0,
+                    read=partial(_read_events, name, value),
+                )
+            )
+    return candidates
+
+
+def _read_events(name: str, times: Numbers) -> EventTimes:
+    return EventTimes(
+        times_s=scaled_to_seconds(np.ravel(times).astype(float), name),
+        clock_is_certain=ticks_per_s(name) is not None,
     )
 
 

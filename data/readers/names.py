@@ -10,6 +10,8 @@ from enum import IntEnum
 FEATURE_NAME = re.compile(r"sbp|spike.?(band|pow)|band.?pow")
 # Neural activity of any kind: spike times, counts, rates or features. Unity is a game engine.
 SPIKE_NAME = re.compile(r"spik|spk|count|neur|unit(?!y)|crossing|tcfr|firing|raster|sbp|band.?pow")
+# Pulses by which two machines' clocks can be aligned.
+SYNC_NAME = re.compile(r"sync|pulse|ttl|trig")
 # A label that says which trial or block each row belongs to.
 TRIAL_NAME = re.compile(r"(segment|trial|block)(s|ids?|index|idx|no|num|number|labels?)?")
 
@@ -24,6 +26,8 @@ _UNIT_PER_TIME = re.compile(r"/\s*m?s|\bper\b|s\^?-[12]")
 _OTHER_SIGNAL_NAME = re.compile(
     r"force|torque|eye|gaze|pupil|target|tgt|angle|direction|emg|likelihood|score|confidence"
 )
+# What a decoder put out, which is the position only if the file has no other.
+_DECODED_NAME = re.compile(r"decod|predict")
 
 
 class PositionRank(IntEnum):
@@ -118,6 +122,9 @@ def position_rank(name: str, *, plausible: bool = False) -> PositionRank:
     if rules_out_position(name):
         return PositionRank.ONLY_ON_REQUEST
     for word, rank in _POSITION_WORDS.items():
-        if word in name.lower():
-            return rank
+        if word not in name.lower():
+            continue
+        if _DECODED_NAME.search(base_name(name).lower()):
+            return min(rank, PositionRank.NAMED_KINEMATICS)
+        return rank
     return PositionRank.PLAUSIBLE if plausible else PositionRank.ONLY_ON_REQUEST

@@ -20,6 +20,7 @@ from data.readers.contents import Candidate, Contents, list_names
 from data.readers.hdf5 import find_groups, read_text
 from data.readers.nwb_candidates import (
     could_be_position,
+    event_candidates,
     position_candidates,
     spike_candidates,
     voltage_rates_hz,
@@ -35,12 +36,20 @@ from data.series import AnySpikes, PositionSeries
 _TARGET_NAMES = ("target_pos", "target_position", "target_location")
 
 
+def is_nwb(file: h5py.File) -> bool:
+    """Whether an open file has the marks of any version of NWB."""
+    return bool(_version(file)) or "session_start_time" in file
+
+
+def _version(file: h5py.File) -> str:
+    # NWB 2 has its version in an attribute, and NWB 1 in a dataset.
+    return read_text(file.attrs.get("nwb_version", file.get("nwb_version", "")))
+
+
 def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
     """List what an open NWB file holds. `file` may also be the root of a Zarr store."""
-    # NWB 2 has its version in an attribute, and NWB 1 in a dataset.
-    version = read_text(file.attrs.get("nwb_version", file.get("nwb_version", "")))
-    if not version and "session_start_time" not in file:
-        raise InputError(f"{path.name} is HDF5 but not NWB. Save it as NWB, .mat, .npz or CSV.")
+    if not is_nwb(file):
+        raise InputError(f"{path.name} is Zarr but not NWB. Save it as NWB, HDF5, .mat or .npz.")
 
     tree = find_groups(file)
     units_tables = {name: group for name, group in tree.groups.items() if is_units_table(group)}
@@ -74,10 +83,11 @@ def survey_nwb(file: h5py.File, path: Path, reading: Reading) -> Contents:
         for name, missing in tree.broken_links.items()
     )
     return Contents(
-        format=f"NWB {version.removeprefix('NWB-')}".strip(),
+        format=f"NWB {_version(file).removeprefix('NWB-')}".strip(),
         spikes=spikes,
         positions=positions,
         others=others,
+        markers=event_candidates(tree.groups),
         read_targets=partial(_read_targets, file, behaviour, reading),
         no_spikes=_no_spikes_message(spikes, rates_hz),
         no_position=_no_position_message(positions, units_tables, path.name),

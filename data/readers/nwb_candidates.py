@@ -1,4 +1,4 @@
-"""Ranks the tables and series of an NWB file as candidates for spikes and for position."""
+"""Ranks the tables and series of an NWB file as candidates for spikes, position and events."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -11,7 +11,7 @@ import h5py
 from data.readers import nwb_series, nwb_voltage
 from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import MOST_AXES, SPATIAL_AXES, Candidate, looks_like_counts
-from data.readers.hdf5 import text_attribute
+from data.readers.hdf5 import has_dataset, read_array, text_attribute
 from data.readers.names import (
     FEATURE_NAME,
     SPIKE_NAME,
@@ -27,7 +27,7 @@ from data.readers.nwb_metadata import read_extraction, read_population
 from data.readers.nwb_units import read_units
 from data.readers.options import Reading
 from data.readers.voltage import asks_for_voltage, is_fast_enough
-from data.series import AnySpikes, BinnedSpikes, SpikeTrains
+from data.series import AnySpikes, BinnedSpikes, EventTimes, Marker, SpikeTrains
 
 # Signals whose names may mention spikes, as "spike_waveforms" does, but which are not counts.
 _NOT_COUNTS_NAME = re.compile(r"power|sbp|lfp|wave|snippet|emg")
@@ -41,6 +41,8 @@ _SAMPLE_COLUMNS = 5000
 _MOST_COLUMNS_OF_TASK_STATE = 8
 # This exceeds every PositionRank, so that a series' own name outranks any name of a container.
 _OWN_NAME_WEIGHT = 10
+# Where TimeIntervals, an EventsTable and the Events of the extension ndx-events keep their times.
+_EVENT_TIME_COLUMNS = ("start_time", "timestamp", "timestamps")
 
 
 class _SpikeRank(IntEnum):
@@ -207,3 +209,25 @@ def _position_rank(path: str, group: h5py.Group) -> int:
         return _OWN_NAME_WEIGHT * position_rank(name)
     is_spatial = nwb_series.neurodata_type(group) == "SpatialSeries"
     return position_rank(container, plausible=is_spatial)
+
+
+def event_candidates(groups: Mapping[str, h5py.Group]) -> list[Candidate[Marker]]:
+    """List the starts of each table of intervals, and events that have times and no data."""
+    candidates: list[Candidate[Marker]] = []
+    for name, group in groups.items():
+        columns = [column for column in _EVENT_TIME_COLUMNS if has_dataset(group, column)]
+        if columns and not has_dataset(group, "data"):
+            times = group[columns[0]]
+            candidates.append(
+                Candidate(
+                    name=name,
+                    summary=f"{times.size:,} events",
+                    rank=0,
+                    read=partial(_read_events, times),
+                )
+            )
+    return candidates
+
+
+def _read_events(times: h5py.Dataset) -> EventTimes:
+    return EventTimes(times_s=read_array(times, float).ravel())

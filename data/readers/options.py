@@ -5,6 +5,7 @@ of `load` and the flags of the command line are derived from there. `bmi --help`
 module, so it must not import NumPy.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -87,6 +88,7 @@ class Reading:
         Leave out the units whose mean rate is lower, in spikes per second.
     split_jumps : bool, default False
         Start a new segment wherever the position jumps, for trials that were joined with no mark.
+        Each change of a trial counter then starts one too, even if the movement is unbroken.
     require_position : bool, default True
         If false, a file without a position gives a recording with no axes instead of an error.
     keep_stored_bins : bool, default False
@@ -122,6 +124,15 @@ class Reading:
         columns of the position's series.
     for_velocity : bool, default False
         Whether a file that has no position may give its velocity unasked.
+    sync : str, optional
+        "A,B", for spikes and position that two machines recorded. A names pulses on the clock of
+        the spikes, and B the same pulses on that of the position. Each is written as for
+        `position`, and is a list of times or a signal with two levels.
+    position_offset_s : float, default 0.0
+        Seconds that are added to the position's times, so a position that was logged late needs a
+        negative offset. With `sync` it is a rough offset, which tells regular pulses apart.
+    keep : str, optional
+        A mask of zeros and ones, written as for `position`. Where it is 0, there is a gap.
 
     Raises
     ------
@@ -169,6 +180,9 @@ class Reading:
     velocity: str | None = _flag("NAME", "A recorded velocity, for velocity control.")
     velocity_columns: Sequence[int] | None = _flag("LIST", "Its columns to use, from 0.")
     for_velocity: bool = field(default=False, metadata=_INTERNAL)
+    sync: str | None = _flag("A,B", "Pulses on the spikes' clock, and on the position's.")
+    position_offset_s: float = _flag("N", "Added to the position's times.", 0.0)
+    keep: str | None = _flag("NAME", "Only the time in which this mask is 1.")
 
     def __post_init__(self) -> None:
         # Each call refuses a unit that it does not know.
@@ -176,6 +190,7 @@ class Reading:
         ticks_per_second(self.spike_time_unit)
         self._check_features()
         self._check_position()
+        self._check_clocks()
         if not self.min_rate_hz >= 0:
             raise _out_of_range("min_rate_hz", "0 or more", self.min_rate_hz)
 
@@ -247,6 +262,18 @@ class Reading:
 
         if not 0 <= self.min_confidence <= 1:
             raise _out_of_range("min_confidence", "from 0 to 1", self.min_confidence)
+
+    def _check_clocks(self) -> None:
+        if not math.isfinite(self.position_offset_s):
+            raise _out_of_range("position_offset_s", "finite", self.position_offset_s)
+        if self.sync is None:
+            return
+        names = self.sync.split(",")
+        if len(names) != 2 or not all(name.strip() for name in names):
+            raise InputError(
+                f"{option('sync')} takes two names with a comma between: the pulses on the "
+                f"spikes' clock, then those on the position's; got {self.sync!r}."
+            )
 
 
 def _out_of_range(keyword: str, allowed: str, value: float) -> InputError:

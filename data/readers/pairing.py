@@ -86,9 +86,14 @@ def only_value(value: Numbers) -> object:
     return distinct.pop() if len(distinct) == 1 else None
 
 
+def is_bin_width_name(name: str) -> bool:
+    """Whether a variable is named as the width of a bin."""
+    return normalised(name) in _BIN_WIDTH_NAMES
+
+
 def bin_width_s(variables: Mapping[str, Numbers], series: str) -> float | None:
     """The bin width that the file states for a series, if it states one."""
-    for name in nearest(variables, series, lambda name: name in _BIN_WIDTH_NAMES):
+    for name in nearest(variables, series, is_bin_width_name):
         width = only_value(variables[name])
         if isinstance(width, int | float) and width > 0:
             seconds_per_unit = _BIN_WIDTH_NAMES[normalised(name)]

@@ -69,18 +69,21 @@ class Track:
         """The lowest (row 0) and the highest (row 1) value of each axis."""
         return np.array([(column.min(), column.max()) for column in self.values.T]).T
 
-    def covers(self, starts_s: Floats, ends_s: Floats, bin_s: float) -> Numbers:
+    def covers(
+        self, starts_s: Floats, ends_s: Floats, bin_s: float, bridged_s: float = 0.0
+    ) -> Numbers:
         """For each interval, whether it lies wholly inside one of `spans_s`."""
-        span_starts_s, span_ends_s = self.spans_s(bin_s).T
+        span_starts_s, span_ends_s = self.spans_s(bin_s, bridged_s).T
         latest_span = np.searchsorted(span_starts_s, starts_s, side="right") - 1
         return np.asarray((latest_span >= 0) & (ends_s <= span_ends_s[latest_span]))
 
-    def spans_s(self, bin_s: float) -> Floats:
+    def spans_s(self, bin_s: float, bridged_s: float = 0.0) -> Floats:
         """The (start, end) of each span in which bins may lie.
 
-        A dropout of up to one bin is bridged. A longer one is a gap, and ends a span.
+        A dropout of up to one bin, or up to `bridged_s`, is bridged. A longer one ends a span.
         """
-        longest_step_s = max(_DROPOUT_PERIODS * self.period_s, (1 + _JITTER_SHARE) * bin_s)
+        bridged_s = max(bin_s, bridged_s)
+        longest_step_s = max(_DROPOUT_PERIODS * self.period_s, (1 + _JITTER_SHARE) * bridged_s)
         before_gaps = np.flatnonzero(np.diff(self.times_s) > longest_step_s)
         first_samples = np.append(0, before_gaps + 1)
         last_samples = np.append(before_gaps, -1)

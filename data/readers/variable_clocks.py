@@ -1,4 +1,4 @@
-"""Finds the clock of a series among the variables of a .mat or .npz file.
+"""Finds the clock of a series among the variables of a .mat, .npz or HDF5 file.
 
 A file may have several vectors of times, some of equal length. Each series takes the one that
 stands nearest in its struct, and then the one that shares its name, as hand_time does hand_pos.
@@ -53,7 +53,7 @@ _ATTACHED_T = re.compile(
 )
 _TIME_ABBREVIATIONS = ("t", "ts", "stamps")
 # The units that a clock's name may end in, as "time_ms" does.
-_TICKS_PER_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6}
+_TICKS_PER_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6, "ns": 1e9}
 # Words that suit the clock of any series in a role: kin_time may be the clock of hand_pos.
 _GENERIC_WORDS = {
     ClockRole.SPIKES: re.compile(r"bin|ends?|spikes?|counts?|neural|rates?|data"),

@@ -1,4 +1,4 @@
-"""The variables of a .mat or .npz file, and tests of what kind of array each one is."""
+"""The variables of a .mat, .npz or HDF5 file, and tests of what kind of array each one is."""
 
 from collections.abc import Mapping
 from enum import IntEnum

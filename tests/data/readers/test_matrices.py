@@ -27,10 +27,11 @@ def saved(tmp_path, recording, **more):
     return tmp_path / "a.npz"
 
 
-def test_trial_labels_and_clock_jumps_are_gaps(tmp_path, recording):
+def test_a_jump_of_the_clock_is_a_gap_and_a_trial_counter_only_on_request(tmp_path, recording):
     index = np.arange(2400)
     path = saved(tmp_path, recording, time=0.05 * index + 3 * (index >= 500), trial=index // 2000)
-    assert [len(part) for part in load(path).segments] == [500, 1500, 400]
+    assert [len(part) for part in load(path).segments] == [500, 1900]
+    assert [len(part) for part in load(path, split_jumps=True).segments] == [500, 1500, 400]
 
 
 def test_wider_bins_are_sums(tmp_path, recording):
