@@ -22,6 +22,8 @@ SLOWEST_HZ = {
     "crossings": 10_000.0,
     "power": 2000.0,
 }
+# A rate that is measured or calibrated may fall just short of its nominal value.
+_LEAST_SHARE_OF_RATE = 0.999
 # The top of a band must stay below the Nyquist frequency, which is half the sampling rate.
 _HIGHEST_SHARE_OF_RATE = 0.45
 # A band-pass of this order has three second-order sections, which `voltage/kernel.py` relies on.
@@ -38,14 +40,14 @@ class Extraction:
     rate_hz: float  # The voltage's sampling rate.
     threshold_sd: float = 4.5  # How far below zero the threshold is, in multiples of the noise.
     common_reference: bool = False  # Whether the mean of all channels is subtracted first.
-    # Each channel's noise at the start of the recording, with 0 for a flat channel. It is empty
-    # until the settings have been calibrated.
+    # Each channel's typical noise, with 0 for a flat channel. It is empty until the settings have
+    # been calibrated.
     noise_uv: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.rate_hz < SLOWEST_HZ[self.feature]:
+        if not is_fast_enough(self.rate_hz, self.feature):
             message = f"The voltage is {too_slow(self.rate_hz, self.feature)}"
-            if self.rate_hz >= SLOWEST_HZ["power"]:
+            if is_fast_enough(self.rate_hz, "power"):
                 message += f" Try {option('feature', 'power')}."
             raise InputError(message)
 
@@ -103,6 +105,11 @@ class Extraction:
         reference = ", less the mean of all channels" if self.common_reference else ""
         low_hz, high_hz = self.band_hz
         return f"Voltage becomes {feature}, from {low_hz:g} to {high_hz:g} Hz{reference}."
+
+
+def is_fast_enough(rate_hz: float, feature: str) -> bool:
+    """Whether voltage at this rate can give a feature, which is "crossings" or "power"."""
+    return rate_hz >= SLOWEST_HZ[feature] * _LEAST_SHARE_OF_RATE
 
 
 def too_slow(rate_hz: float, feature: str = "crossings") -> str:
