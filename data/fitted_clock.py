@@ -73,8 +73,8 @@ def order_taken(stamps_s: Floats, period_s: float) -> Ints | slice:
     if not (np.diff(stamps_s) < 0).any():
         return slice(None)
     order = np.argsort(stamps_s, kind="stable")
-    was_moved = order != np.arange(len(order))
-    steps_s = np.diff(stamps_s[order])[was_moved[1:] | was_moved[:-1]]
+    are_new_neighbours = np.diff(order) != 1
+    steps_s = np.diff(stamps_s[order])[are_new_neighbours]
     # A gap beside a moved sample counts for no more than any other irregular step.
     errors = np.minimum(np.abs(steps_s / period_s - 1), 1)
     return order if errors.mean() < _SORTED_STEP_ERROR else slice(None)
@@ -270,7 +270,7 @@ class _Floor:
 
     def times_s(self, gap_rows: Ints, slope_s: float) -> Floats:
         """Time each sample by a line through the least lags of blocks, stretch by stretch."""
-        times_s = (self._period_s + slope_s) * self._rows
+        times_s = (self._period_s + slope_s) * self._rows.astype(float)
         lags_s = self._lags_s - slope_s * self._rows
         for start, stop in pairwise([0, *gap_rows.tolist(), len(lags_s)]):
             block_count = max(1, (stop - start) // (_WINDOWS_PER_KNOT * self._window))

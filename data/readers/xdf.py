@@ -6,6 +6,7 @@ fast regular one is voltage, and a slower one is binned counts or a position.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from itertools import pairwise
@@ -93,6 +94,10 @@ def survey_xdf(path: Path, reading: Reading) -> Contents:
         rank = _position_rank(sender)
         if rank is None:
             spikes.append(_spike_candidate(sender, reading))
+        elif sender.is_voltage:
+            # So few channels may as well be a microphone's.
+            on_request = _SpikeRank.ONLY_ON_REQUEST
+            spikes.append(replace(_spike_candidate(sender, reading), rank=on_request))
         if rank is None or sender.channel_count > MOST_AXES:
             rank = PositionRank.ONLY_ON_REQUEST
         read = partial(xdf_series.read_position, sender.streams, reading)

@@ -11,9 +11,6 @@ from data.arrays import Floats, Numbers
 # Timestamps further than this from the present cannot be on the clock that they claim. A smaller
 # value would mistake a backlog for a wrong clock.
 WRONG_CLOCK_S = 2.0
-# A sender's sample clock drifts against its timestamps, and the edges of bins follow with this
-# time constant. A shorter one would follow the timestamps' jitter too.
-DRIFT_TIME_CONSTANT_S = 5.0
 
 
 class ClosedBin(NamedTuple):

@@ -7,15 +7,13 @@ import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.extraction import Extraction
-from data.streams.binners import DRIFT_TIME_CONSTANT_S, ClosedBin
-from data.streams.channels import ChannelMap
-from data.streams.count_binner import CountBinner
+from data.streams.binners import ClosedBin
+from data.streams.channels import ChannelMap, channel_numbers
+from data.streams.live_clock import LiveClock, Run
+from data.streams.open_bins import OpenBins
 from data.streams.rate_check import RateCheck
 from data.voltage.extractor import Extractor
 
-# Timestamps that run further ahead of the count of samples than this mean that samples were lost.
-# A smaller value would notice shorter losses, and would take a chunk's jitter for one.
-_JITTER_S = 0.02
 # This makes `np.arange` include an end that is a whole number.
 _ROUNDING_SLACK = 1e-9
 
@@ -24,7 +22,7 @@ class VoltageBinner:
     """This binner turns voltage into threshold crossings or spike-band power in each bin.
 
     The extractor cuts bins by counting samples. The timestamps only place those bins in time and
-    reveal lost samples. Finished bins go through a `CountBinner`, which holds for missing ones.
+    reveal lost samples.
 
     Parameters
     ----------
@@ -54,23 +52,21 @@ class VoltageBinner:
         bin_s: float,
         allowance_s: float,
     ) -> None:
-        self._rate_hz = rate_hz
         self._microvolts_per_unit = gain
         self._stream_channels = columns
-        self._bin_s = bin_s
+        self._kept_electrodes = channel_numbers(kept)
         self._samples_per_bin = bin_s * rate_hz
 
         self._extractor = Extractor(replace(settings, rate_hz=rate_hz), bin_s)
-        self._count_binner = CountBinner(
-            kept,
-            bin_s,
-            samples_per_bin=1,
+        self._clock = LiveClock(1 / rate_hz, bin_s)
+        self._bins = OpenBins(
+            end_s=self._end_s,
+            bin_s=bin_s,
+            rows_per_bin=1,
             allowance_s=allowance_s,
             are_features=settings.feature == "power",
         )
         self._rate_check = RateCheck(bin_s, samples_per_stamp=self._samples_per_bin)
-        # The time of the extractor's sample 0.
-        self._origin_s = math.nan
         self._samples_received = 0
 
         self.late = 0
@@ -80,16 +76,24 @@ class VoltageBinner:
     def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> None:
         voltage_uv = self._in_microvolts(samples)
         self._check_rate(stamps_s, now_s)
+        is_usable = self._clock.accepts(stamps_s, now_s)
+        if not is_usable.all():
+            voltage_uv = voltage_uv[is_usable]
+            stamps_s = stamps_s[is_usable]
+        self._extract(self._clock.add(voltage_uv, stamps_s, now_s), now_s)
+        self.late += self._bins.take_late()
 
-        # A chunk may span lost samples, which show as a jump in its timestamps.
-        jumps = np.flatnonzero(np.diff(stamps_s) > _JITTER_S) + 1
-        runs = zip(np.split(voltage_uv, jumps), np.split(stamps_s, jumps), strict=True)
-        for run_uv, run_stamps_s in runs:
-            self._follow_clock(first_stamp_s=float(run_stamps_s[0]), sample_count=len(run_uv))
-            for index, features in self._extractor.feed(run_uv):
-                end_s = self._origin_s + (index + 1) * self._bin_s
-                self._count_binner.add(features[np.newaxis], np.array([end_s]), now_s)
-        self._collect_late_spikes()
+    def _extract(self, runs: list[Run], now_s: float) -> None:
+        for run in runs:
+            lost_samples = run.first - self._extractor.samples
+            if lost_samples:
+                self._extractor.skip(lost_samples)
+                self.lost += lost_samples
+            for index, features in self._extractor.feed(run.samples):
+                self._bins.add(index, self._bins.checked(features[self._kept_electrodes]), now_s)
+
+    def _end_s(self, index: int) -> float:
+        return self._clock.time_s((index + 1) * self._samples_per_bin)
 
     def _in_microvolts(self, samples: Numbers) -> Numbers:
         """Pick the decoder's electrodes and scale them, with no copy if neither is needed."""
@@ -111,34 +115,14 @@ class VoltageBinner:
         self._rate_check.add(stamps_s[rows], now_s)
         self._samples_received += len(stamps_s)
 
-    def _follow_clock(self, first_stamp_s: float, sample_count: int) -> None:
-        """Reconcile the count of samples with the timestamp of the next unbroken run of them."""
-        if math.isnan(self._origin_s):
-            self._origin_s = first_stamp_s
-        error_s = first_stamp_s - self._origin_s - self._extractor.samples / self._rate_hz
-
-        if error_s > _JITTER_S:
-            missing_samples = round(error_s * self._rate_hz)
-            self._extractor.skip(missing_samples)
-            self.lost += missing_samples
-        elif error_s < -_JITTER_S:
-            # No loss explains a timestamp that is too early, so the origin moves at once.
-            self._origin_s += error_s
-        else:
-            duration_s = sample_count / self._rate_hz
-            self._origin_s += min(1.0, duration_s / DRIFT_TIME_CONSTANT_S) * error_s
-
-    def _collect_late_spikes(self) -> None:
-        self.late += self._count_binner.late
-        self._count_binner.late = 0
-
     def due_s(self) -> float:
-        return self._count_binner.due_s()
+        return self._bins.due_s()
 
     def close(self, now_s: float) -> ClosedBin | None:
-        closed = self._count_binner.close(now_s)
-        self._collect_late_spikes()
+        self._extract(self._clock.release(now_s), now_s)
+        closed = self._bins.close(now_s)
+        self.late += self._bins.take_late()
         return closed
 
     def waiting(self) -> int:
-        return self._count_binner.waiting()
+        return self._bins.waiting()

@@ -1,7 +1,7 @@
 """Turns a run of voltage into bins of features, and measures the noise that sets its thresholds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,17 @@ from data.extraction import Extraction
 from data.voltage import kernel
 from data.voltage.kernel import TILE_WIDTH
 
-# The noise is measured over this much voltage. More would be steadier, but a live stream has to
-# wait for it.
-CALIBRATION_S = 1.0
+# The noise is measured in several short windows, so that a blank or noisy moment does not decide
+# it. Together these give it within about 1%. More would be steadier, and would slow loading.
+WINDOW_COUNT = 12
+WINDOW_S = 0.1
 # The noise leaves out the filter's start-up, for three periods of the band's lower edge.
 _SETTLING_S = 0.01
 # The median of |x| for a standard normal x.
 _MEDIAN_MAGNITUDE_OF_NORMAL = 0.6745
+# A window is left out of a channel's noise if it differs from the median one by over this factor.
+# Chance alone makes it differ by 5% for crossings, and by 10% for power.
+_USUAL_FACTOR = 1.4
 # A channel that sits on a rail most of the time has hardly any noise, and would cross at every
 # blip. With less than this share of the median channel's noise, it counts as flat.
 _FLAT_SHARE_OF_NOISE = 0.02
@@ -68,7 +72,8 @@ class Extractor:
         self._process(np.empty((0, self._channel_count), np.float32))
 
     def filter(self, block: Numbers) -> Numbers:
-        """Return the filtered voltage of a block, without binning it."""
+        """Return the filtered voltage of a block on its own, without binning it."""
+        self._needs_restart = True
         filtered_uv = np.empty(block.shape, np.float32)
         self._process(block, filtered_uv)
         return filtered_uv
@@ -154,22 +159,43 @@ class Extractor:
         self._tiles[:, offset : offset + TILE_WIDTH] = value
 
 
-def calibrated(settings: Extraction, start: Numbers) -> Extraction:
-    """Return the settings with each channel's noise, measured on the voltage's first samples.
+def calibrated(settings: Extraction, *windows_uv: Numbers) -> Extraction:
+    """Return the settings with each channel's typical noise in these windows of voltage.
 
     The noise is median(|x|) / 0.6745 of the filtered voltage (Quiroga et al. 2004, Neural Comput.
     16:1661). Unlike the standard deviation, that is hardly raised by the spikes themselves.
     """
-    varies = start.max(axis=0) > start.min(axis=0)
-    # To filter, an extractor needs to know only which channels are flat. Its bins are not used.
+    varies_by_window = np.array([each.max(axis=0) > each.min(axis=0) for each in windows_uv])
+    varies = varies_by_window.any(axis=0)
+    # To filter, an extractor needs to know only which channels are flat.
     provisional = replace(settings, noise_uv=tuple(varies.astype(float)))
-    filtered_uv = Extractor(provisional, bin_s=1.0).filter(start)
+    if not varies.any():
+        return provisional
+    # Where every channel is flat, the amplifier was not sending yet, or not any more.
+    is_blank = ~varies_by_window.any(axis=1)
+    by_window_uv = noise_by_window_uv(provisional, windows_uv)[~is_blank]
 
-    settling_samples = min(round(_SETTLING_S * settings.rate_hz), len(start) // 2)
-    settled_uv = filtered_uv[settling_samples:]
-    medians_uv = np.array([np.median(np.abs(channel)) for channel in settled_uv.T], float)
-    noise_uv = medians_uv / _MEDIAN_MAGNITUDE_OF_NORMAL
+    # Of two middle windows the quieter is taken, since artifacts only add noise.
+    median_uv = np.quantile(by_window_uv, 0.5, axis=0, method="lower")
+    is_usual = by_window_uv <= _USUAL_FACTOR * median_uv
+    is_usual &= by_window_uv >= median_uv / _USUAL_FACTOR
+    noise_uv = by_window_uv.mean(axis=0, where=is_usual)
 
-    typical_noise_uv = np.median(noise_uv[varies]) if varies.any() else 1.0
-    noise_uv[noise_uv < _FLAT_SHARE_OF_NOISE * typical_noise_uv] = 0.0
+    noise_uv[noise_uv < _FLAT_SHARE_OF_NOISE * np.median(noise_uv[varies])] = 0.0
     return replace(settings, noise_uv=tuple(noise_uv.tolist()))
+
+
+def noise_by_window_uv(settings: Extraction, windows_uv: Sequence[Numbers]) -> Floats:
+    """Return the noise as (windows, channels). The settings must say which channels are flat."""
+    extractor = Extractor(settings, bin_s=1.0)  # Its bins are not used.
+    # Closer samples than the band's Nyquist rate would add time, and next to no precision.
+    stride = max(1, int(settings.rate_hz / (2 * settings.band_hz[1])))
+    medians_uv = []
+    for window_uv in windows_uv:
+        settling_samples = min(round(_SETTLING_S * settings.rate_hz), len(window_uv) // 2)
+        settled_uv = extractor.filter(window_uv)[settling_samples::stride]
+        magnitudes_uv = np.abs(settled_uv.T, order="C")
+        middle = len(settled_uv) // 2
+        medians_uv.append(np.partition(magnitudes_uv, middle, axis=1)[:, middle])
+    noise_uv: Floats = np.array(medians_uv, float) / _MEDIAN_MAGNITUDE_OF_NORMAL
+    return noise_uv

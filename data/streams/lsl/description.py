@@ -10,7 +10,7 @@ leadbmi's own senders add an element to the description, with these keys among o
 
 from collections.abc import Mapping
 
-from data.readers.voltage import is_fast_enough
+from data.extraction import is_fast_enough
 from data.streams.lsl.interfaces import StreamInfo
 
 _OUR_ELEMENT = "leadbmi"

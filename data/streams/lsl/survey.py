@@ -28,6 +28,8 @@ _LISTEN_S = 2.0
 # Each pull of events waits this long. It has room for all that the fastest stream sends meanwhile.
 _PULL_S = 0.05
 _PULL_SAMPLES = 65_536
+# Voltage is listened to for this long, so that an odd first second is the lesser part of it.
+_CALIBRATION_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -117,28 +119,32 @@ def _survey_voltage(
 def _calibrate(
     inlet: Inlet, info: StreamInfo, columns: list[int] | None, settings: Extraction, wait_s: float
 ) -> Extraction:
-    """Measure each electrode's noise on the first samples, as is done for a file."""
+    """Measure each electrode's noise in windows of the first seconds, as is done for a file."""
     # This loads the compiled extractor, which streams of spikes do without.
-    from data.voltage.extractor import CALIBRATION_S, calibrated
+    from data.voltage.extractor import WINDOW_COUNT, WINDOW_S, calibrated
 
     if columns and max(columns) >= info.channel_count():
         raise InputError(
             f"{info.name()!r} has {info.channel_count()} channels. Mend "
             f"{option('Listening.channels')}."
         )
-    needed_samples = round(CALIBRATION_S * settings.rate_hz)
+    spacing_samples = round(_CALIBRATION_S / WINDOW_COUNT * settings.rate_hz)
+    window_samples = round(WINDOW_S * settings.rate_hz)
+    gain_uv = microvolts_in(unit_of(info))
+    windows_uv = []
     with expecting_an_answer():
         inlet.open_stream(ANSWER_TIMEOUT_S)
-        samples, stamps_s = inlet.pull_chunk(
-            timeout=wait_s + 2 * CALIBRATION_S, max_samples=needed_samples
-        )
+        for _ in range(WINDOW_COUNT):
+            samples, stamps_s = inlet.pull_chunk(
+                timeout=wait_s + _CALIBRATION_S, max_samples=spacing_samples
+            )
+            if len(stamps_s) < spacing_samples:
+                break
+            windows_uv.append(samples[-window_samples:, columns or slice(None)] * gain_uv)
     inlet.close_stream()
-    if len(stamps_s) < needed_samples:
+    if len(windows_uv) < WINDOW_COUNT:
         raise InputError(f"{info.name()!r} sends no voltage. Check the sender.")
-
-    if columns:
-        samples = samples[:, columns]
-    return calibrated(settings, samples * microvolts_in(unit_of(info)))
+    return calibrated(settings, *windows_uv)
 
 
 def _survey_events(inlet: Inlet, name: str, wait_s: float) -> StreamSurvey:

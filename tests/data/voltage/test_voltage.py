@@ -1,6 +1,7 @@
 """Voltage to features, against SciPy and planted spikes."""
 
 import tracemalloc
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import bmi
 from data.extraction import Extraction
 from data.series import SpikeTrains, Stretch, Voltage
 from data.streams.channels import ChannelMap
+from data.streams.lsl.survey import _calibrate
 from data.streams.voltage_binner import VoltageBinner
 from data.synthetic.voltage import voltage_of
 from data.voltage.extractor import Extractor, calibrated
@@ -72,7 +74,7 @@ def test_spikes_in_noise_and_hum_are_found():
     assert counts.sum() - found < 0.03 * planted
 
 
-def test_thresholds_come_from_the_start_and_faulty_channels_are_named():
+def test_thresholds_stay_fixed_and_faulty_channels_are_named():
     samples = np.random.default_rng(0).normal(0, 10, (60_000, 11)).astype(np.float32)
     samples[30_000:] *= 3
     samples[:, 1], samples[40_000:45_000, 2] = 7, 8191
@@ -83,6 +85,39 @@ def test_thresholds_come_from_the_start_and_faulty_channels_are_named():
     samples[50_000, 3] = np.nan
     with pytest.raises(bmi.InputError, match="not numbers"):
         bin_voltage(held(samples), found.extraction, 0.05, "a")
+
+
+@pytest.mark.parametrize(
+    ("noise_uv", "odd_s"), [(0, 0.3), (0, 1.0), (50, 0.8), (50, 0.07), (300, 2.5)]
+)
+def test_an_odd_start_sets_no_threshold_and_is_left_out(noise_uv, odd_s):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(0, 10, (120_000, 11)).astype(np.float32)
+    samples[300::600] -= 200
+    unset = Extraction("crossings", 15_000)
+    clean = bin_voltage(held(samples, 15_000), unset, 0.05, "a")
+    odd_samples = round(odd_s * 15_000)
+    samples[:odd_samples] = rng.normal(0, noise_uv, (odd_samples, 11))
+    odd = bin_voltage(held(samples, 15_000), unset, 0.05, "a")
+
+    np.testing.assert_allclose(odd.extraction.noise_uv, clean.extraction.noise_uv, rtol=0.03)
+    assert odd_s <= odd.invalid_s[0, 1] < odd_s + 0.21
+    is_used = odd.stamps_s > odd.invalid_s[0, 1]
+    assert odd.counts[is_used].sum() == pytest.approx(clean.counts[is_used].sum(), rel=0.01)
+    assert (len(clean.warnings), np.ptp(clean.invalid_s)) == (0, 0)
+    assert "left out" in odd.warnings[-1]
+
+
+@pytest.mark.parametrize("gain", [0, 5])
+def test_an_odd_first_second_of_a_live_stream_sets_no_threshold(gain):
+    samples = np.random.default_rng(0).normal(0, 10, (3 * RATE_HZ, 11)).astype(np.float32)
+    unset = Extraction("crossings", RATE_HZ)
+    clean_uv = calibrated(unset, samples).noise_uv
+    samples[:RATE_HZ] *= gain
+    inlet = MagicMock()
+    inlet.pull_chunk.side_effect = [(each, each[:, 0]) for each in np.split(samples, 12)]
+    found = _calibrate(inlet, info=MagicMock(), columns=None, settings=unset, wait_s=0)
+    np.testing.assert_allclose(found.noise_uv, clean_uv, rtol=0.04)
 
 
 def test_ten_times_the_length_takes_the_same_memory():
