@@ -21,10 +21,8 @@ def measure(
     out: options.OutFolder,
     device: DeviceFlags,
     reading: ReadingFlags,
-    file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="A log of both positions.")
-    ] = None,
-    command: Annotated[str | None, Flag("NAMES", "What the rig was told.")] = None,
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A log or a ROS bag.")] = None,
+    command: Annotated[str | None, Flag("NAMES", "What the rig was told, or FILE:NAMES.")] = None,
     response: Annotated[str | None, Flag("NAMES", "What it did.")] = None,
     yes: Annotated[bool, switch("Move the device without asking.")] = False,
     seconds: Annotated[float, Flag("S", "How long the device moves.")] = 30.0,

@@ -6,16 +6,28 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from bmi.measuring.fit import delay_estimate, fit_dynamics, held_out_response, pooled_fvaf
-from bmi.measuring.model import RigDynamics, gain_and_offset, residuals
+from bmi.measuring.first_guess import refuse_early_response
+from bmi.measuring.fit import (
+    RigFit,
+    delay_interval_ms,
+    fit_dynamics,
+    held_out_response,
+    pooled_fvaf,
+)
+from bmi.measuring.model import (
+    MOST_MISFIT_SHARE,
+    RigDynamics,
+    beyond_noise,
+    gain_and_offset,
+    misfit_share,
+)
 from bmi.measuring.over_time import StretchRow, delay_over_time, describe_change, tolerance_ms
 from bmi.measuring.signals import Signals
+from bmi.measuring.spectra import only_frequency_hz
 from data.arrays import Floats
 
 # A model that explains no more than half of the held-out response says nothing of its delay.
 _USELESS_FVAF = 0.5
-# The rig is called nonlinear if the model misses more than this share of the movement, noise aside.
-_MOST_MISFIT_SHARE = 0.01
 # A gain further than this from 1 gets a warning, since a rig file has no gain.
 _GAIN_TOLERANCE = 0.1
 
@@ -68,31 +80,31 @@ class _Verdict(NamedTuple):
     doubt: str
 
 
-def examine(signals: Signals) -> Findings:
-    """Fit a rig's model, and check it on held-out data, over time and for nonlinearity."""
-    dynamics = fit_dynamics(signals)
+def examine(signals: Signals, fit: RigFit | None = None) -> Findings:
+    """Check a rig's model on held-out data, over time and for nonlinearity.
+
+    It is fitted here, unless that has been done.
+    """
+    refuse_early_response(signals)
+    fit = fit or fit_dynamics(signals)
+    dynamics = fit.dynamics
     held_out = held_out_response(dynamics, signals)
     fit_fvaf = pooled_fvaf(signals.response, held_out)
     gain, offset = gain_and_offset(dynamics.simulate(signals), signals.response)
-    delay = delay_estimate(dynamics, signals).columns("delay_ms", 1000)
+    low_ms, high_ms = delay_interval_ms(fit, signals)
     over_time = delay_over_time(dynamics, signals)
     change = describe_change(over_time)
-
     verdict = _judge(
-        fit_fvaf=fit_fvaf,
-        change=change,
-        misfit_share=_misfit_share(dynamics, signals),
-        delay_ms=delay["delay_ms"],
-        margin_ms=delay["delay_ms_high"] - delay["delay_ms"],
+        dynamics, signals, fit_fvaf=fit_fvaf, change=change, margin_ms=(high_ms - low_ms) / 2
     )
 
     def if_answered(value_ms: float) -> float:
         return value_ms if verdict.has_answer else math.nan
 
     row = RigRow(
-        delay_ms=if_answered(delay["delay_ms"]),
-        delay_ms_low=if_answered(delay["delay_ms_low"]),
-        delay_ms_high=if_answered(delay["delay_ms_high"]),
+        delay_ms=if_answered(1000 * dynamics.delay_s),
+        delay_ms_low=if_answered(low_ms),
+        delay_ms_high=if_answered(high_ms),
         dead_time_ms=if_answered(1000 * dynamics.dead_time_s),
         lag_ms=if_answered(1000 * dynamics.lag_s),
         damping=dynamics.damping,
@@ -109,27 +121,27 @@ def examine(signals: Signals) -> Findings:
         row=row,
         over_time=over_time,
         held_out=held_out,
-        warnings=_warnings(verdict, change, gain),
+        warnings=_warnings(signals, verdict, change, gain),
     )
 
 
-def _misfit_share(dynamics: RigDynamics, signals: Signals) -> float:
-    """Estimate the share of the response's variance that is neither explained nor white noise.
-
-    That is the residuals' covariance from one sample to the next, to which white noise adds none.
-    """
-    errors = residuals(dynamics, signals)
-    return float((errors[1:] * errors[:-1]).mean())
-
-
 def _judge(
-    fit_fvaf: float, change: str, misfit_share: float, delay_ms: float, margin_ms: float
+    dynamics: RigDynamics, signals: Signals, *, fit_fvaf: float, change: str, margin_ms: float
 ) -> _Verdict:
     """Give the first doubt that applies. `margin_ms` is half the width of the delay's interval.
 
     A changing delay and a nonlinear rig also widen the interval, so they are checked before it.
     """
-    if not fit_fvaf > _USELESS_FVAF:
+    follows = fit_fvaf > _USELESS_FVAF
+    is_precise = margin_ms < tolerance_ms(1000 * dynamics.delay_s)
+    misfit = misfit_share(dynamics, signals)
+    if misfit > MOST_MISFIT_SHARE and _fits_with_mixed_axes(dynamics, signals):
+        doubt = (
+            "The response's axes are mixtures of the command's, as in a frame that is turned. Log "
+            "both in one frame."
+        )
+        return _Verdict(has_answer=follows and is_precise, doubt=doubt)
+    if not follows:
         doubt = (
             "The response does not follow the command as a linear rig would, or the movement is "
             "too small beside its noise. Check the names and the order of the axes, or move "
@@ -138,27 +150,42 @@ def _judge(
         return _Verdict(has_answer=False, doubt=doubt)
     if change:
         return _Verdict(has_answer=True, doubt=change)
-    if misfit_share > _MOST_MISFIT_SHARE:
+    if misfit > MOST_MISFIT_SHARE:
         doubt = (
-            f"A linear model does not fit: it misses {misfit_share:.0%} of the movement, beyond "
+            f"A linear model does not fit: it misses {misfit:.0%} of the movement, beyond "
             "noise. A speed limit, friction or backlash makes the delay depend on the movement."
         )
         return _Verdict(has_answer=True, doubt=doubt)
-    if not margin_ms < tolerance_ms(delay_ms):
+
+    frequency_hz = only_frequency_hz(signals)
+    if frequency_hz is not None:
+        doubt = (
+            f"The command has only one frequency, {frequency_hz:.2g} Hz, which cannot tell a delay "
+            "from a turned or mirrored frame, nor dead time from lag. Log steps, or a movement of "
+            "several frequencies."
+        )
+        return _Verdict(has_answer=is_precise, doubt=doubt)
+    if not is_precise:
         doubt = (
             "The movement is too slow or too small to tell the delay. Log a quicker, larger or "
             "longer one."
         )
         return _Verdict(has_answer=False, doubt=doubt)
-    return _Verdict(has_answer=True, doubt="")
+    return _Verdict(has_answer=True, doubt=signals.doubt)
 
 
-def _warnings(verdict: _Verdict, change: str, gain: Floats) -> list[str]:
-    warnings = []
-    if verdict.doubt:
-        warnings.append(verdict.doubt)
-    if change and change != verdict.doubt:
-        warnings.append(change)
+def _fits_with_mixed_axes(dynamics: RigDynamics, signals: Signals) -> bool:
+    """Whether the model would fit if each axis of the response could follow all the command's."""
+    output = dynamics.simulate(signals)
+    output = output - output.mean(axis=0)
+    response = signals.response - signals.response.mean(axis=0)
+    mixing, *_ = np.linalg.lstsq(output, response)
+    return bool(beyond_noise(response - output @ mixing) < MOST_MISFIT_SHARE * response.var())
+
+
+def _warnings(signals: Signals, verdict: _Verdict, change: str, gain: Floats) -> list[str]:
+    doubts = filter(None, [verdict.doubt, signals.doubt, change])
+    warnings = [*dict.fromkeys(doubts), *signals.warnings]
     if verdict.has_answer and np.abs(gain - 1).max() > _GAIN_TOLERANCE:
         gains = ", ".join(f"{axis_gain:.3g}" for axis_gain in gain)
         warnings.append(

@@ -56,7 +56,15 @@ class _Fit(NamedTuple):
     mean_squared_error: float
 
 
-def fit_dynamics(signals: Signals) -> RigDynamics:
+class RigFit(NamedTuple):
+    """This is the model that is reported, beside the one that assumes less."""
+
+    dynamics: RigDynamics
+    # The best model with a lag of second order. It is `dynamics` if that order fits better.
+    second_order: RigDynamics
+
+
+def fit_dynamics(signals: Signals) -> RigFit:
     """Fit a lag of first order, and one of second order, which is taken only if it fits better."""
     half_lag = RigDynamics(delay_s=guess_delay_s(signals), lag_share=0.5)
     first_order = _optimise(signals, half_lag, _FIRST_ORDER_PARAMETERS)
@@ -73,8 +81,8 @@ def fit_dynamics(signals: Signals) -> RigDynamics:
 
     error_to_beat = (1 - _LEAST_SECOND_ORDER_GAIN) * first_order.mean_squared_error
     if second_order.mean_squared_error < error_to_beat:
-        return second_order.dynamics
-    return first_order.dynamics
+        return RigFit(dynamics=second_order.dynamics, second_order=second_order.dynamics)
+    return RigFit(dynamics=first_order.dynamics, second_order=second_order.dynamics)
 
 
 def _optimise(signals: Signals, start: RigDynamics, free_count: int) -> _Fit:
@@ -124,16 +132,26 @@ def pooled_fvaf(response: Floats, predicted: Floats) -> float:
     return 1 - mean_squared_error / variance if variance else math.nan
 
 
-def delay_estimate(dynamics: RigDynamics, signals: Signals) -> Estimate:
+def delay_interval_ms(fit: RigFit, signals: Signals) -> tuple[float, float]:
+    """Give the ends of the whole delay's 95% interval.
+
+    A lag of first order is reported unless the data refute it, but it may still be wrong, and its
+    delay is then biased. So the interval spans those of both orders, of which one is right.
+    """
+    intervals = [_delay_estimate(each, signals).columns("ms", 1000) for each in set(fit)]
+    return min(each["ms_low"] for each in intervals), max(each["ms_high"] for each in intervals)
+
+
+def _delay_estimate(dynamics: RigDynamics, signals: Signals) -> Estimate:
     """Give the whole delay with a jackknife over stretches of the log.
 
-    Each refit is one Gauss-Newton step from `dynamics`. All three parameters are free in it, so
-    that the interval allows for the order of the lag having been chosen from the data.
+    Each refit is one Gauss-Newton step from `dynamics`. It keeps the order of the lag.
     """
-    centre = dynamics._replace(
-        delay_s=max(dynamics.delay_s, _JACKKNIFE_FLOOR),
-        second_order=max(dynamics.second_order, _JACKKNIFE_FLOOR),
-    )
+    centre = dynamics._replace(delay_s=max(dynamics.delay_s, _JACKKNIFE_FLOOR))
+    free_count = _FIRST_ORDER_PARAMETERS
+    if dynamics.second_order:
+        free_count = _ALL_PARAMETERS
+        centre = centre._replace(second_order=max(dynamics.second_order, _JACKKNIFE_FLOOR))
     parameters = np.array(centre)
     steps = _JACKKNIFE_STEP_SHARE * np.array(_TYPICAL_CHANGES)
     delay_step_s = steps[0]
@@ -141,7 +159,8 @@ def delay_estimate(dynamics: RigDynamics, signals: Signals) -> Estimate:
     # The Jacobian J by forward differences, with each parameter counted in its own steps.
     at_centre = residuals(RigDynamics(*parameters), signals)
     jacobian_columns = [
-        residuals(RigDynamics(*(parameters + step)), signals) - at_centre for step in np.diag(steps)
+        residuals(RigDynamics(*(parameters + step)), signals) - at_centre
+        for step in np.diag(steps)[:free_count]
     ]
 
     # With the residuals r as a last column, one product holds both JᵀJ and Jᵀr. The products of
@@ -149,7 +168,7 @@ def delay_estimate(dynamics: RigDynamics, signals: Signals) -> Estimate:
     augmented = np.dstack([np.stack(jacobian_columns, axis=-1), at_centre])
     products = []
     for stretch in np.array_split(augmented, STRETCHES):
-        columns = stretch.reshape(-1, _ALL_PARAMETERS + 1)
+        columns = stretch.reshape(-1, free_count + 1)
         products.append(columns.T @ columns)
 
     def change_of_delay_s(product: Floats) -> float:

@@ -54,11 +54,12 @@ def measure(
     Parameters
     ----------
     file : path, optional
-        A log in any format that `load` reads. Its two series may differ in rate and have gaps, but
-        must share a clock. The log of a `run` needs no names: its decoded position and its cursor
-        are taken.
+        A ROS 1 or ROS 2 bag, an MCAP file, or a log in any format that `load` reads. Its two series
+        may differ in rate and have gaps, but must share a clock. The log of a `run` needs no names:
+        its decoded position and its cursor are taken.
     command : str, optional
-        The name of the commanded position in `file`, or a name for each axis with commas between.
+        The name or the topic of the commanded position or velocity in `file`, or a name for each
+        axis with commas between. "FILE" or "FILE:NAME" takes it from another file.
     response : str, optional
         The same for the measured position.
     device : Device or str, optional
@@ -87,8 +88,9 @@ def measure(
     Result
         Its table `rig` has one row: `delay_ms` with its 95% interval, the parts `dead_time_ms` and
         `lag_ms`, the held-out `fit_fvaf`, and whether all this is `reliable`, with the `reason`.
-        The delays are NaN if the data cannot tell them. The table `over_time` has the delay in
-        each tenth of the log.
+        `hold_ms` is the part of the delay that comes from holding each command, which `rig.toml`
+        leaves out. The delays are NaN if the data cannot tell them. The table `over_time` has the
+        delay in each tenth of the log.
 
     Raises
     ------
@@ -113,8 +115,10 @@ def measure(
     """
     with closing_device(device) as device:
         check_results_folder(out, "measure", [RIG_FILE_NAME])
+        fit = None
         if file is not None and device is None:
-            signals = read_signals(Path(file), command, response, reading or Reading())
+            progress("Reading and fitting", 0.0)
+            signals, fit = read_signals(Path(file), command, response, reading or Reading())
         elif device is not None and file is None:
             _check_probe(seconds, confirm)
             if uses_lsl(device):
@@ -139,7 +143,7 @@ def measure(
             )
 
     progress("Fitting", _PROGRESS_AT_FITTING)
-    report = measurement_report(examine(signals))
+    report = measurement_report(examine(signals, fit))
     return report._deliver(out, progress)
 
 

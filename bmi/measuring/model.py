@@ -18,6 +18,14 @@ from data.arrays import Floats
 _NEGLIGIBLE_SECOND_ORDER = 1e-4
 # This keeps a sum of squares from being zero in a division, and is too small to change any other.
 TINY_SUM_OF_SQUARES = 1e-300
+# A model fits badly if it misses more than this share of the movement, noise aside.
+MOST_MISFIT_SHARE = 0.01
+# For a lag of order n, the coefficients of (z − 1)ᵏ · (z + 1)ⁿ⁻ᵏ, with a row for each k from n to
+# 0.
+_BILINEAR_TERMS = {
+    1: np.array([[1.0, -1.0], [1.0, 1.0]]),
+    2: np.array([[1.0, -2.0, 1.0], [1.0, 0.0, -1.0], [1.0, 2.0, 1.0]]),
+}
 
 
 class RigDynamics(NamedTuple):
@@ -63,11 +71,21 @@ class RigDynamics(NamedTuple):
         start = signals.command[0]
         displacement = signals.command - start
         if self.has_lag:
-            # The bilinear transform adds no delay of its own at low frequencies.
-            b, a = signal.bilinear([1.0], self.denominator, fs=1 / signals.step_s)
+            b, a = _bilinear(self.denominator, signals.step_s)
             displacement = signal.lfilter(b, a, displacement, axis=0)
         earlier_s = signals.response_times_s - self.dead_time_s
         return np.asarray(start + interpolate(earlier_s, signals.command_times_s, displacement))
+
+
+def _bilinear(denominator: list[float], step_s: float) -> tuple[Floats, Floats]:
+    """Discretise a lag by the bilinear transform, which adds no delay at low frequencies.
+
+    SciPy's takes several times as long as the filtering, and a fit needs hundreds.
+    """
+    order = len(denominator) - 1
+    powers = np.arange(order, -1, -1)
+    terms = _BILINEAR_TERMS[order]
+    return terms[-1], (np.array(denominator) * (2 / step_s) ** powers) @ terms
 
 
 def gain_and_offset(output: Floats, response: Floats) -> tuple[Floats, Floats]:
@@ -89,3 +107,22 @@ def residuals(dynamics: RigDynamics, signals: Signals) -> Floats:
     gain, offset = gain_and_offset(output, signals.response)
     response_sd = np.sqrt(signals.response.var(axis=0).mean()) or 1.0
     return np.asarray((signals.response - gain * output - offset) / response_sd)
+
+
+def unexplained_by_axis(dynamics: RigDynamics, signals: Signals) -> Floats:
+    """Give the share of each axis's variance that the model leaves, and 1 where nothing moves."""
+    output = dynamics.simulate(signals)
+    gain, offset = gain_and_offset(output, signals.response)
+    errors = signals.response - gain * output - offset
+    shares = errors.var(axis=0) / np.maximum(signals.response.var(axis=0), TINY_SUM_OF_SQUARES)
+    return np.where(signals.is_responding, shares, 1.0)
+
+
+def misfit_share(dynamics: RigDynamics, signals: Signals) -> float:
+    """Estimate the share of the response's variance that is neither explained nor white noise."""
+    return beyond_noise(residuals(dynamics, signals))
+
+
+def beyond_noise(errors: Floats) -> float:
+    """Give the errors' covariance from one sample to the next, to which white noise adds none."""
+    return float((errors[1:] * errors[:-1]).mean())

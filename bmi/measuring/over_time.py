@@ -22,6 +22,10 @@ _FINE_GRID_POINTS = 9
 _SEARCH_ROUNDS = 3
 # A stretch gets no delay if the model leaves this share of its variance, as when little moves.
 _MOST_UNEXPLAINED_SHARE = 0.2
+# Nor does it if its command covers under this share of the whole range, which is only rounding.
+_STILL_SHARE = 1e-6
+# After this many delays, the response to a step has shown most of its size.
+_SETTLING_DELAYS = 1.5
 
 # With fewer delays than this, their scatter cannot be judged.
 _FEWEST_STRETCHES = 5
@@ -60,6 +64,8 @@ def delay_over_time(dynamics: RigDynamics, signals: Signals) -> list[StretchRow]
 
 def _delay_of_stretch_ms(dynamics: RigDynamics, stretch: Signals) -> float:
     """Search ever finer grids for the dead time to add to the model's."""
+    if not _is_commanded_to_move(stretch, dynamics.delay_s):
+        return math.nan
     span_s = max(_LEAST_SEARCH_SPAN_S, dynamics.delay_s)
     shifts_s = np.linspace(-1, 1, _COARSE_GRID_POINTS) * span_s
     for _ in range(_SEARCH_ROUNDS):
@@ -73,6 +79,18 @@ def _delay_of_stretch_ms(dynamics: RigDynamics, stretch: Signals) -> float:
     if response_moves and min(unexplained) < _MOST_UNEXPLAINED_SHARE:
         return float(1000 * (dynamics.delay_s + best_shift_s))
     return math.nan
+
+
+def _is_commanded_to_move(stretch: Signals, delay_s: float) -> bool:
+    """Between two steps, the tail of the first fits at any delay, so it must not be searched."""
+    first_s, last_s = stretch.response_times_s[[0, -1]]
+    times_s = stretch.command_times_s
+    # The response to a later command would not have settled by the end.
+    is_inside = (times_s > first_s) & (times_s < last_s - _SETTLING_DELAYS * delay_s)
+    if not is_inside.any():
+        return False
+    ranges = np.ptp(stretch.command[is_inside], axis=0)
+    return bool((ranges > _STILL_SHARE * np.ptp(stretch.command, axis=0)).any())
 
 
 def _unexplained_share(dynamics: RigDynamics, stretch: Signals, extra_dead_time_s: float) -> float:

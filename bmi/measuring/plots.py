@@ -6,6 +6,7 @@ from scipy import signal
 
 from bmi.measuring.findings import Findings
 from bmi.measuring.model import RigDynamics
+from bmi.measuring.signals import VELOCITY_WINDOW_S, Relation
 from bmi.measuring.spectra import measured_response, model_response
 from bmi.reports.page import Picture
 from bmi.reports.plotting import BAND_OPACITY, COLOURS, INK, picture
@@ -32,13 +33,16 @@ def fit_picture(findings: Findings) -> Picture:
     is_shown = from_middle_s < _SHOWN_S / 2
     times_s = signals.logged_times_s[is_shown]
 
-    # A model without any delay gives the command itself, at the times of the response.
-    command = RigDynamics(delay_s=0.0).simulate(signals)[is_shown, 0]
+    # A model whose only delay is the hold gives the command itself, at the times of the response.
+    command = RigDynamics(delay_s=signals.hold_s).simulate(signals)[is_shown, 0]
     gain = findings.row["gain"][0]
     offset = findings.row["offset"][0]
     scaled_command = gain * command + offset
     response = signals.response[is_shown, 0]
     held_out = findings.held_out[is_shown, 0]
+    label = "First axis, in the response's unit"
+    if signals.relation is Relation.VELOCITY_COMMAND:
+        label = f"First axis: movement in {VELOCITY_WINDOW_S:g} s"
 
     def draw(panel: Axes) -> None:
         panel.plot(
@@ -46,7 +50,7 @@ def fit_picture(findings: Findings) -> Picture:
         )
         panel.plot(times_s, response, ".", color=INK, markersize=2, label="response")
         panel.plot(times_s, held_out, color=_FIT_COLOUR, label="held-out fit")
-        panel.set(xlabel="Time (s)", ylabel="First axis, in the response's unit")
+        panel.set(xlabel="Time (s)", ylabel=label)
         panel.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
 
     return picture("The middle of the log.", draw)

@@ -10,7 +10,8 @@ from data.naming import either
 _METHOD = (
     "The whole delay is that of a slow movement: the dead time plus the lag. It is known better "
     "than its two parts, which trade against each other. Its 95% interval comes from leaving out "
-    "tenths of the log, and takes the model as right. The fit is held out by quarters."
+    "tenths of the log, allows for a lag of either order, and otherwise takes the model as right. "
+    "The fit is held out by quarters."
 )
 
 
@@ -28,8 +29,13 @@ def _report_of_delay(findings: Findings) -> Report:
         f"of dead time and {row['lag_ms']:.0f} ms of lag. The held-out fit has an FVAF of "
         f"{row['fit_fvaf']:.3f}."
     )
+    if not row["reliable"]:
+        headline += " The delay is not reliable."
+    holding = _paragraph_on_holding(findings)
+    notes = findings.signals.notes
+    lines = [headline, holding] if findings.signals.is_held else [headline]
     sections = [
-        Section("", [_parameter_table(row), _METHOD, _paragraph_on_holding(findings)]),
+        Section("", [_parameter_table(row), holding, *notes, _METHOD]),
         Section("The fit", [fit_picture(findings)]),
         Section("The rig", [responses_picture(findings), over_time_picture(findings)]),
     ]
@@ -38,19 +44,20 @@ def _report_of_delay(findings: Findings) -> Report:
         command="measure",
         page=_page(findings, headline, sections),
         tables={"rig": [row], "over_time": findings.over_time},
-        lines=[headline, f"{RIG_FILE_NAME}, beside the report, stands for it {how_to_use}."],
+        lines=[*lines, *notes, f"{RIG_FILE_NAME}, beside the report, stands for it {how_to_use}."],
         files={RIG_FILE_NAME: rig_file_text(findings)},
     )
 
 
 def _report_without_delay(findings: Findings) -> Report:
     headline = f"No delay can be told from {findings.signals.name}."
-    sections = [Section("The fit", [fit_picture(findings)])]
+    notes = findings.signals.notes
+    sections = [Section("The fit", [*notes, fit_picture(findings)])]
     return Report(
         command="measure",
         page=_page(findings, headline, sections),
         tables={"rig": [findings.row], "over_time": []},
-        lines=[headline],
+        lines=[headline, *notes],
         # A rig file from an earlier measurement must not pass for the result of this one.
         files={RIG_FILE_NAME: None},
     )
@@ -88,11 +95,14 @@ def _paragraph_on_holding(findings: Findings) -> str:
     hold_ms = findings.row["hold_ms"]
     if hold_ms:
         return (
-            f"{hold_ms:g} ms of the delay comes from holding each command for a bin. rig.toml "
-            "leaves that out, since every command that takes a rig adds it."
+            f"{hold_ms:.3g} ms of the delay comes from holding each command for {2 * hold_ms:.3g} "
+            f"ms. rig.toml has the other {max(findings.row['delay_ms'] - hold_ms, 0):.0f} ms, "
+            "since every command that takes a rig adds a hold of its own."
         )
+    if findings.signals.is_held:
+        return "The command is taken as steps: each goal holds until the next."
     period_ms = 1000 * findings.signals.command_period_s
     return (
-        f"The command is taken to run straight between its samples, {period_ms:.3g} ms apart. If "
+        f"The command is taken to run smoothly through its samples, {period_ms:.3g} ms apart. If "
         f"the rig holds each one instead, {period_ms / 2:.2g} ms of the delay comes from that."
     )

@@ -2,13 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicHermiteSpline
 
 from bmi.loop.timeline import interpolate
+from bmi.measuring.holds import Hold, staircase
 from data.arrays import Floats, Ints, Numbers
 from data.errors import InputError
 from data.naming import option
+from data.readers.axes import resampled
 from data.readers.track import Track
 
 # The times of a series in seconds, and its (samples, axes) values.
@@ -24,20 +29,35 @@ _MOST_RESPONSE_SAMPLES = 60_000
 # With fewer samples than this, each tenth of the log would have under ten.
 _FEWEST_RESPONSE_SAMPLES = 100
 
-# A command that comes more seldom than this probably has a clock that is not in seconds.
-_LONGEST_COMMAND_PERIOD_S = 0.5
+# A response that comes more seldom than this probably has a clock that is not in seconds.
+_LONGEST_RESPONSE_PERIOD_S = 0.5
 # An axis whose range is below this share of the largest value is constant but for rounding.
 _CONSTANT_SHARE = 1e-9
 
 # A pause between two commands is a gap if it is longer than both of these. A shorter one, such as
-# that of a single lost sample, is bridged by a straight line.
+# that of a single lost sample, is bridged.
 _SHORTEST_GAP_S = 0.15
-_SHORTEST_GAP_PERIODS = 2.5
+_GAP_PERIODS = 2.5
+# In a step test, only a pause that is longer than this is a gap.
+_LONGEST_GOAL_S = 60.0
 # A gap is shortened to this, so that no time is spent on simulating it.
 _SIMULATED_GAP_S = 1.0
 # At the start and after a gap, the response still depends on commands that are not known. It is
 # left out for this long, which trades data against the longest delay that is fitted cleanly.
 _SETTLING_S = 1.5
+
+# A commanded velocity is compared with how far the response has gone in this time. Over a shorter
+# one the sensor's noise would count for more, and over a longer one the rig's drift.
+VELOCITY_WINDOW_S = 0.3
+
+
+class Relation(Enum):
+    """This says what the response is to the command."""
+
+    # Both are positions, or both are velocities.
+    ALIKE = auto()
+    VELOCITY_COMMAND = auto()
+    VELOCITY_RESPONSE = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +74,25 @@ class Signals:
     step_s: float
     # The usual time between two samples of the command as it was logged.
     command_period_s: float
+    # The times of those samples.
+    sent_times_s: Floats
     # (samples, axes), with a row for each of `response_times_s`.
     response: Floats
     response_times_s: Floats
     # The same instants for plots and tables: from the first command, with gaps at full length.
     logged_times_s: Floats
-    # The part of the delay that is known to come from holding each command until the next.
+    # Whether each command is held until the next, or else runs smoothly to it.
+    is_held: bool = False
+    # The part of the delay that comes from holding. A held `command` is drawn this much early, so
+    # that the delay is the same whichever way it is drawn.
     hold_s: float = 0.0
+    relation: Relation = Relation.ALIKE
     # Whether the response is that of leadbmi's own simulated arm.
     simulated: bool = False
+    # How the log was understood, what may be wrong with it, and why no delay from it is reliable.
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    doubt: str = ""
 
     @property
     def command_times_s(self) -> Floats:
@@ -72,6 +102,19 @@ class Signals:
     def sample_count(self) -> int:
         """This is the number of samples of the response."""
         return len(self.response)
+
+    @property
+    def is_commanded(self) -> Numbers:
+        """This marks the axes on which the command moves."""
+        return _is_moving(self.command)
+
+    @property
+    def is_responding(self) -> Numbers:
+        """This marks the axes on which the response moves."""
+        return _is_moving(self.response)
+
+    def with_axes(self, is_kept: Numbers) -> "Signals":
+        return replace(self, command=self.command[:, is_kept], response=self.response[:, is_kept])
 
     def with_samples(self, rows: Ints) -> "Signals":
         """Keep only these samples of the response. The command stays whole."""
@@ -83,70 +126,121 @@ class Signals:
         )
 
 
-def paired(name: str, command: TimedValues, response: TimedValues) -> Signals:
+def paired(
+    name: str, command: TimedValues, response: TimedValues, hold: Hold | None = None
+) -> Signals:
     """Pair a command and a response that share a clock, but may differ in rate and have gaps.
 
-    The command is taken to run straight between its samples. Axes on which it never moves are
-    dropped from both.
+    Without a `hold`, the command is taken to run smoothly through its samples. Axes on which it
+    never moves are dropped from both.
     """
-    command_track, response_track = _as_tracks(name, command, response)
-    _check_command_period(name, command_track)
-    is_moving_axis = _moving_axes(name, command_track)
+    command_track, response_track = as_tracks(name, command, response)
+    return without_still_axes(on_one_clock(name, command_track, response_track, hold))
 
-    intervals_s = np.diff(command_track.times_s)
-    is_gap = intervals_s > max(_SHORTEST_GAP_S, _SHORTEST_GAP_PERIODS * command_track.period_s)
-    rows = _explainable_rows(name, command_track.times_s, is_gap, response_track.times_s)
-    kept_times_s = response_track.times_s[rows]
+
+def without_still_axes(signals: Signals) -> Signals:
+    return signals.with_axes(signals.is_commanded)
+
+
+def on_one_clock(
+    name: str,
+    command: Track,
+    response: Track,
+    hold: Hold | None,
+    relation: Relation = Relation.ALIKE,
+) -> Signals:
+    """Put all the axes of both sides on the model's clock, as quantities of one kind."""
+    if relation is Relation.VELOCITY_COMMAND:
+        response = _recent_movement(response, name)
+    if hold is not None and not hold.delay_s:
+        command = _held_to_the_end(command, response.times_s[-1])
+        # A goal stands for however long the next one takes.
+        is_gap = np.diff(command.times_s) > max(_LONGEST_GOAL_S, _GAP_PERIODS * command.period_s)
+    else:
+        is_gap = np.diff(command.times_s) > max(_SHORTEST_GAP_S, _GAP_PERIODS * command.period_s)
+    rows = _explainable_rows(name, command.times_s, is_gap, response.times_s)
+    kept_times_s = response.times_s[rows]
 
     # The time of each logged command on the model's clock.
+    intervals_s = np.diff(command.times_s)
     shortened_s = np.where(is_gap, np.minimum(intervals_s, _SIMULATED_GAP_S), intervals_s)
-    model_times_s = np.append(0, shortened_s.cumsum())
-    duration_s = model_times_s[-1]
-    step_s = _simulation_step_s(command_track.period_s, duration_s)
-    grid_s = np.arange(0, duration_s + step_s, step_s)
+    sent_times_s = np.append(0, shortened_s.cumsum())
+    step_s = _simulation_step_s(command.period_s, sent_times_s[-1], is_held=hold is not None)
+    grid_s = np.arange(0, sent_times_s[-1] + step_s, step_s)
+    if hold is None:
+        on_grid = _smooth_curve(grid_s, sent_times_s, command.values)
+    else:
+        starts_s = sent_times_s - hold.unseen_s - hold.delay_s
+        on_grid = staircase(grid_s, step_s, starts_s, command.values)
 
     return Signals(
         name=name,
-        command=interpolate(grid_s, model_times_s, command_track.values[:, is_moving_axis]),
+        command=_like_the_response(on_grid, grid_s, relation),
         step_s=step_s,
-        command_period_s=command_track.period_s,
-        response=response_track.values[rows][:, is_moving_axis],
-        response_times_s=np.interp(kept_times_s, command_track.times_s, model_times_s),
-        logged_times_s=kept_times_s - command_track.times_s[0],
+        command_period_s=command.period_s,
+        sent_times_s=sent_times_s,
+        response=response.values[rows],
+        response_times_s=np.interp(kept_times_s, command.times_s, sent_times_s),
+        logged_times_s=kept_times_s - command.times_s[0],
+        is_held=hold is not None,
+        hold_s=0.0 if hold is None else hold.delay_s,
+        relation=relation,
     )
 
 
-def _as_tracks(name: str, command: TimedValues, response: TimedValues) -> tuple[Track, Track]:
-    """Check that the axes match, and drop samples with NaN or with a repeated timestamp."""
-    command_times_s, command_values = command
-    response_times_s, response_values = response
-    command_axes = command_values.shape[1]
-    response_axes = response_values.shape[1]
-    if command_axes != response_axes:
+def _smooth_curve(grid_s: Floats, times_s: Floats, values: Floats) -> Floats:
+    """Interpolate by Catmull and Rom's spline.
+
+    Straight lines would cut the corners of a quick movement, which the fit takes for a shorter
+    lag. A spline of higher order would swing wide where jitter brings two samples close together.
+    """
+    slopes = np.gradient(values, axis=0) / np.gradient(times_s)[:, np.newaxis]
+    return np.asarray(CubicHermiteSpline(times_s, values, slopes)(np.minimum(grid_s, times_s[-1])))
+
+
+def _held_to_the_end(goals: Track, end_s: float) -> Track:
+    """Repeat the last goal as long after it as goals usually last, so that its step counts too."""
+    until_s = min(end_s, goals.times_s[-1] + goals.period_s)
+    if until_s <= goals.times_s[-1]:
+        return goals
+    times_s = np.append(goals.times_s, until_s)
+    return replace(goals, times_s=times_s, values=np.vstack([goals.values, goals.values[-1]]))
+
+
+def _recent_movement(position: Track, name: str) -> Track:
+    """Give how far a position has gone in the window before each sample."""
+    movement = position.values - resampled(position, position.times_s - VELOCITY_WINDOW_S)
+    return Track.from_samples(position.times_s, movement, name)
+
+
+def _like_the_response(command: Floats, grid_s: Floats, relation: Relation) -> Floats:
+    """Turn the command into the quantity that the response is. Neither way shifts it in time."""
+    if relation is Relation.VELOCITY_RESPONSE:
+        return np.asarray(np.gradient(command, grid_s[1], axis=0))
+    if relation is Relation.VELOCITY_COMMAND:
+        # Before the first command, the velocity is taken to have been the same.
+        gone = cumulative_trapezoid(command - command[0], grid_s, axis=0, initial=0)
+        earlier = interpolate(grid_s - VELOCITY_WINDOW_S, grid_s, gone)
+        return np.asarray(gone - earlier + VELOCITY_WINDOW_S * command[0])
+    return command
+
+
+def as_tracks(name: str, command: TimedValues, response: TimedValues) -> tuple[Track, Track]:
+    """Check that a delay could show, and drop samples with NaN or with a repeated timestamp."""
+    command_track = Track.from_samples(*command, name)
+    response_track = Track.from_samples(*response, name)
+    if response_track.period_s > _LONGEST_RESPONSE_PERIOD_S:
         raise InputError(
-            f"The command has {command_axes} axes and the response {response_axes}. Name one "
-            f"series of each for every axis, or keep some with {option('position_columns')}."
+            f"The response in {name} would come only every {response_track.period_s:g} s. If its "
+            f"clock is not in seconds, give {option('time_unit')}."
         )
-    command_track = Track.from_samples(command_times_s, command_values, name)
-    response_track = Track.from_samples(response_times_s, response_values, name)
+    if not _is_moving(command_track.values).any():
+        raise InputError(f"The command in {name} never moves, so no delay shows. Log a movement.")
     return command_track, response_track
 
 
-def _check_command_period(name: str, command: Track) -> None:
-    if command.period_s > _LONGEST_COMMAND_PERIOD_S:
-        raise InputError(
-            f"The command in {name} would come only every {command.period_s:g} s. If its clock is "
-            f"not in seconds, give {option('time_unit')}."
-        )
-
-
-def _moving_axes(name: str, command: Track) -> Numbers:
-    """Mark the axes on which the command moves. There must be one."""
-    ranges = np.ptp(command.values, axis=0)
-    is_moving: Numbers = ranges > _CONSTANT_SHARE * np.abs(command.values).max()
-    if not is_moving.any():
-        raise InputError(f"The command in {name} never moves, so no delay shows. Log a movement.")
-    return is_moving
+def _is_moving(values: Floats) -> Numbers:
+    return np.asarray(np.ptp(values, axis=0) > _CONSTANT_SHARE * np.abs(values).max())
 
 
 def _explainable_rows(
@@ -170,6 +264,8 @@ def _explainable_rows(
     return rows[::stride]
 
 
-def _simulation_step_s(command_period_s: float, duration_s: float) -> float:
+def _simulation_step_s(command_period_s: float, duration_s: float, is_held: bool) -> float:
     preferred_s = np.clip(command_period_s / 2, _SHORTEST_STEP_S, _LONGEST_STEP_S)
+    if is_held:  # Longer steps would blur its edges.
+        preferred_s = _SHORTEST_STEP_S
     return float(max(preferred_s, duration_s / _MOST_STEPS))

@@ -23,6 +23,15 @@ _FEWEST_WINDOWS = 3
 _LEAST_COHERENCE = 0.9
 _LEAST_POWER_SHARE = 1e-3
 
+# A command is of one frequency if this share of its velocity's power lies in one line. A triangle
+# wave, whose corners do show a delay, has 81% there.
+_ONE_LINE_SHARE = 0.9
+# A line reaches this share of its frequency each way, and at least over the Hann window's own peak.
+_LINE_WIDTH_SHARE = 0.1
+_LINE_WIDTH_BINS = 2.5
+# Power under this many times the median is taken for noise, which exceeds it once in 1,000 bins.
+_NOISE_OVER_MEDIAN = 10
+
 
 class FrequencyResponse(NamedTuple):
     """This says how a rig passes on a sine of each frequency."""
@@ -32,6 +41,27 @@ class FrequencyResponse(NamedTuple):
     gain: Floats
     # The phase delay: how long the response trails the command.
     delay_s: Floats
+
+
+def only_frequency_hz(signals: Signals) -> float | None:
+    """Give the command's frequency if all its axes move at a single one, as in a circle."""
+    frequencies_hz, power = signal.periodogram(
+        signals.command, fs=1 / signals.step_s, window="hann", axis=0
+    )
+    # Holding adds lines above half the rate of the commands.
+    highest_hz = min(_HIGHEST_HZ, 1 / (4 * signals.hold_s)) if signals.hold_s else _HIGHEST_HZ
+    resolution_hz = frequencies_hz[1]
+    is_in_band = frequencies_hz < highest_hz
+    frequencies_hz = frequencies_hz[is_in_band]
+    power = power[is_in_band].sum(axis=1)
+
+    # A delay shows in a movement as far as that is quick.
+    above_noise = np.maximum(power - _NOISE_OVER_MEDIAN * np.median(power), 0)
+    velocity_power = above_noise * frequencies_hz**2
+    peak_hz = frequencies_hz[velocity_power.argmax()]
+    width_hz = max(_LINE_WIDTH_SHARE * peak_hz, _LINE_WIDTH_BINS * resolution_hz)
+    line_power = velocity_power[np.abs(frequencies_hz - peak_hz) < width_hz].sum()
+    return float(peak_hz) if line_power > _ONE_LINE_SHARE * velocity_power.sum() else None
 
 
 def model_response(dynamics: RigDynamics) -> FrequencyResponse:

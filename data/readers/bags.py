@@ -1,7 +1,7 @@
 """Surveys a ROS 1 bag, a ROS 2 bag or an MCAP file, through `rosbags`.
 
 A topic's series are named by their fields, as in "/arm/pose/position", and their single axes as in
-"/joint_states/position/elbow". The topic alone stands for its likeliest field.
+"/joint_states/position/elbow". The likeliest field may be left out, as in "/joint_states/elbow".
 """
 
 import re
@@ -93,8 +93,8 @@ def _open_reader(path: Path) -> Iterator[Any]:
             ) from None
         if "reindex" in str(error):
             raise InputError(
-                f"{path.name} was cut short, or its recording did not end cleanly. Run `rosbag "
-                "reindex` on a copy of it."
+                f"{path.name} has no index, as when its recording did not end cleanly. Run "
+                "`rosbag reindex` on a copy of it."
             ) from None
         raise
     try:
@@ -135,7 +135,10 @@ def _candidates_of(reader: Any, topic: str, file_name: str) -> list[Position]:
         candidates.append(candidate(partial(_read_axes, read_field, path), path))
     for path, labels in labels_by_path.items():
         for label in labels:
-            candidates.append(candidate(partial(_read_axes, read_field, path, label), path, label))
+            read_axis = partial(_read_axes, read_field, path, label)
+            candidates.append(candidate(read_axis, path, label))
+            if path and path == likeliest:
+                candidates.append(candidate(read_axis, label))
     return candidates
 
 

@@ -1,6 +1,6 @@
 """Judges `measure` on logs of simulated rigs whose delay is known.
 
-    python3 scripts/benchmarks/measuring.py [RECORDING]
+    python3 scripts/benchmarks/measuring.py [RECORDING [FIRST_SEED [RIGS]]]
 
 The command that the rigs are sent is the recording's hand, or else a simulated one.
 """
@@ -17,11 +17,11 @@ from scipy.interpolate import CubicSpline
 
 import bmi
 from bmi.measuring.findings import examine
-from bmi.measuring.signals import paired
+from bmi.measuring.interpretation import Side, interpret
 from data.arrays import Floats
 
-# With this many, each rig is one percent of the shares that are printed.
-RIGS = 100
+# With this many, a share near 95% has a standard error of one percent.
+RIGS = 500
 LOG_S = 60
 # The rigs are simulated five times as finely as they are logged.
 SIMULATION_STEP_S = 0.002
@@ -50,6 +50,10 @@ class Series(NamedTuple):
     times_s: Floats
     # (samples, axes).
     position_m: Floats
+
+    def as_side(self) -> Side:
+        names = tuple(map(str, range(self.position_m.shape[1])))
+        return Side(times_s=self.times_s, values=self.position_m, axis_names=names)
 
 
 class SimulatedRig(NamedTuple):
@@ -131,7 +135,7 @@ def judge_one_rig(path_m: Floats, bin_s: float, seed: int, rough: bool) -> Verdi
         command = roughened(command, rng)
         response = roughened(response, rng)
 
-    measured = examine(paired("rig", command, response)).row
+    measured = examine(*interpret("rig", command.as_side(), response.as_side())).row
     true_ms = 1000 * (rig.dead_time_s + rig.lag_s)
     error_ms = abs(measured["delay_ms"] - true_ms)
     return Verdict(
@@ -150,16 +154,18 @@ def print_summary(kind_of_log: str, verdicts: Sequence[Verdict]) -> None:
     print(
         f"{kind_of_log} logs: error {np.median(errors_ms):.1f} ms in the median and "
         f"{np.max(errors_ms):.1f} at most; within {CLOSE_SHARE:.0%} or {CLOSE_MS} ms, inside the "
-        f"interval, called reliable: {close:.0%}, {inside:.0%}, {reliable:.0%}"
+        f"interval, called reliable: {close:.0%}, {inside:.1%}, {reliable:.0%}"
     )
 
 
 def main(arguments: Sequence[str]) -> None:
     recording = bmi.load(Path(arguments[0])) if arguments else bmi.synthesize()
+    first_seed = int(arguments[1]) if arguments[1:] else 0
+    rigs = int(arguments[2]) if arguments[2:] else RIGS
     for rough in (False, True):
         verdicts = Parallel(n_jobs=-1)(
             delayed(judge_one_rig)(recording.position_m, recording.bin_s, seed, rough)
-            for seed in range(RIGS)
+            for seed in range(first_seed, first_seed + rigs)
         )
         print_summary("Rough" if rough else "Regular", verdicts)
 

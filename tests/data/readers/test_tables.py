@@ -2,10 +2,13 @@
 
 import re
 
+import h5py
 import numpy as np
 import pytest
 
 from bmi import InputError, load
+from data.readers.formats import open_contents
+from data.readers.options import Reading
 
 
 def table(header, columns):
@@ -109,3 +112,46 @@ def test_what_cannot_be_read_is_named(tmp_path, text, words):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         load(tmp_path / "a.csv", require_position=False)
+
+
+@pytest.mark.parametrize("name", ["sync", "TTL_1", "eval_mask", "cursor_valid", "ch3_trigger"])
+def test_pulses_and_masks_are_no_units(tmp_path, clean, name):
+    header = f"time,x,y,{name}," + ",".join(f"cell{letter}" for letter in "abcdefghijklmn")
+    pulses = np.arange(len(clean.counts)) % 2
+    text = table(header, [clean.ends_s, clean.position_m, pulses, clean.counts])
+    (tmp_path / "a.csv").write_text(text)
+    loaded = load(tmp_path / "a.csv")
+    np.testing.assert_array_equal(loaded.counts, clean.counts)
+    np.testing.assert_allclose(loaded.position_m, clean.position_m, atol=1e-6)
+
+
+@pytest.mark.parametrize("other_column", ["unit", "unit_1"])
+def test_every_numeric_column_can_be_named(tmp_path, other_column):
+    rows = f"time,{other_column},trial,ch9,keep\n0,1,1,0,True\n1,2,1,1,\n2,1,2,0,false\n"
+    (tmp_path / "a.csv").write_text(rows)
+    with open_contents(tmp_path / "a.csv", Reading()) as contents:
+        named = {each.name: each.read() for each in (*contents.positions, *contents.markers)}
+    assert set(named) == {other_column, "trial", "ch9", "keep"}
+    np.testing.assert_array_equal(named["keep"].values[:, 0], [1, np.nan, 0])
+    np.testing.assert_array_equal(named["keep"].times_s, [0, 1, 2])
+
+
+def test_nul_may_pad_a_cell_but_not_stand_for_lost_text(tmp_path, clean, binned):
+    header, body = binned.split("\n", 1)
+    padded = f"{header},note\n" + body.replace("\n", ",run" + "\0" * 200 + "\n")
+    (tmp_path / "a.csv").write_text(padded)
+    clean.assert_same(load(tmp_path / "a.csv"))
+    (tmp_path / "a.csv").write_text(f"{header}\n" + body.replace("\n", "\n1\0\0", 1))
+    with pytest.raises(InputError, match=r"Line 3 of a\.csv has a NUL"):
+        load(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("block_bytes", [512, 4096])
+def test_hdf5_behind_a_user_block_of_text_is_no_table(tmp_path, block_bytes):
+    with h5py.File(tmp_path / "a.h5", "w", userblock_size=block_bytes) as file:
+        file["hand"] = np.random.default_rng(0).normal(size=(200, 2))
+    with (tmp_path / "a.h5").open("r+b") as file:
+        file.write(b"time,x,y\n1,2,3\n")
+    with pytest.raises(InputError, match=r"HDF5 but not NWB|no spikes") as refusal:
+        load(tmp_path / "a.h5")
+    assert "columns" not in str(refusal.value)
