@@ -21,18 +21,22 @@ _ASCII_SPELLINGS = str.maketrans(
         "µ": "u",  # The prefix micro.
         "Δ": "delta ",
         "…": "...",
+        "°": " deg",
+        "í": "i",  # In an author's name.
+        "\N{NO-BREAK SPACE}": " ",
     }
 )
 
 
 def printable(text: str) -> str:
-    """The text, with our symbols spelt out if standard output cannot take them."""
+    """The text, with those of our symbols spelt out that standard output cannot take."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    try:
-        text.encode(encoding)
-    except UnicodeEncodeError:
-        return text.translate(_ASCII_SPELLINGS)
-    return text
+    needed = {
+        code: spelling
+        for code, spelling in _ASCII_SPELLINGS.items()
+        if not chr(code).encode(encoding, "ignore")
+    }
+    return text.translate(needed)
 
 
 def spell_out_on_terminal() -> None:
