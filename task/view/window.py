@@ -184,7 +184,7 @@ class Window:
             self._has_panel = bool((with_panel_px <= desktop_px).all())
             self._diagnostics &= self._has_panel
             needed_px = with_panel_px if self._has_panel else needed_px
-        size_px = np.maximum(_SIZE_PX, np.minimum(_TRUE_SIZE_MARGIN * needed_px, desktop_px))
+        size_px = np.minimum(np.maximum(_SIZE_PX, _TRUE_SIZE_MARGIN * needed_px), desktop_px)
         self._size_px = (math.ceil(size_px[0]), math.ceil(size_px[1]))
 
     def _handle_own_key(self, key: int) -> None:

@@ -97,3 +97,11 @@ def test_targets_at_true_size_lie_inside_the_window_on_a_dense_screen(
     assert all(checked)
     with pytest.raises(bmi.InputError, match="the screen has 20 by 11"):
         bmi.run(decoder, "sim", task=bmi.Task(screen_m=0.2), **settings)
+
+
+def test_a_window_at_true_size_is_no_larger_than_a_small_screen(on_draw, decoder, monkeypatch):
+    monkeypatch.setattr(pygame.display, "get_desktop_sizes", lambda: [(1024, 600)])
+    sizes_px = set()
+    on_draw(lambda window, scene: sizes_px.add(window.surface.get_size()))
+    bmi.run(decoder, "sim", task=bmi.Task(screen_m=0.3), seconds=0.3, lead_s=0.1, window=True)
+    assert sizes_px == {(1024, 600)}
