@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, TypedDict
 
+from arm.controllers.cerebellum.store import load_cerebellum
 from bmi.devices.interface import Device
 from bmi.devices.kinds import name_of_device
 from bmi.experiments.plan import Plan
@@ -38,6 +40,8 @@ class DaySetup(TypedDict, total=False):
     device_delay_ms: float | None
     # `Rig.stored` for each rig of the plan.
     rigs: list[dict[str, Any]]
+    # The fingerprint of each file of a cerebellum's weights, if all of them exist by then.
+    weights: str
     # The fingerprint of an earlier day's decoder and how it is adapted, or None for a new one.
     earlier_decoder: str | None
     adapt: str | None
@@ -56,6 +60,7 @@ NAMES = {
     "device": "device",
     "workspace_cm": "device's workspace (cm)",
     "max_speed_cm_s": "speed limit (cm/s)",
+    "weights": "fingerprint of the cerebellum's weights",
     "earlier_decoder": "earlier decoder",
     "adapt": "kind of adaptation",
 }
@@ -66,11 +71,16 @@ _CM_DECIMALS = 7
 def asked_setup(plan: Plan, source: SpikeSource | str, device: Device | str | None) -> DaySetup:
     """The part of a set-up that is known before anything is opened."""
     rigs = dict.fromkeys(condition.rig for condition in plan.conditions)
-    return DaySetup(
+    setup = DaySetup(
         source=name_of_source(source),
         device=None if device is None else name_of_device(device),
         rigs=[rig.stored() for rig in rigs],
     )
+    weight_files = [Path(rig.weights) for rig in rigs if rig.kind.practises and rig.weights]
+    if weight_files and all(path.exists() for path in weight_files):
+        networks = [load_cerebellum(path) for path in weight_files]
+        setup["weights"] = ", ".join(fingerprint({"weights": each.weights}) for each in networks)
+    return setup
 
 
 def opened_setup(session: Session) -> DaySetup:

@@ -10,8 +10,9 @@ import sys
 import pytest
 
 import bmi
+from bmi.experiments.plan_file import read_plan
 from bmi.experiments.pooling import SharedRigs
-from bmi.experiments.setup import differences
+from bmi.experiments.setup import asked_setup, differences
 from bmi.runs.controls import OperatorControls
 from tests.bmi.devices.test_guard import Obedient
 
@@ -241,3 +242,21 @@ def test_which_rigs_agree(first, second, agree):
     assert (two_days.standing_for(second, "b") == first) == agree
     one_day = SharedRigs([[first, second]], ["a"])
     assert one_day.standing_for(second, "a") == second
+
+
+def test_a_cerebellums_weights_are_part_of_a_days_setup(tmp_path):
+    weights = tmp_path / "learnt.npz"
+    rig = f"rig = {{controller = 'cerebellum', weights = '{weights}'}}"
+    (tmp_path / "plan.toml").write_text(rig, encoding="utf-8")
+    plan = read_plan(tmp_path / "plan.toml")
+    before_practice = asked_setup(plan, "sim", device=None)
+    network = bmi.Cerebellum(ranges=[[[-1.0]] * 4, [[1.0]] * 4], torque_gains=[0.1])
+    bmi.save_cerebellum(network, weights)
+    begun = asked_setup(plan, "sim", device=None)
+    assert not differences(before_practice, begun, knows_all_rigs=True)
+    assert not differences(begun, asked_setup(plan, "sim", device=None), knows_all_rigs=True)
+
+    network.weights[:] /= 2
+    bmi.save_cerebellum(network, weights)
+    (change,) = differences(begun, asked_setup(plan, "sim", device=None), knows_all_rigs=True)
+    assert "cerebellum's weights" in change
