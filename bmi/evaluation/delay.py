@@ -9,11 +9,12 @@ import numpy as np
 from bmi.evaluation.rows import DelayRow, RecommendationRow, StudyKey
 from bmi.loop.chain import DelayChain
 from bmi.loop.lead_rule import Advice
-from bmi.loop.timeline import Score, Timeline
+from bmi.loop.timeline import SHORT_TRIALS, Score, Timeline
 from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
 from data.naming import option
+from data.recording import Recording
 from decoders.layout import Layout
 
 
@@ -32,6 +33,11 @@ class RigOutcome:
     cursors_m: dict[int, Floats]
     # As in `RecommendationRow`.
     fusion_weights: list[float | None] | None = None
+
+    @property
+    def has_short_trials(self) -> bool:
+        """Whether the trials are too short for the delay at the shortest or the advised lead."""
+        return any(self.scores[lead].trust.reason == SHORT_TRIALS for lead in self.cursors_m)
 
 
 def drive_at_each_lead(
@@ -175,6 +181,18 @@ def recommendation_row(
     return row_of(RecommendationRow, key, rig.columns(layout.bin_s), figures)
 
 
+def short_trials_warning(recording: Recording) -> str:
+    """Explain why a recording's trials give no reliable delay."""
+    median_s = recording.bin_s * np.median([len(segment) for segment in recording.segments])
+    return (
+        f"The trials are too short to show a delay: their median is {median_s:.2f} s, and the "
+        "history, the longest lead and the rig's settling take part of that. Within one reach, a "
+        "late cursor looks like a smaller one, and a decoder can guess the position from the "
+        "reach's usual shape. So the effective delay and the advised lead may be far off. Use "
+        "longer trials, or the recording that they were cut from."
+    )
+
+
 def _verdict_columns(outcome: RigOutcome, advice: Advice, knows_nothing: bool) -> Row:
     """Give the advice, unless driving the rig has shown that it does not apply."""
     as_advised = {
@@ -199,4 +217,7 @@ def _verdict_columns(outcome: RigOutcome, advice: Advice, knows_nothing: bool) -
             "reliable": score.trust.reliable,
             "reason": f"The controller takes every lead at once. {score.trust.reason}",
         }
+    # The rule judges how late each lead is from the same trials.
+    if outcome.has_short_trials:
+        return {**as_advised, "reliable": False, "reason": SHORT_TRIALS}
     return as_advised

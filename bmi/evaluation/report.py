@@ -1,5 +1,6 @@
 """Assembles the report of `bmi evaluate`: its page, its tables and its lines for the terminal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -100,14 +101,11 @@ def study_sections(part: Study, named: bool) -> list[Section]:
 
 def _velocity_advice(row: RecommendationRow) -> str:
     settings = f"a gain of {row['velocity_gain']:g} and {row['smoothing_ms']:g} ms of smoothing"
-    delay = f"is {number(row['effective_delay_ms'])} ms"
+    delay = f"is {_delay(row)}"
     if row["takes_a_lead"]:
         settings = f"a lead of {row['lead_ms']:g} ms, {settings}"
     if row["lead_ms"] != row["baseline_lead_ms"]:
-        delay = (
-            f"goes from {number(row['baseline_effective_delay_ms'])} to "
-            f"{number(row['effective_delay_ms'])} ms"
-        )
+        delay = f"goes from {number(row['baseline_effective_delay_ms'])} to {_delay(row)}"
     explanation = _caveat(row) or f" {row['reason']}"
     return (
         f"For {row['task']} with {row['rig']} under velocity control, use {settings}: effective "
@@ -118,7 +116,7 @@ def _velocity_advice(row: RecommendationRow) -> str:
 def _whole_preview_advice(row: RecommendationRow) -> str:
     return (
         f"With {row['rig']}, which takes every lead at once, on-time FVAF is "
-        f"{number(row['on_time_fvaf'], 2)}, effective delay {number(row['effective_delay_ms'])} ms "
+        f"{number(row['on_time_fvaf'], 2)}, effective delay {_delay(row)} "
         f"and RMS acceleration {number(row['rms_acceleration'], 2)} m/s².{_caveat(row)}"
     )
 
@@ -130,7 +128,7 @@ def _shortest_lead_advice(row: RecommendationRow) -> str:
     return (
         f"For {row['task']} with {row['rig']}, use {lead}: on-time FVAF is "
         f"{number(row['on_time_fvaf'], 2)} and effective delay "
-        f"{number(row['effective_delay_ms'])} ms.{explanation}"
+        f"{_delay(row)}.{explanation}"
     )
 
 
@@ -140,9 +138,14 @@ def _longer_lead_advice(row: RecommendationRow) -> str:
         f"For {row['task']} with {row['rig']}, use a lead of {row['lead_ms']:g} ms: on-time FVAF "
         f"goes from {number(row['baseline_on_time_fvaf'], 2)} {baseline} to "
         f"{number(row['on_time_fvaf'], 2)}, and effective delay from "
-        f"{number(row['baseline_effective_delay_ms'])} to {number(row['effective_delay_ms'])} ms."
+        f"{number(row['baseline_effective_delay_ms'])} to {_delay(row)}."
         f"{_caveat(row)}"
     )
+
+
+def _delay(row: RecommendationRow) -> str:
+    delay_ms = row["effective_delay_ms"]
+    return number(delay_ms) if math.isnan(delay_ms) else f"{number(delay_ms)} ms"
 
 
 def _caveat(row: RecommendationRow) -> str:

@@ -11,6 +11,7 @@ from bmi.evaluation import delay
 from bmi.evaluation.accuracy import score_accuracy
 from bmi.evaluation.advice import Findings, advise_on_position, advise_on_velocity
 from bmi.evaluation.alignment import collapse_warning, shift_warning
+from bmi.evaluation.clock_drift import drift_warning
 from bmi.evaluation.excerpt import Excerpt, choose_excerpt
 from bmi.evaluation.rows import AboutRow, AccuracyRow, DelayRow, RecommendationRow, StudyKey
 from bmi.evaluation.velocity import recent_movement, recent_previews_m
@@ -158,9 +159,9 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     key = StudyKey(recording=recording.name, decoder=training.name, control=training.control)
     about = _describe(key, decoded, placement)
     clock_warning = shift_warning(recording, training.control)
-    about["warnings"] += filter(
-        None, [clock_warning, collapse_warning(recording, dataset, decoded.held_out)]
-    )
+    collapse = collapse_warning(recording, dataset, decoded.held_out)
+    drift = drift_warning(recording)
+    about["warnings"] += filter(None, [clock_warning, collapse, drift])
     is_resting = np.zeros(recording.bin_count, bool)
     if is_position:
         is_resting = resting(recording, dataset.layout)
@@ -169,13 +170,16 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     accuracy = score_accuracy(key, dataset, decoded.held_out, is_resting)
     result = Study(about=about, accuracy=accuracy.overall, folds=accuracy.by_fold)
 
-    findings = _advise(recording, decoded, result, chains, settings, in_step=not clock_warning)
+    in_step = not (clock_warning or drift)
+    findings = _advise(recording, decoded, result, chains, settings, in_step=in_step)
     about["knows_nothing"] = findings.knows_nothing
     about["control_advice"] = findings.control_advice
 
+    has_short_trials = False
     for chain, advice in zip(chains, findings.by_rig, strict=True):
         steps.report(chain.rig.label(recording.bin_s))
         outcome = _drive(chain, decoded, advice)
+        has_short_trials |= outcome.has_short_trials
         result.delay += delay.delay_rows(key, outcome)
         result.delay_folds += delay.delay_fold_rows(key, outcome)
         recommendation = delay.recommendation_row(
@@ -188,6 +192,10 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
         if chain is chains[0]:
             previews_m = _previews_m(decoded, advice)
             result.excerpt = choose_excerpt(outcome, dataset, previews_m)
+    if has_short_trials:
+        about["warnings"].append(delay.short_trials_warning(recording))
+    if drift:
+        _mark_as_blurred(result)
     if recording.in_pixels:
         _blank_metric_figures(result)
     return result
@@ -310,6 +318,14 @@ def _describe(key: StudyKey, decoded: _Decoded, placement: Placement) -> AboutRo
         knows_nothing=False,
         control_advice="",
     )
+
+
+def _mark_as_blurred(result: Study) -> None:
+    """Withdraw the trust in each delay and lead, for a recording whose own delay changes."""
+    for row in (*result.delay, *result.rigs):
+        if row["reliable"]:
+            row["reliable"] = False
+            row["reason"] = "The delay changes through the recording, so this is only an average."
 
 
 def _blank_metric_figures(result: Study) -> None:

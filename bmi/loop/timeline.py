@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmi.loop.chain import DelayChain
-from bmi.statistics.effective_delay import Trust, lag_sums, peak_lag, trust_in
+from bmi.statistics.effective_delay import Trust, hides_peak, lag_sums, peak_lag, trust_in
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats, Ints
 from data.recording import Recording
@@ -23,6 +23,8 @@ SAMPLE_S = 0.01
 # After each gap the rig starts from rest, and is scored once its delay and this much have passed.
 # It is twice the PD controller's lag. A longer wait would leave less of a short trial to score.
 SETTLING_S = 0.2
+# The reason that is given for a delay whose correlation is cut off by gaps.
+SHORT_TRIALS = "The trials are too short to show the delay."
 # Keeps a time that is a whole number of samples, but for rounding, on its own sample.
 _ROUNDING_SAMPLES = 1e-6
 # An axis has not moved if its variance is below this share of its mean square: that is rounding.
@@ -184,6 +186,8 @@ class Timeline:
 
         delay_s = Estimate.from_sums(_peak_lag_s, np.array(fold_lag_sums))
         trust = trust_in(true_m, cursor_m, delay_s.value, SAMPLE_S)
+        if hides_peak(np.sum(fold_lag_sums, axis=0), SAMPLE_S):
+            trust = trust._replace(reliable=False, reason=SHORT_TRIALS)
         if not trust.follows:
             delay_s = Estimate(value=math.nan, leave_one_out=np.full(len(self._folds), np.nan))
 

@@ -28,6 +28,11 @@ _WEAKEST_CORRELATION = 0.32
 _CHANCE_MARGIN_SD = 4.0
 # Arm movements are smooth, so a delay is judged on samples about this far apart, to save time.
 _JUDGED_SAMPLE_S = 0.05
+# Short trials hide the longer lags. They must still show this much to each side of the peak, ...
+_SHORTEST_FLANK_S = 0.4
+# ... and there the correlation must have fallen to this share of the peak's. Both are set so that
+# M1 and synthetic recordings, cut around their reaches, pass only with about their whole delay.
+_HIGHEST_FLANK_SHARE = 0.9
 
 
 def effective_delay(
@@ -185,6 +190,26 @@ class Trust(NamedTuple):
     reliable: bool
     # A sentence for the report.
     reason: str
+
+
+def hides_peak(sums: Floats, sample_s: float) -> bool:
+    """Tell from the result of `lag_sums` whether gaps cut the correlation off near its peak.
+
+    A trial of one reach is about a ramp, and a late ramp correlates as well as a smaller one. The
+    peak is then flat, and lies where the shape of the trials puts it, however many there are.
+    """
+    correlation = _correlation_by_lag(sums)
+    if not (correlation > _WEAKEST_CORRELATION).any():
+        return False
+    peak = np.nanargmax(correlation)
+    shown_lags = np.flatnonzero(np.isfinite(correlation))
+    for last_shown in shown_lags[[0, -1]]:
+        is_cut_off = 0 < last_shown < len(correlation) - 1
+        is_near = abs(last_shown - peak) * sample_s < _SHORTEST_FLANK_S
+        is_flat = correlation[last_shown] > _HIGHEST_FLANK_SHARE * correlation[peak]
+        if is_cut_off and (is_near or is_flat):
+            return True
+    return False
 
 
 def trust_in(true: Floats, cursor: Floats, delay_s: float, sample_s: float) -> Trust:
