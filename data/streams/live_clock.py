@@ -84,8 +84,10 @@ class LiveClock:
 
     def accepts(self, stamps_s: Floats, now_s: float) -> Numbers:
         """Tell which timestamps are usable: not NaN, not in the future, and not long past."""
-        is_past = stamps_s < self.time_s(self._next_number) - self._catch_up_s
-        return (stamps_s < now_s + WRONG_CLOCK_S) & np.isfinite(stamps_s) & ~is_past
+        oldest_s = -math.inf
+        if not math.isnan(self._origin_s):
+            oldest_s = self.time_s(self._next_number) - self._catch_up_s
+        return (stamps_s > oldest_s) & (stamps_s < now_s + WRONG_CLOCK_S)
 
     def add(self, samples: Numbers, stamps_s: Floats, now_s: float) -> list[Run]:
         """Take samples that `accepts` has passed, and give all whose numbers are now known."""

@@ -16,6 +16,8 @@ _RATE_TOLERANCE = 0.05
 # tolerance, since a sender may push its first samples in a burst.
 _SHORTEST_JUDGED_S = 1
 _BURST_SLACK_S = 0.15
+# The count begins again this long after the first timestamp, which may itself have been very late.
+_SETTLING_S = 0.1
 # A stream is called too slow from this many of the latest intervals between timestamps.
 _JUDGED_INTERVALS = 40
 # Lost samples make some intervals long, but only a slower rate makes four fifths of them so.
@@ -37,6 +39,7 @@ class RateCheck:
         self._period_s = period_s
         self._samples_per_stamp = samples_per_stamp
         self._stamp_count = 0
+        self._has_settled = False
         self._first_stamp_s = math.nan
         self._first_heard_s = math.nan
         self._newest_stamp_s = math.nan
@@ -56,6 +59,12 @@ class RateCheck:
         self._intervals_s.extend(intervals_s[-_JUDGED_INTERVALS:])
         self._stamp_count += len(stamps_s)
         self._newest_stamp_s = max(self._newest_stamp_s, stamps_s.max())
+
+        if not self._has_settled and self._newest_stamp_s > self._first_stamp_s + _SETTLING_S:
+            self._has_settled = True
+            self._stamp_count = 1
+            self._first_stamp_s = self._newest_stamp_s
+            self._first_heard_s = min(self._first_stamp_s, now_s)
 
         self._refuse_if_too_fast(now_s)
         self._refuse_if_too_slow()

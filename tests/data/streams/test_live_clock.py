@@ -74,6 +74,13 @@ def test_a_stall_holds_the_arm_and_is_not_called_loss(voltage):
     np.testing.assert_array_equal(bins[57:], voltage.offline[57:])
 
 
+def test_a_stall_at_the_very_start_is_no_wrong_rate(voltage):
+    binner = voltage.new_binner()
+    bins = played(binner, voltage.samples, pushes(30_000, 300, 0.6 * (np.arange(500) == 0)))
+    assert binner.lost == 0
+    np.testing.assert_array_equal(bins[-80:], voltage.offline[-80:])
+
+
 def test_one_lost_push_of_voltage_makes_a_gap_within_a_second(voltage):
     binner = voltage.new_binner()
     bins = played(binner, voltage.samples, pushes(30_000, 300, np.zeros(500), lost=[260]))
