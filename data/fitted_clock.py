@@ -270,7 +270,7 @@ class _Floor:
 
     def times_s(self, gap_rows: Ints, slope_s: float) -> Floats:
         """Time each sample by a line through the least lags of blocks, stretch by stretch."""
-        times_s = (self._period_s + slope_s) * self._rows.astype(float)
+        times_s: Floats = (self._period_s + slope_s) * self._rows.astype(float)
         lags_s = self._lags_s - slope_s * self._rows
         for start, stop in pairwise([0, *gap_rows.tolist(), len(lags_s)]):
             block_count = max(1, (stop - start) // (_WINDOWS_PER_KNOT * self._window))
