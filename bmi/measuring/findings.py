@@ -20,6 +20,7 @@ from bmi.measuring.model import (
     beyond_noise,
     gain_and_offset,
     misfit_share,
+    residuals,
 )
 from bmi.measuring.over_time import StretchRow, delay_over_time, describe_change, tolerance_ms
 from bmi.measuring.signals import Signals
@@ -28,6 +29,8 @@ from data.arrays import Floats
 
 # A model that explains no more than half of the held-out response says nothing of its delay.
 _USELESS_FVAF = 0.5
+# If it leaves under this share of the response that it was fitted to, the fault is not its own.
+_GOOD_FIT_ERROR = 0.05
 # A gain further than this from 1 gets a warning, since a rig file has no gain.
 _GAIN_TOLERANCE = 0.1
 
@@ -98,6 +101,8 @@ def examine(signals: Signals, fit: RigFit | None = None) -> Findings:
         dynamics, signals, fit_fvaf=fit_fvaf, change=change, margin_ms=(high_ms - low_ms) / 2
     )
 
+    doubts = list(dict.fromkeys(filter(None, [signals.doubt, verdict.doubt, change])))
+
     def if_answered(value_ms: float) -> float:
         return value_ms if verdict.has_answer else math.nan
 
@@ -112,8 +117,8 @@ def examine(signals: Signals, fit: RigFit | None = None) -> Findings:
         gain=gain.tolist(),
         offset=offset.tolist(),
         fit_fvaf=fit_fvaf,
-        reliable=not verdict.doubt,
-        reason=verdict.doubt or "A linear model fits, and its delay is steady.",
+        reliable=not doubts,
+        reason=" ".join(doubts) or "A linear model fits, and its delay is steady.",
     )
     return Findings(
         signals=signals,
@@ -121,7 +126,11 @@ def examine(signals: Signals, fit: RigFit | None = None) -> Findings:
         row=row,
         over_time=over_time,
         held_out=held_out,
-        warnings=_warnings(signals, verdict, change, gain),
+        warnings=[
+            *doubts,
+            *signals.warnings,
+            *(_gain_warnings(gain) if verdict.has_answer else []),
+        ],
     )
 
 
@@ -141,6 +150,12 @@ def _judge(
             "both in one frame."
         )
         return _Verdict(has_answer=follows and is_precise, doubt=doubt)
+    if not follows and np.square(residuals(dynamics, signals)).mean() < _GOOD_FIT_ERROR:
+        doubt = (
+            "The movement lies in one part of the log, so the fit cannot be checked on the rest. "
+            "Log several steps, or a longer movement."
+        )
+        return _Verdict(has_answer=False, doubt=doubt)
     if not follows:
         doubt = (
             "The response does not follow the command as a linear rig would, or the movement is "
@@ -153,7 +168,8 @@ def _judge(
     if misfit > MOST_MISFIT_SHARE:
         doubt = (
             f"A linear model does not fit: it misses {misfit:.0%} of the movement, beyond "
-            "noise. A speed limit, friction or backlash makes the delay depend on the movement."
+            "noise. A limit of speed or range, friction or backlash makes the delay depend on the "
+            "movement."
         )
         return _Verdict(has_answer=True, doubt=doubt)
 
@@ -171,7 +187,7 @@ def _judge(
             "longer one."
         )
         return _Verdict(has_answer=False, doubt=doubt)
-    return _Verdict(has_answer=True, doubt=signals.doubt)
+    return _Verdict(has_answer=True, doubt="")
 
 
 def _fits_with_mixed_axes(dynamics: RigDynamics, signals: Signals) -> bool:
@@ -183,13 +199,11 @@ def _fits_with_mixed_axes(dynamics: RigDynamics, signals: Signals) -> bool:
     return bool(beyond_noise(response - output @ mixing) < MOST_MISFIT_SHARE * response.var())
 
 
-def _warnings(signals: Signals, verdict: _Verdict, change: str, gain: Floats) -> list[str]:
-    doubts = filter(None, [verdict.doubt, signals.doubt, change])
-    warnings = [*dict.fromkeys(doubts), *signals.warnings]
-    if verdict.has_answer and np.abs(gain - 1).max() > _GAIN_TOLERANCE:
-        gains = ", ".join(f"{axis_gain:.3g}" for axis_gain in gain)
-        warnings.append(
-            f"The response is {gains} times the command. If the two have one unit, mend the rig's "
-            "calibration: rig.toml has a gain of 1."
-        )
-    return warnings
+def _gain_warnings(gain: Floats) -> list[str]:
+    if not np.abs(gain - 1).max() > _GAIN_TOLERANCE:
+        return []
+    gains = ", ".join(f"{axis_gain:.3g}" for axis_gain in gain)
+    return [
+        f"The response is {gains} times the command. If the two have one unit, mend the rig's "
+        "calibration: rig.toml has a gain of 1."
+    ]

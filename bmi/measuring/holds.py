@@ -4,6 +4,7 @@ A log may have each held command once, or repeat it in every row. It may also ha
 a command that ran on between them, which look like the former until the response is examined.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _REPEAT_JITTER_SHARE = 0.25
 _LEAST_IN_STEP_SHARE = 0.95
 # A coarse unit also makes most changes as small as the smallest, and those of a hold are larger.
 _LEAST_CHANGE_OVER_SMALLEST = 1.5
+# A longer run of missing commands is a pause, and cannot be guessed.
+_MOST_LOST_IN_A_ROW = 3
 
 
 class Hold(NamedTuple):
@@ -62,6 +65,20 @@ def evident_hold(command: Track) -> Hold | None:
     is_in_step = np.mean(run_rows == usual_rows) > _LEAST_IN_STEP_SHARE
     unseen_s = 0.0 if is_in_step else command.period_s / 2
     return Hold(delay_s=float(durations_s.mean() / 2), unseen_s=unseen_s)
+
+
+def with_lost_commands(command: Track) -> Track | None:
+    """Put a command wherever one of a regular stream is missing, or give None if none is."""
+    periods = np.rint(np.diff(command.times_s) / command.period_s)
+    before_loss = np.flatnonzero((periods > 1) & (periods <= _MOST_LOST_IN_A_ROW + 1))
+    if not len(before_loss):
+        return None
+    lost_s = [
+        np.linspace(command.times_s[row], command.times_s[row + 1], int(periods[row]) + 1)[1:-1]
+        for row in before_loss
+    ]
+    times_s = np.sort(np.concatenate([command.times_s, *lost_s]))
+    return replace(command, times_s=times_s, values=command.at(times_s))
 
 
 def staircase(grid_s: Floats, step_s: float, times_s: Floats, values: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bmi.measuring.first_guess import likeliest_order
 from bmi.measuring.fit import RigFit, fit_dynamics
-from bmi.measuring.holds import Hold, evident_hold
+from bmi.measuring.holds import Hold, evident_hold, with_lost_commands
 from bmi.measuring.model import MOST_MISFIT_SHARE, misfit_share, unexplained_by_axis
 from bmi.measuring.ripple import shows_holding
 from bmi.measuring.signals import (
@@ -31,11 +31,15 @@ from data.readers.track import Track
 # difference is at least this share of the variance, which rounding cannot make.
 _CLEAR_ERROR_RATIO = 0.5
 _LEAST_IMPROVEMENT = 0.002
+# A reading that is not the likeliest must also fit: it may miss this share, noise aside.
+_MOST_ALTERNATIVE_MISFIT = 0.05
 
 # Where the response cannot tell, commands on a clock of their own count as held if they are this
 # far apart, and no more frequent than the response. A logger of a smooth command would be quicker.
 _SHORTEST_PRESUMED_HOLD_S = 0.015
 _PERIOD_TOLERANCE = 0.9
+# Commands this far apart look so different held and smooth that the better fit settles it.
+_SHORTEST_PLAIN_HOLD_S = 0.1
 
 _RELATION_NOTES = {
     Relation.VELOCITY_COMMAND: (
@@ -91,11 +95,26 @@ class _Attempt:
     signals: Signals
     fit: RigFit
 
+    @property
+    def misfit_share(self) -> float:
+        return misfit_share(self.fit.dynamics, self.signals)
+
+    @property
+    def unexplained(self) -> Floats:
+        return unexplained_by_axis(self.fit.dynamics, self.signals)
+
     def beats(self, other: "_Attempt") -> bool:
         """Whether it is clearly better on some axis, and clearly worse on none."""
-        mine = unexplained_by_axis(self.fit.dynamics, self.signals)
-        theirs = unexplained_by_axis(other.fit.dynamics, other.signals)
-        return _is_clearly_lower(mine, theirs) and not _is_clearly_lower(theirs, mine)
+        is_better = _is_clearly_lower(self.unexplained, than=other.unexplained)
+        return is_better and not _is_clearly_lower(other.unexplained, than=self.unexplained)
+
+    def refitted(self, hold: Hold | None, command: Track | None = None) -> "_Attempt":
+        """Fit the same reading with another hold, and perhaps another command."""
+        reading = replace(self.reading, command=command or self.reading.command)
+        signals = on_one_clock(
+            self.signals.name, reading.command, reading.response, hold, reading.relation
+        )
+        return _fitted(reading, signals, self.order)
 
 
 def interpret(name: str, command: Side, response: Side) -> Interpretation:
@@ -108,16 +127,20 @@ def interpret(name: str, command: Side, response: Side) -> Interpretation:
 
     best = _attempt(name, first, hold)
     for reading in others:
-        if misfit_share(best.fit.dynamics, best.signals) < MOST_MISFIT_SHARE:
+        if best.misfit_share < MOST_MISFIT_SHARE:
             break
         attempt = _attempt(name, reading, hold)
-        if attempt.beats(best):
+        if attempt.beats(best) and attempt.misfit_share < _MOST_ALTERNATIVE_MISFIT:
             best = attempt
 
     notes = _notes_on(best.reading)
     if hold is None and not command.are_waypoints:
-        best, hold_notes = _with_hidden_hold(name, best)
+        best, hold_notes = _with_hidden_hold(best)
         notes += hold_notes
+    elif hold is not None and command_track.period_s > _SHORTEST_PLAIN_HOLD_S:
+        # What look like steps may be sparse samples of a slow movement.
+        smooth = best.refitted(hold=None)
+        best = smooth if smooth.beats(best) else best
 
     signals, warnings = _without_idle_axes(best, command, response)
     if best.reading.relation is not first.relation:
@@ -179,25 +202,41 @@ def _is_clearly_lower(unexplained: Floats, than: Floats) -> bool:
     return bool(is_lower.any())
 
 
-def _with_hidden_hold(name: str, smooth: _Attempt) -> tuple[_Attempt, list[str]]:
+def _with_hidden_hold(smooth: _Attempt) -> tuple[_Attempt, list[str]]:
     """Fit again with each command held, if the response or the log's layout says that it was."""
     reading = smooth.reading
-    is_held = None
+    period_s = reading.command.period_s
+    if period_s > _SHORTEST_PLAIN_HOLD_S:
+        held = _held(smooth)
+        if held.beats(smooth):
+            return held, []
     if reading.relation is Relation.ALIKE:
         is_held = shows_holding(smooth.fit, smooth.signals)
-    notes = []
-    if is_held is None:
-        is_held = _is_presumably_held(reading.command, reading.response)
-        if is_held:
-            notes.append(
-                "The response does not show whether the rig holds each command until the next. It "
-                "is taken to, since the commands are logged on a clock of their own."
-            )
-    if not is_held:
-        return smooth, notes
-    hold = Hold(delay_s=reading.command.period_s / 2)
-    signals = on_one_clock(name, reading.command, reading.response, hold, reading.relation)
-    return _fitted(reading, signals, smooth.order), notes
+        if is_held is not None:
+            return (_held(smooth) if is_held else smooth), []
+
+    unknown = "The response does not show whether the rig holds each command until the next."
+    if _is_presumably_held(reading.command, reading.response):
+        assumption = "It is taken to, since the commands are logged on a clock of their own."
+        return _held(smooth), [f"{unknown} {assumption}"]
+    if period_s < _SHORTEST_PRESUMED_HOLD_S:
+        return smooth, []
+    remedy = (
+        f"If it does, {500 * period_s:.0f} ms of the delay comes from that: take them off "
+        "dead_time_ms in rig.toml, or log the response more often than the command."
+    )
+    return smooth, [f"{unknown} {remedy}"]
+
+
+def _held(smooth: _Attempt) -> _Attempt:
+    """A missing command either never reached the rig, or only missed the log. Both are tried."""
+    command = smooth.reading.command
+    hold = Hold(delay_s=command.period_s / 2)
+    attempts = [smooth.refitted(hold)]
+    completed = with_lost_commands(command)
+    if completed is not None:
+        attempts.append(smooth.refitted(hold, completed))
+    return min(attempts, key=lambda attempt: attempt.unexplained.sum())
 
 
 def _is_presumably_held(command: Track, response: Track) -> bool:
@@ -255,6 +294,6 @@ def _describe_order(attempt: _Attempt, command: Side, response: Side) -> str:
     in_order = ",".join(response.axis_names[follower] for follower in attempt.order)
     return (
         f"Axes are swapped: {', and '.join(pairs)}. The delay is that of these pairs. If only the "
-        f"log has them in another order, give {option('response', in_order)}; if the rig has, mend "
-        "it."
+        f"log has them in another order, name those of {option('response')} as {in_order}; if the "
+        "rig has, mend it."
     )

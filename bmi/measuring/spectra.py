@@ -48,12 +48,15 @@ def only_frequency_hz(signals: Signals) -> float | None:
     frequencies_hz, power = signal.periodogram(
         signals.command, fs=1 / signals.step_s, window="hann", axis=0
     )
-    # Holding adds lines above half the rate of the commands.
-    highest_hz = min(_HIGHEST_HZ, 1 / (4 * signals.hold_s)) if signals.hold_s else _HIGHEST_HZ
+    power = power.sum(axis=1)
+    highest_hz = max(_HIGHEST_HZ, 2 * frequencies_hz[power.argmax()])
+    if signals.hold_s:
+        # Holding adds lines above half the rate of the commands.
+        highest_hz = min(highest_hz, 1 / (4 * signals.hold_s))
     resolution_hz = frequencies_hz[1]
     is_in_band = frequencies_hz < highest_hz
     frequencies_hz = frequencies_hz[is_in_band]
-    power = power[is_in_band].sum(axis=1)
+    power = power[is_in_band]
 
     # A delay shows in a movement as far as that is quick.
     above_noise = np.maximum(power - _NOISE_OVER_MEDIAN * np.median(power), 0)

@@ -7,6 +7,8 @@ from data.arrays import Floats
 # A wrap jumps across nearly all the values that an axis takes, and no other step comes near.
 _LEAST_JUMP_SHARE = 0.7
 _LARGEST_STEP_SHARE = 0.3
+# The few steps above this percentile may be those across gaps.
+_STEP_PERCENTILE = 99
 # A turn in radians, degrees and revolutions, and the ranges of binary counters.
 _USUAL_PERIODS = np.array([2 * np.pi, 360.0, 1.0, *(2.0 ** np.arange(8, 33))])
 # A period that is measured within this share of a usual one is that one. It is well under the 2.4%
@@ -35,7 +37,7 @@ def _period_of(axis: Floats) -> float | None:
     is_jump = np.abs(steps) > _LEAST_JUMP_SHARE * span
     if not is_jump.any() or is_jump.all():
         return None
-    if np.median(np.abs(steps[~is_jump])) > _LARGEST_STEP_SHARE * span:
+    if np.percentile(np.abs(steps[~is_jump]), _STEP_PERCENTILE) > _LARGEST_STEP_SHARE * span:
         return None
 
     # The movement goes on during a jump, at the speed that it has just before and after.

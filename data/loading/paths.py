@@ -15,6 +15,8 @@ from data.naming import option
 from data.readers.axes import choose_position
 from data.readers.contents import Contents, list_names
 from data.readers.formats import open_contents
+from data.readers.messages import MessageSeries
+from data.readers.names import base_name, parent_name
 from data.readers.options import Reading, ticks_per_second
 from data.series import PositionSeries, Trials
 
@@ -60,7 +62,8 @@ def read_paths(file: Path, wanted_by_flag: Mapping[str, str], reading: Reading) 
 def _read_chosen(
     file: Path, contents: Contents, wanted: str | None, reading: Reading, flag: str
 ) -> NamedPath:
-    choice = choose_position(contents.positions, wanted, file.name, flag=flag)
+    matrix_name, columns = _split_columns(wanted, contents)
+    choice = choose_position(contents.positions, matrix_name, file.name, flag=flag)
     if choice is None:
         names = list_names(contents.positions) or "it has none"
         raise InputError(f"Name a series of {file.name} with {flag}: {names}.")
@@ -74,7 +77,30 @@ def _read_chosen(
         raise InputError(
             f"{choice.name} in {file.name} has no clock. Give {option('position_rate_hz')}."
         )
-    return NamedPath(choice.name, series)
+    path = NamedPath(choice.name, series)
+    return _with_columns(path, columns) if columns else path
+
+
+def _split_columns(wanted: str | None, contents: Contents) -> tuple[str | None, list[int]]:
+    """Take "hand/2,hand/0" for columns of one series, unless the file has series of those names."""
+    parts = [part.strip() for part in (wanted or "").split(",")]
+    parents = {parent_name(part) for part in parts}
+    are_indices = all(parent_name(part) and base_name(part).isdecimal() for part in parts)
+    first = "/" + parts[0].strip("/").lower()
+    is_listed = any(f"/{each.name}".lower().endswith(first) for each in contents.positions)
+    if len(parents) > 1 or not are_indices or is_listed:
+        return wanted, []
+    return parents.pop(), [int(base_name(part)) for part in parts]
+
+
+def _with_columns(path: NamedPath, columns: list[int]) -> NamedPath:
+    width = path.series.values.shape[1]
+    if max(columns) >= width:
+        raise InputError(f"{path.name} has no column {max(columns)}. Name 0 to {width - 1}.")
+    series = replace(path.series, values=path.series.values[:, columns])
+    if isinstance(series, MessageSeries):
+        series = replace(series, joint_names=())
+    return NamedPath(",".join(f"{path.name}/{column}" for column in columns), series)
 
 
 def _unit_of_unix_time(series: PositionSeries) -> str | None:

@@ -145,7 +145,7 @@ def _candidates_of(reader: Any, topic: str, file_name: str) -> list[Position]:
 def _refuse_undefined_type(topic: str, type_name: str, file_name: str) -> NoReturn:
     raise InputError(
         f"{file_name} does not store the definition of {type_name}, the type of {topic}. Record "
-        "with `ros2 bag record --storage mcap`, which does, or export the topic as CSV."
+        "with `ros2 bag record -s mcap`, which does, or export the topic as CSV."
     )
 
 

@@ -118,7 +118,7 @@ def test_rostopic_exports_of_a_simulator_are_timed_by_their_stamps(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("period_s", "row_s"), [(0.05, 0.05), (0.05, 0.002), (0.02, 0.02), (1 / 30, 0.01), (0.1, 0.1)]
+    ("period_s", "row_s"), [(0.05, 0.05), (0.05, 0.002), (0.02, 0.02), (1 / 30, 0.01), (0.25, 0.25)]
 )
 def test_a_hold_is_reported_and_left_out_of_the_rig_file(period_s, row_s):
     path = held(PATH, period_s)
@@ -131,9 +131,38 @@ def test_a_hold_is_reported_and_left_out_of_the_rig_file(period_s, row_s):
     assert (found.warnings, found.signals.notes) == ([], ())
 
 
+@pytest.mark.parametrize("reached_the_rig", [False, True])
+def test_held_commands_that_are_missing_from_the_log(reached_the_rig):
+    told_s = ROWS_S[::5][np.random.default_rng(0).random(200) > 0.08]
+
+    def as_logged(times_s):
+        return PATH(told_s[np.searchsorted(told_s, times_s + 1e-6) - 1])
+
+    done = response_to(held(PATH, 0.05) if reached_the_rig else as_logged, SENSED_S)
+    assert_delay(interpreted(told_s, PATH(told_s), SENSED_S, done), hold_ms=25, within_ms=1)
+
+
+def test_rows_that_cannot_show_a_hold_say_so():
+    found = interpreted(ROWS_S[::5], TOLD[::5], ROWS_S[::5], DONE[::5])
+    assert_delay(found)
+    assert "If it does, 25 ms" in found.signals.notes[0]
+
+
+def test_one_step_is_too_few():
+    def step(times_s):
+        return 1.0 * (times_s[:, None] > 2)
+
+    found = examine(*interpreted(ROWS_S, step(ROWS_S), ROWS_S, response_to(step, ROWS_S)))
+    assert (found.has_answer, "Log several steps" in found.row["reason"]) == (False, True)
+
+
 def test_samples_of_a_smooth_command_are_no_hold():
+    def slowly(times_s):
+        return PATH(times_s / 8)
+
     assert_delay(interpreted(ROWS_S[::5], TOLD[::5], SENSED_S, response_to(PATH, SENSED_S)))
-    assert_delay(interpreted(ROWS_S[::5], TOLD[::5], ROWS_S[::5], DONE[::5]), within_ms=1)
+    slow = interpreted(ROWS_S[::40], PATH(ROWS_S[::40] / 8), ROWS_S, response_to(slowly, ROWS_S))
+    assert_delay(slow, within_ms=2)
     coarse = np.round(TOLD / 0.004) * 0.004
     assert_delay(interpreted(ROWS_S, coarse, ROWS_S, DONE), within_ms=2)
 
@@ -245,3 +274,18 @@ def test_the_interval_covers_a_second_order_that_the_data_do_not_prove():
         low_ms, high_ms = delay_interval_ms(fit_dynamics(signals), signals)
         covered.append(low_ms < 170 < high_ms and high_ms - low_ms < 5)
     assert sum(covered) >= 25
+
+
+def test_bmi3ds_cursor_follows_its_input_at_once_in_other_axes(real_data):
+    names = ("task/manual_input", "task/cursor")
+    row = examine(*read(real_data / "bmi3d_log.hdf", names)).row
+    assert row["delay_ms"] == pytest.approx(0, abs=2)
+    assert "task/cursor/0 follows task/manual_input/2" in row["reason"]
+
+
+def test_the_order_that_is_advised_for_a_matrix_can_be_given(tmp_path):
+    np.savez(tmp_path / "a.npz", time=ROWS_S, wanted=TOLD, actual=DONE[:, ::-1])
+    assert "as actual/1,actual/0;" in read(tmp_path / "a.npz", ("wanted", "actual")).signals.doubt
+    mended = read(tmp_path / "a.npz", ("wanted", "actual/1,actual/0"))
+    assert_delay(mended)
+    assert not mended.signals.doubt
