@@ -9,7 +9,8 @@ from data.loading.load import as_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
-from decoders.days import carry_over, check_adapting, reading_for_a_new_day
+from decoders.days import carry_over, check_adapting, reading_for_a_new_day, require_own_units
+from decoders.frame_findings import frame_warnings, in_decoders_frame
 from decoders.store import as_decoder, check_storable, is_decoder_file, save_decoder
 from decoders.trained import Decoder
 
@@ -35,7 +36,8 @@ def adapt(
 
     Each channel is brought back to its mean and spread in training, and channels that have died or
     changed are filled in from the others. Adapting always starts from the model as it was trained,
-    so errors do not build up over the days.
+    so errors do not build up over the days. A position whose frame has been moved, flipped or
+    swapped is brought into the decoder's frame, in which its output stays.
 
     Parameters
     ----------
@@ -66,12 +68,13 @@ def adapt(
     ------
     InputError
         If a setting is out of range, or the recording is under 15 s long or does not match the
-        decoder, or under a tenth of the channels are active, or `out` cannot be written.
+        decoder, or under a tenth of the channels are active, or most units have been renumbered,
+        or the labels have another scale, or `out` cannot be written.
 
     Warns
     -----
     InputWarning
-        If the recording looks faulty, or is clearly shorter than `seconds`.
+        If the recording looks faulty, is clearly shorter than `seconds`, or is in another frame.
 
     Examples
     --------
@@ -102,13 +105,22 @@ def adapt(
     stretch, _ = day.split(seconds)
 
     progress("Adapting", _PROGRESS_AFTER_READING)
+    drift = require_own_units(old, stretch)
+    if needs_position:
+        day, differences = in_decoders_frame(old, day, seconds)
+        stretch, _ = day.split(seconds)
+    else:
+        differences = frame_warnings(old, day)
     adapted = carry_over(old, stretch, kind)
     if out is not None:
         save_decoder(adapted, out)
 
-    drift = old.drift(old.match(stretch, partly=True).counts)
-    notes = [*day.notes, drift.finding or "No channel has died or changed much."]
-    warnings = list(day.warnings)
+    notes = list(day.notes)
+    warnings = [*day.warnings, *differences]
+    if drift.renumbered:
+        warnings.append(drift.warning)
+    else:
+        notes.append(drift.finding or "No channel has died or changed much.")
     if stretch.duration_s < _ENOUGH_TIME_SHARE * seconds:
         warnings.append(
             f"{day.name} has only {stretch.duration_s:g} of the {seconds:g} s that were asked for."

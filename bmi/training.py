@@ -11,8 +11,8 @@ from data.loading.load import as_recording
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
-from decoders.days import join_days
 from decoders.fitting import Training
+from decoders.joining import join_days
 from decoders.own import Learner
 from decoders.steering import POSITION
 from decoders.stillness import NO_RESTS, resting
@@ -49,7 +49,7 @@ def train(
     ----------
     recording : Recording, path, or an iterable of them
         Spikes with position. Several are days of one array, the latest last. The decoder then has
-        the last day's channels, and the other days are rescaled to match them.
+        the last day's channels and frame, and the other days are brought to match them.
     decoder : str, Learner or scikit-learn regressor, default "ridge"
         "ridge", "kalman", "mlp", or a decoder of your own.
     leads_s : sequence of float, optional
@@ -96,12 +96,13 @@ def train(
     ------
     InputError
         If a setting is out of range, or a recording cannot be read or has too few usable bins, or
-        the days do not match, or the decoder cannot be saved as `out`.
+        the days differ in their units or their scale, or the decoder cannot be saved as `out`.
 
     Warns
     -----
     InputWarning
-        If a recording looks faulty, under half of its bins are usable, or the hand hardly rests.
+        If a recording looks faulty, under half of its bins are usable, or the hand hardly rests,
+        or an earlier day's frame was moved, flipped or swapped.
 
     Examples
     --------
@@ -164,7 +165,9 @@ def as_days(
         raise InputError("There is nothing to train on. Give a recording.")
     if len(days) == 1:
         return days[0]
-    return join_days(days)
+    joined = join_days(days)
+    tell(doubts=joined.warnings)
+    return joined.recording
 
 
 def describe(decoder: Decoder) -> str:

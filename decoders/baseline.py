@@ -20,6 +20,9 @@ _MOST_BINS = 40_000
 _BLOCK_BINS = 2000
 # A message names at most this many channels of each kind, to stay readable.
 _MOST_NAMED = 8
+RENUMBERED_REMEDY = (
+    "Sort the days together, give the units their old numbers or names, or train on one day alone."
+)
 
 
 def slow_means(values: Numbers, bin_s: float) -> Floats:
@@ -105,6 +108,10 @@ class Drift:
     is_velocity : bool
         Whether the output is a velocity. The shift is then in m/s before the gain, and is far if it
         is more than the typical peak speed.
+    renumbered : sequence of str
+        The names of the units that are not those that had these numbers or names in training.
+    has_other_units : bool
+        Whether those are half or more of the active units, so that adapting is refused.
     """
 
     dead: Sequence[str]
@@ -113,10 +120,14 @@ class Drift:
     shift_m: float
     is_far: bool
     is_velocity: bool = False
+    renumbered: Sequence[str] = ()
+    has_other_units: bool = False
 
     @property
     def finding(self) -> str:
         """A description of the drift, which is empty if there is none to speak of."""
+        if self.renumbered:
+            return renumbered_finding(self.renumbered, "the decoder's")
         clauses = []
         if self.dead:
             clauses.append(count_and_name(self.dead, "died"))
@@ -136,10 +147,21 @@ class Drift:
         """The finding followed by its remedy, which is empty if there is no finding."""
         if not self.finding:
             return ""
+        if self.renumbered:
+            return f"{self.finding} {RENUMBERED_REMEDY}"
         return (
             f"{self.finding} Carry it over with `bmi adapt` or {option('adapt', 'unlabelled')}, "
             "or train it again."
         )
+
+
+def renumbered_finding(names: Sequence[str], whose: str) -> str:
+    """Say that some units are not the same as another day's. `whose` is as in "the decoder's"."""
+    units = count_and_name(names, f"units are not {whose}")
+    return (
+        f"{units}: neither their rates nor the way they vary together match. They seem to have "
+        "been renumbered, as when spikes are sorted again, or to be of another array."
+    )
 
 
 def count_and_name(names: Sequence[str], fault: str, most_named: int = _MOST_NAMED) -> str:

@@ -1,6 +1,5 @@
-"""Carries a decoder over to another day, and joins several days to train on."""
+"""Carries a decoder over to another day."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +7,18 @@ import numpy as np
 from data.errors import InputError
 from data.naming import either, option
 from data.readers.options import Reading
-from data.recording import Recording, Segment
+from data.recording import Recording
 from decoders.adaptation.channels import channel_reliability, mixing_matrix, rescale_channels
 from decoders.adaptation.correction import Corrected, without_adaptation
 from decoders.adaptation.mixing import Mixed
 from decoders.adaptation.supervised import fit_supervised_correction
-from decoders.baseline import Baseline, without_bursts
+from decoders.baseline import Baseline, Drift
 from decoders.conditioning import Conditioning
 from decoders.crossval import previews_of
 from decoders.dataset import Dataset
 from decoders.intention import can_infer_intention, with_intention
 from decoders.interface import Model
 from decoders.layout import Layout
-from decoders.matching import UnitMatch, find_units, reorder_units
 from decoders.steering import Steering, unit_gain_scale
 from decoders.trained import Decoder
 
@@ -56,10 +54,19 @@ def reading_for_a_new_day(decoder: Decoder, given: Reading | None) -> Reading:
     return replace(decoder.reading(given), extraction=extraction)
 
 
+def require_own_units(decoder: Decoder, stretch: Recording) -> Drift:
+    """Say how a day's channels have drifted, and refuse the day if they are other units."""
+    drift = decoder.drift(decoder.match(stretch, partly=True).counts)
+    if drift.has_other_units:
+        raise InputError(f"The decoder cannot be adapted to {stretch.name}. {drift.warning}")
+    return drift
+
+
 def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
     """Adapt a decoder to the day of `stretch`, by one of the `KINDS` of adaptation.
 
-    It starts from the model as it was trained, so that errors do not build up over the days.
+    It starts from the model as it was trained, so that errors do not build up over the days. The
+    position must be in the decoder's frame: see `in_decoders_frame`.
     """
     _require_enough_time(stretch)
     matched = decoder.match(stretch, partly=True)
@@ -105,7 +112,7 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
         model=model,
         conditioning=conditioning,
         population=stretch.population if has_same_units else None,
-        extraction=stretch.extraction or decoder.extraction,
+        extraction=matched.extraction or decoder.extraction,
         adapted_on=stretch.name,
         steering=steering,
     )
@@ -169,83 +176,3 @@ def _require_same_axes(decoder: Decoder, stretch: Recording) -> None:
             f"has {len(stretch.axis_names)}. Name them with {option('position')}, or use "
             f"{unlabelled}."
         )
-
-
-def join_days(days: Sequence[Recording]) -> Recording:
-    """Join recordings of one array, the latest last, into one recording to train on.
-
-    It has the last day's channels. The earlier days are brought to that day's means and standard
-    deviations, since the decoder will be used on days that are most like it.
-    """
-    last_day = days[-1]
-    baseline = _baseline_without_bursts(last_day)
-    segments: list[Segment] = []
-    for day in days[:-1]:
-        match = find_units(day, last_day.unit_ids, last_day.unit_names)
-        _require_joinable(day, last_day, match)
-        reordered = reorder_units(day, match, last_day.unit_ids, last_day.unit_names)
-        segments.extend(_rescaled_segments(reordered, baseline))
-    segments.extend(last_day.segments)
-
-    notes: list[str] = []
-    warnings: list[str] = []
-    for day in days:
-        notes.extend(day.notes)
-        warnings.extend(f"{day.name}: {warning}" for warning in day.warnings)
-    return replace(
-        last_day,
-        segments=tuple(segments),
-        name=", ".join(day.name for day in days),
-        notes=tuple(notes),
-        warnings=tuple(warnings),
-    )
-
-
-def _baseline_without_bursts(day: Recording) -> Baseline:
-    calm_counts = without_bursts(day.counts, day.are_features)
-    calm_segment = replace(day.segments[0], counts=calm_counts)
-    return Baseline.of(replace(day, segments=(calm_segment,)), conditioning=None)
-
-
-def _rescaled_segments(day: Recording, baseline: Baseline) -> list[Segment]:
-    """Bring a day's channels to another day's baseline."""
-    rescaling = rescale_channels(
-        Conditioning.none(baseline.mean),
-        baseline,
-        day.counts,
-        bin_s=day.bin_s,
-        are_features=day.are_features,
-    )
-    segments = []
-    for segment in day.segments:
-        counts = rescaling.conditioning.apply(segment.counts).astype(np.float32)
-        segments.append(replace(segment, counts=counts))
-    return segments
-
-
-def _require_joinable(day: Recording, last_day: Recording, match: UnitMatch) -> None:
-    if match.shares_no_channel or _are_different_simulations(day, last_day):
-        cause = "share no channel"
-    elif not _have_same_format(day, last_day):
-        cause = "differ in their bins, axes or kind of signal"
-    else:
-        return
-    raise InputError(
-        f"{day.name} and {last_day.name} {cause}. Train on days of one array and task."
-    )
-
-
-def _are_different_simulations(day: Recording, other: Recording) -> bool:
-    if not day.population or not other.population:
-        return False
-    return not day.population.same_as(other.population)
-
-
-def _have_same_format(day: Recording, other: Recording) -> bool:
-    return (
-        day.bin_s == other.bin_s
-        and len(day.axis_names) == len(other.axis_names)
-        and day.are_features == other.are_features
-        and day.in_pixels == other.in_pixels
-        and day.velocity_only == other.velocity_only
-    )

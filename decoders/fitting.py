@@ -32,6 +32,7 @@ from decoders.steering import (
 )
 from decoders.stillness import resting
 from decoders.trained import Decoder
+from decoders.tuning import Tuning
 
 # Velocity alone says nothing of the workspace. It is taken to reach at least this far each way,
 # which holds the targets of both tasks.
@@ -140,6 +141,7 @@ class Training:
 
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
         """Fit on every usable row. With `rehearsal`, also make held-out predictions of them."""
+        tuning = Tuning.of(recording)  # Of the movement as it was recorded, like a later day's.
         if self.learns_from_targets(recording):
             recording = with_intention(recording)
         dataset = self.dataset(recording)
@@ -165,6 +167,7 @@ class Training:
             are_features=recording.are_features,
             extraction=recording.extraction,
             steering=fit.steering,
+            tuning=tuning,
         )
 
     def _fit_position(self, recording: Recording, dataset: Dataset, rehearsal: bool) -> _Fit:

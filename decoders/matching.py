@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from data.extraction import Extraction
 from data.recording import Recording
 
 # Stands in for the column of a unit that the recording does not have.
@@ -40,6 +41,10 @@ def find_units(
 ) -> UnitMatch:
     """Look for units in a recording: by name if any name is shared, and otherwise by id."""
     both_are_named = bool(unit_names) and bool(recording.unit_names)
+    # Bare numbers say nothing against names such as "CH1", which cannot be compared with them.
+    are_disjoint = set(unit_names.values()).isdisjoint(recording.unit_names.values())
+    if are_disjoint and _are_numbers(unit_names) != _are_numbers(recording.unit_names):
+        both_are_named = False
     if both_are_named:
         column_of_name = {
             recording.unit_names.get(unit): column for column, unit in enumerate(recording.unit_ids)
@@ -57,6 +62,10 @@ def find_units(
     return UnitMatch(columns=columns, by_name=False, both_are_named=both_are_named)
 
 
+def _are_numbers(unit_names: Mapping[int, str]) -> bool:
+    return all(name.isdigit() for name in unit_names.values())
+
+
 def reorder_units(
     recording: Recording, match: UnitMatch, unit_ids: Sequence[int], unit_names: Mapping[int, str]
 ) -> Recording:
@@ -69,4 +78,27 @@ def reorder_units(
             replace(segment, counts=segment.counts[:, match.columns] * is_present)
             for segment in segments
         )
-    return replace(recording, segments=segments, unit_ids=tuple(unit_ids), unit_names=unit_names)
+    return replace(
+        recording,
+        segments=segments,
+        unit_ids=tuple(unit_ids),
+        unit_names=unit_names,
+        extraction=_reordered_extraction(recording, match, unit_ids),
+    )
+
+
+def _reordered_extraction(
+    recording: Recording, match: UnitMatch, unit_ids: Sequence[int]
+) -> Extraction | None:
+    """Move each threshold along with its unit. A unit's id is the number of its voltage channel."""
+    extraction = recording.extraction
+    if extraction is None or not extraction.noise_uv or not match.by_name:
+        return extraction
+    noise_uv = dict(enumerate(extraction.noise_uv))
+    moved_uv = {
+        unit: 0.0 if column == _NO_COLUMN else noise_uv.get(recording.unit_ids[column], 0.0)
+        for unit, column in zip(unit_ids, match.columns, strict=True)
+    }
+    noise_uv.update(moved_uv)
+    channels = range(max(noise_uv) + 1)
+    return replace(extraction, noise_uv=tuple(noise_uv.get(channel, 0.0) for channel in channels))

@@ -1,7 +1,8 @@
 """The decoder file: an .npz archive of plain arrays with a JSON header, and no pickle.
 
 Each array is named "section.name". The section "model" is always there. The sections "population",
-"rehearsal", "conditioning", "baseline" and "steering" are there if the decoder has those parts.
+"rehearsal", "conditioning", "baseline", "steering" and "tuning" are there if the decoder has those
+parts.
 """
 
 import dataclasses
@@ -10,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +28,11 @@ from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from decoders.steering import VELOCITY, Steering
 from decoders.trained import Decoder
+from decoders.tuning import Tuning
 
 # Every earlier version is read too. docs/architecture.md lists what each one holds.
 FORMAT_VERSION = 3
+_FIRST_VERSION_WITH_ELECTRODE_IDS = 3
 # The name of the header in the archive, by which a decoder file is recognised.
 _HEADER_NAME = "leadbmi_decoder"
 # The header is written first, and a zip file names its first member after 30 bytes. So this much
@@ -116,11 +120,13 @@ def _sections_of(decoder: Decoder) -> dict[str, Mapping[str, Numbers]]:
         sections["baseline"] = _stored_fields(decoder.baseline)
     if decoder.steering is not None:
         sections["steering"] = _stored_fields(decoder.steering)
+    if decoder.tuning is not None:
+        sections["tuning"] = _stored_fields(decoder.tuning)
     return sections
 
 
 def _stored_fields(
-    part: HeldOutPredictions | Conditioning | Baseline | Steering,
+    part: HeldOutPredictions | Conditioning | Baseline | Steering | Tuning,
 ) -> dict[str, Numbers]:
     """Return the fields of a part that are not None. Their names are part of the file format."""
     stored = {}
@@ -210,6 +216,7 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
     held_out = _section(arrays, "rehearsal")
     conditioning = _section(arrays, "conditioning")
     baseline = _section(arrays, "baseline")
+    tuning = _section(arrays, "tuning")
     # A velocity decoder that has lost this part is damaged, and must never drive a position.
     is_velocity = header.get("control") == VELOCITY
     steering = Steering.from_arrays(_section(arrays, "steering")) if is_velocity else None
@@ -226,12 +233,27 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
         # A file of version 1 has none of the rest.
         conditioning=Conditioning.from_arrays(conditioning) if conditioning else None,
         baseline=Baseline(**baseline) if baseline else None,
-        unit_names=dict(header.get("unit_names", ())),
+        unit_names=_unit_names(header),
         are_features=header.get("are_features", False),
         extraction=Extraction.from_stored(header.get("extraction")),
         adapted_on=header.get("adapted_on", ""),
         steering=steering,
+        tuning=Tuning.from_arrays(tuning) if tuning else None,
     )
+
+
+def _unit_names(header: Mapping[str, Any]) -> dict[int, str]:
+    """Read the units' names, unless they only count the columns of voltage.
+
+    Version 2 named an NWB file's channels in that way. Taken for the ids of its electrodes, which
+    may count from 1, those names would pair each channel with its neighbour.
+    """
+    names = dict(header.get("unit_names", ()))
+    are_columns = all(name == str(unit) for unit, name in names.items())
+    is_before_ids = header["format_version"] < _FIRST_VERSION_WITH_ELECTRODE_IDS
+    if is_before_ids and header.get("extraction") and are_columns:
+        return {}
+    return names
 
 
 def _section(arrays: Mapping[str, Numbers], section: str) -> dict[str, Numbers]:
@@ -252,6 +274,8 @@ def _check_parts_fit(decoder: Decoder) -> None:
     tuning_shape = (len(decoder.axis_names), units)
     if decoder.steering and decoder.steering.position_tuning_per_m.shape != tuning_shape:
         raise ValueError("the steering does not fit the header")
+    if decoder.tuning and decoder.tuning.slopes.shape[1:] != tuning_shape:
+        raise ValueError("the tuning does not fit the header")
     preview_m = decoder.stream().step(np.ones(units))
     expected_shape = (len(decoder.leads_s), len(decoder.axis_names))
     if preview_m.shape != expected_shape or not np.isfinite(preview_m).all():

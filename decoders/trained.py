@@ -19,8 +19,10 @@ from decoders.interface import Model, Stream
 from decoders.layout import Layout
 from decoders.matching import UnitMatch, find_units, reorder_units
 from decoders.rehearsal import HeldOutPredictions
+from decoders.renumbering import Renumbering, find_renumbering
 from decoders.steering import POSITION, VELOCITY, Steering
 from decoders.stillness import Stillness
+from decoders.tuning import Tuning
 
 # No arm reaches this far, so a wider workspace cannot be in metres.
 _WIDEST_WORKSPACE_M = 5.0
@@ -74,6 +76,8 @@ class Decoder:
         The name of the recording that it was last adapted on, if any.
     steering : Steering, optional
         A velocity decoder's tuning to position, and the scale of its output. None for position.
+    tuning : Tuning, optional
+        How each unit followed the movement in training. Another day's frame is judged by it.
 
     Examples
     --------
@@ -108,6 +112,7 @@ class Decoder:
     extraction: Extraction | None = None
     adapted_on: str = ""
     steering: Steering | None = None
+    tuning: Tuning | None = None
 
     @property
     def control(self) -> str:
@@ -260,8 +265,8 @@ class Decoder:
         Returns
         -------
         Drift
-            It names the `dead` and the `changed` channels, and gives the `shift_m` of the output.
-            Its `finding` and `warning` put that in words, and are empty if all is well.
+            It names the `dead`, `changed` and `renumbered` channels, and gives the `shift_m` of the
+            output. Its `finding` and `warning` put that in words, and are empty if all is well.
         """
         baseline = self.usual
         calm_counts = without_bursts(counts, self.are_features)
@@ -278,6 +283,7 @@ class Decoder:
             shift_m = shift_m @ self.steering.scale
             farthest_m = self.steering.peak_speed_m_per_s
         names = [self.unit_names.get(unit, str(unit)) for unit in self.unit_ids]
+        renumbering = self._renumbering(calm_counts)
         return Drift(
             dead=np.compress(changes.is_dead, names).tolist(),
             changed=np.compress(changes.is_changed, names).tolist(),
@@ -285,7 +291,22 @@ class Decoder:
             shift_m=float(np.linalg.norm(shift_m)),
             is_far=bool(np.linalg.norm(shift_m) > farthest_m),
             is_velocity=self.steering is not None,
+            renumbered=np.compress(renumbering.is_renumbered, names).tolist(),
+            has_other_units=renumbering.is_widespread,
         )
+
+    def _renumbering(self, calm_counts: Numbers) -> Renumbering:
+        """Compare the units with those of training, or of the day that it was adapted to."""
+        if self.baseline is None:  # Rates alone cannot tell other numbers from drift.
+            return Renumbering(np.zeros(len(self.unit_ids), bool))
+        conditioning = self.conditioning or Conditioning.none(self.baseline.mean)
+        is_read = conditioning.gain != 0
+        gain = np.where(is_read, conditioning.gain, 1.0)
+        usual_means = [(self.baseline.mean - conditioning.offset) / gain]
+        if self.tuning is not None:
+            usual_means.append(self.tuning.mean)
+        covariance = self.baseline.covariance * np.outer(is_read, is_read)
+        return find_renumbering(usual_means, covariance, calm_counts, self.bin_s)
 
     def _conditioned_means(self, counts: Numbers) -> Floats:
         """Return each channel's mean on the model's scale, and 0 for a silent one that it reads."""

@@ -7,6 +7,7 @@ from bmi.evaluation.accuracy import fvaf_columns
 from bmi.evaluation.rows import AboutRow
 from bmi.evaluation.study import Study, StudySettings, study
 from bmi.loop.fusion_weight import with_weight
+from bmi.loop.lead_rule import USEFUL_FVAF
 from bmi.loop.placement import Placement
 from bmi.notices import Progress
 from bmi.rows import Row, milliseconds
@@ -14,10 +15,12 @@ from data.arrays import Floats, Ints
 from data.errors import InputError
 from data.naming import option
 from data.recording import Recording
+from decoders.baseline import Drift
 from decoders.crossval import cross_validate, previews_of, split
 from decoders.dataset import Dataset
 from decoders.days import KINDS, carry_over
 from decoders.fitting import Training
+from decoders.frame_findings import in_decoders_frame
 from decoders.interface import Model, Trainer
 from decoders.metrics import fvaf
 from decoders.trained import Decoder
@@ -81,6 +84,7 @@ def study_later_day(
     """
     _check_later_day(recording, earlier)
     original = earlier.decoder
+    recording, frame_warnings = in_decoders_frame(original, recording, earlier.adapt_s)
     for_adapting, for_scoring = recording.split(earlier.adapt_s)
     decoders = {NOT_ADAPTED: original}
     for kind in KINDS:
@@ -120,7 +124,10 @@ def study_later_day(
     }
     result.adaptation = _adaptation_rows(key, dataset, previews_by_kind)
 
-    _describe_drift(result.about, earlier, for_adapting)
+    drift = original.drift(original.match(for_adapting, partly=True).counts)
+    _describe_drift(result.about, earlier, drift)
+    result.about["warnings"] += frame_warnings
+    _explain_failure(result, drift)
     if recording.name in original.trained_on.split(", "):
         result.about["warnings"].append(
             "The decoder was trained on this recording, so its figures are not held out."
@@ -177,17 +184,36 @@ def _days_later(recording: Recording, earlier: EarlierDecoder) -> float | None:
     return round(elapsed_s / _SECONDS_PER_DAY, 2)
 
 
-def _describe_drift(about: AboutRow, earlier: EarlierDecoder, for_adapting: Recording) -> None:
+def _describe_drift(about: AboutRow, earlier: EarlierDecoder, drift: Drift) -> None:
     """Add to `about` which channels have died or changed since the decoder was trained."""
-    decoder = earlier.decoder
-    drift = decoder.drift(decoder.match(for_adapting, partly=True).counts)
-    about["trained_on"] = decoder.trained_on
+    about["trained_on"] = earlier.decoder.trained_on
     about["dead"] = list(drift.dead)
     about["changed"] = list(drift.changed)
     if not drift.finding:
         return
     # A change that the decoder is adapted to is no cause for a warning.
-    if earlier.adapt == NOT_ADAPTED:
+    if earlier.adapt == NOT_ADAPTED or drift.renumbered:
         about["warnings"].append(drift.warning)
     else:
         about["notes"].append(drift.finding)
+
+
+def _explain_failure(result: Study, drift: Drift) -> None:
+    """Where the decoder does not fit a day that is sound in itself, give that as the reason."""
+    own_day = [row["mean_fvaf"] for row in result.adaptation if row["adapt"] == OWN_DAY]
+    best_own_fvaf = max(own_day, default=0.0)
+    if any(row["reason"] in result.about["warnings"] for row in result.rigs):
+        return  # A warning, as of the clock, is the reason already.
+    if drift.has_other_units:
+        reason = drift.warning
+    elif result.about["knows_nothing"] and best_own_fvaf >= USEFUL_FVAF:
+        reason = (
+            "The earlier decoder knows next to nothing of this day, though one that is trained on "
+            f"it has an FVAF of {best_own_fvaf:.2f}. See whether {option('adapt')} helps, or train "
+            "it again."
+        )
+    else:
+        return
+    for recommendation in result.rigs:
+        recommendation["reliable"] = False
+        recommendation["reason"] = reason

@@ -1,8 +1,9 @@
-"""Two checks that spikes and position are in step, whatever may have put them out.
+"""Checks that spikes and position are in step, whatever may have put them out.
 
-`shift_warning` looks for a constant offset between their clocks. `collapse_warning` looks for a
-part of the recording in which decoding fails. Each threshold trades missed faults against false
-alarms on sound recordings.
+`shift_warning` looks for a constant offset between their clocks, and `distant_shift_finding` for a
+long one. `collapse_warning` looks for a part of the recording in which decoding fails. The clock is
+blamed only where a shift mends the fault. Each threshold trades missed faults against false alarms
+on sound recordings.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from data.arrays import Floats
+from data.naming import either
 from data.recording import Recording, label_runs
 from decoders.crossval import HeldOut
 from decoders.dataset import Dataset
@@ -44,6 +46,11 @@ _CLEAR_R2_GAIN = 0.05
 # The two halves' shifts must agree to within this.
 _SAME_SHIFT_S = 0.3
 _ROUNDING_S = 1e-9
+# The shift of a recording that is in step. A remedy leaves this much of the shift that was found.
+_TYPICAL_SHIFT_S = 0.1
+# A distant shift must explain this many times as much as any that is not within the width below.
+_DISTINCT_PEAK_RATIO = 2.0
+_PEAK_WIDTH_S = 3.0
 
 # A fold is judged only if its position has this share of the whole variance. With less movement,
 # a low correlation is no sign of a fault.
@@ -54,6 +61,8 @@ _GOOD_PERCENTILE = 80
 _WEAKEST_GOOD_CORRELATION = 0.55
 # A fold has collapsed if its correlation is below this share of the good one.
 _COLLAPSED_SHARE = 0.45
+# Its clock has slipped if some shift brings back this share of the good correlation.
+_RESTORED_SHARE = 0.8
 
 # Keeps the denominator of a constant signal from being zero.
 _TINY = 1e-30
@@ -94,8 +103,41 @@ def shift_warning(recording: Recording, control: str = POSITION) -> str:
     return (
         f"The spikes tell most about the {control} {abs(shift_s):.1f} s {direction} "
         f"(R² {shifted_r2:.2f}, against {usual_r2:.2f} just after them). Motor cortex leads the "
-        "hand by a few tenths of a second, so check that the two share a clock."
+        "hand by a few tenths of a second, so check that the two share a clock. "
+        f"{_clock_remedy(shift_s)}"
     )
+
+
+def distant_shift_finding(recording: Recording) -> str:
+    """Look for one shift, of up to half the recording, at which the spikes explain the position.
+
+    It is for a recording that cannot be decoded as it is. The text is empty if there is none.
+    """
+    bins_per_step = max(1, round(_SHIFT_STEP_S / recording.bin_s))
+    activity, position_m = _in_steps(recording, recording.position_m, bins_per_step)
+    longest_steps = len(activity) // 2
+    steps = np.arange(-longest_steps, longest_steps + 1)
+    shifts_s = steps * bins_per_step * recording.bin_s
+    r2 = _r2_by_shift(activity, position_m, longest_steps)
+    shift_s = float(shifts_s[r2.argmax()])
+    elsewhere_r2 = r2[np.abs(shifts_s - shift_s) > _PEAK_WIDTH_S].max(initial=_CLEAR_R2_GAIN)
+    if abs(shift_s) <= _PEAK_WIDTH_S or r2.max() < _DISTINCT_PEAK_RATIO * elsewhere_r2:
+        return ""
+    direction = "later" if shift_s > 0 else "earlier"
+    return (
+        f"The spikes do explain the position {abs(shift_s):.1f} s {direction}, so check that the "
+        f"two share a clock. {_clock_remedy(shift_s)}"
+    )
+
+
+def _clock_remedy(shift_s: float) -> str:
+    offset_s = round(_TYPICAL_SHIFT_S - shift_s, 1)
+    sync = either(command_line="--sync A,B", python="sync")
+    offset = either(
+        command_line=f"--position-offset-ms {1000 * offset_s:.0f}",
+        python=f"position_offset_s={offset_s:g}",
+    )
+    return f"If both recorded pulses, use {sync}. Otherwise give the true offset, about {offset}."
 
 
 def _explains_velocity(recording: Recording) -> bool:
@@ -177,6 +219,8 @@ class _FoldCorrelation(NamedTuple):
     first_bin: int
     last_bin: int
     correlation: float
+    # The highest correlation at any shift of the position.
+    shifted_correlation: float
 
 
 def collapse_warning(recording: Recording, dataset: Dataset, held_out: HeldOut) -> str:
@@ -198,16 +242,25 @@ def collapse_warning(recording: Recording, dataset: Dataset, held_out: HeldOut) 
     start_s = ends_s[collapsed[0].first_bin]
     stop_s = ends_s[collapsed[-1].last_bin]
     fold_count = len(held_out.learnt_settings)
+    if any(fold.shifted_correlation > _RESTORED_SHARE * good for fold in collapsed):
+        sync = either(command_line="--sync A,B", python="sync")
+        remedy = (
+            "Shifting the position there brings it back, so look for a cut or a clock that slips. "
+            f"If both recorded pulses, use {sync}."
+        )
+    else:
+        remedy = "Look there for a cut, artifacts, a tracker that was moved, or units that change."
     return (
         f"Decoding collapses in {len(collapsed)} of {fold_count} folds, between {start_s:.0f} and "
         f"{stop_s:.0f} s: its correlation with the movement falls from {good:.2f} to "
-        f"{min(correlations):z.2f}. Look there for a cut, a clock that slips, artifacts, or units "
-        "that change."
+        f"{min(correlations):z.2f}. {remedy}"
     )
 
 
 def _fold_correlations(dataset: Dataset, held_out: HeldOut) -> list[_FoldCorrelation]:
     """Correlate the shortest lead with the position, in each fold that has enough movement."""
+    from scipy.signal import correlate  # This import is slow.
+
     true_m = dataset.targets(dataset.rows)[:, 0, :2]
     decoded_m = held_out.previews[:, 0, :2]
     smallest_variance = _SMALLEST_VARIANCE_SHARE * true_m.var(axis=0).sum()
@@ -217,10 +270,15 @@ def _fold_correlations(dataset: Dataset, held_out: HeldOut) -> list[_FoldCorrela
         fold_decoded_m = decoded_m[start:stop] - decoded_m[start:stop].mean(axis=0)
         if fold_true_m.var(axis=0).sum() > smallest_variance:
             scale = np.sqrt((fold_true_m**2).sum() * (fold_decoded_m**2).sum() + _TINY)
+            products = sum(
+                correlate(true_axis_m, decoded_axis_m)
+                for true_axis_m, decoded_axis_m in zip(fold_true_m.T, fold_decoded_m.T, strict=True)
+            )
             fold = _FoldCorrelation(
                 first_bin=dataset.rows[start],
                 last_bin=dataset.rows[stop - 1],
                 correlation=(fold_true_m * fold_decoded_m).sum() / scale,
+                shifted_correlation=np.max(products) / scale,
             )
             folds.append(fold)
     return folds

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from bmi.evaluation.alignment import distant_shift_finding
 from bmi.loop.lead_rule import USEFUL_FVAF, Advice
 from bmi.loop.leads import nearest_lead_s
 from bmi.loop.response import response_of
@@ -23,14 +24,13 @@ _LEAD_BEYOND_RIG_S = 0.15
 _CLEAR_GAIN_IN_SUCCESS = 0.08
 # Or if it takes no more than this share of the time. Its predictions are up to a fifth too short.
 _CLEAR_SHARE_OF_TIME = 0.8
-_CHECK_THE_CLOCK = "Check that spikes and position share a clock."
 
 
 class SecondOpinion(NamedTuple):
     """What a ridge decoder of velocity makes of the recording."""
 
     # What to do if the position decoder knows nothing.
-    remedy: str = _CHECK_THE_CLOCK
+    remedy: str = ""
     # It says that velocity control is better, or is empty.
     verdict: str = ""
 
@@ -46,13 +46,14 @@ def second_opinion(
     """Try velocity control if the `position` advice has a warning, or its decoder knows nothing."""
     if not (knows_nothing or position.warning):
         return SecondOpinion()
+    unexplained = SecondOpinion(remedy=_other_cause(recording) if knows_nothing else "")
     try:
         decoder = Training(control=VELOCITY).fit(recording.split(_LONGEST_S)[0])
     except InputError:  # Its trials may be too short for the default leads.
-        return SecondOpinion()
+        return unexplained
     response = response_of(decoder.rehearsal, decoder.layout)
     if response is None or response.fvaf[0].max() < USEFUL_FVAF:
-        return SecondOpinion()
+        return unexplained
 
     use_it = f"Use {option('control', VELOCITY)}."
     explained = (
@@ -74,6 +75,15 @@ def second_opinion(
         f"control. {use_it}"
     )
     return SecondOpinion(verdict=verdict)
+
+
+def _other_cause(recording: Recording) -> str:
+    """Say what to check where the spikes explain neither the position nor the velocity."""
+    return distant_shift_finding(recording) or (
+        "No shift in time mends that. Check that spikes and position are of one session, and that "
+        f"{option('spikes')} and {option('position')} name the right series. The units may also "
+        "be too few, or not follow this movement."
+    )
 
 
 def _is_clearly_better(velocity: Performance, position: Performance) -> bool:

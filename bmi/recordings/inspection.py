@@ -41,7 +41,7 @@ def inspect(
         - `spikes`, `positions` and `others`: the series that the file holds.
         - `recording`: the size of what `load` would give, or None if it cannot be read.
         - `notes` on what was chosen, `warnings`, and the `problems` that rule out training.
-        - With a `decoder`, the names of the channels that are `dead` or have `changed`.
+        - With a `decoder`, the names of the channels that are `dead`, `changed` or `renumbered`.
 
     Raises
     ------

@@ -15,6 +15,7 @@ from data.readers.options import Reading
 from data.recording import Recording, label_runs
 from decoders.baseline import Drift
 from decoders.dataset import Dataset, usable_rows
+from decoders.frame_findings import frame_warnings
 from decoders.layout import Layout
 from decoders.trained import Decoder
 
@@ -116,6 +117,7 @@ class FileSurvey:
         if self.drift is not None:
             row["dead"] = list(self.drift.dead)
             row["changed"] = list(self.drift.changed)
+            row["renumbered"] = list(self.drift.renumbered)
         return row
 
 
@@ -162,6 +164,7 @@ def _try_reading(survey: FileSurvey, path: Path, reading: Reading, decoder: Deco
             survey.warnings.append(survey.drift.warning)
         else:
             survey.notes.append("Its channels are as they were when the decoder was trained.")
+        survey.warnings += frame_warnings(decoder, recording)
 
     if reading.require_position:
         default_layout = Layout.from_seconds(recording.bin_s)

@@ -16,7 +16,8 @@ from bmi.sources.arrays import ElectrodeArray
 from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.recording import Recording
-from decoders.days import carry_over
+from decoders.days import carry_over, require_own_units
+from decoders.frame_findings import in_decoders_frame
 from decoders.trained import Decoder
 
 # Spikes are compared with the training data after these times, and collected afresh after the
@@ -31,21 +32,29 @@ _MANY_CHANNELS = 3
 
 def adapt_session(session: Session, kind: str, progress: Progress) -> None:
     """Carry the session's decoder over to today, on a replay's start or on an observation."""
+    decoder = session.pipeline.decoder
     recording = session.source.adaptation_data
     if recording is None:
+        # The cursor plays in the decoder's own frame.
         recording = _observe(session, progress)
+    elif kind == "labelled":
+        recording, warnings = in_decoders_frame(decoder, recording, recording.duration_s)
+        tell(doubts=warnings)
     if recording is None:
         tell(["The observation was cut short, so the decoder was not adapted."])
         return
-    session.pipeline.swap(adapted(session.pipeline.decoder, recording, kind))
+    session.pipeline.swap(adapted(decoder, recording, kind))
 
 
 def adapted(decoder: Decoder, recording: Recording, kind: str) -> Decoder:
     """Carry a decoder over to the day of `recording`, and say what had changed."""
+    drift = require_own_units(decoder, recording)
     carried_over = carry_over(decoder, recording, kind)
-    drift = decoder.drift(decoder.match(recording, partly=True).counts)
-    note = f"The decoder was adapted on {recording.duration_s:g} s, {kind}. {drift.finding}"
-    tell([note.strip()])
+    note = f"The decoder was adapted on {recording.duration_s:g} s, {kind}."
+    if drift.renumbered:
+        tell([note], [drift.warning])
+    else:
+        tell([f"{note} {drift.finding}".strip()])
     return carried_over
 
 
@@ -137,6 +146,6 @@ class DriftWatch:
         many = max(_MANY_CHANNELS, _MANY_CHANNELS_SHARE * drift.channels)
         many_differ = len(drift.dead) + len(drift.changed) >= many
         is_sure = len(counts) * self._decoder.bin_s >= _SURE_OF_ONE_CHANNEL_S
-        if many_differ or drift.is_far or (is_sure and drift.dead):
+        if many_differ or drift.is_far or drift.renumbered or (is_sure and drift.dead):
             self.finding = drift.finding
             tell(doubts=[drift.warning])

@@ -8,9 +8,37 @@ from data.errors import InputError
 from data.naming import option
 from data.readers.options import Reading
 
+# The units among which a missing one is guessed.
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-# The symbol for each unit that files spell out, in the singular.
-_SYMBOLS = {"meter": "m", "centimeter": "cm", "millimeter": "mm", "pixel": "px", "pix": "px"}
+# These are taken only where the file or the user states them.
+_METRES_PER_STATED_UNIT = METRES_PER_UNIT | {
+    "dm": 0.1,
+    "um": 1e-6,
+    "nm": 1e-9,
+    "in": 0.0254,
+    "ft": 0.3048,
+}
+# The symbol for each other spelling, in the singular.
+_SYMBOLS = {
+    "meter": "m",
+    "decimeter": "dm",
+    "centimeter": "cm",
+    "millimeter": "mm",
+    "micrometer": "um",
+    "micron": "um",
+    "\N{MICRO SIGN}m": "um",
+    "\N{GREEK SMALL LETTER MU}m": "um",
+    "nanometer": "nm",
+    "inch": "in",
+    "inche": "in",  # "inches" without its last letter.
+    '"': "in",
+    "foot": "ft",
+    "feet": "ft",
+    "pixel": "px",
+    "pix": "px",
+}
+# What files write where they have no unit to state.
+_NO_UNIT = ("", "unknown", "none", "n/a", "n.a", "na", "-")
 
 # A tracker's table that spans no more than this has been calibrated, and is not in pixels.
 _FEWEST_PIXELS = 5
@@ -38,9 +66,10 @@ def choose_scale(
     What the user says comes first, then the file's own `unit` if that is plausible, and then a
     guess from the extent. This appends to `notes` and `warnings`.
     """
-    if reading.position_unit not in (None, "px", *METRES_PER_UNIT):
+    if reading.position_unit not in (None, "px", *_METRES_PER_STATED_UNIT):
         raise InputError(
-            f"The position unit must be m, cm, mm or px; got {reading.position_unit!r}."
+            f"The position unit must be m, cm, mm or px, or else dm, um, nm, in or ft; got "
+            f"{reading.position_unit!r}."
         )
     symbol = reading.position_unit or length_symbol(unit)
     is_from_user = reading.position_unit is not None
@@ -56,14 +85,22 @@ def choose_scale(
         )
         return None
     elif is_from_user or _is_plausible(symbol, extent):
-        scale = METRES_PER_UNIT[symbol]
+        scale = _METRES_PER_STATED_UNIT[symbol]
     else:
         guess = _likeliest_unit(extent)
         cause = f"is said to be in {unit!r}" if unit else "has no unit"
-        notes.append(
+        message = (
             f"Position {cause} and spans {extent.whole:.3g}, so it is read as {guess}. "
             f"{option('position_unit')} overrides this."
         )
+        # Writers leave these in place as defaults. Any other unit was meant, and is being ignored.
+        if symbol in (*_NO_UNIT, *METRES_PER_UNIT, "px"):
+            notes.append(message)
+        else:
+            warnings.append(
+                f"{message} That is a guess, so every length may be wrong. "
+                f"{option('position_scale')} takes the centimetres in any other unit."
+            )
         scale = METRES_PER_UNIT[guess]
 
     range_m = extent.whole * scale
@@ -78,15 +115,21 @@ def choose_scale(
 
 def length_symbol(unit: str | None) -> str:
     """Turn a spelling such as "Centimetres" into "cm". An unknown unit gives no known symbol."""
-    spelling = (unit or "").strip().lower()
-    singular = spelling.replace("metre", "meter").removesuffix("s")
+    spelling = (unit or "").strip().lower().removesuffix(".")
+    singular = spelling.replace("metre", "meter")
+    if len(singular) > len("ms"):  # "s" and "ms" are times, and no plurals.
+        singular = singular.removesuffix("s")
     return _SYMBOLS.get(singular, singular)
 
 
+def metres_in(unit: str | None) -> float | None:
+    """Return the metres in a unit of length, however it is spelt, or None if it is unknown."""
+    return _METRES_PER_STATED_UNIT.get(length_symbol(unit))
+
+
 def _is_plausible(symbol: str, extent: Extent) -> bool:
-    if symbol not in METRES_PER_UNIT:
-        return False
-    return _SMALLEST_RANGE_M <= extent.whole * METRES_PER_UNIT[symbol] <= _LARGEST_RANGE_M
+    metres = metres_in(symbol)
+    return metres is not None and _SMALLEST_RANGE_M <= extent.whole * metres <= _LARGEST_RANGE_M
 
 
 def _likeliest_unit(extent: Extent) -> str:

@@ -7,13 +7,18 @@ import numpy as np
 
 from data.arrays import Numbers
 from data.readers import nwb_series
-from data.readers.hdf5 import has_dataset, numeric_attribute
+from data.readers.hdf5 import has_dataset, numeric_attribute, read_text
 from data.readers.nwb_metadata import read_population
 from data.readers.voltage import microvolts_in, read_microvolts, split_at_pauses
 from data.series import Stretch, Voltage
 
 # A survey needs only a rough rate, so it reads no more than this many of the timestamps.
 _STAMPS_FOR_RATE = 1000
+# NWB has one table of electrodes, and always keeps it here.
+_ELECTRODES_TABLE = "general/extracellular_ephys/electrodes"
+# The first of its columns that tells all the channels apart names them. NeuroConv writes
+# "channel_name", and NWB itself requires only "id".
+_NAMING_COLUMNS = ("channel_name", "label", "id")
 
 
 def sampling_rate_hz(group: h5py.Group) -> float:
@@ -55,10 +60,18 @@ def _gain_uv(group: h5py.Group) -> float | Numbers:
 
 
 def _channel_names(group: h5py.Group) -> list[str]:
-    """Name each channel by its row in the table of electrodes, or else by its column."""
+    """Name each channel as the table of electrodes does, or by its row there, or by its column."""
     channels = nwb_series.column_count(group)
-    if has_dataset(group, "electrodes"):
-        electrode_rows = np.ravel(group["electrodes"])
-        if len(electrode_rows) == channels:
-            return [str(row) for row in electrode_rows]
-    return [str(column) for column in range(channels)]
+    rows = np.ravel(group["electrodes"]).tolist() if has_dataset(group, "electrodes") else []
+    if len(rows) != channels:
+        return [str(column) for column in range(channels)]
+
+    for column in _NAMING_COLUMNS:
+        path = f"{_ELECTRODES_TABLE}/{column}"
+        if not has_dataset(group.file, path):
+            continue
+        cells = np.ravel(group.file[path][...])
+        names = [read_text(cells[row]).strip() for row in rows if 0 <= row < len(cells)]
+        if len(set(names)) == channels and all(names):
+            return names
+    return [str(row) for row in rows]
