@@ -43,7 +43,8 @@ SUBJECT_DETAILS = (
 )
 
 # A stream goes on unbroken over a loss of up to this length, which could hide two spikes at most.
-_LONGEST_BRIDGED_LOSS_S = 0.002
+# The last digit allows for the rounding of timestamps.
+_LONGEST_BRIDGED_LOSS_S = 0.00201
 # Samples that start this long before the last ones ended have a clock that restarted. A smaller
 # overlap is put down to jitter.
 LONGEST_OVERLAP_S = 0.01

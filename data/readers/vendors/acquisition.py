@@ -109,6 +109,8 @@ class Acquisition:
     units: Sequence[Unit] = ()
     # The times of each kind of event, and of the rising edges of each digital line.
     events: Mapping[str, Floats] = field(default_factory=dict)
+    # Named sets of (start, stop) intervals, such as trials. Only formats of one part have them.
+    intervals_s: Mapping[str, Floats] = field(default_factory=dict)
     # The (start, stop) of each pause that the file states. Gaps in the streams need not be listed.
     pauses_s: Sequence[tuple[float, float]] = ()
     started: datetime | None = None

@@ -8,7 +8,7 @@ from data.arrays import Numbers
 from data.readers.vendor_formats import intan_files
 from data.readers.vendors.acquisition import Acquisition, Role, Stream
 from data.readers.vendors.joining import join
-from data.readers.vendors.neo_formats import open_with_neo, streams_in_segment
+from data.readers.vendors.neo_formats import open_with_neo, streams_in_segment, untested_warning
 from data.readers.vendors.timing import clock_of_samples
 
 # The name of each file ends in the date and the time at which it was begun.
@@ -38,6 +38,7 @@ def _read_file(path: Path) -> Acquisition:
     return Acquisition(
         clock_zero="the zero of Intan's count of samples",
         streams=[_timed(stream, numbers, main_rate_hz, _own_name(path)) for stream in streams],
+        warnings=(untested_warning(".rhs"),) if path.suffix.lower() == ".rhs" else (),
     )
 
 

@@ -56,6 +56,14 @@ def open_with_neo(system: str, path: Path, **options: object) -> RawReader:
     return reader
 
 
+def untested_warning(kind: str) -> str:
+    """What to say of a kind of file that no test reads."""
+    return (
+        f"Reading {kind} files is untested. Check their times, pauses and scales against the "
+        "system's own software."
+    )
+
+
 def read_untested(system: str, path: Path) -> Acquisition:
     """Read a format by neo's segments and times, which have not been checked against its own."""
     reader = open_with_neo(system, path, gap_tolerance_ms=_GAP_TOLERANCE_MS)
@@ -63,10 +71,7 @@ def read_untested(system: str, path: Path) -> Acquisition:
     whole = Acquisition(
         clock_zero="the zero that neo gives",
         started=started if isinstance(started, datetime) else None,
-        warnings=(
-            f"Reading {system} files is untested. Their times, pauses and scales are as neo gives "
-            "them, so check them against the system's own software.",
-        ),
+        warnings=(untested_warning(system),),
     )
     parts = []
     for block in range(reader.block_count()):

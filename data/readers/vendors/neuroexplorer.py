@@ -52,6 +52,7 @@ def read_neuroexplorer(path: Path) -> Acquisition:
     waveforms = []
     signals = []
     events = {}
+    intervals_s = {}
     for variable in variables[np.isin(variables["kind"], list(_Kind))]:
         name = text_of(variable["name"])
         times_s = _read(path, "<i4", variable["offset"], variable["count"]) / header["tick_hz"]
@@ -61,6 +62,10 @@ def read_neuroexplorer(path: Path) -> Acquisition:
             waveforms.append(Unit(name=name, times_s=times_s, labels={"name": name}))
         elif variable["kind"] == _Kind.CONTINUOUS:
             signals.append(_continuous(path, variable, times_s))
+        elif variable["kind"] == _Kind.INTERVAL:
+            # All the starts are followed by all the stops.
+            ticks = _read(path, "<i4", variable["offset"], 2 * variable["count"])
+            intervals_s[name] = ticks.reshape(2, -1).T / header["tick_hz"]
         else:
             events[name] = times_s
 
@@ -69,6 +74,7 @@ def read_neuroexplorer(path: Path) -> Acquisition:
         streams=streams_of(sorted(signals, key=wide_band_first)),
         units=neurons + [each for each in waveforms if _is_unit_of_its_own(each, neurons)],
         events=events,
+        intervals_s=intervals_s,
         # A file that was made from Plexon's has its events for each pause and resumption.
         pauses_s=pauses_between(events.get("Stop", np.empty(0)), events.get("Start", np.empty(0))),
     )

@@ -1,4 +1,4 @@
-"""Reads the channels of a stream as voltage, as an axis of position, or as digital lines."""
+"""Reads the channels of a stream as voltage, as an axis of position, or as markers."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from data.arrays import Ints, Numbers
+from data import intervals
+from data.arrays import Floats, Ints, Numbers
 from data.readers.vendors.acquisition import ReadRows, Stream
 from data.readers.voltage import microvolts_in
 from data.series import EventTimes, PositionSeries, SampleClock, Stretch, Voltage
@@ -143,6 +144,16 @@ def read_rising_edges(stream: Stream, column: int, bit: int) -> EventTimes:
             levels = (words >> bit) & 1
             rows.append(start + 1 + np.flatnonzero(levels[1:] > levels[:-1]))
     return EventTimes(times_s=clock.times_s(np.concatenate(rows)), clock_is_certain=True)
+
+
+def mask_of(intervals_s: Floats) -> PositionSeries:
+    """A series at 1 kHz that is 1 inside some intervals, and 0 between them."""
+    edges_s = intervals.merge(intervals_s).ravel()
+    first_row = np.floor(edges_s[0] * _POSITION_RATE_HZ)
+    times_s = np.arange(first_row, edges_s[-1] * _POSITION_RATE_HZ + 1) / _POSITION_RATE_HZ
+    is_inside = np.searchsorted(edges_s, times_s) % 2
+    values = is_inside[:, None].astype(float)
+    return PositionSeries(values=values, times_s=times_s, clock_is_certain=True)
 
 
 def _rows_per_read(stream: Stream) -> int:

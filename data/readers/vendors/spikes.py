@@ -19,6 +19,8 @@ _SHORTEST_PAUSE_S = 0.01
 # Spikes and signals do not stop at the same instant. So a hole counts as a pause of the spikes too
 # if one silence fills this share of it.
 _SILENT_SHARE = 0.8
+# Silence between intervals is no accident if this many spikes were to be expected in it.
+_FEWEST_MISSING_SPIKES = 100
 
 
 def read_spikes(acquisition: Acquisition, reading: Reading) -> SpikeTrains:
@@ -39,11 +41,14 @@ def read_spikes(acquisition: Acquisition, reading: Reading) -> SpikeTrains:
             f"{unsorted_count} of its units are a channel's unsorted spikes. "
             f"{option('units_where', 'kind=sorted')} leaves those out.",
         )
+    observed_s = _observed_s(acquisition)
+    has_gaps = observed_s is not None or reading.keep is not None
     return SpikeTrains(
         # Packets may be written a little out of order, which a stable sort mends quickly.
         trains_s=[np.sort(units[row].times_s, kind="stable") for row in choice.rows],
         unit_ids=tuple(ids[row] for row in choice.rows),
-        observed_s=_observed_s(acquisition),
+        observed_s=observed_s,
+        warnings=() if has_gaps else _unstated_pause_warnings(acquisition),
         clock_is_certain=True,
         unit_names=names_by_id([[unit.name for unit in units]], ids),
         notes=notes,
@@ -83,3 +88,23 @@ def _observed_s(acquisition: Acquisition) -> Floats | None:
         return None
     whole_s = np.array([span_s(acquisition)])
     return intervals.intersect(whole_s, intervals.complement(np.array(pauses_s)))
+
+
+def _unstated_pause_warnings(acquisition: Acquisition) -> tuple[str, ...]:
+    """Warn if spikes were kept only inside a set of intervals. The format gives it no meaning."""
+    trains_s = [unit.times_s for unit in acquisition.units]
+    for name, own_s in acquisition.intervals_s.items():
+        between_s = intervals.complement(own_s)[1:-1]
+        if not len(between_s):
+            continue
+        spikes_s = np.sort(np.concatenate(trains_s))
+        firsts = np.searchsorted(spikes_s, between_s[:, 0], side="right")
+        is_silent = (firsts == np.searchsorted(spikes_s, between_s[:, 1])).all()
+        silent_s = intervals.total_s(between_s)
+        expected_spikes = len(spikes_s) * silent_s / intervals.total_s(own_s)
+        if is_silent and expected_spikes >= _FEWEST_MISSING_SPIKES:
+            return (
+                f"No unit fires in the {silent_s:.4g} s between the intervals of {name}. If the "
+                f"recording was paused then, make them gaps with {option('keep', name)}.",
+            )
+    return ()

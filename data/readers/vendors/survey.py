@@ -28,6 +28,7 @@ from data.readers.vendors.open_ephys import read_open_ephys
 from data.readers.vendors.plexon import read_plexon
 from data.readers.vendors.signals import (
     Electrodes,
+    mask_of,
     read_analog_channel,
     read_rising_edges,
     read_voltage,
@@ -236,12 +237,15 @@ def _analog_candidates(acquisition: Acquisition, reading: Reading) -> list[Posit
 
 
 def _marker_candidates(acquisition: Acquisition) -> list[Candidate[Marker]]:
-    """List the events that occur, and each digital line that is sampled."""
+    """List the events that occur, the sets of intervals, and each digital line that is sampled."""
     markers: list[Candidate[Marker]] = []
     for name, times_s in acquisition.events.items():
         if len(times_s):
             read = partial(EventTimes, times_s=np.sort(times_s), clock_is_certain=True)
             markers.append(_marker(name, f"{len(times_s):,} events", read))
+    for name, own_s in acquisition.intervals_s.items():
+        if (own_s[:, 1] > own_s[:, 0]).any():
+            markers.append(_marker(name, f"{len(own_s):,} intervals", partial(mask_of, own_s)))
     for stream in acquisition.streams:
         for column, channel in enumerate(stream.channels):
             summary = f"digital line, {stream.clock.rate_hz:g} Hz"
@@ -252,7 +256,7 @@ def _marker_candidates(acquisition: Acquisition) -> list[Candidate[Marker]]:
     return markers
 
 
-def _marker(name: str, summary: str, read: Callable[[], EventTimes]) -> Candidate[Marker]:
+def _marker(name: str, summary: str, read: Callable[[], Marker]) -> Candidate[Marker]:
     # A user types FILE:A,B, so a name can have neither mark. Nor can it end in a slash.
     typed_name = re.sub("[,:]", "_", name).strip("/")
     return Candidate(name=typed_name, summary=summary, rank=0, read=read)
