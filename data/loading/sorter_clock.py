@@ -45,7 +45,7 @@ def on_recording_clock(spikes: SpikeTrains, clocks: Sequence[SampleClock]) -> Sp
             f"pause with {beside.name}, at exactly {source.rate_hz:g} Hz."
         )
     else:
-        note = f"The sorter's samples are timed by {clock.name}."
+        note = f"The sorter is timed by the samples of {clock.name}."
 
     named_row = _start_of_named_file(source, clock)
     first_row = named_row or 0
@@ -84,7 +84,7 @@ def on_recording_clock(spikes: SpikeTrains, clocks: Sequence[SampleClock]) -> Sp
         trains_s=trains_s,
         observed_s=spans_s if len(spans_s) > 1 else None,
         sorter_input=None,
-        notes=(*spikes.notes, f"{note} They start at {first_s:.3f} s."),
+        notes=(*spikes.notes, f"{note} Its first sample is at {first_s:.3f} s."),
         warnings=(*spikes.warnings, *warnings),
     )
 

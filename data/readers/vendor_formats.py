@@ -1,6 +1,6 @@
 """Recognises an acquisition system's file or folder. `data.readers.vendors` reads it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
@@ -106,6 +106,13 @@ def files_below(folder: Path, pattern: str) -> list[Path]:
     for depth in range(_DEEPEST_HEADER + 1):
         paths += sorted(_glob_at_depth(folder, "[!.]*", depth))
     return [path for path in paths if fnmatch(path.name.lower(), pattern)]
+
+
+def check_one_session(folder: Path, sessions: Iterable[Path]) -> None:
+    """Refuse a folder whose recordings lie in the folders of several sessions."""
+    names = sorted({str(session): session.name for session in sessions}.values())
+    if len(names) > 1:
+        raise InputError(f"{folder.name} holds several sessions. Name one: {', '.join(names)}.")
 
 
 def intan_files(folder: Path) -> list[Path]:

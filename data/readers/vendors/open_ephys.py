@@ -16,7 +16,7 @@ import numpy as np
 
 from data.arrays import Floats, Numbers
 from data.naming import option
-from data.readers.vendor_formats import files_below
+from data.readers.vendor_formats import check_one_session, files_below
 from data.readers.vendors.acquisition import Acquisition, Channel, Role, Stream, truncation_warning
 from data.readers.vendors.joining import join
 from data.readers.vendors.storage import Records
@@ -60,13 +60,23 @@ class _Source:
 
 def read_open_ephys(folder: Path) -> Acquisition:
     """Read a session, a record node, an experiment or one recording."""
+    recordings = [header.parent for header in files_below(folder.absolute(), "structure.oebin")]
+    check_one_session(folder, map(_session_of, recordings))
     # Each record node has a folder for the same recording.
     by_number: dict[tuple[int, int], list[Path]] = {}
-    for header in files_below(folder.absolute(), "structure.oebin"):
-        recording = header.parent
+    for recording in recordings:
         key = (_number_of(recording.parent), _number_of(recording))
         by_number.setdefault(key, []).append(recording)
     return join([_read_recording(by_number[key], experiment=key[0]) for key in sorted(by_number)])
+
+
+def _session_of(recording: Path) -> Path:
+    """The folder above those that Open Ephys has named, as far as they have kept their names."""
+    folder = recording
+    for pattern in (r"recording\d+", r"experiment\d+", r"Record ?Node.*"):
+        if re.fullmatch(pattern, folder.name):
+            folder = folder.parent
+    return folder
 
 
 def _number_of(folder: Path) -> int:

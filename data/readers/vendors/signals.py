@@ -88,7 +88,8 @@ def _read_evenly(
     if (shifts == shifts[0]).all() and wanted.stop + shifts[0] <= rows[last + 1]:
         return read(int(wanted.start + shifts[0]), int(wanted.stop + shifts[0]), columns)
 
-    lengths: Ints = np.diff(np.clip(places[first : last + 2], wanted.start, wanted.stop))
+    edges = np.clip(places[first : last + 2], wanted.start, wanted.stop)
+    lengths = np.diff(edges).astype(np.int64)
     unheld_rows = np.arange(wanted.start, wanted.stop) + np.repeat(shifts, lengths)
     own_rows = np.minimum(unheld_rows, np.repeat(rows[first + 1 : last + 2] - 1, lengths))
     stored = read(int(own_rows[0]), int(own_rows[-1]) + 1, columns)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from data.readers.text import decode
-from data.readers.vendor_formats import files_below
+from data.readers.vendor_formats import check_one_session, files_below
 from data.readers.vendors.acquisition import Acquisition, Channel, Role, Stream, truncation_warning
 from data.readers.vendors.joining import join
 from data.readers.vendors.storage import Records
@@ -55,6 +55,9 @@ def read_spikeglx(folder: Path) -> Acquisition:
             )
     if not by_trigger:
         raise ValueError("none of its .meta files is SpikeGLX's")
+    for files in by_trigger.values():
+        for name in {name for _, name in files}:
+            check_one_session(folder, (path.parent for path, own in files if own == name))
     return join([_read_trigger(key[0], by_trigger[key]) for key in sorted(by_trigger)])
 
 

@@ -74,7 +74,8 @@ class Records:
         if stop <= start:
             return np.empty(0, self.dtype)
         offset = self.offset + int(start) * self.dtype.itemsize
-        return np.asarray(np.memmap(self.path, self.dtype, "r", offset, (int(stop - start),)))
+        # Given a Path, numpy would resolve it each time, which takes longer than the mapping.
+        return np.asarray(np.memmap(str(self.path), self.dtype, "r", offset, (int(stop - start),)))
 
     def read_columns(self, start: int, stop: int, columns: Sequence[int]) -> Numbers:
         """Read as a `Stream` does, where a record is one sample of each channel."""

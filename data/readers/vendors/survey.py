@@ -62,6 +62,8 @@ _READERS: dict[str, Callable[[Path], Acquisition]] = {
 _LAST_UNSET_YEAR = 1971
 # If a recording starts further from 0 than this, a note says what its times are counted from.
 _NOTED_START_S = 1
+# `inspect` names this many lines and events, which is enough for a port of 16 and a few more.
+_MOST_LISTED_MARKERS = 24
 
 
 class _SpikeRank(IntEnum):
@@ -87,16 +89,20 @@ def survey_vendor(vendor: VendorRecording, reading: Reading) -> Contents:
         acquisition, reading
     )
     analog = _analog_candidates(acquisition, reading)
+    markers = _marker_candidates(acquisition)
     return Contents(
         format=vendor.name,
         spikes=spikes,
         positions=with_joined_axes(analog, [channel.name for channel in analog]),
+        others=[f"Lines and events: {list_names(markers, _MOST_LISTED_MARKERS)}"]
+        if markers
+        else [],
         no_spikes=_no_spikes_message(streams, reading),
         no_position=_no_position_message(analog),
         session=_session_of(acquisition),
         warnings=acquisition.warnings,
         labels_units=True,
-        markers=_marker_candidates(acquisition),
+        markers=markers,
         sample_clocks=[_sample_clock(stream) for stream in streams],
     )
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from data.arrays import Numbers
-from data.readers.vendor_formats import files_below
+from data.readers.vendor_formats import check_one_session, files_below
 from data.readers.vendors.acquisition import (
     Acquisition,
     Channel,
@@ -54,6 +54,7 @@ _SAMPLE_TYPES = {0: "<f4", 1: "<i4", 2: "<i2", 3: "i1", 4: "<f8", 5: "<i8"}
 def read_tdt(folder: Path) -> Acquisition:
     """Read a block, or all blocks of a tank. Times count from the start of the first."""
     indexes = [Records(path, _RECORD) for path in files_below(folder, "*.tsq")]
+    check_one_session(folder, (index.path.absolute().parent.parent for index in indexes))
     indexes.sort(key=_start_unix_s)
     zero_unix_s = _start_unix_s(indexes[0])
     return join([_read_block(index, zero_unix_s) for index in indexes])

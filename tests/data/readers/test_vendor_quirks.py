@@ -259,6 +259,17 @@ def test_a_later_intan_file_keeps_its_place_and_the_folder_is_one_recording(tmp_
     np.testing.assert_allclose(spans_s(load(folder, position=hand)), [(0, 4.8)])
 
 
+@pytest.mark.parametrize("writer", [write.open_ephys, write.spikeglx, write.tdt])
+def test_two_sessions_in_one_folder_are_not_joined(tmp_path, writer):
+    folder = writer(tmp_path, NOISE)
+    shutil.copytree(folder, tmp_path / "tuesday")
+    # Open Ephys' headers are then too deep to be found, unless the nodes' folders are left out.
+    for experiment in tmp_path.glob("*/Record Node 101/experiment1"):
+        experiment.rename(experiment.parents[1] / experiment.name)
+    with pytest.raises(InputError, match="holds several sessions"):
+        spikes_of(tmp_path)
+
+
 def test_files_of_other_channels_are_not_joined(tmp_path):
     folder = write.intan(tmp_path, NOISE)
     (tmp_path / "other").mkdir()
