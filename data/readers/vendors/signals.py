@@ -50,7 +50,7 @@ def read_voltage(sources: Sequence[Electrodes]) -> Voltage:
         blocks = []
         for (stream, columns), gain_uv in zip(sources, gains_uv, strict=True):
             raw = _read_evenly(stream.read, columns, places, rows, slice(start, stop))
-            blocks.append(np.multiply(raw, gain_uv, dtype=np.float32))
+            blocks.append(np.multiply(raw, gain_uv, dtype=np.float32, order="C"))
         return np.hstack(blocks) if len(blocks) > 1 else blocks[0]
 
     clock = sources[0].stream.clock

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +14,8 @@ from data.series import SampleClock
 
 # A file of records is scanned this many bytes at a time.
 _SCAN_BYTES = 16_000_000
+# Channels that are stored apart are read this many values ahead (12 MB of 16 bits).
+_READ_AHEAD_VALUES = 6_000_000
 # Channels are sampled together if their timestamps agree to this many samples.
 _SAME_CLOCK_SAMPLES = 1.5
 
@@ -161,7 +163,9 @@ def streams_of(channels: Sequence[LoneChannel]) -> list[Stream]:
         if names.count(clock.name) > 1:
             clock = replace(clock, name=f"{clock.name} from {group[0].channel.name}")
         own_channels = [lone.channel for lone in group]
-        streams.append(Stream(clock=clock, channels=own_channels, read=partial(_read_group, group)))
+        streams.append(
+            Stream(clock=clock, channels=own_channels, read=_GroupReader(group, clock.rows))
+        )
     return streams
 
 
@@ -178,7 +182,24 @@ def _agree(one: SampleClock, other: SampleClock) -> bool:
     return bool(difference_s * one.rate_hz <= _SAME_CLOCK_SAMPLES)
 
 
-def _read_group(
-    group: Sequence[LoneChannel], start: int, stop: int, columns: Sequence[int]
-) -> Numbers:
-    return np.column_stack([group[column].read(start, stop) for column in columns])
+class _GroupReader:
+    """Reads channels side by side. Each read of each costs a mapping, so it reads ahead."""
+
+    def __init__(self, group: Sequence[LoneChannel], rows: int) -> None:
+        self._group = group
+        self._rows = rows
+        # The (channels, samples) that were read last, and where they are from.
+        self._held: Numbers = np.empty((0, 0))
+        self._held_columns: Sequence[int] = ()
+        self._held_start = 0
+
+    def __call__(self, start: int, stop: int, columns: Sequence[int]) -> Numbers:
+        held_stop = self._held_start + self._held.shape[1]
+        follows_on = columns == self._held_columns and self._held_start <= start <= held_stop
+        if not follows_on or stop > held_stop:
+            ahead = _READ_AHEAD_VALUES // len(columns) if follows_on else 0
+            last = min(stop + ahead, self._rows)
+            self._held = np.stack([self._group[column].read(start, last) for column in columns])
+            self._held_columns = columns
+            self._held_start = start
+        return self._held[:, start - self._held_start : stop - self._held_start].T

@@ -56,6 +56,7 @@ def short_scans(monkeypatch):
     """Make these small files span several scans, as real ones do."""
     monkeypatch.setattr(timing, "_STAMPS_PER_SCAN", 40 * timing.ANCHOR_STRIDE)
     monkeypatch.setattr(storage, "_SCAN_BYTES", 20_000)
+    monkeypatch.setattr(storage, "_READ_AHEAD_VALUES", 9000)
     monkeypatch.setattr(signals, "_VALUES_PER_READ", 9000)
 
 
