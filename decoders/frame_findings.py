@@ -43,8 +43,8 @@ def in_decoders_frame(decoder: Decoder, day: Recording, seconds: float) -> Frame
     if not unmended:
         return FramedDay(day, [])
     warning = (
-        f"{_finding(unmended, day, _THE_DECODER)} Its first {seconds:g} s are too few to show "
-        "that, so it is not undone, and labelled adapting would learn it. Adapt on more of the day."
+        f"{_finding(unmended, day, _THE_DECODER)} Its first {seconds:g} s do not show that, so "
+        "it is not undone. Adapt on more of the day, or look for a change of frame within it."
     )
     return FramedDay(day, [warning])
 

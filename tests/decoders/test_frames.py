@@ -146,6 +146,13 @@ def test_a_frame_that_cannot_be_undone_is_refused(old, move, finding, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+def test_a_frame_that_changes_after_the_stretch_for_adapting_is_only_warned_of(old):
+    later = moved(day(2), lambda xy: np.vstack([xy[:300], xy[300:] * [1, -1]]))
+    with pytest.warns(bmi.InputWarning, match="its y is flipped.*first 15 s.*not undone"):
+        new = bmi.adapt(old, later, kind="labelled", seconds=15)
+    assert score(new, day(3)) > 0.8
+
+
 def test_a_small_turn_is_named_and_learnt(old):
     later = moved(day(2), turn(-50))
     with pytest.warns(bmi.InputWarning, match="turned by about (4[6-9]|5[0-4])° clockwise"):
