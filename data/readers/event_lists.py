@@ -1,18 +1,26 @@
 """Reads a bare list of times, as tools that extract sync pulses write it."""
 
+import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from data.arrays import Numbers
 from data.errors import InputError
-from data.readers.sheet_numbers import parse_number
+from data.readers.sheet_numbers import parse_number, uses_decimal_commas
 from data.readers.text import decode
 from data.readers.variable_clocks import scaled_to_seconds, ticks_per_s
 from data.series import EventTimes
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 _SEPARATORS = ",;\t"
+_NUMBER_START = re.compile(r"""['="]*[-+]?[.,]?\d""")
+_SEVERAL_HEADINGS = re.compile(f"[{_SEPARATORS}]")
+# A single comma may mark decimals.
+_SEVERAL_CELLS = re.compile(r"[;\t]|,.*,|\..*,")
+# A message quotes no more of a line than this.
+_QUOTED_CHARACTERS = 40
 
 
 def is_rising(values: Numbers) -> bool:
@@ -43,22 +51,29 @@ def _read_npy(path: Path) -> EventTimes:
 
 
 def _read_column(path: Path) -> EventTimes | None:
-    """Read one number from each line, after a heading that may state their unit."""
+    """Read one number from each line, after any headings, of which the last may state a unit."""
     lines = decode(path.read_bytes()).splitlines()
     cells = [line.strip().strip(_SEPARATORS).strip('"') for line in lines]
     cells = [cell for cell in cells if cell and not cell.startswith(("#", "```"))]
-    heading = ""
-    if cells and cells[0][0].isalpha():
-        heading = cells.pop(0)
-    if not cells or any(separator in heading for separator in _SEPARATORS):
+    headings = list(takewhile(lambda cell: not _NUMBER_START.match(cell), cells))
+    cells = cells[len(headings) :]
+    heading = headings[-1] if headings else ""
+    if _SEVERAL_HEADINGS.search(heading) or any(map(_SEVERAL_CELLS.search, cells[:1])):
         return None
 
-    has_decimal_commas = any("," in cell for cell in cells)
-    try:
-        times = np.array([parse_number(cell, has_decimal_commas) for cell in cells])
-    except ValueError:
-        return None
+    has_decimal_commas = uses_decimal_commas(cells, path.name)
+    times = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            times[row] = parse_number(cell, has_decimal_commas)
+        except ValueError:
+            raise InputError(
+                f"{path.name} has {cell[:_QUOTED_CHARACTERS]!r} where a time belongs. Keep one "
+                "number on each line."
+            ) from None
+    # A unit may stand alone, on a line below the name.
+    clock_name = f"time {heading}"
     return EventTimes(
-        times_s=scaled_to_seconds(times, heading),
-        clock_is_certain=ticks_per_s(heading) is not None,
+        times_s=scaled_to_seconds(times, clock_name),
+        clock_is_certain=ticks_per_s(clock_name) is not None,
     )
