@@ -250,6 +250,7 @@ class Decoder:
             bin_s=reading.bin_s or self.bin_s,
             spike_values=spike_values,
             extraction=self.extraction,
+            threshold_names=self.unit_names if self.extraction else None,
             for_velocity=self.steering is not None,
         )
 

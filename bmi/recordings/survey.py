@@ -9,7 +9,7 @@ import numpy as np
 from bmi.rows import Row, milliseconds
 from data.errors import InputError
 from data.loading.load import read_recording
-from data.readers.contents import Candidate
+from data.readers.contents import Candidate, Contents
 from data.readers.formats import open_contents
 from data.readers.options import Reading
 from data.recording import Recording, label_runs
@@ -142,9 +142,16 @@ def _list_contents(path: Path) -> FileSurvey:
             format=contents.format,
             spike_series=_listed(contents.spikes),
             position_series=_listed(contents.positions),
-            others=list(contents.others),
+            others=[*contents.others, *_event_lines(contents)],
             warnings=list(contents.warnings),
         )
+
+
+def _event_lines(contents: Contents) -> list[str]:
+    """Name what `sync` could take, unless the file's other lists have named it."""
+    listed = " ".join([*contents.others, *(each.name for each in contents.positions)])
+    unlisted = [marker for marker in contents.markers if marker.name not in listed]
+    return [f"{marker.name} ({marker.summary})" for marker in unlisted]
 
 
 def _listed(candidates: Sequence[Candidate[object]]) -> list[ListedSeries]:

@@ -17,6 +17,7 @@ from data.loading.trial_counter import without_needless_cuts
 from data.loading.trials import join_trials, unbroken_position
 from data.naming import option
 from data.readers.axes import choose_position
+from data.readers.channel_order import in_order_of
 from data.readers.contents import Contents, choose
 from data.readers.formats import open_contents
 from data.readers.names import FEATURE_NAME, is_velocity, own
@@ -175,7 +176,9 @@ def _binned_voltage(voltage: Voltage, reading: Reading, name: str) -> BinnedSpik
 
     default_s = _FINE_VOLTAGE_BIN_S if reading.keep_stored_bins else DEFAULT_BIN_S
     bin_s = reading.bin_s or default_s
-    return bin_voltage(voltage, reading.extraction_at(voltage.rate_hz), bin_s, name)
+    settings = reading.extraction_at(voltage.rate_hz)
+    settings = in_order_of(voltage.names, settings, reading.threshold_names)
+    return bin_voltage(voltage, settings, bin_s, name)
 
 
 def _in_seconds(

@@ -11,7 +11,7 @@ import numpy as np
 
 from data.arrays import Floats
 from data.errors import InputError
-from data.loading.lengths import METRES_PER_UNIT, length_symbol
+from data.loading.lengths import METRES_PER_UNIT, metres_in
 from data.loading.position import MetricTrack
 from data.naming import option
 from data.readers.axes import resampled
@@ -157,7 +157,7 @@ def _stated_scale(unit: str | None) -> float | None:
     match = _LENGTH_PER_TIME.fullmatch((unit or "").lower())
     if match is None:
         return None
-    metres = METRES_PER_UNIT.get(length_symbol(match["length"]))
+    metres = metres_in(match["length"])
     if metres and match["time"] == "ms":
         return 1000 * metres
     return metres
@@ -170,9 +170,10 @@ def _scale_from_user(reading: Reading) -> float | None:
         return METRES_PER_UNIT["cm"] / reading.pixels_per_cm
     if reading.position_unit is None:
         return None
-    if reading.position_unit not in METRES_PER_UNIT:
+    metres = metres_in(reading.position_unit)
+    if metres is None:
         raise InputError(
             f"With a velocity alone, {option('position_unit')} must be m, cm or mm; got "
             f"{reading.position_unit!r}. For pixels, give {option('pixels_per_cm')}."
         )
-    return METRES_PER_UNIT[reading.position_unit]
+    return metres

@@ -51,7 +51,8 @@ class Reading:
     """Says how to read a recording, for the calls that take a path in place of a `Recording`.
 
     Every setting is optional, and is needed only where the file is ambiguous. `load` takes the
-    same settings as keywords, except `keep_stored_bins`, `extraction` and `for_velocity`.
+    same settings as keywords, except `keep_stored_bins`, `extraction`, `threshold_names` and
+    `for_velocity`.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ class Reading:
         file's own bins allow. It must be given for a matrix with neither a clock nor a bin width.
     bin_stamp : {"end", "center", "start"}, default "end"
         The part of a stored bin that its timestamp marks.
-    position_unit : {"m", "cm", "mm", "px"}, optional
+    position_unit : {"m", "dm", "cm", "mm", "um", "nm", "in", "ft", "px"}, optional
         The position's unit, in place of the one that the file states or its range suggests.
     position_columns : sequence of int, optional
         The columns of the position to use, counted from 0.
@@ -133,6 +134,8 @@ class Reading:
         negative offset. With `sync` it is a rough offset, which tells regular pulses apart.
     keep : str, optional
         A mask of zeros and ones, written as for `position`. Where it is 0, there is a gap.
+    threshold_names : mapping of int to str, optional
+        The channel that each threshold of `extraction` is for, by its index.
 
     Raises
     ------
@@ -152,7 +155,7 @@ class Reading:
     position: str | None = _flag("NAME", "The position: a series, x,y, FILE or FILE:NAME.")
     bin_s: float | None = _flag("N", "Bin width. [default: 50, or the file's]")
     bin_stamp: str = _flag("end|center|start", "What a stored bin's timestamp marks.", "end")
-    position_unit: str | None = _flag("m|cm|mm|px", "Overrides the file's unit.")
+    position_unit: str | None = _flag("m|cm|mm|in|px", "Overrides the file's unit.")
     position_columns: Sequence[int] | None = _flag(
         "LIST", "Columns of the position to use, from 0."
     )
@@ -183,6 +186,7 @@ class Reading:
     sync: str | None = _flag("A,B", "Pulses on the spikes' clock, and on the position's.")
     position_offset_s: float = _flag("N", "Added to the position's times.", 0.0)
     keep: str | None = _flag("NAME", "Only the time in which this mask is 1.")
+    threshold_names: Mapping[int, str] | None = field(default=None, metadata=_INTERNAL, hash=False)
 
     def __post_init__(self) -> None:
         # Each call refuses a unit that it does not know.

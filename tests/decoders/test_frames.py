@@ -10,6 +10,7 @@ import pytest
 
 import bmi
 from bmi.evaluation.alignment import collapse_warning, distant_shift_finding, shift_warning
+from data.loading.load import read_recording
 from data.synthetic.changes import turned
 from data.synthetic.recordings import record
 from decoders.crossval import cross_validate, split
@@ -282,6 +283,15 @@ def test_an_unknown_or_implausible_unit_is_warned_of(unit, tmp_path):
     assert f"said to be in {unit!r}" in warning
 
 
+@pytest.mark.parametrize("unit", ["in", "inches"])
+def test_inches_may_follow_an_axis(unit, tmp_path):
+    truth = day(1, seconds=20)
+    table_in(unit, 0.0254, truth, tmp_path)
+    path = tmp_path / "day.csv"
+    path.write_text(path.read_text().replace(f" ({unit})", f"_{unit}"))
+    np.testing.assert_allclose(bmi.load(path).position_m[-300:], truth.position_m[-300:], atol=1e-9)
+
+
 def table_in(unit, metres, recording, folder):
     table = pd.DataFrame(recording.counts, columns=[f"ch{each}" for each in range(UNITS)])
     table["time"] = recording.segments[0].bin_ends_s(BIN_S)
@@ -332,6 +342,8 @@ def test_electrodes_and_their_thresholds_are_matched_by_what_the_file_calls_them
     old = bmi.train(first, **QUICK)
     assert old.unit_names[0] == ("CH1" if named_by == "name" else "1")
     np.testing.assert_array_equal(old.match(bmi.load(second)).counts, first.counts)
+    with_old_thresholds = read_recording(second, old.reading(None))
+    np.testing.assert_array_equal(old.match(with_old_thresholds).counts, first.counts)
     new = bmi.adapt(old, second)
     assert new.extraction.noise_uv == pytest.approx(old.extraction.noise_uv)
 
