@@ -10,9 +10,9 @@ from data.loading.alignment import DEFAULT_BIN_S, check_bin_options
 from data.loading.chosen import Chosen
 from data.loading.finding import find_series, ranked_beside, sort_out_velocity, velocity_hint
 from data.loading.markers import OpenFile
-from data.loading.retiming import read_markers, retimed
+from data.loading.retiming import counted_from, read_markers, retimed
 from data.loading.selection import with_units
-from data.loading.sorter_clock import on_recording_clock
+from data.loading.sorter_clock import first_sorted_sample_s, on_recording_clock
 from data.loading.trial_counter import without_needless_cuts
 from data.loading.trials import join_trials, unbroken_position
 from data.naming import option
@@ -83,9 +83,11 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
             _check_same_samples(position, velocity, file.name)
 
     movement = position or velocity
+    zero_s = 0.0
     if isinstance(spikes, SpikeTrains):
         # With pulses, the position's file is another machine's, and was not the one sorted.
         recorded_with = markers.pulses[0] if markers.pulses else targets_from
+        zero_s = first_sorted_sample_s(spikes, recorded_with.sample_clocks)
         spikes = on_recording_clock(spikes, recorded_with.sample_clocks)
     elif may_count_trials and movement is not None and not reading.split_jumps:
         spikes = without_needless_cuts(spikes, movement, file.name)
@@ -109,7 +111,9 @@ def read_chosen(file: Path, reading: Reading) -> Chosen:
         session=contents.session,
         velocity=velocity,
     )
-    return retimed(chosen, markers, reading, is_by_trial=isinstance(stored_spikes, Trials))
+    chosen = retimed(chosen, markers, reading, is_by_trial=isinstance(stored_spikes, Trials))
+    # A sorter's spikes keep their own zero, with which its other outputs are compared.
+    return counted_from(chosen, zero_s)
 
 
 def _is_nwb(contents: Contents) -> bool:

@@ -11,6 +11,7 @@ from data.loading import alignment, clocks, masks, two_clocks
 from data.loading.chosen import Chosen
 from data.loading.finding import Found, locate_series
 from data.loading.markers import FoundMarker, OpenFile, read_marker
+from data.loading.pulse_matching import ClockMap
 from data.naming import option
 from data.readers.options import Reading
 from data.recording import label_runs
@@ -93,6 +94,31 @@ def retimed(chosen: Chosen, markers: Markers, reading: Reading, is_by_trial: boo
     if mask is None or markers.mask is None:
         return chosen
     return replace(chosen, spikes=masks.masked(chosen.spikes, mask, markers.mask.label, reading))
+
+
+def counted_from(chosen: Chosen, zero_s: float) -> Chosen:
+    """Count spike times, and all that goes with them, from another zero."""
+    spikes = chosen.spikes
+    if not zero_s or not isinstance(spikes, SpikeTrains):
+        return chosen
+    earlier = ClockMap(anchor_s=0.0, offset_s=-zero_s)
+
+    def moved(series: PositionSeries | None) -> PositionSeries | None:
+        return None if series is None else two_clocks.moved(series, earlier)
+
+    spikes = replace(
+        spikes,
+        trains_s=[train_s - zero_s for train_s in spikes.trains_s],
+        observed_s=None if spikes.observed_s is None else spikes.observed_s - zero_s,
+        invalid_s=spikes.invalid_s - zero_s,
+    )
+    return replace(
+        chosen,
+        spikes=spikes,
+        position=moved(chosen.position),
+        velocity=moved(chosen.velocity),
+        targets=two_clocks.moved_targets(chosen.targets, earlier),
+    )
 
 
 def _stamps_s(spikes: SpikeTrains | BinnedSpikes) -> Floats | None:

@@ -36,17 +36,7 @@ def on_recording_clock(spikes: SpikeTrains, clocks: Sequence[SampleClock]) -> Sp
     rows_by_unit = [np.rint(train_s * source.rate_hz) for train_s in spikes.trains_s]
     last_row = int(max((rows.max(initial=0) for rows in rows_by_unit), default=0))
 
-    clock = _sorted_stream(source, clocks)
-    if clock is None:
-        beside = max(clocks, key=lambda each: each.rate_hz)
-        clock = _running_beside(beside, source)
-        note = (
-            f"The stream that was sorted is not in the recording, so it is taken to start and "
-            f"pause with {beside.name}, at exactly {source.rate_hz:g} Hz."
-        )
-    else:
-        note = f"The sorter is timed by the samples of {clock.name}."
-
+    clock, note = _clock_of_sorter(source, clocks)
     named_row = _start_of_named_file(source, clock)
     first_row = named_row or 0
     padding_rows = _LONGEST_PADDING_S * clock.rate_hz
@@ -84,9 +74,32 @@ def on_recording_clock(spikes: SpikeTrains, clocks: Sequence[SampleClock]) -> Sp
         trains_s=trains_s,
         observed_s=spans_s if len(spans_s) > 1 else None,
         sorter_input=None,
-        notes=(*spikes.notes, f"{note} Its first sample is at {first_s:.3f} s."),
+        notes=(*spikes.notes, f"{note} Times count from its first sample, at {first_s:.3f} s."),
         warnings=(*spikes.warnings, *warnings),
     )
+
+
+def first_sorted_sample_s(spikes: SpikeTrains, clocks: Sequence[SampleClock]) -> float:
+    """Return when a sorter's first sample was taken, or 0 if `on_recording_clock` moves nothing."""
+    source = spikes.sorter_input
+    if source is None or not clocks:
+        return 0.0
+    clock, _ = _clock_of_sorter(source, clocks)
+    first_row = _start_of_named_file(source, clock) or 0
+    return float(clock.times_s(np.array([first_row]))[0])
+
+
+def _clock_of_sorter(source: SorterInput, clocks: Sequence[SampleClock]) -> tuple[SampleClock, str]:
+    """The clock of the samples that were sorted, and a note that says which it is."""
+    clock = _sorted_stream(source, clocks)
+    if clock is not None:
+        return clock, f"The sorter is timed by the samples of {clock.name}."
+    beside = max(clocks, key=lambda each: each.rate_hz)
+    note = (
+        f"The stream that was sorted is not in the recording, so it is taken to start and "
+        f"pause with {beside.name}, at exactly {source.rate_hz:g} Hz."
+    )
+    return _running_beside(beside, source), note
 
 
 def _sorted_stream(source: SorterInput, clocks: Sequence[SampleClock]) -> SampleClock | None:

@@ -6,9 +6,11 @@ a function that reads it. `data.loading` chooses among them and puts them on one
 
 Format                 Survey         Its other modules
 NWB (HDF5 or Zarr)     nwb.py         nwb_*, hdf5, zarr_store
-MATLAB, NumPy .npz     matrices.py    matlab, variables, variable_clocks, pairing, cell*
+MATLAB, NumPy .npz     matrices.py    matlab, nested, variables, variable_clocks, pairing, cell*
+Other HDF5             plain_hdf5.py  those of MATLAB
 CSV, TSV               tables.py      table_*, sheet*
 Acquisition systems    vendors/       vendor_formats
 Phy, Kilosort          phy.py
-XDF                    xdf.py
+XDF                    xdf.py         xdf_*
+ROS bags, MCAP         bags.py        bag_*
 """

@@ -8,6 +8,7 @@ from functools import partial
 
 import h5py
 
+from data.extraction import is_fast_enough
 from data.readers import nwb_series, nwb_voltage
 from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import MOST_AXES, SPATIAL_AXES, Candidate, looks_like_counts
@@ -26,7 +27,7 @@ from data.readers.names import (
 from data.readers.nwb_metadata import read_extraction, read_population
 from data.readers.nwb_units import read_units
 from data.readers.options import Reading
-from data.readers.voltage import asks_for_voltage, is_fast_enough
+from data.readers.voltage import asks_for_voltage
 from data.series import AnySpikes, BinnedSpikes, EventTimes, Marker, SpikeTrains
 
 # Signals whose names may mention spikes, as "spike_waveforms" does, but which are not counts.

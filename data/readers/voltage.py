@@ -8,7 +8,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from data.arrays import Floats, Numbers
-from data.extraction import is_fast_enough as is_fast_enough  # The readers take it from here.
 from data.fitted_clock import fit_clock, typical_period_s
 from data.readers.options import Reading
 from data.series import Stretch

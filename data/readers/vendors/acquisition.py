@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.extraction import is_fast_enough
 from data.readers.spike_lists import IDS_PER_CHANNEL, trains_from_list
-from data.readers.voltage import ANALOG_NAME, is_fast_enough
+from data.readers.voltage import ANALOG_NAME
 from data.series import SampleClock
 
 # A slow stream with more channels than this is taken for electrodes, such as their field

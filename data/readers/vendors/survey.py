@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from data.extraction import too_slow
+from data.extraction import is_fast_enough, too_slow
 from data.naming import option
 from data.readers.axes import Position, with_joined_axes
 from data.readers.contents import Candidate, Contents, list_names
@@ -36,7 +36,7 @@ from data.readers.vendors.signals import (
 from data.readers.vendors.spikeglx import read_spikeglx
 from data.readers.vendors.spikes import read_spikes
 from data.readers.vendors.tdt import read_tdt
-from data.readers.voltage import asks_for_voltage, is_fast_enough
+from data.readers.voltage import asks_for_voltage
 from data.series import (
     AnySpikes,
     EventTimes,

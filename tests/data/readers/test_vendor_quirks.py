@@ -195,8 +195,9 @@ def test_a_sorting_and_another_machine_are_aligned_by_a_digital_line(tmp_path):
     sorting = write.kilosort(tmp_path / "sorted", rows)
     recording = load(sorting, position=str(camera), sync=f"{run}:imec0.ap/sync,led")
     assert len(recording.segments) == len(session.runs_ms)
+    # Times count from the sorter's first sample, at 5 s.
     for segment in recording.segments:
-        assert segment.position_m[0, 0] == pytest.approx(segment.start_s + 0.05, abs=0.001)
+        assert segment.position_m[0, 0] == pytest.approx(5 + segment.start_s + 0.05, abs=0.001)
 
 
 def test_electrodes_keep_names_that_only_resemble_a_position(tmp_path):

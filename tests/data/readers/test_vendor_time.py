@@ -102,10 +102,10 @@ def test_samples_and_pulses_are_within_one_sample_of_the_truth(tmp_path, system,
     np.testing.assert_allclose(steps - offset, session.fast % CYCLE, atol=0.1)
 
 
-def assert_true_to(session, recording, system, runs_ms):
+def assert_true_to(session, recording, zero_s, runs_ms):
     """Each run is a segment, whose bins have the true counts and the true position."""
     for segment, (start_ms, stop_ms) in zip(recording.segments, runs_ms, strict=True):
-        edges_ms = 1000 * (segment.start_s - system.zero_s) + 50 * np.arange(len(segment) + 1)
+        edges_ms = 1000 * (segment.start_s - zero_s) + 50 * np.arange(len(segment) + 1)
         assert start_ms - 1 < edges_ms[0] < start_ms + 51
         assert stop_ms - 52 < edges_ms[-1] < stop_ms + 5
         counts = [np.histogram(train / TICKS_PER_MS, edges_ms)[0] for train in session.trains]
@@ -122,7 +122,7 @@ def test_spikes_and_position_are_paired_across_pauses_and_losses(tmp_path, syste
     scale = 0.001 / system.step
     if system.has_spikes:
         recording = load(path, position=system.position, position_scale=scale)
-        assert_true_to(session, recording, system, session.runs_ms)
+        assert_true_to(session, recording, system.zero_s, session.runs_ms)
 
     rows = [np.searchsorted(session.fast, train) for train in session.trains]
     folder = write.kilosort(tmp_path / "sorted", rows)
@@ -130,7 +130,8 @@ def test_spikes_and_position_are_paired_across_pauses_and_losses(tmp_path, syste
     # A sorter sees only the voltage, so a loss of over 2 ms of it is a gap too.
     taken_ms = session.slow // TICKS_PER_MS
     runs = np.split(taken_ms, np.flatnonzero(np.diff(taken_ms) > 3) + 1)
-    assert_true_to(session, recording, system, [(run[0], run[-1] + 1) for run in runs])
+    zero_s = -session.fast[0] / TICKS_PER_MS / 1000  # Times count from its first sample.
+    assert_true_to(session, recording, zero_s, [(run[0], run[-1] + 1) for run in runs])
     assert not [warning for warning in recording.warnings if "sorter" in warning]
 
 
