@@ -54,6 +54,7 @@ from bmi.sources.interface import Listening as Listening
 from bmi.statistics.effective_delay import effective_delay as effective_delay
 from bmi.tracking.track import track as track
 from bmi.training import train as train
+from data.axes import Axes as Axes
 from data.errors import InputError as InputError
 from data.loading.load import load as load
 from data.readers.options import Reading as Reading

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from data.arrays import Counts, Floats, Numbers
+from data.axes import LAYOUT_SPAN_M, METRES, PIXELS, Axes, spans_of, usual_names
 from data.errors import InputError
 from data.extraction import Extraction
 from data.naming import option
@@ -20,8 +21,6 @@ MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
 NARROWEST_BIN_S = 0.001
 # A whole reach fits in a bin of this width, so a wider one could not follow movement.
 WIDEST_BIN_S = 1
-# A position with up to this many axes is a point in space, and they are called x, y and z.
-SPATIAL_AXES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +130,11 @@ class Recording:
         each segment, which drifts, so position control refuses the recording.
     closed_loop : bool, default False
         Whether it is the log of a run in which the subject controlled the cursor.
+    axis_units : tuple of str, default ()
+        The unit of each axis, as in `Axes`. `position_m` is in those units. Empty means metres.
+    axis_spans : tuple of float, default ()
+        The range that tasks are scaled to on each axis, as in `Axes`. If it is empty, that is
+        measured from the position.
 
     Examples
     --------
@@ -167,6 +171,8 @@ class Recording:
     started: datetime | None = None
     velocity_only: bool = False
     closed_loop: bool = False
+    axis_units: tuple[str, ...] = ()
+    axis_spans: tuple[float, ...] = ()
 
     @classmethod
     def from_arrays(
@@ -226,10 +232,20 @@ class Recording:
             segments=tuple(parts),
             bin_s=bin_s,
             unit_ids=tuple(range(unit_count)),
-            axis_names=axis_names(position.shape[1]),
+            axis_names=usual_names(position.shape[1]),
             name=name,
             are_features=are_features,
         )
+
+    @property
+    def axes(self) -> Axes:
+        """The names, the units and the spans of the position's axes."""
+        count = len(self.axis_names)
+        units = self.axis_units or (PIXELS if self.in_pixels else METRES,) * count
+        spans = self.axis_spans or (LAYOUT_SPAN_M,) * count
+        if not self.axis_spans and set(units) - {METRES}:
+            spans = spans_of(self.position_m)
+        return Axes(names=self.axis_names, units=units, spans=spans)
 
     @property
     def counts(self) -> Numbers:
@@ -300,13 +316,6 @@ class Recording:
         first = replace(self, segments=tuple(first_segments))
         rest = replace(self, segments=tuple(rest_segments))
         return first, rest
-
-
-def axis_names(count: int) -> tuple[str, ...]:
-    """Return names for the axes of a position: x, y and z, or numbers if there are more."""
-    if count <= SPATIAL_AXES:
-        return tuple("xyz"[:count])
-    return tuple(f"axis {axis}" for axis in range(count))
 
 
 def label_runs(labels: ArrayLike | None, length: int) -> list[tuple[int, int]]:

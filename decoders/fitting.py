@@ -141,6 +141,7 @@ class Training:
 
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
         """Fit on every usable row. With `rehearsal`, also make held-out predictions of them."""
+        axes = recording.axes
         tuning = Tuning.of(recording)  # Of the movement as it was recorded, like a later day's.
         if self.learns_from_targets(recording):
             recording = with_intention(recording)
@@ -156,7 +157,9 @@ class Training:
             model=fit.model,
             layout=dataset.layout,
             unit_ids=recording.unit_ids,
-            axis_names=recording.axis_names,
+            axis_names=axes.names,
+            axis_units=axes.units,
+            axis_spans=axes.spans,
             workspace_m=_workspace_m(recording, fit.steering),
             trained_on=recording.name,
             population=recording.population,

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.arrays import Floats, Ints
+from data.axes import PLANAR_AXES
 from decoders.crossval import fold_around, leaves_enough_to_train, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
 from decoders.interface import SelfValidating, Trainer
-from decoders.stillness import PLANAR_AXES, Stillness, stillness
+from decoders.stillness import Stillness, stillness
 
 # Each fold costs one more fit. With fewer, the models would be less like the one trained on all.
 _FOLDS = 4

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from data.arrays import Floats
+from data.axes import PLANAR_AXES
 from data.recording import Recording
 from decoders.layout import Layout
 
@@ -15,8 +16,6 @@ NO_RESTS = (
     "and a lead may pull a holding cursor off its target. For a task with a hold, record rests of "
     "a second or more at several targets."
 )
-# The cursor moves in a plane, so only the first two axes of a position are judged.
-PLANAR_AXES = 2
 
 # A bin is a rest if the hand stays put from this long before it to at least this long after it.
 # A longer window keeps out more of the ends of movements, and finds fewer rests.

@@ -96,6 +96,8 @@ def _header_json(decoder: Decoder) -> str:
         "lead_bins": decoder.layout.lead_bins,
         "unit_ids": decoder.unit_ids,
         "axis_names": decoder.axis_names,
+        "axis_units": decoder.axis_units,
+        "axis_spans": decoder.axis_spans,
         "workspace_m": decoder.workspace_m.tolist(),
         "trained_on": decoder.trained_on,
         "adapted_on": decoder.adapted_on,
@@ -239,6 +241,8 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
         adapted_on=header.get("adapted_on", ""),
         steering=steering,
         tuning=Tuning.from_arrays(tuning) if tuning else None,
+        axis_units=tuple(header.get("axis_units", ())),
+        axis_spans=tuple(header.get("axis_spans", ())),
     )
 
 

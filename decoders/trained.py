@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.axes import METRES, PIXELS, Axes, spans_of
 from data.errors import InputError
 from data.extraction import Extraction
 from data.naming import option
@@ -78,6 +80,10 @@ class Decoder:
         A velocity decoder's tuning to position, and the scale of its output. None for position.
     tuning : Tuning, optional
         How each unit followed the movement in training. Another day's frame is judged by it.
+    axis_units : tuple of str, default ()
+        The unit of each axis, as in `Axes`, which is that of its previews. Empty means metres.
+    axis_spans : tuple of float, default ()
+        The range that tasks are scaled to on each axis, as in `Axes`. Empty means `workspace_m`.
 
     Examples
     --------
@@ -113,6 +119,19 @@ class Decoder:
     adapted_on: str = ""
     steering: Steering | None = None
     tuning: Tuning | None = None
+    axis_units: tuple[str, ...] = ()
+    axis_spans: tuple[float, ...] = ()
+
+    @cached_property
+    def axes(self) -> Axes:
+        """The names, the units and the spans of the position's axes."""
+        # Files before version 3 state no units, and pixels show only by their range.
+        unit = PIXELS if self.lacks_a_scale else METRES
+        return Axes(
+            names=self.axis_names,
+            units=self.axis_units or (unit,) * len(self.axis_names),
+            spans=self.axis_spans or spans_of(self.workspace_m),
+        )
 
     @property
     def control(self) -> str:

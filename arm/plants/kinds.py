@@ -10,10 +10,11 @@ from arm.checks import HAND_OPTION, PLANT_OPTION, SettingError
 from arm.own import Own, require_attributes
 from arm.plants.baxter import Baxter
 from arm.plants.interface import PlanarPlant, Plant
-from arm.plants.robot import SQUARE_CORNERS, RobotArm
+from arm.plants.robot import RobotArm, box_corners
+from arm.plants.sliders import Sliders
 from arm.plants.two_link import HALF_WIDTH_M, TwoLinkArm
 
-PLANTS: dict[str, Callable[[], Plant]] = {"two-link": TwoLinkArm, "baxter": Baxter}
+PLANTS: dict[str, Callable[[], Plant]] = {"two-link": TwoLinkArm, "baxter": Baxter, "lag": Sliders}
 
 # `state` is not among them, since a plant may first set it in `reset`.
 _REQUIRED_ATTRIBUTES = (
@@ -58,20 +59,29 @@ def _make_own_plant(own: Own) -> Plant:
     return plant
 
 
-def make_planar_plant(name: str | Own) -> PlanarPlant:
-    """Make a plant that a decoder can drive, and check that its hand covers the workspace."""
+def make_planar_plant(name: str | Own, axes: int = 2) -> PlanarPlant:
+    """Make a plant that a decoder of so many axes can drive, and check that it covers them."""
+    if name == "lag":
+        return Sliders(axes)
     plant = cast(PlanarPlant, make_plant(name))
     require_attributes(
         plant, name=str(name), protocol="PlanarPlant", required=("angles_at", "hand_at")
     )
     if isinstance(plant, RobotArm):
+        plant.work_in(axes)
         plant.move_home_to_cover(HALF_WIDTH_M)
     home_m = plant.hand_at(plant.home_rad[np.newaxis])
-    corners_m = home_m + HALF_WIDTH_M * SQUARE_CORNERS
+    if home_m.shape[1] != axes:
+        raise SettingError(
+            f"The hand of {name} moves in {home_m.shape[1]} axes, and the decoder has {axes}. "
+            f"Pick as many of the decoder's axes, or leave out {PLANT_OPTION} for a lag on each."
+        )
+    corners_m = home_m + HALF_WIDTH_M * box_corners(axes)
     reached_m = plant.hand_at(plant.angles_at(corners_m))
     if not np.allclose(reached_m, corners_m, rtol=0, atol=_KINEMATICS_TOLERANCE_M):
         raise SettingError(
-            f"The hand of {name} must reach {100 * HALF_WIDTH_M:g} cm each way from its home, and "
-            "`hand_at` must undo `angles_at` there. Scale the two if the plant is smaller."
+            f"The hand of {name} must reach {100 * HALF_WIDTH_M:g} cm each way from its home on "
+            f"each of {axes} axes, and `hand_at` must undo `angles_at` there. Scale the two if the "
+            "plant is smaller."
         )
     return plant

@@ -1,5 +1,6 @@
 """Any arm that MuJoCo can load from MJCF or URDF, as a plant."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,8 +15,8 @@ from arm.plants.robot_model import find_hand, import_mujoco, load_model, torque_
 if TYPE_CHECKING:
     from mujoco import MjModel
 
-# The corners of a square with a half-width of 1.
-SQUARE_CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+# A box of more axes has too many corners to try them all.
+_MOST_AXES_FOR_ALL_CORNERS = 7
 
 # MuJoCo's default time step. A longer tick is divided into equal steps.
 _LONGEST_STEP_S = 0.002
@@ -39,12 +40,19 @@ _REACH_TOLERANCE_SHARE = 0.02
 _RANGE_TOLERANCE_RAD = 0.01
 
 
+def box_corners(axes: int) -> Floats:
+    """Return the corners of a box with a half-width of 1, or with many axes two opposite ones."""
+    if axes > _MOST_AXES_FOR_ALL_CORNERS:
+        return np.outer([-1.0, 1.0], np.ones(axes))
+    return np.array(list(itertools.product((-1.0, 1.0), repeat=axes)))
+
+
 class RobotArm:
     """A `PlanarPlant` that MuJoCo simulates, with gravity compensated and contacts off.
 
     Torques act on the joints directly, within the limits of the model's joints and actuators.
     Home is the first keyframe, or else a pose with every joint somewhat bent. A planar arm works
-    in its own plane, and any other in the horizontal one.
+    in its own plane, and any other in the horizontal one, until `work_in` adds the vertical.
 
     `source` is a model's text, or the `Path` of its file. `hand` names a site or a body.
     """
@@ -80,12 +88,18 @@ class RobotArm:
         self.radius_m = _PATH_RADIUS_SHARE * float(np.linalg.norm(base_to_hand_m))
         self.pointing: Floats | None = None
         self._path_axes = self._kinematics.workspace_axes(self.home_rad)
-        self._plane_axes = self._path_axes[:2]
+        self._working_axes = self._path_axes[:2]
 
         # The last question to `angles_at`, as bytes, and its answer.
         self._cached_hand = b""
         self._cached_angles_rad = self.home_rad
         self.reset(self.home_rad)
+
+    def work_in(self, axes: int) -> None:
+        """Let `hand_at` and `angles_at` have this many axes, or as many as the hand can move in."""
+        movable_axes = self._path_axes[self._path_axes.any(axis=1)]
+        self._working_axes = movable_axes[:axes]
+        self._cached_hand = b""
 
     def reset(self, angles_rad: Floats) -> None:
         """Put the arm at rest in a pose."""
@@ -139,16 +153,16 @@ class RobotArm:
         return self._kinematics.hand_m(angles_rad)
 
     def hand_at(self, angles_rad: Floats) -> Floats:
-        """Return the (n, 2) positions of the hand in its working plane, for (n, joints) angles."""
-        return np.asarray(self._hand_positions_m(angles_rad) @ self._plane_axes.T)
+        """Return the (n, axes) positions of the hand, for (n, joints) angles."""
+        return np.asarray(self._hand_positions_m(angles_rad) @ self._working_axes.T)
 
     def angles_at(self, hand_m: Floats) -> Floats:
-        """Return (n, joints) angles within the joints' ranges, for (n, 2) positions."""
+        """Return (n, joints) angles within the joints' ranges, for (n, axes) positions."""
         # A command is held for many ticks, and inverse kinematics is slow.
         if hand_m.tobytes() != self._cached_hand:
             home_m = self.hand_m(self.home_rad)
-            from_home_m = hand_m - self._plane_axes @ home_m
-            poses_rad = self._poses_for(home_m + from_home_m @ self._plane_axes)
+            from_home_m = hand_m - self._working_axes @ home_m
+            poses_rad = self._poses_for(home_m + from_home_m @ self._working_axes)
             self._cached_angles_rad = self._kinematics.clip_to_joint_ranges(poses_rad)
             self._cached_hand = hand_m.tobytes()
         return self._cached_angles_rad
@@ -167,15 +181,17 @@ class RobotArm:
         return poses_rad
 
     def move_home_to_cover(self, half_width_m: float) -> None:
-        """Move home towards the base until the hand can cover a square around it.
+        """Move home towards the base until the hand can cover a box around it.
 
         Home stays as it was if no such place is found.
         """
         original_home_rad = self.home_rad
         start_m = self.hand_m(original_home_rad)
         to_base_m = self._kinematics.base_m(original_home_rad) - start_m
-        inward_m = to_base_m @ self._plane_axes.T @ self._plane_axes
-        corner_offsets_m = (half_width_m * SQUARE_CORNERS) @ self._plane_axes
+        inward_m = to_base_m @ self._working_axes.T @ self._working_axes
+        corner_offsets_m = (
+            half_width_m * box_corners(len(self._working_axes))
+        ) @ self._working_axes
         for share in _INWARD_SHARES:
             self.home_rad = self._pose_for(start_m + share * inward_m)
             corners_m = self.hand_m(self.home_rad) + corner_offsets_m

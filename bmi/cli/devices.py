@@ -8,10 +8,8 @@ from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
+from bmi.cli.device_flags import DeviceFlags
 from bmi.cli.flags import Flag, switch
-from bmi.cli.groups import (
-    DeviceFlags,
-)
 from bmi.cli.reading_flags import ReadingFlags
 from bmi.cli.rig_flags import RigFlags
 from bmi.notices import Progress

@@ -7,15 +7,11 @@ from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
+from bmi.cli.device_flags import DeviceFlags
 from bmi.cli.flags import Flag, switch
-from bmi.cli.groups import (
-    DeviceFlags,
-    LiveFlags,
-    SubjectFlags,
-    TaskFlags,
-    WindowFlags,
-)
+from bmi.cli.groups import LiveFlags, SubjectFlags, WindowFlags
 from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.task_flags import TaskFlags
 
 Lapses = Annotated[
     str | None, Flag("START:S,...", "When the simulated user looks away, and for how many seconds.")

@@ -1,4 +1,4 @@
-"""The commands that write, inspect and stream recordings, and fit decoders to them."""
+"""The commands that convert, inspect and stream recordings, and fit decoders to them."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,39 +8,9 @@ from typer import Argument
 import bmi
 from bmi.cli import console, options, parsing
 from bmi.cli.flags import Flag, switch
-from bmi.cli.groups import (
-    DecoderFlags,
-)
+from bmi.cli.groups import DecoderFlags
 from bmi.cli.reading_flags import ReadingFlags
 from data.errors import InputError
-
-
-def synth(
-    out: Annotated[Path, Argument(metavar="OUT.nwb", help="The file to write.")],
-    reading: ReadingFlags,
-    units: options.SimulatedUnits = options.DEFAULT_UNITS,
-    like: options.Like = None,
-    noise: options.Noise = "none",
-    seconds: options.Duration = 300.0,
-    seed: options.Seed = 0,
-    force: options.Force = False,
-    voltage: Annotated[bool, switch("30 kHz voltage in place of spikes: 60 kB/s a unit.")] = False,
-) -> None:
-    """Write a simulated recording of reaches as NWB."""
-    with console.progress("Simulating neurons"):
-        spike_count = bmi.synth(
-            out,
-            units=units,
-            seconds=seconds,
-            seed=seed,
-            force=force,
-            voltage=voltage,
-            reading=reading.settings(),
-            like=like,
-            noise=parsing.number_or_word(noise),
-        )
-    neurons = f"a simulated twin of {like.name}" if like else f"{units} simulated units"
-    print(f"Wrote {out}: {neurons}, {seconds:g} s, {spike_count:,} spikes.")
 
 
 def inspect(

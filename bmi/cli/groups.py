@@ -1,10 +1,10 @@
 """The groups of flags that several commands share, and the settings that they stand for.
 
 A group's `settings` returns one object of the library. Its `keywords` returns several arguments of
-a call, to be passed with `**`. The flags for the rig and for reading have modules of their own.
+a call, to be passed with `**`. The larger groups have modules of their own.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Annotated, TypedDict
 
 import bmi
@@ -165,73 +165,3 @@ class SubjectFlags(FlagGroup):
         return bmi.Subject(
             subject_id=self.subject_id, species=self.species, sex=self.sex, age=self.age
         )
-
-
-@dataclass(frozen=True)
-class TaskFlags(FlagGroup):
-    """The kind of task, and its sizes and times. Those are named as their keys in a plan."""
-
-    heading = "The task"
-
-    task: Annotated[
-        str | None, Flag(options.TASK_KINDS, "[default: center-out; none in a replay]")
-    ] = None
-    targets: Annotated[int | None, Flag("N", "How many. [default: 8; 9 on the grid]")] = None
-    distance_cm: Annotated[
-        float | None, Flag("CM", "From the middle, or between neighbours on the grid.")
-    ] = None
-    target_size_cm: Annotated[float | None, Flag("CM", "[default: 2; 1.5 on the grid]")] = None
-    cursor_size_cm: Annotated[float | None, Flag("CM", "[default: 0.6]")] = None
-    hold_ms: Annotated[float | None, Flag("MS", "[default: 300; 0 on the grid]")] = None
-    timeout_s: Annotated[float | None, Flag("S", "[default: 5]")] = None
-    screen_cm: Annotated[
-        float | None, Flag("CM", "The monitor's width, to draw the task at true size.")
-    ] = None
-
-    def settings(self) -> "bmi.Task | None":
-        """Return the task, or None if none of its flags was given."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
-        if not given:
-            return None
-        kind = given.pop("task", bmi.Task.kind)
-        return bmi.Task.from_keys(kind, given)
-
-
-class DeviceKeywords(TypedDict):
-    """The arguments that name a device and limit the commands that it is sent."""
-
-    device: str | None
-    limits: "bmi.Limits | None"
-
-
-@dataclass(frozen=True)
-class DeviceFlags(FlagGroup):
-    """A device that takes the place of the simulated arm, and its safety limits."""
-
-    heading = "A real device"
-
-    device: Annotated[
-        str | None, Flag("lsl:NAME", "Send NAME-command, and follow NAME-position.")
-    ] = None
-    workspace_cm: Annotated[
-        str | None, Flag("X0,X1,Y0,Y1", "Commands stay inside. [default: the device's]")
-    ] = None
-    max_speed_cm_s: Annotated[float, Flag("N", "Commands move no faster.")] = 100.0
-    following_error_cm: Annotated[
-        float, Flag("N", "It is a fault to be further from all recent commands.")
-    ] = 2.0
-    device_delay_ms: Annotated[
-        float | None, Flag("MS", "How late it may be. [default: a measured rig's, or 400]")
-    ] = None
-
-    def keywords(self) -> DeviceKeywords:
-        workspace_m = parsing.workspace_m(self.workspace_cm)
-        limits = None
-        if self.device:
-            limits = bmi.Limits(
-                workspace_m=workspace_m,
-                speed_m_per_s=self.max_speed_cm_s / 100,
-                following_error_m=self.following_error_cm / 100,
-                delay_s=parsing.ms_to_s(self.device_delay_ms),
-            )
-        return DeviceKeywords(device=self.device, limits=limits)

@@ -46,12 +46,12 @@ def main(arguments: list[str] | None = None) -> None:
 def build_app() -> typer.Typer:
     """Return the Typer application with all its subcommands."""
     # These import `data`, so they must wait until `main` has checked that nothing shadows it.
-    from bmi.cli import analyses, devices, experiments, files, runs
+    from bmi.cli import analyses, devices, experiments, files, runs, simulations
 
     # In the order in which `bmi --help` lists them. Each docstring is its command's help text.
     commands = (
         analyses.demo,
-        files.synth,
+        simulations.synth,
         files.inspect,
         files.convert,
         files.train,
@@ -68,7 +68,7 @@ def build_app() -> typer.Typer:
         experiments.subject,
         devices.measure,
         devices.device,
-        analyses.simulate,
+        simulations.simulate,
         analyses.track,
         analyses.reproduce,
     )

@@ -13,7 +13,7 @@ DEFAULT_TASK = "center-out"
 DEFAULT_UNITS = 70
 DEFAULT_WAIT_S = 20.0
 
-TASK_KINDS = "center-out|grid"
+TASK_KINDS = "center-out|grid|random-target|pursuit"
 
 # Files.
 RecordingFile = Annotated[Path, Argument(metavar="FILE", help="A recording: a file or a folder.")]

@@ -67,6 +67,11 @@ def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
+def axes(text: str) -> int | list[str]:
+    """Parse axes that nothing else describes: their number, or their names."""
+    return int(text) if text.strip().isdecimal() else words(text)
+
+
 def number_or_word(text: str) -> float | str:
     """Return a number as a float, and leave a word such as "auto" for the library to check."""
     try:

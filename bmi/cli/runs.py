@@ -7,17 +7,12 @@ from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
+from bmi.cli.device_flags import DeviceFlags
 from bmi.cli.flags import Flag, switch
-from bmi.cli.groups import (
-    ChangeFlags,
-    DeviceFlags,
-    LiveFlags,
-    SubjectFlags,
-    TaskFlags,
-    WindowFlags,
-)
+from bmi.cli.groups import ChangeFlags, LiveFlags, SubjectFlags, WindowFlags
 from bmi.cli.reading_flags import ReadingFlags
 from bmi.cli.rig_flags import RigFlags
+from bmi.cli.task_flags import TaskFlags
 
 
 def run(

@@ -19,7 +19,7 @@ from bmi.loop.chain import DelayChain
 from bmi.loop.fusion_weight import needs_weight, with_weight
 from bmi.loop.lead_rule import Advice
 from bmi.loop.leads import nearest_lead_s
-from bmi.loop.placement import Placement, planar
+from bmi.loop.placement import Placement
 from bmi.loop.tasks import as_task
 from bmi.loop.timeline import Timeline
 from bmi.loop.velocity_rule import Given
@@ -270,7 +270,7 @@ def _previews_m(decoded: _Decoded, advice: Advice) -> Floats:
 
 def _drive(chain: DelayChain, decoded: _Decoded, advice: Advice) -> delay.RigOutcome:
     layout = decoded.dataset.layout
-    previews_m = planar(_previews_m(decoded, advice))
+    previews_m = _previews_m(decoded, advice)
     timeline = Timeline(
         recording=decoded.recording,
         rows=decoded.dataset.rows,

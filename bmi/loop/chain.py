@@ -8,11 +8,13 @@ import numpy as np
 from arm.delays.buffer import DelayBuffer
 from arm.delays.butterworth import Butterworth
 from arm.delays.lag import Lag
-from arm.plants.two_link import CENTRE_M, HALF_WIDTH_M, TwoLinkArm, skeleton
+from arm.plants.sliders import Sliders
+from arm.plants.two_link import HALF_WIDTH_M, TwoLinkArm, skeleton
 from bmi.loop.leads import lead_weights, nearest_lead_s
 from bmi.loop.placement import Placement
 from bmi.rig.settings import Rig
 from data.arrays import Floats
+from data.axes import METRES, Axes
 from data.compiled import compiled
 
 # Commands are limited to this on each axis. It is far outside the arm's reach, yet small enough
@@ -24,6 +26,7 @@ _ROUNDING = 1e-9
 _HOME_DECIMALS = 12
 # A skeleton is a shoulder, an elbow and a hand.
 _SKELETON_POINTS = 3
+_CRITICAL_DAMPING = 1.0
 
 
 class Motion(NamedTuple):
@@ -31,7 +34,7 @@ class Motion(NamedTuple):
 
     # (ticks, joints)
     angles_rad: Floats
-    # (ticks, 2): the hand, and the cursor that shows it after the display's delay.
+    # (ticks, axes): the hand, and the cursor that shows it after the display's delay.
     arm_m: Floats
     cursor_m: Floats
 
@@ -48,6 +51,7 @@ class DelayChain:
 
     Most controllers follow the position at one lead. One that reads the whole preview gets
     previews as its commands, and needs their `leads_s`. `seed` is for a link's jitter and loss.
+    `axes` are those that `placement` was made for, and by default are lengths.
     """
 
     # A chain that ends in a real device sets these five: the device's name, ...
@@ -65,7 +69,7 @@ class DelayChain:
     # False while the spikes are missing. A simulated arm then settles at the last command, and a
     # device stops where it is.
     has_input = True
-    # The limit on the speed of a command. Only a device has one.
+    # The limit on the speed of a command, in the layout frame. Only a device has one.
     fastest_m_per_s = math.inf
 
     def __init__(
@@ -75,7 +79,9 @@ class DelayChain:
         placement: Placement,
         leads_s: Floats | None = None,
         seed: int = 0,
+        axes: Axes | None = None,
     ) -> None:
+        self.axes = axes or Axes.of(len(placement.centre_m), METRES)
         self.rig = rig
         self.bin_s = bin_s
         self.placement = placement
@@ -85,16 +91,22 @@ class DelayChain:
 
         self.filter = Butterworth(rig.filter_delay_s(bin_s), bin_s, rig.filter_order)
 
-        self.plant = rig.new_plant()
-        # Commands are placed around the two-link arm's home, and another plant's lies elsewhere.
+        self.plant = rig.new_plant(self.axes)
+        # Commands are placed around a fixed home, and the plant's own may lie elsewhere.
         home_m = self.plant.hand_at(self.plant.home_rad[None])[0]
-        self._home_shift_m = np.round(home_m - CENTRE_M, _HOME_DECIMALS)
+        self._home_shift_m = np.round(home_m - placement.home_m, _HOME_DECIMALS)
         self._is_shifted = bool(self._home_shift_m.any())
         self.servo = rig.servo(self.plant, self.tick_s, seed)
-        # In a measured rig, a lag takes the place of the controller and the arm.
-        self._measured_lag: Lag | None = None
+        # In a measured rig, a lag takes the place of the controller and the arm. So it does for
+        # plain PD on sliders, where it is the same response, and far quicker than ticking them.
+        self._lag: Lag | None = None
+        self._lag_s = 0.0
         if rig.is_measured:
-            self._measured_lag = Lag(rig.lag_s or 0.0, rig.damping, self.tick_s)
+            self._lag_s = rig.lag_s or 0.0
+            self._lag = Lag(self._lag_s, rig.damping, self.tick_s)
+        elif rig.is_plain and isinstance(self.plant, Sliders):
+            self._lag_s = self.servo.controller.lag_s
+            self._lag = Lag(self._lag_s, _CRITICAL_DAMPING, self.tick_s)
 
         # One buffer holds every pure delay. This part of it cannot be changed during a run.
         self.fixed_s = rig.electronics_s + rig.dead_time_s
@@ -112,10 +124,7 @@ class DelayChain:
         """The whole delay of a slow movement, from the spikes to the cursor."""
         # A command is held for a bin, so on average it is half a bin old.
         hold_s = self.bin_s / 2
-        if self._measured_lag is None:
-            arm_lag_s = self.servo.controller.lag_s
-        else:
-            arm_lag_s = self.rig.lag_s or 0.0
+        arm_lag_s = self.servo.controller.lag_s if self._lag is None else self._lag_s
         return self.input_s + hold_s + self.filter.delay_s + arm_lag_s + self.display.delay_s
 
     @property
@@ -128,8 +137,11 @@ class DelayChain:
     @property
     def workspace_m(self) -> Floats:
         """The lower and the upper corner of where the hand can go, in the recording's frame."""
-        half_width_m = HALF_WIDTH_M / self.placement.scale
-        return np.asarray(self.placement.centre_m + np.array([[-half_width_m], [half_width_m]]))
+        placement = self.placement
+        # An axis with no length, such as a finger's flexion, has no room beyond what was recorded.
+        is_length = np.array(self.axes.units) == METRES
+        half_size_m = np.where(is_length, HALF_WIDTH_M / placement.scale, placement.half_size_m)
+        return np.asarray(placement.centre_m + np.outer([-1, 1], half_size_m))
 
     def standstill_m(self) -> Floats | None:
         """Give where a device stands while the subject may not move it. Otherwise it is None."""
@@ -151,17 +163,17 @@ class DelayChain:
         """Come to rest at this position, or as near to it as the arm reaches."""
         angles_rad = self._angles_at(self.placement.to_arm(position_m)[None])
         hand_m = self._hand_at(angles_rad)
-        # (leads, 2), in the arm's frame: what stands in for a command that is not finite.
+        # (leads, axes), in the arm's frame: what stands in for a command that is not finite.
         self.last_command_m = np.tile(hand_m, (len(self._leads_s), 1))
         self.filter.reset(self.last_command_m.ravel())
         self.servo.reset(angles_rad[0])
-        if self._measured_lag is not None:
-            self._measured_lag.reset(hand_m[0])
+        if self._lag is not None:
+            self._lag.reset(hand_m[0])
         self.display.reset(self.placement.from_arm(hand_m[0]))
 
     def advance(self, commands_m: Floats) -> Motion:
-        """Follow (bins, 2) or (bins, leads, 2) commands, each from the start of its bin."""
-        placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, 2)
+        """Follow (bins, axes) or (bins, leads, axes) commands, each from the start of its bin."""
+        placed_m = self.placement.to_arm(commands_m).reshape(len(commands_m), -1, len(self.axes))
         limited_m = limit_commands(placed_m, self.last_command_m)
         return self._follow(self.filter.process(limited_m))
 
@@ -191,13 +203,13 @@ class DelayChain:
         return self.placement.from_arm(self._hand_at(poses_rad))
 
     def _follow(self, smooth_m: Floats) -> Motion:
-        """Move by filtered (bins, leads × 2) commands in the arm's frame, and show the hand."""
-        if self._measured_lag is None:
+        """Move by filtered (bins, leads × axes) commands in the arm's frame, and show the hand."""
+        if self._lag is None:
             angles_rad = self._run_servo(smooth_m)
             hand_m = self._hand_at(angles_rad)
         else:
             held_m = np.repeat(smooth_m, self.ticks_per_bin, axis=0)
-            hand_m = self._measured_lag.process(held_m)
+            hand_m = self._lag.process(held_m)
             angles_rad = self._angles_at(hand_m)
         arm_m = self.placement.from_arm(hand_m)
         return Motion(angles_rad=angles_rad, arm_m=arm_m, cursor_m=self.display.process(arm_m))
@@ -205,8 +217,8 @@ class DelayChain:
     def _run_servo(self, smooth_m: Floats) -> Floats:
         if self.takes_a_lead:
             return self.servo.follow(self._angles_at(smooth_m), self.ticks_per_bin)
-        previews_m = smooth_m.reshape(len(smooth_m), -1, 2)
-        references_m = (self.blend() @ previews_m).reshape(-1, 2)
+        previews_m = smooth_m.reshape(len(smooth_m), -1, len(self.axes))
+        references_m = (self.blend() @ previews_m).reshape(-1, len(self.axes))
         return self.servo.follow(self._angles_at(references_m), ticks_each=1)
 
     def _angles_at(self, hand_m: Floats) -> Floats:
@@ -223,19 +235,23 @@ class DelayChain:
 
 @compiled
 def limit_commands(commands_m: Floats, last_m: Floats) -> Floats:
-    """Make (bins, leads, 2) commands safe to filter, and return them as (bins, leads × 2).
+    """Make (bins, leads, axes) commands safe to filter, and return them as (bins, leads × axes).
 
     A command that is not finite repeats the one before, and a huge one is shrunk along its own
-    direction. `last_m` holds the latest (leads, 2) command, and is updated in place.
+    direction. `last_m` holds the latest (leads, axes) command, and is updated in place.
     """
+    leads, axes = last_m.shape
     limited_m = np.empty((len(commands_m), last_m.size))
     for row in range(len(commands_m)):
-        for lead in range(len(last_m)):
-            x_m, y_m = commands_m[row, lead]
-            if math.isfinite(x_m) and math.isfinite(y_m):
-                excess = max(abs(x_m), abs(y_m), _LARGEST_COMMAND_M) / _LARGEST_COMMAND_M
-                last_m[lead, 0] = x_m / excess
-                last_m[lead, 1] = y_m / excess
-            limited_m[row, 2 * lead] = last_m[lead, 0]
-            limited_m[row, 2 * lead + 1] = last_m[lead, 1]
+        for lead in range(leads):
+            is_finite = True
+            largest_m = _LARGEST_COMMAND_M
+            for axis in range(axes):
+                is_finite &= math.isfinite(commands_m[row, lead, axis])
+                largest_m = max(largest_m, abs(commands_m[row, lead, axis]))
+            excess = largest_m / _LARGEST_COMMAND_M
+            for axis in range(axes):
+                if is_finite:
+                    last_m[lead, axis] = commands_m[row, lead, axis] / excess
+                limited_m[row, axes * lead + axis] = last_m[lead, axis]
     return limited_m

@@ -12,7 +12,7 @@ import numpy as np
 
 from arm.controllers.model_based import DEFAULT_FUSION_WEIGHT
 from bmi.loop.chain import DelayChain
-from bmi.loop.placement import Placement, planar
+from bmi.loop.placement import Placement
 from bmi.loop.timeline import Timeline, error_sums, mean_fvaf
 from bmi.rig.settings import Rig
 from data.arrays import Floats
@@ -58,7 +58,7 @@ class _ComparisonWithPd:
         self._placement = placement
         self._timeline = _timeline_of(held_out, layout.bin_s)
         self._rig = _without_link(rig, layout.bin_s)
-        self._previews_m = planar(held_out.previews_m.astype(float))
+        self._previews_m = held_out.previews_m.astype(float)
         self._pd_cursor_m = self._best_pd_cursor_m()
 
     def fvaf_loss(self, weight: float) -> float:

@@ -11,9 +11,9 @@ from bmi.loop.lead_rule import Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
+from data.axes import PLANAR_AXES
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
-from decoders.stillness import PLANAR_AXES
 from task.rules import Rules
 from task.user import UserParameters
 

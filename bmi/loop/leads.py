@@ -84,16 +84,17 @@ class AutoLead:
 class Extrapolator:
     """Predicts beyond a decoder's single lead, taking the hand for a mass that coasts to a halt."""
 
-    def __init__(self, bin_s: float) -> None:
-        # The state is (x, y, vx, vy), and nothing drives it.
+    def __init__(self, bin_s: float, axes: int = 2) -> None:
+        # The state is the position on each axis and then the velocity on each, and nothing drives
+        # it.
         one_axis = np.array([[0, 1], [0, -1 / _COASTING_S]])
-        both_axes = np.kron(one_axis, np.eye(2))
-        system = LinearSystem.continuous(both_axes, np.zeros(4), step_s=bin_s)
+        all_axes = np.kron(one_axis, np.eye(axes))
+        system = LinearSystem.continuous(all_axes, np.zeros(2 * axes), step_s=bin_s)
         self._predictor = StatePredictor(system, LONGEST_DELAY_S)
         self._bin_s = bin_s
         self._velocity_gain = _low_pass_gain(bin_s, _VELOCITY_SMOOTHING_S)
         self._last_position_m: Floats | None = None
-        self._velocity_m_per_s: Floats = np.zeros(2)
+        self._velocity_m_per_s: Floats = np.zeros(axes)
 
     def step(self, position_m: Floats, further_s: float) -> Floats:
         """Take this bin's decoded position, and return the one expected `further_s` later."""
@@ -105,7 +106,7 @@ class Extrapolator:
 
         state = np.append(position_m, self._velocity_m_per_s)
         horizon_s = min(max(further_s, 0.0), LONGEST_DELAY_S)
-        return self._predictor.predict(state, horizon_s)[:2]
+        return self._predictor.predict(state, horizon_s)[: len(position_m)]
 
 
 def _low_pass_gain(step_s: float, time_constant_s: float) -> float:

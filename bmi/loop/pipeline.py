@@ -13,7 +13,7 @@ from bmi.loop.fusion_weight import with_weight
 from bmi.loop.holding import with_prediction
 from bmi.loop.lead_rule import Advice, LeadRule
 from bmi.loop.leads import AutoLead, Extrapolator, lead_weights, nearest_lead_s
-from bmi.loop.placement import Placement, planar
+from bmi.loop.placement import Placement
 from bmi.loop.surrogate import RigDelays
 from bmi.loop.tasks import Task, as_task
 from bmi.loop.velocity import VelocityStage, automatic_lead_s, check_settings
@@ -33,20 +33,20 @@ _LOWEST_FEATURE = -1e30
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What one bin leads to. Positions are in the recording's frame.
+    """What one bin leads to. Positions are in the recording's frame, and in the axes' units.
 
     Attributes
     ----------
     preview_m : ndarray of shape (leads, axes)
         The decoded position at each of the decoder's leads. Under velocity control it is
         integrated.
-    command_m : ndarray of shape (2,)
-        The first two axes of the preview at the lead in use, before any assistance.
+    command_m : ndarray of shape (axes,)
+        The preview at the lead in use, before any assistance.
     angles_rad : ndarray of shape (ticks, joints)
         The arm's joint angles at the end of each tick of the bin that now starts.
-    arm_m : ndarray of shape (ticks, 2)
+    arm_m : ndarray of shape (ticks, axes)
         The hand at those times.
-    cursor_m : ndarray of shape (ticks, 2)
+    cursor_m : ndarray of shape (ticks, axes)
         The cursor at those times, which is the hand after the display's delay.
     """
 
@@ -145,7 +145,7 @@ class Pipeline:
         self._leads_s = decoder.leads_s
         self._has_one_lead = len(self._leads_s) == 1
 
-        placement = Placement.around(decoder.workspace_m)
+        placement = Placement.around(decoder.workspace_m, decoder.axes)
         rig = with_weight(rig or Rig(), decoder.held_out_positions, decoder.layout, placement)
         self.chain = self._new_chain(rig, placement, seed)
         self.chain.input_s = decoder.extraction.delay_s if decoder.extraction else 0.0
@@ -312,8 +312,8 @@ class Pipeline:
         share : float
             How much of the way from the decoded command to the target, from 0 to 1. With 0,
             assistance ends.
-        target_m : ndarray of shape (2,)
-            The target, in metres in the recording's frame.
+        target_m : ndarray of shape (axes,)
+            The target, in the recording's frame.
         """
         self._pull = _Pull(share=share, target_m=target_m) if share else None
 
@@ -328,13 +328,11 @@ class Pipeline:
         Returns
         -------
         ndarray
-            The same, with the first two axes pulled towards the target.
+            The same, pulled towards the target.
         """
         if self._pull is None:
             return position_m
-        pulled_m = position_m.copy()
-        pulled_m[..., :2] += self._pull.share * (self._pull.target_m - position_m[..., :2])
-        return pulled_m
+        return position_m + self._pull.share * (self._pull.target_m - position_m)
 
     def reset(self) -> None:
         """Forget all spikes, and put the arm at rest in the middle of the workspace."""
@@ -342,7 +340,7 @@ class Pipeline:
         middle_m = self.decoder.workspace_m.mean(axis=0)
         self._preview_m = np.tile(middle_m, (len(self._leads_s), 1))
         if self.velocity:
-            self.velocity.integrator.stop_at(middle_m)
+            self.velocity.stop_at(middle_m)
             self.velocity.integrator.forget_bias()
         self._cursor_m: Floats = self.chain.placement.centre_m
         self.chain.reset(self._cursor_m)
@@ -355,7 +353,9 @@ class Pipeline:
         self._condition: Callable[[Numbers], Floats] | None = None
         if self.decoder.conditioning is not None:
             self._condition = self.decoder.conditioning.stream()
-        self._extrapolator = Extrapolator(self.decoder.bin_s) if self._has_one_lead else None
+        self._extrapolator = None
+        if self._has_one_lead:
+            self._extrapolator = Extrapolator(self.decoder.bin_s, len(self.decoder.axes))
 
     def swap(self, decoder: Decoder) -> None:
         """Go on with another version of the decoder, and an empty history. The arm moves on.
@@ -398,7 +398,7 @@ class Pipeline:
 
     def _move(self) -> Step:
         """Take the command from the latest preview, and move the rig through one bin."""
-        preview_m = planar(self._preview_m)
+        preview_m = self._preview_m
         command_m = self._lead_weights() @ preview_m
         if self._auto_lead is not None:
             if self._extrapolator is not None:
@@ -406,7 +406,8 @@ class Pipeline:
                 command_m = self._extrapolator.step(command_m, further_s)
                 preview_m = command_m[None]
             if self.chain.is_following:  # A device that is held back would seem very late.
-                self._auto_lead.update(command_m, self.chain.cursor_now(self._cursor_m))
+                cursor_m = self.chain.cursor_now(self._cursor_m)
+                self._auto_lead.update(self._in_layout(command_m), self._in_layout(cursor_m))
 
         sent_m = command_m if self.chain.takes_a_lead else preview_m
         motion = self.chain.advance(self.assisted(sent_m)[None])
@@ -435,7 +436,12 @@ class Pipeline:
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
         """Build the simulated rig. A pipeline to a real device overrides this."""
         return DelayChain(
-            rig, bin_s=self.decoder.bin_s, placement=placement, leads_s=self._leads_s, seed=seed
+            rig,
+            bin_s=self.decoder.bin_s,
+            placement=placement,
+            leads_s=self._leads_s,
+            seed=seed,
+            axes=self.decoder.axes,
         )
 
     def _new_auto_lead(self) -> AutoLead:
@@ -444,7 +450,10 @@ class Pipeline:
         lead_for = _whole_delay_s if self._has_one_lead else self._lead_rule.lead_s
         if self.velocity:
             lead_for = automatic_lead_s
-        return AutoLead(self.decoder.bin_s, self.delay_s, self._cursor_m, lead_for)
+        return AutoLead(self.decoder.bin_s, self.delay_s, self._in_layout(self._cursor_m), lead_for)
+
+    def _in_layout(self, position_m: Floats) -> Floats:
+        return position_m / self.chain.placement.units_per_m
 
     def _lead_weights(self) -> Floats:
         """Give the (leads,) weights that turn a preview into the command."""

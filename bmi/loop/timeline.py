@@ -100,7 +100,7 @@ class Timeline:
     Attributes
     ----------
     true_m
-        (samples, axes): the true position in its first two axes.
+        (samples, axes): the true position.
     times_s
         Each sample's time on the recording's clock.
     bin_ends_s
@@ -115,7 +115,7 @@ class Timeline:
 
         # The cursor goes on for a bin after a segment's last command, so a gap has room for that.
         gap_samples = self._longest_lag + math.ceil(bin_s / SAMPLE_S) + 1
-        axis_count = min(len(recording.axis_names), 2)
+        axis_count = len(recording.axis_names)
         true_pieces_m = [np.full((self._longest_lag, axis_count), np.nan)]
         time_pieces_s = [np.full(self._longest_lag, np.nan)]
         bin_end_pieces = []
@@ -125,7 +125,7 @@ class Timeline:
             bin_ends = np.arange(len(segment)) * bin_s / SAMPLE_S
             samples = np.arange(math.floor(bin_ends[-1] + _ROUNDING_SAMPLES) + 1.0)
             bin_end_pieces.append(length + bin_ends)
-            true_pieces_m.append(interpolate(samples, bin_ends, segment.position_m[:, :2]))
+            true_pieces_m.append(interpolate(samples, bin_ends, segment.position_m))
             true_pieces_m.append(np.full((gap_samples, axis_count), np.nan))
             time_pieces_s.append(segment.start_s + bin_s + samples * SAMPLE_S)
             time_pieces_s.append(np.full(gap_samples, np.nan))
@@ -152,8 +152,8 @@ class Timeline:
             commands_used += command_count
 
             # The arm starts at the first command, or at its shortest lead if it is a whole preview.
-            chain.reset(run_commands_m[0].reshape(-1, 2)[0])
-            by_tick_m = chain.advance(run_commands_m).cursor_m[:, :axis_count]
+            chain.reset(run_commands_m[0].reshape(-1, axis_count)[0])
+            by_tick_m = chain.advance(run_commands_m).cursor_m
             if chain.servo.diverged:
                 return np.full_like(cursor_m, np.nan)
 

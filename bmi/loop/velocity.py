@@ -1,5 +1,7 @@
 """The stage of a pipeline between a velocity decoder and the rig."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bmi.loop.chain import DelayChain
@@ -60,18 +62,22 @@ def automatic_lead_s(delay_s: float) -> float:
 
 
 class VelocityStage:
-    """Integrates a decoder's output inside the rig's workspace. What is not `given` is advised."""
+    """Integrates a decoder's output inside the rig's workspace. What is not `given` is advised.
+
+    The integrator works in the layout frame, in which a speed over all the axes has a meaning.
+    """
 
     def __init__(self, decoder: Decoder, chain: DelayChain, task: Task, given: Given) -> None:
         assert decoder.steering is not None
         self._steering = decoder.steering
         self._chain = chain
         self._held_s = 0.0
+        self._units_per_m = decoder.axes.units_per_m
         self.integrator = Integrator(
-            decoder.steering,
+            replace(decoder.steering, scale=decoder.steering.scale / self._units_per_m),
             bin_s=decoder.bin_s,
             leads_s=decoder.leads_s,
-            walls_m=_walls_m(decoder, chain, task),
+            walls_m=_walls_m(chain, task) / self._units_per_m,
             fastest_m_per_s=chain.fastest_m_per_s,
         )
         self._decoder = decoder
@@ -92,7 +98,7 @@ class VelocityStage:
         """Go on with the position tuning and the scale of another version of the decoder."""
         assert decoder.steering is not None
         self._steering = decoder.steering
-        self.integrator.state.scale[:] = decoder.steering.scale
+        self.integrator.state.scale[:] = decoder.steering.scale / self._units_per_m
 
     def model_input(self, conditioned: Numbers, position_m: Floats) -> Floats:
         """Take the part off a bin's counts that the cursor's position explains."""
@@ -103,11 +109,13 @@ class VelocityStage:
         self._held_s = 0.0
         standstill_m = self._chain.standstill_m()
         if standstill_m is None:
-            return self.integrator.step(velocities_m_per_s)
-        position_m = self.integrator.state.position_m.copy()
-        position_m[:2] = standstill_m[: len(position_m)]
+            return self.integrator.step(velocities_m_per_s) * self._units_per_m
         self._chain.forget_commands(standstill_m)
-        return self.integrator.stop_at(position_m)
+        return self.stop_at(standstill_m)
+
+    def stop_at(self, position_m: Floats) -> Floats:
+        """Come to rest at this position, and return the preview of staying there."""
+        return self.integrator.stop_at(position_m / self._units_per_m) * self._units_per_m
 
     def hold(self, preview_m: Floats, command_m: Floats) -> Floats:
         """Give the preview of a bin without spikes, from the last one and the command in it."""
@@ -115,17 +123,15 @@ class VelocityStage:
         if self._held_s <= _HICCUP_S:
             return preview_m
         # The arm has settled at the command, lead and all, so that is where the next move starts.
-        return self.integrator.stop_at(command_m)
+        return self.stop_at(command_m)
 
 
-def _walls_m(decoder: Decoder, chain: DelayChain, task: Task) -> Floats:
-    """Give the rig's workspace in the first two axes, and that of training in any others."""
-    planar_m = chain.workspace_m
-    if chain.device is None:  # A simulated arm reaches further if a task needs it to.
-        farthest_m = np.abs(task.rules.places_m).max() + task.rules.width_m
-        centre_m = chain.placement.centre_m
-        lowest_m = np.minimum(planar_m[0], centre_m - farthest_m)
-        planar_m = np.array([lowest_m, np.maximum(planar_m[1], centre_m + farthest_m)])
-    walls_m = np.array(decoder.workspace_m, float)
-    walls_m[:, :2] = planar_m[:, : walls_m.shape[1]]
-    return walls_m
+def _walls_m(chain: DelayChain, task: Task) -> Floats:
+    """Give the rig's workspace. A simulated arm reaches further if a task needs it to."""
+    lowest_m, highest_m = chain.workspace_m
+    if chain.device is not None:
+        return np.array([lowest_m, highest_m])
+    placement = chain.placement
+    farthest_m = placement.units_per_m * (np.abs(task.rules.places_m).max() + task.rules.width_m)
+    lowest_m = np.minimum(lowest_m, placement.centre_m - farthest_m)
+    return np.array([lowest_m, np.maximum(highest_m, placement.centre_m + farthest_m)])

@@ -18,11 +18,11 @@ from bmi.loop.lead_rule import USEFUL_FVAF, Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import Performance, RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
+from data.axes import PLANAR_AXES
 from decoders.intention import reach_length_m
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from decoders.steering import Steering, unit_gain_scale
-from decoders.stillness import PLANAR_AXES
 from decoders.trained import Decoder
 from task.rules import Rules
 from task.user import Foresight, UserParameters

@@ -18,12 +18,13 @@ from arm.delays.link import Link
 from arm.delays.playout import MIN_FUTURE_TORQUES
 from arm.own import Own
 from arm.plants.interface import PlanarPlant, Plant
-from arm.plants.kinds import make_planar_plant
+from arm.plants.kinds import make_planar_plant, make_plant
 from arm.plants.robot import RobotArm
 from bmi.rig.weights import save_cerebellum
 from bmi.rig.wording import name_options, naming_options_in_errors
 from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
+from data.axes import PLANAR_HAND, Axes
 from data.errors import InputError
 from data.naming import either, option
 
@@ -132,8 +133,9 @@ class Rig:
         A file of the cerebellum's weights. It is read if it exists. Otherwise what the cerebellum
         learns is saved there.
     plant : str or PlanarPlant, default "two-link"
-        "two-link", "baxter", or the path of an MJCF or URDF file. Or your own: a class or function
-        that takes no arguments, or an instance.
+        "two-link", "baxter", "lag", or the path of an MJCF or URDF file. Or your own: a class or
+        function that takes no arguments, or an instance. "lag" is a mass on each axis, and stands
+        in for the two-link arm if the axes are not two lengths. A MuJoCo arm follows up to three.
     dead_time_s : float, default 0.0
         The pure delay of a measured rig, in seconds.
     lag_s : float, optional
@@ -242,8 +244,9 @@ class Rig:
 
     @property
     def is_plain(self) -> bool:
-        """Whether this is PD on the two-link arm, over a link without delay or loss."""
-        return self.controller == "pd" and self.plant == "two-link" and self.link().is_ideal
+        """Whether this is PD on the two-link arm or a lag, over a link without delay or loss."""
+        has_plain_plant = self.plant in ("two-link", "lag")
+        return self.controller == "pd" and has_plain_plant and self.link().is_ideal
 
     @property
     def has_own_parts(self) -> bool:
@@ -261,7 +264,9 @@ class Rig:
     def _own_controller_reads_preview(self) -> bool:
         # A user's controller may set `preview` in its constructor, so one has to be built.
         setup = self.setup(self.kind.longest_tick_s)
-        controller = self.kind.build(self.new_plant(), setup)
+        with naming_options_in_errors():
+            plant = make_plant(Own.unless_named(self.plant))
+        controller = self.kind.build(plant, setup)
         return controller.preview is not None
 
     @property
@@ -318,8 +323,13 @@ class Rig:
             motor_share=self.link_motor_share,
         )
 
-    def new_plant(self) -> PlanarPlant:
+    def new_plant(self, axes: Axes = PLANAR_HAND) -> PlanarPlant:
         """Make the rig's plant.
+
+        Parameters
+        ----------
+        axes : Axes, optional
+            The axes that it is to follow. By default they are two lengths.
 
         Returns
         -------
@@ -331,8 +341,16 @@ class Rig:
         ValueError
             If the plant cannot be made, or its hand cannot cover the workspace.
         """
+        name = Own.unless_named(self.plant)
+        if name == "two-link" and not axes.is_planar_hand:
+            name = "lag"
+        if isinstance(name, str) and name != "lag" and not axes.are_lengths:
+            raise InputError(
+                f"The hand of {name} moves in space, and the axes are {axes.describe()}. Leave out "
+                f"{option('Rig.plant')} for a lag on each axis."
+            )
         with naming_options_in_errors():
-            plant = make_planar_plant(Own.unless_named(self.plant))
+            plant = make_planar_plant(name, len(axes))
         if isinstance(plant, RobotArm):
             plant.notes = [name_options(note) for note in plant.notes]
         return plant

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from data.axes import SPATIAL_AXES, usual_names
 from data.loading import alignment, checks, clock_checks, clock_faults
 from data.loading import velocity as velocities
 from data.loading.position import MetricTrack, metric_track
@@ -13,14 +14,7 @@ from data.loading.selection import without_slow_units
 from data.loading.targets import as_intervals, place_targets
 from data.readers.options import Reading
 from data.readers.track import Track
-from data.recording import (
-    SPATIAL_AXES,
-    WIDEST_BIN_S,
-    Recording,
-    Segment,
-    Targets,
-    axis_names,
-)
+from data.recording import WIDEST_BIN_S, Recording, Segment, Targets
 from data.series import BinnedSpikes, PositionSeries, SpikeTrains
 
 # A stated resolution of spike times up to this is the tick of a clock. A coarser one is the width
@@ -75,7 +69,7 @@ def assemble(
 
     if velocity is not None:
         recording = velocities.taken_apart(recording, has_position=metric is not None)
-        recording = replace(recording, axis_names=axis_names(recording.position_m.shape[1]))
+        recording = replace(recording, axis_names=usual_names(recording.position_m.shape[1]))
     if isinstance(targets, PositionSeries):
         targets = as_intervals(targets, stamps_s)
     if position is not None and metric is not None:
@@ -196,8 +190,8 @@ def _kept_axis_names(position: PositionSeries, kept_columns: list[int]) -> tuple
     """Name the kept columns as in the file, or as x, y and z if so few were picked from many."""
     column_count = position.values.shape[1]
     if column_count > SPATIAL_AXES and len(kept_columns) <= SPATIAL_AXES:
-        return axis_names(len(kept_columns))
-    all_names = axis_names(column_count)
+        return usual_names(len(kept_columns))
+    all_names = usual_names(column_count)
     return tuple(all_names[column] for column in kept_columns)
 
 

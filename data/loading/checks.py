@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from data.axes import SPATIAL_AXES
 from data.loading.seams import seam_warning
 from data.naming import either, option
 from data.readers.options import list_ids
-from data.recording import SPATIAL_AXES, Recording, label_runs
+from data.recording import Recording, label_runs
 
 # A silence of the whole array is suspect if the mean rate would have put this many spikes in it,
 # which rules out chance, and if it lasts this long, which lets a brief dropout pass.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from data.readers.contents import MOST_AXES
+from data.axes import MOST_AXES
 
 NANOSECONDS_PER_S = 1e9
 

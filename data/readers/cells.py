@@ -11,9 +11,10 @@ import numpy as np
 from scipy.sparse import issparse
 
 from data.arrays import Numbers
+from data.axes import MOST_AXES, SPATIAL_AXES
 from data.readers.axes import Position, with_joined_axes
 from data.readers.cell_reading import read_spike_times, read_trials
-from data.readers.contents import MOST_AXES, SPATIAL_AXES, Candidate, looks_like_counts, shape_of
+from data.readers.contents import Candidate, looks_like_counts, shape_of
 from data.readers.names import (
     SPIKE_NAME,
     PositionRank,

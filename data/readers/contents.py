@@ -19,11 +19,6 @@ from data.series import AnyPosition, AnySpikes, Marker, PositionSeries, SampleCl
 
 T = TypeVar("T", covariant=True)
 
-# The documented limit on a position's axes. A wider series is never offered as a position.
-MOST_AXES = 64
-# A series with up to this many columns could be a point in space, whatever its name.
-SPATIAL_AXES = 3
-
 # The count test reads about this many rows, so that its cost does not grow with the recording.
 _ROWS_TESTED_FOR_COUNTS = 2000
 # The unit in "x (cm)" or "x_cm". Tables list a column without it, but a user may type it.

@@ -13,20 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.axes import MOST_AXES, SPATIAL_AXES
 from data.errors import InputError
 from data.naming import option
 from data.readers import pairing
 from data.readers.axes import Position, with_joined_axes
 from data.readers.cells import cell_spike_candidates, trial_position_candidates
-from data.readers.contents import (
-    MOST_AXES,
-    SPATIAL_AXES,
-    Candidate,
-    Contents,
-    list_names,
-    looks_like_counts,
-    shape_of,
-)
+from data.readers.contents import Candidate, Contents, list_names, looks_like_counts, shape_of
 from data.readers.event_lists import is_rising
 from data.readers.names import (
     FEATURE_NAME,

@@ -8,10 +8,11 @@ from functools import partial
 
 import h5py
 
+from data.axes import MOST_AXES, SPATIAL_AXES
 from data.extraction import is_fast_enough
 from data.readers import nwb_series, nwb_voltage
 from data.readers.axes import Position, with_joined_axes
-from data.readers.contents import MOST_AXES, SPATIAL_AXES, Candidate, looks_like_counts
+from data.readers.contents import Candidate, looks_like_counts
 from data.readers.hdf5 import has_dataset, read_array, text_attribute
 from data.readers.names import (
     FEATURE_NAME,

@@ -12,18 +12,12 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
+from data.axes import MOST_AXES, SPATIAL_AXES
 from data.extraction import is_fast_enough
 from data.naming import option
 from data.readers import xdf_series
 from data.readers.axes import Position
-from data.readers.contents import (
-    MOST_AXES,
-    SPATIAL_AXES,
-    Candidate,
-    Contents,
-    list_names,
-    looks_like_counts,
-)
+from data.readers.contents import Candidate, Contents, list_names, looks_like_counts
 from data.readers.names import SPIKE_NAME, PositionRank, position_rank
 from data.readers.options import Reading
 from data.readers.xdf_streams import Stream, load_streams

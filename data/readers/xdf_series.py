@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.axes import MOST_AXES
 from data.errors import InputError
 from data.fitted_clock import fit_clock, order_taken
 from data.naming import option
-from data.readers.contents import MOST_AXES, looks_like_counts
+from data.readers.contents import looks_like_counts
 from data.readers.names import FEATURE_NAME
 from data.readers.options import Reading
 from data.readers.pairing import names_by_id

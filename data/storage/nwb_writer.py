@@ -14,7 +14,8 @@ from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
 from data.arrays import Floats, Numbers
-from data.recording import SPATIAL_AXES, Targets
+from data.axes import SPATIAL_AXES
+from data.recording import Targets
 from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains, Voltage
 from data.storage.files import atomic_path, check_room
 from data.storage.nwb_spikes import add_spikes, data_collection

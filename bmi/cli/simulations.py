@@ -1,0 +1,95 @@
+"""The commands that simulate neurons, alone or with a user in closed loop."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import bmi
+from bmi.cli import console, options, parsing
+from bmi.cli.flags import Flag, switch
+from bmi.cli.groups import ChangeFlags, ComputeFlags, DecoderFlags
+from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.rig_flags import RigFlags
+
+
+def synth(
+    out: Annotated[Path, Argument(metavar="OUT.nwb", help="The file to write.")],
+    reading: ReadingFlags,
+    units: options.SimulatedUnits = options.DEFAULT_UNITS,
+    like: options.Like = None,
+    noise: options.Noise = "none",
+    seconds: options.Duration = 300.0,
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    voltage: Annotated[bool, switch("30 kHz voltage in place of spikes: 60 kB/s a unit.")] = False,
+) -> None:
+    """Write a simulated recording of reaches as NWB."""
+    with console.progress("Simulating neurons"):
+        spike_count = bmi.synth(
+            out,
+            units=units,
+            seconds=seconds,
+            seed=seed,
+            force=force,
+            voltage=voltage,
+            reading=reading.settings(),
+            like=like,
+            noise=parsing.number_or_word(noise),
+        )
+    neurons = f"a simulated twin of {like.name}" if like else f"{units} simulated units"
+    print(f"Wrote {out}: {neurons}, {seconds:g} s, {spike_count:,} spikes.")
+
+
+def simulate(
+    out: options.OutFolder,
+    model: DecoderFlags,
+    rig: RigFlags,
+    changes: ChangeFlags,
+    reading: ReadingFlags,
+    compute: ComputeFlags,
+    leads_ms: Annotated[str, Flag("LIST", "Such as 0,200.")] = "0:500:100",
+    task: Annotated[str, Flag(options.TASK_KINDS, "The task.")] = options.DEFAULT_TASK,
+    subjects: Annotated[int, Flag("N", "Each has neurons of its own.")] = 8,
+    reaches: Annotated[int, Flag("N", "For each subject and condition.")] = 110,
+    units: Annotated[int, Flag("N", "Neurons of each subject.")] = options.DEFAULT_UNITS,
+    seed: options.Seed = 0,
+    like: options.Like = None,
+    noise: options.Noise = "none",
+    adapt_s: Annotated[float, Flag("S", "Time to change and recalibrate before scoring.")] = 180.0,
+    gain: Annotated[str | None, Flag("LIST", "Of velocity control. [default: as advised]")] = None,
+    smoothing_ms: Annotated[str | None, Flag("LIST", "The same.")] = None,
+) -> None:
+    """Try rigs and leads in closed loop, with simulated users.
+
+    --control and rig options take lists, and every combination is run. The default is
+    --electronics-ms 55.
+    """
+    with console.progress("Starting") as progress:
+        from bmi.simulation.simulate import PAPER_ELECTRONICS_S
+
+        rig_defaults = {"electronics_ms": [1000 * PAPER_ELECTRONICS_S]}
+        result = bmi.simulate(
+            rigs=rig.grid(rig_defaults),
+            task=task,
+            subjects=subjects,
+            reaches=reaches,
+            units=units,
+            decoder=model.decoder,
+            control=model.controls or "position",
+            gain=None if gain is None else parsing.number_list(gain, "--gain"),
+            smoothing_s=parsing.times_s(smoothing_ms, "--smoothing-ms"),
+            robust=model.robust_unless_refused,
+            like=like,
+            noise=parsing.number_or_word(noise),
+            changes=changes.settings(),
+            recalibrate=changes.recalibrate,
+            adapt_s=adapt_s,
+            reading=reading.settings(),
+            workers=compute.workers,
+            scheduler=compute.scheduler,
+            out=out,
+            progress=progress,
+            **model.keywords(leads_ms, seed),
+        )
+    console.show_result(result, out)
