@@ -16,6 +16,8 @@ from bmi.runs.subject import Subject
 from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening, OpenSource
 from bmi.sources.neurons import NeuronChoice
+from data.arrays import Floats
+from data.axes import PLANAR_HAND, Axes
 from data.errors import InputError
 from data.naming import option
 from data.readers.options import Reading
@@ -101,6 +103,10 @@ class Observing:
     bin_s: float | None = None
     # For that survey, where the source simulates its neurons.
     neurons: NeuronChoice = field(default_factory=NeuronChoice)
+    # Without a decoder: the axes that the cursor moves in, and the (2, axes) corners of their range
+    # if it is known.
+    axes: Axes = PLANAR_HAND
+    workspace_m: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
