@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bmi.experiments.lapses import Evidence, EvidenceWatch, find_lapses
+from bmi.loop.placement import Placement
 from bmi.loop.runner import Frame
 from bmi.notices import tell
-from data.arrays import Floats
 
 # Only this many of the day's earlier reaches are looked at, which keeps a step short. A lapse
 # that began before them has stopped the day.
@@ -20,8 +20,8 @@ class BlockWatch:
     With None in its place, lapses are not looked for.
     """
 
-    def __init__(self, centre_m: Floats, earlier: Sequence[Evidence | None] | None) -> None:
-        self._evidence_watch = EvidenceWatch(centre_m)
+    def __init__(self, placement: Placement, earlier: Sequence[Evidence | None] | None) -> None:
+        self._evidence_watch = EvidenceWatch(placement.centre_m, placement.units_per_m)
         self._earlier = None if earlier is None else list(earlier[-_REMEMBERED_REACHES:])
         # How many reaches count, and how long the subject has now been away.
         self.counted = 0

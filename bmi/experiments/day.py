@@ -88,7 +88,7 @@ class BlockRecord:
     log: str
     skipped: bool
     # Version 1 has none of the rest. For each scored reach, the fields of an `Evidence`, or None.
-    evidence: Sequence[Sequence[float] | None] = ()
+    evidence: Sequence[Sequence[Any] | None] = ()
     # The numbers of those that the operator struck out while it ran, from 0.
     struck: Sequence[int] = ()
     # The decoder's fingerprint, and how the spikes differed from its training data, if they did.

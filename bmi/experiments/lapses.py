@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmi.loop.placement import planar
 from bmi.loop.runner import Frame
 from data.arrays import Bools, Floats
 from task.metrics import Reach
@@ -22,9 +21,10 @@ from task.metrics import Reach
 class Evidence(NamedTuple):
     """How the decoded position moved from one reach to the next, over how the target moved."""
 
-    # In the target's direction, so 1 for a perfect decoder, and at right angles to it.
+    # In the target's direction, so 1 for a perfect decoder.
     along: float
-    across: float
+    # The root mean square over the directions at right angles to it. One axis has none.
+    across: float | None
 
 
 class _Gaussian(NamedTuple):
@@ -61,9 +61,10 @@ _REMEMBERED_RATIOS = 10_000
 
 
 class EvidenceWatch:
-    """A watcher of frames. `centre_m` is where the cursor starts."""
+    """A watcher of frames. The cursor starts at `centre_m`. `units_per_m` is as in `Axes`."""
 
-    def __init__(self, centre_m: Floats) -> None:
+    def __init__(self, centre_m: Floats, units_per_m: Floats | float = 1.0) -> None:
+        self._units_per_m = units_per_m
         # For each scored reach. It is None where the reach before had no spikes to compare with.
         self.evidence: list[Evidence | None] = []
         self._decoded_m: list[Floats] = []
@@ -72,25 +73,36 @@ class EvidenceWatch:
     def watch(self, frame: Frame) -> None:
         if frame.bin.counts is not None:
             # The mean of all the leads is the same whichever of them is in use.
-            self._decoded_m.append(planar(frame.step.preview_m).mean(axis=0))
+            self._decoded_m.append(frame.step.preview_m.mean(axis=0))
         for reach in frame.play.finished if frame.play else ():
             # In the first half the subject is still reacting.
             late_m = self._decoded_m[len(self._decoded_m) // 2 :]
             reached_m = np.mean(late_m, axis=0) if late_m else None
             if reach.scored:
-                self.evidence.append(_evidence(reach, self._earlier_m, reached_m))
+                self.evidence.append(self._of_reach(reach, reached_m))
             self._earlier_m = reached_m
             self._decoded_m = []
 
+    def _of_reach(self, reach: Reach, reached_m: Floats | None) -> Evidence | None:
+        if self._earlier_m is None or reached_m is None:
+            return None
+        decoded_step_m = (reached_m - self._earlier_m) / self._units_per_m
+        target_step_m = (reach.target_m - reach.origin_m) / self._units_per_m
+        return _evidence(decoded_step_m, target_step_m)
 
-def _evidence(reach: Reach, earlier_m: Floats | None, reached_m: Floats | None) -> Evidence | None:
-    if earlier_m is None or reached_m is None:
+
+def _evidence(decoded_m: Floats, target_m: Floats) -> Evidence | None:
+    """Compare two movements in the layout frame, by least squares. Their last index is the axis."""
+    squared_m2 = float(np.vdot(target_m, target_m))
+    if not squared_m2 or not np.isfinite(decoded_m).all():
         return None
-    # As complex numbers, one division both turns and scales the movement.
-    ratio = complex(*(reached_m - earlier_m)) / complex(*(reach.target_m - reach.origin_m))
-    if not math.isfinite(abs(ratio)):
-        return None
-    return Evidence(along=round(ratio.real, 3), across=round(ratio.imag, 3))
+    along = float(np.vdot(decoded_m, target_m)) / squared_m2
+    other_directions = target_m.shape[-1] - 1
+    if not other_directions:
+        return Evidence(along=round(along, 3), across=None)
+    rest_m = decoded_m - along * target_m
+    across = math.sqrt(np.vdot(rest_m, rest_m) / squared_m2 / other_directions)
+    return Evidence(along=round(along, 3), across=round(across, 3))
 
 
 def can_tell(evidence: Sequence[Evidence | None]) -> bool:
@@ -146,7 +158,8 @@ def _log_density(evidence: Evidence, mixture: Sequence[_Gaussian]) -> float:
     terms = []
     for part in mixture:
         along = (evidence.along - part.along_mean) / part.along_sd
-        across = evidence.across / part.across_sd
-        height = part.weight / (part.along_sd * part.across_sd)
-        terms.append(math.log(height) - (along**2 + across**2) / 2)
+        term = math.log(part.weight / part.along_sd) - along**2 / 2
+        if evidence.across is not None:
+            term -= math.log(part.across_sd) + (evidence.across / part.across_sd) ** 2 / 2
+        terms.append(term)
     return float(np.logaddexp.reduce(terms))

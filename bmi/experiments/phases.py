@@ -163,7 +163,7 @@ class Phases:
         controls = self.session.controls
         finds_lapses = self.plan.find_lapses and self.session.source.closed_loop
         earlier = self.day.evidence if finds_lapses else None
-        block = BlockWatch(pipeline.chain.placement.centre_m, earlier)
+        block = BlockWatch(pipeline.chain.placement, earlier)
         drift = DriftWatch(decoder)
 
         def share_done(frame: Frame) -> float:

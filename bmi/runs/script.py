@@ -13,13 +13,13 @@ from bmi.devices.guard import DeviceGuard
 from bmi.devices.machine import GENTLE_M_PER_S, State
 from bmi.devices.pipeline import pipeline_to
 from bmi.loop.pipeline import Pipeline
-from bmi.loop.placement import planar
 from bmi.loop.tasks import Task
 from bmi.rig.settings import Rig
 from bmi.seeds import streams
 from bmi.sources.arrays import ElectrodeArray
 from bmi.sources.opening import SCRIPTED_KIND
 from data.arrays import Floats, Numbers
+from data.axes import PLANAR_HAND, Axes
 from data.population import LONGEST_LEAD_S
 from data.synthetic import movements
 from decoders.interface import Model
@@ -43,9 +43,9 @@ class ScriptedCursor:
 class _Script:
     """A decoder's model, and its one stream, that takes no notice of the spikes."""
 
-    def __init__(self) -> None:
+    def __init__(self, axis_count: int) -> None:
         # The position for each bin.
-        self.path_m: Iterator[Floats] = itertools.repeat(np.zeros(2))
+        self.path_m: Iterator[Floats] = itertools.repeat(np.zeros(axis_count))
 
     def stream(self) -> "_Script":
         return self
@@ -64,21 +64,25 @@ def scripted_cursor(
     seed: int,
     guard: DeviceGuard | None,
     stretches_m: list[Floats] | None = None,
+    axes: Axes = PLANAR_HAND,
     workspace_m: Floats | None = None,
 ) -> ScriptedCursor:
     """A cursor that plays the task, or else `stretches_m` of movement over and over.
 
     It plays in the middle of `workspace_m`, or without one around the origin.
     """
-    script = _Script()
-    path_m = np.concatenate(stretches_m) if stretches_m else None
+    script = _Script(len(axes))
+    if workspace_m is None:
+        workspace_m = _cube_around(task, axes, stretches_m or [])
     decoder = Decoder(
         kind=SCRIPTED_KIND,
         model=cast(Model, script),  # A pipeline asks a model for nothing but its stream.
         layout=Layout(bin_s=array.bin_s, history_bins=1, lead_bins=(0,)),
         unit_ids=array.unit_ids,
-        axis_names=("x", "y"),
-        workspace_m=_square_around(task, path_m) if workspace_m is None else planar(workspace_m),
+        axis_names=axes.names,
+        axis_units=axes.units,
+        axis_spans=axes.spans,
+        workspace_m=workspace_m,
         trained_on="nothing",
         population=array.population,
         are_features=array.are_features,
@@ -94,7 +98,7 @@ def scripted_cursor(
     centre_m = pipeline.chain.placement.centre_m
     if stretches_m:
         placed_m = [stretch_m + centre_m for stretch_m in stretches_m]
-        script.path_m = _played_on(guard, placed_m, array.bin_s)
+        script.path_m = _played_on(guard, placed_m, array.bin_s, axes)
         return ScriptedCursor(pipeline, game=None)
 
     order_rng, reach_rng = streams(seed).task.spawn(2)
@@ -110,16 +114,19 @@ def scripted_cursor(
     return ScriptedCursor(pipeline, game)
 
 
-def _square_around(task: Task, path_m: Floats | None) -> Floats:
-    """The lower and upper corner of a square on the origin that holds the targets and the path."""
+def _cube_around(task: Task, axes: Axes, stretches_m: list[Floats]) -> Floats:
+    """The corners of a box on the origin that holds the targets and the movements.
+
+    It is a cube in the layout frame.
+    """
     half_width_m = np.abs(task.rules.places_m).max() + task.rules.width_m / 2
-    if path_m is not None:
-        half_width_m = max(half_width_m, np.abs(path_m).max())
-    return np.outer([-1, 1], [half_width_m, half_width_m])
+    for stretch_m in stretches_m:
+        half_width_m = max(half_width_m, np.abs(stretch_m / axes.units_per_m).max())
+    return np.outer([-1, 1], half_width_m * axes.units_per_m)
 
 
 def _played_on(
-    guard: DeviceGuard | None, stretches_m: list[Floats], bin_s: float
+    guard: DeviceGuard | None, stretches_m: list[Floats], bin_s: float, axes: Axes
 ) -> Iterator[Floats]:
     """The position for each bin, for ever. A device is spared every jump that is not recorded."""
     if guard is None:
@@ -127,7 +134,8 @@ def _played_on(
         return
     last_m = stretches_m[0][0]
     for stretch_m in itertools.cycle(stretches_m):
-        bridge_bins = math.ceil(math.dist(last_m, stretch_m[0]) / GENTLE_M_PER_S / bin_s)
+        jump_m = math.hypot(*(stretch_m[0] - last_m) / axes.units_per_m)
+        bridge_bins = math.ceil(jump_m / GENTLE_M_PER_S / bin_s)
         bridge_m = np.linspace(last_m, stretch_m[0], bridge_bins + 1)[1:-1]
         for position_m in itertools.chain(bridge_m, stretch_m):
             yield position_m

@@ -76,7 +76,7 @@ def test_bad_control_is_not_taken_for_a_lapse(decoder):
 def test_two_reaches_may_end_in_one_bin(decoder):
     """On the grid, a target can appear under the cursor."""
     runner = simulated_runner(bmi.Pipeline(decoder, lead_s=0.0), "grid", seed=0)
-    block = BlockWatch(np.zeros(2), earlier=[])
+    block = BlockWatch(runner.pipeline.chain.placement, earlier=[])
     runner.watchers.append(
         lambda frame: block.watch(
             frame._replace(play=frame.play._replace(finished=2 * frame.play.finished))
