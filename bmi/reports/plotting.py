@@ -52,18 +52,26 @@ _NO_METADATA = {"Date": None, "Creator": None}
 
 
 def picture(
-    caption: str, draw: Callable[..., None], rows: int = 1, columns: int = 1, height_in: float = 3.2
+    caption: str,
+    draw: Callable[..., None],
+    rows: int = 1,
+    columns: int = 1,
+    height_in: float = 3.2,
+    projection: str | None = None,
 ) -> Picture:
     """Make a picture of a grid of panels, which is drawn when its page is rendered.
 
-    `draw` is then called with each panel's `Axes` as an argument, row by row.
+    `draw` is then called with each panel's `Axes` as an argument, row by row. A `projection` of
+    "3d" gives panels in three dimensions.
     """
 
     def svg_base64() -> str:
         svg = io.BytesIO()
         with matplotlib.rc_context(_STYLE):
             figure = Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
-            panels = figure.subplots(rows, columns, squeeze=False)
+            panels = figure.subplots(
+                rows, columns, squeeze=False, subplot_kw={"projection": projection}
+            )
             draw(*panels.flat)
             figure.savefig(svg, format="svg", metadata=_NO_METADATA)
         return base64.b64encode(svg.getvalue()).decode()

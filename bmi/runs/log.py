@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bmi.loop.tasks import Task
-from bmi.runs.log_format import FORMAT_VERSION, STEP_SERIES, journal_of
+from bmi.runs.log_format import FORMAT_VERSION, STEP_SERIES, axes_of, journal_of
 from data.arrays import Floats, Numbers
+from data.axes import PLANAR_HAND, Axes
 from data.errors import InputError
 from data.readers.formats import damage
 from data.series import SETTINGS_KEY
@@ -41,8 +42,8 @@ class RunLog:
         Each series that has a value for every step, such as "lead_s" and "decoded_pos".
     ticks_s : ndarray of shape (ticks,)
         The times of the cursor's samples, in seconds.
-    cursor_m : ndarray of shape (ticks, 2)
-        The displayed cursor, in metres.
+    cursor_m : ndarray of shape (ticks, axes)
+        The displayed cursor. Like every position here, it is in the units of `axes`.
     trials : list of dict
         A row for each reach.
     spikes : int
@@ -57,6 +58,11 @@ class RunLog:
     cursor_m: Floats
     trials: list[Trial]
     spikes: int
+
+    @property
+    def axes(self) -> Axes:
+        """The names and the units of the positions' axes."""
+        return axes_of(self.settings)
 
     @property
     def task(self) -> Task | None:
@@ -86,15 +92,19 @@ class RunLog:
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
-        """`steps`, `cursor` and `trials` as pandas frames."""
+        """`steps`, `cursor` and `trials` as pandas frames, with a column for each axis."""
+        # Two lengths are x and y here, whatever the recording called them.
+        axes = PLANAR_HAND if self.axes.is_planar_hand else self.axes
         steps = {"time_s": self.ends_s}
         for name, values in self.steps.items():
-            if values.ndim == 2:
-                steps[f"{name}_x"] = values[:, 0]
-                steps[f"{name}_y"] = values[:, -1]
-            else:
+            if values.ndim == 1:
                 steps[name] = values
-        cursor = {"time_s": self.ticks_s, "x_m": self.cursor_m[:, 0], "y_m": self.cursor_m[:, 1]}
+                continue
+            for axis, column in zip(axes.names, values.T, strict=True):
+                steps[f"{name}_{axis}"] = column
+        cursor = {"time_s": self.ticks_s}
+        for axis, unit, column in zip(axes.names, axes.units, self.cursor_m.T, strict=True):
+            cursor[f"{axis}_{unit}"] = column
         return {
             "steps": pd.DataFrame(steps),
             "cursor": pd.DataFrame(cursor),
@@ -137,14 +147,14 @@ def read_log(path: PathLike) -> RunLog:
         raise _not_a_log(path)
     with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
         settings = _read_settings(file, path)
-        positions = file["processing/behavior/Position"]
+        series = _series_by_name(file["processing/behavior"])
         return RunLog(
             name=path.name,
             settings=settings,
-            ends_s=np.asarray(positions["decoded_pos/timestamps"]),
-            steps=_read_steps(file["processing/behavior"]),
-            ticks_s=np.asarray(positions["cursor_pos/timestamps"]),
-            cursor_m=np.asarray(positions["cursor_pos/data"]),
+            ends_s=np.asarray(series["decoded_pos"]["timestamps"]),
+            steps=_read_steps(series),
+            ticks_s=np.asarray(series["cursor_pos"]["timestamps"]),
+            cursor_m=np.asarray(series["cursor_pos"]["data"]),
             trials=_read_trials(file),
             spikes=len(file.get("units/spike_times", ())),
         )
@@ -179,13 +189,15 @@ def _read_settings(file: h5py.File, path: Path) -> dict[str, Any]:
     return settings
 
 
-def _read_steps(behavior: h5py.Group) -> dict[str, Numbers]:
-    steps = {name: behavior[name]["data"][()] for name in STEP_SERIES if name in behavior}
+def _series_by_name(behavior: h5py.Group) -> dict[str, h5py.Group]:
+    """NWB keeps places in space in a container of their own, and other positions beside it."""
+    return {**behavior, **behavior.get("Position", {})}
+
+
+def _read_steps(series: dict[str, h5py.Group]) -> dict[str, Numbers]:
+    names = (*STEP_SERIES, "decoded_pos", "hand_pos")
+    steps = {name: series[name]["data"][()] for name in names if name in series}
     steps.setdefault("lost", np.zeros_like(steps["late"]))  # Version 1 did not count them.
-    positions = behavior["Position"]
-    for name in ("decoded_pos", "hand_pos"):
-        if name in positions:
-            steps[name] = positions[name]["data"][()]
     return steps
 
 

@@ -1,11 +1,12 @@
 """What a run's log holds, for both its writer and its reader."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import PLANAR_HAND, Axes
 from data.recording import label_runs
 
 FORMAT_VERSION = 3
@@ -50,7 +51,7 @@ STEP_SERIES = {
     "lost": StepSeries("Samples of a count stream that never came", unit="samples"),
 }
 TRIAL_COLUMNS = {
-    "origin_pos": "The target before, in metres",
+    "origin_pos": "The target before, in the unit of `target_pos`",
     "finished": "False if the run ended first",
     "hit": "Whether the target was hit",
     "interrupted": "Whether spikes stopped during the reach",
@@ -66,6 +67,13 @@ TRIAL_COLUMNS = {
 def journal_of(log: Path) -> Path:
     """The file that a run appends to while it goes on, and that becomes `log` at its end."""
     return log.with_name(log.name + ".journal")
+
+
+def axes_of(settings: dict[str, Any]) -> Axes:
+    """The axes of a log's positions. One that names none holds two lengths."""
+    if "axes" in settings:
+        return Axes.from_stored(settings["axes"])
+    return PLANAR_HAND
 
 
 def unbroken_runs(ends_s: Floats, bin_s: float) -> list[tuple[int, int]]:

@@ -10,6 +10,7 @@ import numpy as np
 from bmi.runs.log_format import (
     STEP_SERIES,
     TRIAL_COLUMNS,
+    axes_of,
     journal_of,
     unbroken_runs,
 )
@@ -129,6 +130,7 @@ class _JournalledRun:
         self._steps = steps
         self._fields = steps.dtype.names or ()
         self.settings: dict[str, Any] = header["settings"]
+        self._axes = axes_of(self.settings)
         self._ends_s: Floats = np.array(steps["end_s"])
         # A step with a device covers the bin that has passed, and any other the coming bin.
         self._ticks_ago: int = self.settings.get("ticks_ago", 0)
@@ -255,7 +257,8 @@ class _JournalledRun:
 
     def _by_tick_from_centre(self, field: str) -> Floats:
         """A position for each of the tick times. A run starts in the middle of the workspace."""
-        return np.vstack([self.settings["centre_m"], self._steps[field].reshape(-1, 2)])
+        by_tick_m = self._steps[field].reshape(-1, len(self._axes))
+        return np.vstack([self.settings["centre_m"], by_tick_m])
 
     def _flag_by_tick(self, field: str) -> Numbers:
         """Whether a field of each tick's step is set. One that the journal lacks never is."""

@@ -7,11 +7,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bmi import __version__
 from bmi.loop.pipeline import Pipeline
-from bmi.loop.placement import planar
 from bmi.loop.runner import Frame, Runner
 from bmi.rows import Row
 from bmi.runs.log_format import FORMAT_VERSION, journal_of
@@ -36,7 +33,6 @@ _REAL_FIELDS = (
 _VELOCITY_CONTROL_FIELDS = ("gain", "smoothing_s")
 _POSITION_FIELDS = ("decoded_m", "intent_m", "recorded_target_m")
 _POSITION_BY_TICK_FIELDS = ("arm_m", "cursor_m")
-_STATUS_BY_TICK_FIELDS = ("target", "outcome")
 _WHOLE_FIELDS = (
     "deadline_missed",
     "held",
@@ -48,7 +44,6 @@ _WHOLE_FIELDS = (
     "lost",
 )
 
-_UNKNOWN_M = np.full(2, math.nan)
 # Trials that abut in time get this many bins between them, or training would join them.
 _INSERTED_GAP_BINS = 2
 
@@ -91,9 +86,9 @@ class Recorder:
             "cursor_m": frame.step.cursor_m,
             # These four stand where the frame has nothing better.
             "counts": 0,
-            "decoded_m": _UNKNOWN_M,
-            "intent_m": _UNKNOWN_M,
-            "recorded_target_m": _UNKNOWN_M,
+            "decoded_m": math.nan,
+            "intent_m": math.nan,
+            "recorded_target_m": math.nan,
         }
         if self._runner.pipeline.velocity:
             record["gain"] = frame.gain
@@ -102,9 +97,9 @@ class Recorder:
             record["counts"] = spike_bin.counts
             record["decoded_m"] = frame.step.command_m
         if self._logs_intent and spike_bin.intent_m is not None:
-            record["intent_m"] = planar(spike_bin.intent_m)[0]
+            record["intent_m"] = spike_bin.intent_m[0]
         if spike_bin.target_m is not None:
-            record["recorded_target_m"] = planar(spike_bin.target_m)
+            record["recorded_target_m"] = spike_bin.target_m
         if frame.play:
             record["target"] = [status.target for status in frame.play.ticks]
             record["outcome"] = [status.outcome for status in frame.play.ticks]
@@ -141,6 +136,7 @@ def _header(runner: Runner, description: Row, population: Population | None) -> 
         "tick_s": chain.tick_s,
         "ticks_ago": chain.ticks_ago,
         "rig": chain.rig.stored(),
+        "axes": chain.axes.stored(),
         "centre_m": chain.placement.centre_m.tolist(),
     }
     tuning = None
@@ -161,14 +157,16 @@ def _header(runner: Runner, description: Row, population: Population | None) -> 
 def _fields(pipeline: Pipeline) -> Fields:
     """The name, NumPy type and shape of each field of a record."""
     ticks = pipeline.chain.ticks_per_bin
+    axes = len(pipeline.chain.axes)
     decoder = pipeline.decoder
     counts_type = "<f4" if decoder.are_features else "<i2"
     return [
         *((name, "<f8", ()) for name in _REAL_FIELDS),
         *((name, "<f8", ()) for name in _VELOCITY_CONTROL_FIELDS if pipeline.velocity),
-        *((name, "<f8", (2,)) for name in _POSITION_FIELDS),
-        *((name, "<f8", (ticks, 2)) for name in _POSITION_BY_TICK_FIELDS),
-        *((name, "i1", (ticks,)) for name in _STATUS_BY_TICK_FIELDS),
+        *((name, "<f8", (axes,)) for name in _POSITION_FIELDS),
+        *((name, "<f8", (ticks, axes)) for name in _POSITION_BY_TICK_FIELDS),
+        ("target", "<i4", (ticks,)),
+        ("outcome", "i1", (ticks,)),
         *((name, "<i4", ()) for name in _WHOLE_FIELDS),
         ("counts", counts_type, (len(decoder.unit_ids),)),
     ]

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bmi.reports.page import Page, Picture, Section, Table, number, verdict
+from bmi.reports.paths import PlottedAxes, traces_height_in
 from bmi.reports.plotting import COLOURS, INK, picture
 from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
@@ -20,6 +21,7 @@ from task.rules import Rules
 
 # With more time across the page, a delay of 100 ms could not be seen.
 _TRACE_S = 20.0
+_LEAST_TRACES_HEIGHT_IN = 4.0
 # As many pictures of paths as fit side by side.
 _DRAWN_CONDITIONS = 3
 _ABOUT_DELAYS = (
@@ -35,7 +37,7 @@ def run_report(log: RunLog) -> Report:
 
     sections = [Section("", [log.settings["caption"]])]
     if log.scored and log.task:
-        sections.append(_reaches_section(conditions, log.task.rules))
+        sections.append(_reaches_section(conditions, log.task.rules, log))
     sections.append(Section("Delay", [_delay_table(conditions), _ABOUT_DELAYS, _traces(log)]))
     sections.append(Section("Settings and timing", [_settings_table(log, summary)]))
 
@@ -125,7 +127,7 @@ def _label(condition: LoggedCondition) -> str:
     return label
 
 
-def _reaches_section(conditions: list[LoggedCondition], rules: Rules) -> Section:
+def _reaches_section(conditions: list[LoggedCondition], rules: Rules, log: RunLog) -> Section:
     by_reaches = sorted(conditions, key=lambda condition: len(condition.reaches), reverse=True)
     drawn = {
         _label(condition): condition.reaches[:DRAWN_REACHES]
@@ -135,7 +137,9 @@ def _reaches_section(conditions: list[LoggedCondition], rules: Rules) -> Section
     labels = [_label(condition) for condition in conditions]
     table = metrics_table(labels, [condition.row for condition in conditions])
     legend = f"{DEFINITIONS} The reach that the end of the run cut short is not counted."
-    return Section("Reaches", [table, legend, paths_picture(drawn, rules, "The first reaches.")])
+    return Section(
+        "Reaches", [table, legend, paths_picture(drawn, rules, "The first reaches.", log.axes)]
+    )
 
 
 def _delay_table(conditions: list[LoggedCondition]) -> Table:
@@ -164,22 +168,26 @@ def _delay_table(conditions: list[LoggedCondition]) -> Table:
 
 
 def _traces(log: RunLog) -> Picture:
-    def draw(x_panel: Axes, y_panel: Axes) -> None:
+    plotted = PlottedAxes.of(log.axes)
+
+    def draw(*panels: Axes) -> None:
         def trace(label: str, times_s: Floats, position_m: Floats, colour: str) -> None:
             shown = times_s <= log.ends_s[0] + _TRACE_S
-            x_cm, y_cm = 100 * position_m[shown].T
-            x_panel.plot(times_s[shown], x_cm, color=colour, label=label)
-            y_panel.plot(times_s[shown], y_cm, color=colour, label=label)
+            by_axis = (plotted.factors * position_m[shown]).T
+            for panel, values in zip(panels, by_axis, strict=True):
+                panel.plot(times_s[shown], values, color=colour, label=label)
 
         trace("decoded", log.ends_s, log.steps["decoded_pos"], COLOURS[5])
         if "hand_pos" in log.steps:
             trace("intended or recorded", log.ends_s, log.steps["hand_pos"], INK)
         trace("cursor", log.ticks_s, log.cursor_m, COLOURS[1])
-        x_panel.set(ylabel="x (cm)")
-        y_panel.set(ylabel="y (cm)", xlabel="Time (s)")
-        x_panel.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        for panel, label in zip(panels, plotted.labels, strict=True):
+            panel.set(ylabel=label)
+        panels[-1].set(xlabel="Time (s)")
+        panels[0].legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
 
-    return picture("The start of the run.", draw, rows=2, height_in=4)
+    height_in = max(_LEAST_TRACES_HEIGHT_IN, traces_height_in(log.axes))
+    return picture("The start of the run.", draw, rows=len(log.axes), height_in=height_in)
 
 
 def _settings_table(log: RunLog, summary: Row) -> Table:
@@ -191,6 +199,7 @@ def _settings_table(log: RunLog, summary: Row) -> Table:
     rows = [
         ["Source", settings["source"]],
         ["Arm", settings.get("device") or "simulated"],
+        ["Axes", log.axes.describe()],
         ["Task", settings["task"] or "none"],
         ["Decoder", f"{settings['decoder']}, trained on {settings['trained_on']}"],
         ["Control", settings.get("control", "position")],

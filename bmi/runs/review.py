@@ -132,7 +132,7 @@ def _compare_with_cursor(log: RunLog, steps: Ints, by_step_m: Floats) -> _Compar
     tick_s = log.settings["tick_s"]
     longest_s = _LAG_MARGIN_S + log.steps["rig_delay_s"][steps].max()
     # Separate stretches get enough NaN between them that no lag pairs one with another.
-    separator = np.full((math.ceil(longest_s / tick_s), 2), np.nan)
+    separator = np.full((math.ceil(longest_s / tick_s), len(log.axes)), np.nan)
     ticks_per_bin = (len(log.ticks_s) - 1) // len(log.ends_s)
     series_pieces_m = []
     cursor_pieces_m = []
