@@ -1,13 +1,14 @@
 """Synthetic motor-cortex neurons: Poisson units with exponential tuning, each with its own lead."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from data.arrays import Floats, Ints
+from data.axes import PLANAR_AXES
 from data.errors import InputError
 
 # No unit leads the movement by more than this. In closed loop, it is also how long the motor
@@ -62,21 +63,24 @@ class Population:
 
     p and v are the hand's position from the centre and its velocity, the unit's lead later. g is
     the vector from the hand to its goal, so a unit that plans responds before the hand moves.
+    All three are in the layout frame of `data.axes`, so the gains do not depend on an axis's unit.
     """
 
     # (units,) each. A positive lead means that the unit fires before the movement.
     baseline_hz: Floats
     lead_s: Floats
-    # (units, 2) each.
+    # (units, axes) each.
     position_gain_per_m: Floats
     velocity_gain_s_per_m: Floats
     # None if the units have only the noise of Poisson spiking.
     noise: SlowNoise | None = None
-    # (units, 2), or None if the units do not plan.
+    # (units, axes), or None if the units do not plan.
     plan_gain_per_m: Floats | None = None
 
     @classmethod
-    def draw(cls, unit_count: int, rng: np.random.Generator) -> "Population":
+    def draw(
+        cls, unit_count: int, rng: np.random.Generator, axes: int = PLANAR_AXES
+    ) -> "Population":
         """Draw units like those of Willett et al. 2013, with a long tail of high rates."""
         if unit_count < 1:
             raise InputError(f"The number of units must be at least 1; got {unit_count}.")
@@ -86,16 +90,16 @@ class Population:
         return cls(
             baseline_hz=np.clip(baseline_hz, _LOWEST_BASELINE_HZ, _HIGHEST_BASELINE_HZ),
             lead_s=np.clip(lead_s, _SHORTEST_LEAD_S, LONGEST_LEAD_S),
-            position_gain_per_m=_draw_gains(_POSITION_DEPTH_PER_M, unit_count, rng),
-            velocity_gain_s_per_m=_draw_gains(_VELOCITY_DEPTH_S_PER_M, unit_count, rng),
-            plan_gain_per_m=_draw_gains(_PLAN_DEPTH_PER_M, unit_count, rng),
+            position_gain_per_m=_draw_gains(_POSITION_DEPTH_PER_M, unit_count, axes, rng),
+            velocity_gain_s_per_m=_draw_gains(_VELOCITY_DEPTH_S_PER_M, unit_count, axes, rng),
+            plan_gain_per_m=_draw_gains(_PLAN_DEPTH_PER_M, unit_count, axes, rng),
         )
 
     @classmethod
-    def of_seed(cls, unit_count: int, seed: int) -> "Population":
+    def of_seed(cls, unit_count: int, seed: int, axes: int = PLANAR_AXES) -> "Population":
         """Draw the units that `bmi synth` has with these settings."""
         (units_rng,) = np.random.default_rng(seed).spawn(1)
-        return cls.draw(unit_count, units_rng)
+        return cls.draw(unit_count, units_rng, axes)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, ArrayLike]) -> "Population":
@@ -118,6 +122,11 @@ class Population:
     def __len__(self) -> int:
         return len(self.baseline_hz)
 
+    @property
+    def axis_count(self) -> int:
+        """The number of axes that the units are tuned to."""
+        return int(self.position_gain_per_m.shape[1])
+
     def arrays(self) -> dict[str, Floats]:
         """Give the arrays that files store, each with a row for every unit."""
         arrays = {name: getattr(self, name) for name in POPULATION_ARRAYS}
@@ -133,6 +142,19 @@ class Population:
         rows = list(units)
         return self.from_arrays({name: array[rows] for name, array in self.arrays().items()})
 
+    def with_axes(self, columns: Sequence[int]) -> "Population":
+        """Keep the tuning to these axes. The units fire as if the others rested in the middle."""
+        kept = list(columns)
+        plan_gain_per_m = self.plan_gain_per_m
+        if plan_gain_per_m is not None:
+            plan_gain_per_m = plan_gain_per_m[:, kept]
+        return replace(
+            self,
+            position_gain_per_m=self.position_gain_per_m[:, kept],
+            velocity_gain_s_per_m=self.velocity_gain_s_per_m[:, kept],
+            plan_gain_per_m=plan_gain_per_m,
+        )
+
     def same_as(self, other: "Population") -> bool:
         """Tell whether two populations are the same units.
 
@@ -144,7 +166,7 @@ class Population:
 
     @cached_property
     def gains(self) -> Floats:
-        """The (units, 4) gains on the kinematics x, y, vx and vy."""
+        """The (units, 2 × axes) gains on the kinematics: the position, and then the velocity."""
         return np.hstack([self.position_gain_per_m, self.velocity_gain_s_per_m])
 
     def samples_felt(self, rows: range, sample_s: float) -> Ints:
@@ -159,8 +181,8 @@ class Population:
     def rates_hz(self, kinematics: Floats, felt: Ints, plan_m: Floats) -> Floats:
         """Compute the (rows, units) firing rates for a movement that is known in advance.
 
-        `kinematics` has the columns x, y, vx and vy, and `felt` indexes it as `samples_felt`
-        says. `plan_m` is the vector from the hand to its goal at each row.
+        `kinematics` has the columns of `gains`, and `felt` indexes it as `samples_felt` says.
+        `plan_m` is the vector from the hand to its goal at each row.
         """
         kinematics_by_unit = kinematics.take(felt, axis=0)
         drive = np.einsum("tuk,uk->tu", kinematics_by_unit, self.gains)
@@ -170,9 +192,24 @@ class Population:
         return np.minimum(rates_hz, HIGHEST_RATE_HZ)
 
 
-def _draw_gains(commonest_depth: float, unit_count: int, rng: np.random.Generator) -> Floats:
-    """Draw (units, 2) gains, with uniform preferred directions and Rayleigh depths."""
-    angles_rad = rng.uniform(0, 2 * np.pi, unit_count)
+def _draw_gains(
+    commonest_depth: float, unit_count: int, axes: int, rng: np.random.Generator
+) -> Floats:
+    """Draw (units, axes) gains, with uniform preferred directions and Rayleigh depths.
+
+    A unit's depth does not depend on the number of axes, and so neither do its rates during
+    reaches that use them all. With more axes, the same units tell less about each.
+    """
+    directions = _draw_directions(unit_count, axes, rng)
     depths = rng.rayleigh(commonest_depth, unit_count)
-    directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
     return np.asarray(depths[:, None] * directions)
+
+
+def _draw_directions(count: int, axes: int, rng: np.random.Generator) -> Floats:
+    """Draw (count, axes) unit vectors, with all directions equally likely."""
+    # A seed's planar units, which stored decoders are matched with, are drawn by their angles.
+    if axes == PLANAR_AXES:
+        angles_rad = rng.uniform(0, 2 * np.pi, count)
+        return np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    vectors = rng.standard_normal((count, axes))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

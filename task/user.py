@@ -8,7 +8,7 @@ Its aim is noisy, in proportion to the distance that it believes is left to the 
 It is told nothing of the rig or the lead, so at first their delay looks like an offset too, and
 makes it overshoot. It learns that delay from what it sees, and allows for part of it.
 
-Inside this module a point of the plane is a complex number, counted from the workspace's centre.
+Positions have any number of axes. Inside this module they are counted from the workspace's centre.
 """
 
 import math
@@ -18,15 +18,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from task.arrays import Floats
 from task.compiled import compiled
 
-Points = NDArray[np.complex128]
-
+# The user's parameters were fitted to reaches in a plane.
+_FITTED_AXES = 2
 # The user aims no farther than this from the centre, so that a cursor which does not respond
-# cannot drive its command without bound. The default tasks' targets lie within 0.09 m.
+# cannot drive its command without bound. The default tasks' targets lie within 0.09 m. With
+# more axes than two, it grows as the diagonal of the workspace does.
 _REACH_M = 0.15
 # Three first-order lags in a row turn a step of the aim into a smooth, bell-shaped speed.
 PLANNER_STAGES = 3
@@ -69,7 +69,8 @@ class UserParameters:
     # The share of a steady prediction error that it cancels, and the time constant of doing so.
     correction_gain: float = 0.621
     correction_time_s: float = 0.471
-    # The standard deviation of its aim on each axis, over the distance left to the target.
+    # The standard deviation of its aim on each axis of a plane, over the distance left to the
+    # target. Noise grows with the command, so any other number of axes shares the same variance.
     noise_per_distance: float = 0.575
     # The correlation time of that noise.
     noise_time_s: float = 0.042
@@ -95,7 +96,8 @@ class Coefficients(NamedTuple):
     adaptation: float
 
 
-def discretise(parameters: UserParameters, tick_s: float) -> Coefficients:
+def discretise(parameters: UserParameters, tick_s: float, axes: int) -> Coefficients:
+    noise_per_distance = parameters.noise_per_distance * math.sqrt(_FITTED_AXES / axes)
     noise_kept = math.exp(-tick_s / parameters.noise_time_s)
     return Coefficients(
         visual_delay_ticks=round(parameters.visual_delay_s / tick_s),
@@ -104,7 +106,7 @@ def discretise(parameters: UserParameters, tick_s: float) -> Coefficients:
         correction_gain=float(parameters.correction_gain),
         noise_kept=noise_kept,
         # This replaces the variance that decays in a tick, so the deviation stays as stated.
-        noise_scale=parameters.noise_per_distance * math.sqrt(1 - noise_kept * noise_kept),
+        noise_scale=noise_per_distance * math.sqrt(1 - noise_kept * noise_kept),
         adaptation=float(parameters.adaptation),
     )
 
@@ -113,21 +115,22 @@ class UserState(NamedTuple):
     """A user, as the kernels take it. They update its arrays in place."""
 
     coefficients: Coefficients
-    centre_m: complex
+    centre_m: Floats
+    reach_m: float
     tick_s: float
     command_lead_s: float
-    # Ring buffers of what was on the screen and of the user's own command, indexed by tick.
-    cursors_m: Points
-    targets_m: Points
-    commands_m: Points
-    # The output of each of the planner's stages.
-    planner_m: Points
-    # The rest hold one number each, since a tuple's own fields cannot be changed.
-    # The offset of the cursor that the user is cancelling.
-    offset_m: Points
-    # The error of its aim, as a share of the distance left.
-    noise: Points
-    # How much later than the intended movement it has found the cursor to be.
+    # (slots, axes) ring buffers, indexed by tick: the screen, and the user's own command.
+    cursors_m: Floats
+    targets_m: Floats
+    commands_m: Floats
+    # (stages, axes): the output of each of the planner's stages.
+    planner_m: Floats
+    # (axes,): the offset of the cursor that the user is cancelling.
+    offset_m: Floats
+    # (axes,): the error of its aim, as a share of the distance left.
+    noise: Floats
+    # How much later than the intended movement it has found the cursor to be. It is an array of
+    # one number, since a tuple's own fields cannot be changed.
     lag_s: Floats
 
 
@@ -188,21 +191,23 @@ class SimulatedUser(User):
         rng: np.random.Generator,
         user_parameters: UserParameters | None = None,
     ) -> None:
-        remembered_ticks = math.ceil(MEMORY_S / tick_s)
+        slots = math.ceil(MEMORY_S / tick_s)
+        axes = len(centre_m)
         self.state = UserState(
-            coefficients=discretise(user_parameters or UserParameters(), tick_s),
-            centre_m=complex(centre_m[0], centre_m[1]),
+            coefficients=discretise(user_parameters or UserParameters(), tick_s, axes),
+            centre_m=np.array(centre_m, float),
+            reach_m=_REACH_M * math.sqrt(max(1.0, axes / _FITTED_AXES)),
             tick_s=tick_s,
             command_lead_s=command_lead_s,
-            cursors_m=np.zeros(remembered_ticks, complex),
-            targets_m=np.zeros(remembered_ticks, complex),
-            commands_m=np.zeros(remembered_ticks, complex),
-            planner_m=np.zeros(PLANNER_STAGES, complex),
-            offset_m=np.zeros(1, complex),
-            noise=np.zeros(1, complex),
+            cursors_m=np.zeros((slots, axes)),
+            targets_m=np.zeros((slots, axes)),
+            commands_m=np.zeros((slots, axes)),
+            planner_m=np.zeros((PLANNER_STAGES, axes)),
+            offset_m=np.zeros(axes),
+            noise=np.zeros(axes),
             lag_s=np.zeros(1),
         )
-        super().__init__(rng, axes=2)
+        super().__init__(rng, axes)
 
     def look_away(self, goal_m: Floats, ticks: int, ago_ticks: int = 0) -> None:
         """In place of `see`: head for a goal of its own, and get no feedback.
@@ -213,8 +218,7 @@ class SimulatedUser(User):
         delay_ticks = round((state.command_lead_s + state.lag_s[0]) / state.tick_s)
         first_tick = max(self._ticks_seen, self._ticks_moved) - ago_ticks
         due_ticks = np.minimum(first_tick + np.arange(ticks) - delay_ticks, self._ticks_moved - 1)
-        expected_m = state.commands_m[due_ticks % len(state.commands_m)] + state.centre_m
-        cursor_m = np.column_stack([expected_m.real, expected_m.imag])
+        cursor_m = state.commands_m[due_ticks % len(state.commands_m)] + state.centre_m
         self.see(cursor_m, np.tile(goal_m, (ticks, 1)), ago_ticks)
 
     def _remember(self, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
@@ -226,101 +230,110 @@ class SimulatedUser(User):
 
 @compiled
 def remember_screen(user: UserState, first_tick: int, cursor_m: Floats, target_m: Floats) -> None:
-    """Store the (ticks, 2) positions that the screen shows from `first_tick` on."""
+    """Store the (ticks, axes) positions that the screen shows from `first_tick` on."""
     for row in range(len(cursor_m)):
         slot = (first_tick + row) % len(user.cursors_m)
-        user.cursors_m[slot] = complex(cursor_m[row, 0], cursor_m[row, 1]) - user.centre_m
-        user.targets_m[slot] = complex(target_m[row, 0], target_m[row, 1]) - user.centre_m
+        for axis in range(len(user.centre_m)):
+            user.cursors_m[slot, axis] = cursor_m[row, axis] - user.centre_m[axis]
+            user.targets_m[slot, axis] = target_m[row, axis] - user.centre_m[axis]
 
 
 @compiled
 def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tuple[Floats, Floats]:
-    """Run the user for a tick for each row of (ticks, 2) standard normal numbers.
+    """Run the user for a tick for each row of (ticks, axes) standard normal numbers.
 
-    Returns the command and the goal at each tick, as (ticks, 2) positions.
+    Returns the command and the goal at each tick, as (ticks, axes) positions.
     """
     coefficients = user.coefficients
+    ticks, axes = white_noise.shape
+    commands_m = user.commands_m
+    planner_m = user.planner_m
+    offset_m = user.offset_m
+    noise = user.noise
+    slots = len(commands_m)
+
+    command_m = np.empty((ticks, axes))
+    goal_m = np.empty((ticks, axes))
+    for row in range(ticks):
+        now = first_tick + row
+        seen = now - coefficients.visual_delay_ticks
+        lag_s = _learn_lag_s(user, now)
+
+        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / user.tick_s)
+        seen_slot = seen % slots
+        cause_of_seen = (seen - model_ticks) % slots
+        cause_of_now = (now - model_ticks) % slots
+        distance_m = 0.0
+        goal_radius_m = 0.0
+        for axis in range(axes):
+            # The forward model: the cursor is the command of a while ago, plus the error last seen.
+            error_m = user.cursors_m[seen_slot, axis] - commands_m[cause_of_seen, axis]
+            believed_cursor_m = commands_m[cause_of_now, axis] + error_m
+            target_m = user.targets_m[seen_slot, axis]
+            distance_m = _lengthened(distance_m, target_m - believed_cursor_m)
+
+            # The goal is the target, shifted to cancel the part of that error which persists.
+            wanted_offset_m = coefficients.correction_gain * error_m
+            offset_m[axis] += coefficients.correction_step * (wanted_offset_m - offset_m[axis])
+            goal_m[row, axis] = target_m - offset_m[axis]
+            goal_radius_m = _lengthened(goal_radius_m, goal_m[row, axis])
+
+        # A goal or an aim that is out of reach is pulled straight towards the centre.
+        aim_radius_m = 0.0
+        for axis in range(axes):
+            goal_m[row, axis] /= max(1.0, goal_radius_m / user.reach_m)
+            innovation = coefficients.noise_scale * white_noise[row, axis]
+            noise[axis] = coefficients.noise_kept * noise[axis] + innovation
+            # This row holds the aim until the planner has smoothed it.
+            command_m[row, axis] = goal_m[row, axis] + noise[axis] * distance_m
+            aim_radius_m = _lengthened(aim_radius_m, command_m[row, axis])
+
+        now_slot = now % slots
+        for axis in range(axes):
+            signal_m = command_m[row, axis] / max(1.0, aim_radius_m / user.reach_m)
+            for stage in range(len(planner_m)):
+                gap_m = signal_m - planner_m[stage, axis]
+                planner_m[stage, axis] += coefficients.planner_step * gap_m
+                signal_m = planner_m[stage, axis]
+            commands_m[now_slot, axis] = signal_m
+            command_m[row, axis] = signal_m + user.centre_m[axis]
+            goal_m[row, axis] += user.centre_m[axis]
+    return command_m, goal_m
+
+
+@compiled
+def _learn_lag_s(user: UserState, now: int) -> float:
+    """Take one step of gradient descent on the squared error between cursor and delayed command.
+
+    A cursor that is ahead of that command along its velocity shortens the lag, which is returned.
+    """
     tick_s = user.tick_s
     commands_m = user.commands_m
     slots = len(commands_m)
     span_ticks = round(_VELOCITY_SPAN_S / tick_s)
+    seen = now - user.coefficients.visual_delay_ticks
+    due = seen - round((user.command_lead_s + user.lag_s[0]) / tick_s)
+    seen_slot = seen % slots
+    due_slot = due % slots
+    earlier = (due - span_ticks) % slots
+    later = min(due + span_ticks, now - 1) % slots
+
+    ahead_m2_per_s = 0.0
+    for axis in range(commands_m.shape[1]):
+        moved_m = commands_m[later, axis] - commands_m[earlier, axis]
+        error_m = user.cursors_m[seen_slot, axis] - commands_m[due_slot, axis]
+        ahead_m2_per_s += error_m * (moved_m / (2 * _VELOCITY_SPAN_S))
+    ahead_s = ahead_m2_per_s / _MEAN_SQUARE_SPEED_M2_PER_S2
+    lag_s: float = user.lag_s[0] - ahead_s * tick_s / LEARNING_S
     # A decoder's lead can make the lag negative, but the cursor never precedes the command.
-    shortest_lag_s = -user.command_lead_s + tick_s
-
-    offset_m = user.offset_m[0]
-    noise = user.noise[0]
-    lag_s = user.lag_s[0]
-    command_path_m = np.empty((len(white_noise), 2))
-    goal_path_m = np.empty((len(white_noise), 2))
-    for row in range(len(white_noise)):
-        now = first_tick + row
-        seen = now - coefficients.visual_delay_ticks
-        cursor_m = user.cursors_m[seen % slots]
-        target_m = user.targets_m[seen % slots]
-
-        # Learn the lag, by comparing that cursor with the command that should have put it there.
-        due = seen - round((user.command_lead_s + lag_s) / tick_s)
-        earlier_m = commands_m[(due - span_ticks) % slots]
-        later_m = commands_m[min(due + span_ticks, now - 1) % slots]
-        velocity_m_per_s = (later_m - earlier_m) / (2 * _VELOCITY_SPAN_S)
-        lag_s = _improved_lag_s(lag_s, cursor_m - commands_m[due % slots], velocity_m_per_s, tick_s)
-        lag_s = min(max(lag_s, shortest_lag_s), LONGEST_LAG_S)
-
-        # The forward model: the cursor is the command of a while ago, plus the error last seen.
-        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / tick_s)
-        error_m = cursor_m - commands_m[(seen - model_ticks) % slots]
-        believed_cursor_m = commands_m[(now - model_ticks) % slots] + error_m
-
-        # The goal is the target, shifted to cancel the part of that error which persists.
-        wanted_offset_m = coefficients.correction_gain * error_m
-        offset_m += coefficients.correction_step * (wanted_offset_m - offset_m)
-        goal_m = _within_reach(target_m - offset_m)
-
-        innovation = complex(white_noise[row, 0], white_noise[row, 1])
-        noise = coefficients.noise_kept * noise + coefficients.noise_scale * innovation
-        aim_m = _within_reach(goal_m + noise * abs(target_m - believed_cursor_m))
-
-        command_m = _smooth(user.planner_m, aim_m, coefficients.planner_step)
-        commands_m[now % slots] = command_m
-        _write_point(command_path_m, row, command_m + user.centre_m)
-        _write_point(goal_path_m, row, goal_m + user.centre_m)
-
-    user.offset_m[0] = offset_m
-    user.noise[0] = noise
+    lag_s = min(max(lag_s, -user.command_lead_s + tick_s), LONGEST_LAG_S)
     user.lag_s[0] = lag_s
-    return command_path_m, goal_path_m
+    return lag_s
 
 
 @compiled
-def _improved_lag_s(
-    lag_s: float, error_m: complex, velocity_m_per_s: complex, tick_s: float
-) -> float:
-    """Take one step of gradient descent on the squared error between cursor and delayed command.
-
-    A cursor that is ahead of that command along its velocity shortens the lag.
-    """
-    # The real part of a · conj(b) is the dot product of a and b.
-    ahead_s = (error_m * velocity_m_per_s.conjugate()).real / _MEAN_SQUARE_SPEED_M2_PER_S2
-    return lag_s - ahead_s * tick_s / LEARNING_S
-
-
-@compiled
-def _smooth(stages_m: Points, aim_m: complex, step: float) -> complex:
-    """Pass the aim through first-order lags in a row for one tick, and return the last's output."""
-    signal_m = aim_m
-    for stage in range(len(stages_m)):
-        stages_m[stage] += step * (signal_m - stages_m[stage])
-        signal_m = stages_m[stage]
-    return signal_m
-
-
-@compiled
-def _within_reach(point_m: complex) -> complex:
-    """Pull a point that is out of the user's reach straight towards the centre."""
-    return point_m / max(1.0, abs(point_m) / _REACH_M)
-
-
-@compiled
-def _write_point(path_m: Floats, row: int, point_m: complex) -> None:
-    path_m[row, 0] = point_m.real
-    path_m[row, 1] = point_m.imag
+def _lengthened(length: float, component: float) -> float:
+    """Give the length of a vector with one more component. The first needs no square root."""
+    if length == 0:
+        return abs(component)
+    return math.hypot(length, component)

@@ -48,6 +48,10 @@ _SLOWEST_IMAGINED_M_PER_S = 0.03
 
 # Until it has seen a target move, it takes a reach to be as long as those of center-out.
 _FIRST_REACH_M = 0.06
+# A target glides, and makes no new reach, if it moves again this soon and by less than this. That
+# allows for one that is moved only once in a bin, at up to 0.4 m/s in bins of 50 ms.
+_GLIDE_S = 0.1
+_GLIDE_STEP_M = 0.02
 
 # The places in `VelocityUserState.beliefs`.
 _SPEED_M_PER_S = 0
@@ -95,7 +99,7 @@ class VelocityUser(User):
         start_m = np.array(centre_m, float)
         lag_count = round((command_lead_s + LONGEST_LAG_S) / _LAG_STEP_S) + 1
         self.state = VelocityUserState(
-            coefficients=discretise(parameters, tick_s),
+            coefficients=discretise(parameters, tick_s, axes),
             tick_s=tick_s,
             command_lead_s=command_lead_s,
             full_push_m_per_s=float(parameters.full_push_m_per_s),
@@ -169,7 +173,7 @@ def plan_pushes(
         seen = now - coefficients.visual_delay_ticks
         if now % lag_step_ticks == 0:
             _learn(user, seen, lag_step_ticks)
-        _notice_target(user, seen % slots)
+        _notice_target(user, seen)
         _foresee_cursor(user, now, command, row)
 
         squared_distance_m2 = 0.0
@@ -204,14 +208,25 @@ def push_at(distance_share: float) -> float:
 
 
 @compiled
-def _notice_target(user: VelocityUserState, slot: int) -> None:
-    """If the target in this slot is a new one, take its distance from the last for the reach."""
+def _notice_target(user: VelocityUserState, seen: int) -> None:
+    """If the target at this tick is a new one, take its distance from the last for the reach.
+
+    It pursues a target that glides as it would make its first reach.
+    """
+    slots = len(user.targets_m)
+    slot = seen % slots
+    earlier = (seen - 1 - round(_GLIDE_S / user.tick_s)) % slots
+    was_moving = False
     squared_step_m2 = 0.0
     for axis in range(len(user.last_target_m)):
+        was_moving |= user.targets_m[earlier, axis] != user.last_target_m[axis]
         squared_step_m2 += (user.targets_m[slot, axis] - user.last_target_m[axis]) ** 2
         user.last_target_m[axis] = user.targets_m[slot, axis]
-    if squared_step_m2 > 0:
-        user.beliefs[_REACH_M] = math.sqrt(squared_step_m2)
+    if squared_step_m2 == 0:
+        return
+    step_m = math.sqrt(squared_step_m2)
+    glides = was_moving and step_m < _GLIDE_STEP_M
+    user.beliefs[_REACH_M] = _FIRST_REACH_M if glides else step_m
 
 
 @compiled

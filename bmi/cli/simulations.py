@@ -1,7 +1,7 @@
 """The commands that simulate neurons, alone or with a user in closed loop."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
@@ -12,6 +12,13 @@ from bmi.cli.groups import ChangeFlags, ComputeFlags, DecoderFlags
 from bmi.cli.reading_flags import ReadingFlags
 from bmi.cli.rig_flags import RigFlags
 
+if TYPE_CHECKING:
+    from bmi.sources.neurons import WantedAxes
+
+SimulatedAxes = Annotated[
+    str | None, Flag("N|NAMES", "How many axes, or their names, in --position-unit. [default: 2]")
+]
+
 
 def synth(
     out: Annotated[Path, Argument(metavar="OUT.nwb", help="The file to write.")],
@@ -19,6 +26,7 @@ def synth(
     units: options.SimulatedUnits = options.DEFAULT_UNITS,
     like: options.Like = None,
     noise: options.Noise = "none",
+    axes: SimulatedAxes = None,
     seconds: options.Duration = 300.0,
     seed: options.Seed = 0,
     force: options.Force = False,
@@ -36,6 +44,7 @@ def synth(
             reading=reading.settings(),
             like=like,
             noise=parsing.number_or_word(noise),
+            axes=_wanted_axes(axes, reading, like),
         )
     neurons = f"a simulated twin of {like.name}" if like else f"{units} simulated units"
     print(f"Wrote {out}: {neurons}, {seconds:g} s, {spike_count:,} spikes.")
@@ -93,3 +102,17 @@ def simulate(
             **model.keywords(leads_ms, seed),
         )
     console.show_result(result, out)
+
+
+def _wanted_axes(text: str | None, reading: ReadingFlags, like: Path | None) -> "WantedAxes":
+    """Parse --axes. --position-unit gives their unit, unless it is for reading a twin's file."""
+    from data.axes import METRES, PLANAR_AXES, UNITS
+    from data.loading.lengths import metres_in
+
+    wanted = None if text is None else parsing.axes(text)
+    unit = reading.settings().position_unit
+    if like is not None or unit is None:
+        return wanted
+    if unit not in UNITS and metres_in(unit):
+        unit = METRES  # Every length is kept in metres.
+    return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, unit)

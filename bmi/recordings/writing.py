@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bmi.notices import tell
-from bmi.sources.neurons import NeuronChoice
+from bmi.sources.neurons import NeuronChoice, WantedAxes, simulated_axes
 from data.errors import InputError
 from data.loading.conversion import convert_to_nwb
 from data.readers.options import Reading
@@ -78,6 +78,7 @@ def synth(
     voltage: bool = False,
     like: Recording | PathLike | None = None,
     noise: str | float = "none",
+    axes: WantedAxes = None,
     reading: Reading | None = None,
 ) -> int:
     """Write the simulated recording that `synthesize` gives as NWB, with its spike times.
@@ -103,6 +104,10 @@ def synth(
     noise : {"none", "m1"} or float, default "none"
         Slow noise that the neurons share. With "m1" they decode and control about as well as the
         twin of a macaque's motor cortex. A number from 0 to 5 is a multiple of that.
+    axes : int, sequence of str, or Axes, optional
+        The number of the position's axes, from 1 to 64, or their names. Up to three are lengths,
+        and more have no unit. `Axes.of` gives them other units. By default they are x and y. A
+        twin has the axes of its recording, and names pick some of those.
     reading : Reading, optional
         How to read `like`, if that is a path.
 
@@ -132,10 +137,10 @@ def synth(
     check_output_file(nwb_file, force, is_synthetic_file)
 
     if like is None:
-        simulated = synthesize_raw(units, seconds, seed, noise=noise)
+        simulated = synthesize_raw(units, seconds, seed, noise=noise, axes=simulated_axes(axes))
     else:
-        twin = neurons.population(units, seed, reading)
-        simulated = synthesize_raw(len(twin), seconds, seed, twin)
+        twin, twin_axes = neurons.make(units, seed, reading, axes)
+        simulated = synthesize_raw(len(twin), seconds, seed, twin, axes=twin_axes)
     signal = voltage_of(simulated.spikes, seconds, seed) if voltage else simulated.spikes
     contents = RawRecording(
         spikes=signal,

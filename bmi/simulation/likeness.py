@@ -45,7 +45,7 @@ def likeness(recording: Recording, training: Training, progress: Progress) -> Li
     recording_by_column = {
         "real_fvaf": real,
         "twin_fvaf": twin_recording(twin, real, training.seed),
-        "twin_task_fvaf": record(twin, OBSERVATION_S, training.seed, real.bin_s),
+        "twin_task_fvaf": record(twin, OBSERVATION_S, training.seed, real.bin_s, real.axes),
     }
     rows = _accuracy_side_by_side(recording_by_column, training, progress)
     return Likeness(name=real.name, twin=twin, rows=rows, warnings=_warnings(real, rows))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bmi.sources.interface import Listening
 from bmi.sources.neurons import NeuronChoice
+from data.axes import Axes
 from data.errors import InputError
 from data.extraction import Extraction
 from data.loading.alignment import DEFAULT_BIN_S, bins_to_merge
@@ -32,6 +33,8 @@ class ElectrodeArray:
     bin_s: float
     # The true tuning, where the units are simulated.
     population: Population | None = None
+    # The axes that the units are tuned to, where a decoder or simulated neurons say so.
+    axes: Axes | None = None
     # Whether a bin holds a continuous feature, such as band power, in place of counts.
     are_features: bool = False
     # How voltage becomes bins, where the source gives voltage.
@@ -45,6 +48,7 @@ class ElectrodeArray:
             unit_ids=decoder.unit_ids,
             bin_s=decoder.bin_s,
             population=decoder.population,
+            axes=decoder.axes,
             are_features=decoder.are_features,
             extraction=decoder.extraction,
         )
@@ -60,6 +64,8 @@ class SurveyRequest:
     reading: Reading
     listening: Listening
     neurons: NeuronChoice = field(default_factory=NeuronChoice)
+    # The axes of simulated neurons. By default they are a twin's own, or else a planar hand's.
+    axes: Axes | None = None
 
     def __post_init__(self) -> None:
         if self.units is not None and not 1 <= self.units <= MOST_UNITS:
@@ -103,9 +109,9 @@ def survey_lsl(name: str, request: SurveyRequest) -> ElectrodeArray:
 
 def survey_simulated(name: str, request: SurveyRequest) -> ElectrodeArray:
     units = request.units or DEFAULT_SIMULATED_UNITS
-    population = request.neurons.population(units, request.seed, request.reading)
+    population, axes = request.neurons.make(units, request.seed, request.reading, request.axes)
     unit_ids = tuple(range(len(population)))
-    return ElectrodeArray(unit_ids=unit_ids, bin_s=request.bin_s, population=population)
+    return ElectrodeArray(unit_ids=unit_ids, bin_s=request.bin_s, population=population, axes=axes)
 
 
 def survey_own(source: SpikeSource, request: SurveyRequest) -> ElectrodeArray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import PLANAR_AXES
 from data.errors import InputError
 
 # A subject who looks away heads for one place for a time in this range. It is a guess.
@@ -25,7 +26,8 @@ class Lapse:
         How long it lasts.
     wander_m : float, default 0.03
         The standard deviation, on each axis, of the places that the subject heads for meanwhile,
-        in metres. With 0 it rests in the middle.
+        in metres. On an axis with no length, 0.14 stands for its span. With 0 it rests in the
+        middle.
 
     Raises
     ------
@@ -52,21 +54,27 @@ class Lapse:
 class Distraction:
     """Says where a subject heads in its lapses. `played_s` is its time in control so far."""
 
-    def __init__(self, lapses: Sequence[Lapse], played_s: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        lapses: Sequence[Lapse],
+        played_s: float,
+        rng: np.random.Generator,
+        axes: int = PLANAR_AXES,
+    ) -> None:
         self._lapses = lapses
         self._time_s = played_s
         self._rng = rng
-        self._place_m: Floats = np.zeros(2)
+        self._place_m: Floats = np.zeros(axes)
         self._leaves_place_s = -math.inf
 
     def advance(self, step_s: float) -> Floats | None:
-        """Pass a step. Gives its goal from the workspace's middle, or None while it attends."""
+        """Pass a step. Gives its goal from the middle, in the layout frame, or else None."""
         now_s = self._time_s
         self._time_s += step_s
         for lapse in self._lapses:
             if lapse.start_s <= now_s < lapse.start_s + lapse.seconds:
                 if now_s >= self._leaves_place_s:
-                    self._place_m = self._rng.normal(0, lapse.wander_m, 2)
+                    self._place_m = self._rng.normal(0, lapse.wander_m, len(self._place_m))
                     self._leaves_place_s = now_s + self._rng.uniform(*_DWELL_S)
                 return self._place_m
         return None

@@ -105,7 +105,7 @@ class OpenSource:
     stated_units: tuple[int, ...] | None = None
     # Shows each frame to a simulated user.
     watch: Callable[[Frame], None] | None = None
-    # Takes the mouse's position, in metres.
+    # Takes the mouse's position, in the units of the decoder's axes.
     point: Callable[[Floats], None] | None = None
     # Drops what has piled up since the last run, and lets the next last so many seconds.
     catch_up: Callable[[float], None] = _has_no_backlog

@@ -62,7 +62,8 @@ def open_simulated_user(name: str, request: SourceRequest) -> OpenSource:
     subject.neurons.undergo(request.changes, rngs.changes)
     if request.lapses and isinstance(subject, SimulatedSubject):
         (lapse_rng,) = rngs.changes.spawn(1)
-        subject.distraction = Distraction(request.lapses, request.played_s, lapse_rng)
+        axes = len(request.pipeline.decoder.axes)
+        subject.distraction = Distraction(request.lapses, request.played_s, lapse_rng, axes)
     return OpenSource(
         stream=subject,
         name="sim",

@@ -1,4 +1,7 @@
-"""Closed-loop spike sources: synthetic neurons driven by a simulated user, or by the mouse."""
+"""Closed-loop spike sources: synthetic neurons driven by a simulated user, or by the mouse.
+
+Frames and bins are in the axes' own units. Users and neurons work in the layout frame.
+"""
 
 import numpy as np
 
@@ -6,6 +9,7 @@ from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from bmi.sources.distraction import Distraction
 from data.arrays import Floats
+from data.axes import PLANAR_AXES
 from data.errors import InputError
 from data.naming import option
 from data.population import LONGEST_LEAD_S
@@ -34,9 +38,14 @@ class _DrivenSource:
                 f"{decoder.trained_on}, which has none. Run `bmi synth sim.nwb` and `bmi train "
                 f"sim.nwb -o sim.decoder`, or use {option('source', 'replay:FILE')}."
             )
-        if len(decoder.axis_names) != 2:
-            raise InputError("This source needs a decoder of x and y. Train it on both columns.")
-        self._centre_m = pipeline.chain.placement.centre_m
+        if decoder.population.axis_count != len(decoder.axes):
+            raise InputError(
+                f"The synthetic neurons have {decoder.population.axis_count} axes, and the decoder "
+                f"was trained on {len(decoder.axes)} columns of their position. Train it on all "
+                f"columns, and pick some with {option('axes')}."
+            )
+        self._units_per_m = decoder.axes.units_per_m
+        self._centre_m = pipeline.chain.placement.centre_m / self._units_per_m
         self._ticks_per_bin = pipeline.chain.ticks_per_bin
         self.neurons = DrivenNeurons(
             decoder.population,
@@ -53,7 +62,9 @@ class _DrivenSource:
     def _fire(self, command_m: Floats, goal_m: Floats) -> Bin:
         counts = self.neurons.fire(command_m, goal_m)
         # One who steers intends a velocity, and no position.
-        return Bin(counts, intent_m=None if self._steers else self.neurons.intent_m())
+        if self._steers:
+            return Bin(counts)
+        return Bin(counts, intent_m=self.neurons.intent_m() * self._units_per_m)
 
     def _ramp(self, start_m: Floats, end_m: Floats) -> Floats:
         """Give the position at the end of each tick of a straight move that takes one bin."""
@@ -92,7 +103,8 @@ class SimulatedSubject(_DrivenSource):
         assert frame.targets_m is not None
         elsewhere_m = self.distraction.advance(self._bin_s) if self.distraction else None
         if elsewhere_m is None:
-            self.user.see(frame.step.cursor_m, frame.targets_m, self._ticks_ago)
+            cursor_m = frame.step.cursor_m / self._units_per_m
+            self.user.see(cursor_m, frame.targets_m / self._units_per_m, self._ticks_ago)
         else:
             self.user.look_away(self._centre_m + elsewhere_m, self._ticks_per_bin, self._ticks_ago)
 
@@ -120,10 +132,11 @@ class Observer(_DrivenSource):
     def watch(self, frame: Frame) -> None:
         """Take this frame's command and target. With no task, the command is its own goal."""
         self._previous_command_m = self._command_m
-        self._command_m = frame.step.command_m
-        new_goals_m = frame.targets_m
-        if new_goals_m is None:
+        self._command_m = frame.step.command_m / self._units_per_m
+        if frame.targets_m is None:
             new_goals_m = np.tile(self._command_m, (self._ticks_per_bin, 1))
+        else:
+            new_goals_m = frame.targets_m / self._units_per_m
         self._goals_m = np.vstack([self._goals_m[self._ticks_per_bin :], new_goals_m])
 
     def next_bin(self) -> Bin:
@@ -141,6 +154,12 @@ class MouseSubject(_DrivenSource):
 
     def __init__(self, pipeline: Pipeline, rng: np.random.Generator) -> None:
         super().__init__(pipeline, rng)
+        axes = pipeline.decoder.axes
+        if len(axes) > PLANAR_AXES:
+            raise InputError(
+                f"A mouse moves along one or two axes, and the decoder has {axes.describe()}. Pick "
+                f"two with {option('axes')}, or use {option('source', 'sim')}."
+            )
         self._pointer_m = self._centre_m
         self._command_m = self._centre_m
         self._cursor_m = self._centre_m
@@ -148,12 +167,12 @@ class MouseSubject(_DrivenSource):
 
     def watch(self, frame: Frame) -> None:
         """Take where the cursor is heading."""
-        self._cursor_m = frame.step.command_m
+        self._cursor_m = frame.step.command_m / self._units_per_m
 
     def point(self, pointer_m: Floats) -> None:
-        """Take the pointer's latest position. The window's thread calls this."""
-        offset_m = np.clip(pointer_m - self._centre_m, -_MOUSE_REACH_M, _MOUSE_REACH_M)
-        self._pointer_m = self._centre_m + offset_m
+        """Take the pointer's latest (axes,) position. The window's thread calls this."""
+        offset_m = pointer_m / self._units_per_m - self._centre_m
+        self._pointer_m = self._centre_m + np.clip(offset_m, -_MOUSE_REACH_M, _MOUSE_REACH_M)
 
     def next_bin(self) -> Bin:
         """Give the spikes of moving to the pointer within one bin."""

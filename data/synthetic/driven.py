@@ -3,8 +3,9 @@
 They are driven by a motor command, and the intended movement is that command 200 ms later. A
 unit that leads the movement by 100 ms thus fires for the command of 100 ms ago.
 
-A command is x and y, and the velocity is then their change. Under velocity control it is x, y, vx
-and vy, since the cursor that the subject has in mind moves more slowly than the subject pushes.
+A command is a position in the layout frame, and the velocity is then its change. Under velocity
+control a velocity follows the position, since the cursor that the subject has in mind moves more
+slowly than the subject pushes.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from data.arrays import Floats, Ints
 from data.compiled import compiled, vectorised
 from data.population import HIGHEST_DRIVE, HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
-from data.synthetic.changes import Changes
+from data.synthetic.changes import Changes, check_changes
 from data.synthetic.noise import NoiseSource, next_rate_factors
 
 # Drift is slow, and each step of it builds a new population, so it is applied this seldom.
@@ -27,9 +28,9 @@ class Tuning(NamedTuple):
 
     # (units,)
     baseline_hz: Floats
-    # (units, 4): the gains on x, y, vx and vy.
+    # (units, 2 × axes): the gains on the position, and then on the velocity.
     gains: Floats
-    # (units, 2), and zero for units that do not plan.
+    # (units, axes), and zero for units that do not plan.
     plan_gain_per_m: Floats
     # (units,): the row of the recent commands that each unit fires for at the start of a bin.
     first_rows: Ints
@@ -41,7 +42,7 @@ class Tuning(NamedTuple):
 class DrivenNeurons:
     """Turns a motor command into spike counts, one bin at a time, from rest at `start_m`.
 
-    With `takes_velocity`, each command has the four columns of velocity control.
+    With `takes_velocity`, each command has a velocity after its position.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class DrivenNeurons:
         takes_velocity: bool = False,
     ) -> None:
         self.rng = rng
+        self._axes = population.axis_count
         self._tick_s = tick_s
         self._ticks_per_bin = ticks_per_bin
         self._bin_s = ticks_per_bin * tick_s
@@ -68,18 +70,19 @@ class DrivenNeurons:
         # most, and row `lag_ticks` is the intended position at the start of the last bin.
         lag_ticks = math.ceil(max(0.0, -population.lead_s.min()) / tick_s)
         kept_ticks = self._lead_ticks + lag_ticks + ticks_per_bin + 1
-        at_rest = np.append(start_m, np.zeros(2)) if takes_velocity else start_m
+        at_rest = np.append(start_m, np.zeros(self._axes)) if takes_velocity else start_m
         self.commands_m = np.tile(at_rest, (kept_ticks, 1))
         self._first_rows = population.samples_felt(range(lag_ticks, lag_ticks + 1), tick_s)[0]
         self._adopt(population)
 
         # Load the compiled code now, and not against a deadline. With no ticks, it draws nothing.
-        nothing_m = np.empty((0, 2))
+        nothing_m = np.empty((0, self._axes))
         no_noise = next_rate_factors(NoiseSource.none(len(population), rng).state, rng)
         fire_bin(self.tuning, self.commands_m, nothing_m, nothing_m, no_noise, rng)
 
     def undergo(self, changes: Changes, rng: np.random.Generator) -> None:
         """Schedule changes of the units' tuning. Their time counts from this call."""
+        check_changes(changes, self._axes)
         self._changes = changes
         self._change_rng = rng
         self._bins_since_change = -round(changes.at_s / self._bin_s)
@@ -111,7 +114,7 @@ class DrivenNeurons:
         """Fire as this population from now on. Each unit keeps the lead that it began with."""
         plan_gain_per_m = population.plan_gain_per_m
         if plan_gain_per_m is None:
-            plan_gain_per_m = np.zeros((len(population), 2))
+            plan_gain_per_m = np.zeros((len(population), self._axes))
         self.population = population
         # An array of another layout would have the kernel compiled again in the middle of a run.
         self.tuning = Tuning(
@@ -164,14 +167,14 @@ def _append_commands(recent_m: Floats, command_m: Floats) -> None:
 @vectorised
 def _drive(tuning: Tuning, recent_m: Floats, goal_m: Floats) -> Floats:
     """Compute the exponent of each unit's rate during each tick of the bin, as (ticks, units)."""
-    ticks = len(goal_m)
+    ticks, axes = goal_m.shape
     gains = tuning.gains
     # The row of the intended position at the end of the bin's first tick.
     hand_row = len(recent_m) - tuning.lead_ticks - ticks
-    has_velocity = recent_m.shape[1] > 2
+    has_velocity = recent_m.shape[1] > axes
     drive = np.zeros((ticks, len(gains)))
     for tick in range(ticks):
-        for axis in range(2):
+        for axis in range(axes):
             hand_to_goal_m = goal_m[tick, axis] - recent_m[hand_row + tick, axis]
             for unit in range(len(gains)):
                 # Position and velocity are both taken at the middle of the tick.
@@ -179,12 +182,12 @@ def _drive(tuning: Tuning, recent_m: Floats, goal_m: Floats) -> Floats:
                 before_m = recent_m[row, axis]
                 after_m = recent_m[row + 1, axis]
                 if has_velocity:
-                    velocity_m_per_s = recent_m[row + 1, 2 + axis]
+                    velocity_m_per_s = recent_m[row + 1, axes + axis]
                 else:
                     velocity_m_per_s = (after_m - before_m) / tuning.tick_s
                 drive[tick, unit] += (
                     gains[unit, axis] * (before_m + after_m) / 2
-                    + gains[unit, 2 + axis] * velocity_m_per_s
+                    + gains[unit, axes + axis] * velocity_m_per_s
                     + tuning.plan_gain_per_m[unit, axis] * hand_to_goal_m
                 )
     return drive

@@ -4,16 +4,20 @@ The timings here are choices, and not fits to a recording. They give a decoder f
 reaches to learn from, and rests, without which it cannot hold a cursor still (docs/lead.md).
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import PLANAR_AXES
 from data.recording import Targets
 
-# The centres of the 15 mm targets of Willett et al. 2013, a 3 × 3 grid in 14.2 × 13 cm.
-_GRID_M = np.array([(x, y) for x in (-0.0635, 0, 0.0635) for y in (-0.0575, 0, 0.0575)])
+# The centres of the 15 mm targets of Willett et al. 2013, a 3 × 3 grid in 14.2 × 13 cm, are this
+# far apart in x and y. Further axes take the two spacings in turn.
+_GRID_SPACINGS_M = (0.0635, 0.0575)
+_GRID_STEPS = (-1, 0, 1)
 
 # The visual delay: a target is seen this long after it appears.
 SEEING_S = 0.15
@@ -49,9 +53,9 @@ _HOLD_KINDS = (
 class Movement(NamedTuple):
     """A series of reaches, sampled in time."""
 
-    # (samples, 2): the hand.
+    # (samples, axes): the hand.
     position_m: Floats
-    # (samples, 2): where the present reach will end. It jumps when a new target is seen.
+    # (samples, axes): where the present reach will end. It jumps when a new target is seen.
     goal_m: Floats
     # When and where each target was shown.
     targets: Targets
@@ -59,7 +63,7 @@ class Movement(NamedTuple):
 
 def draw_duration_s(step_m: Floats, rng: np.random.Generator) -> float:
     """Draw the duration of a reach that displaces the hand by the vector `step_m`."""
-    distance_m = float(np.hypot(*step_m))
+    distance_m = float(np.hypot.reduce(step_m, initial=0.0))
     slowest_s = _BASE_DURATION_S + _DURATION_S_PER_M * distance_m
     return slowest_s * rng.uniform(*_DURATION_SHARES)
 
@@ -84,27 +88,28 @@ def reaches(
     seconds: float,
     rng: np.random.Generator,
     places_m: Iterator[Floats] | None = None,
+    axes: int = PLANAR_AXES,
 ) -> Movement:
     """Simulate minimum-jerk reaches from the origin to each of `places_m` in turn.
 
     The movement is sampled at `times_s`, and no target appears after `seconds`. By default the
-    targets are drawn from the grid.
+    targets are drawn from a grid with three places along each of the axes.
     """
     # After a touch, a reach may start before the last one ends. Each therefore adds increments,
     # and one cumulative sum overlays them all.
-    position_increments_m = np.zeros((len(times_s), 2))
-    goal_increments_m = np.zeros((len(times_s), 2))
+    position_increments_m = np.zeros((len(times_s), axes))
+    goal_increments_m = np.zeros((len(times_s), axes))
     onsets_s: list[float] = []
     targets_m: list[Floats] = []
     onset_s = 0.0
-    endpoint_m = np.zeros(2)
-    for target_m in places_m or _random_grid_targets(rng):
+    endpoint_m = np.zeros(axes)
+    for target_m in places_m or _random_grid_targets(axes, rng):
         if onset_s >= seconds:
             break
         onsets_s.append(onset_s)
         targets_m.append(target_m)
 
-        step_m = target_m + rng.normal(0, _ENDPOINT_ERROR_M, 2) - endpoint_m
+        step_m = target_m + rng.normal(0, _ENDPOINT_ERROR_M, axes) - endpoint_m
         seen_s = onset_s + SEEING_S
         start_s = seen_s + rng.uniform(*PLANNING_S)
         duration_s = draw_duration_s(step_m, rng)
@@ -139,10 +144,20 @@ def _add_reach(
     during_m += own_increments_m[: len(during_m)]
 
 
-def _random_grid_targets(rng: np.random.Generator) -> Iterator[Floats]:
+def _random_grid_targets(axes: int, rng: np.random.Generator) -> Iterator[Floats]:
     """Yield grid targets without end. None repeats the one before, and the first is off centre."""
-    target_count = len(_GRID_M)
-    target = target_count // 2
+    spacings_m = np.resize(_GRID_SPACINGS_M, axes)
+    if axes <= PLANAR_AXES:
+        grid_m = spacings_m * list(itertools.product(_GRID_STEPS, repeat=axes))
+        target = len(grid_m) // 2
+        while True:
+            target = (target + int(rng.integers(1, len(grid_m)))) % len(grid_m)
+            yield grid_m[target]
+
+    # A grid of many axes is too large to list, so each axis is drawn by itself.
+    last_steps = np.zeros(axes, int)
     while True:
-        target = (target + int(rng.integers(1, target_count))) % target_count
-        yield _GRID_M[target]
+        steps = rng.choice(_GRID_STEPS, axes)
+        if not np.array_equal(steps, last_steps):
+            yield spacings_m * steps
+        last_steps = steps

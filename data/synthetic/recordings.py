@@ -1,10 +1,13 @@
 """Synthetic recordings: a hand that reaches from target to target, and neurons that lead it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import PLANAR_AXES, PLANAR_HAND, Axes
 from data.errors import InputError
 from data.loading.assembly import assemble
 from data.memory import require_memory
@@ -36,6 +39,7 @@ def synthesize(
     *,
     bin_s: float = 0.05,
     noise: str | float = "none",
+    axes: int | Sequence[str] | Axes = PLANAR_AXES,
 ) -> Recording:
     """Simulate a recording of Poisson neurons while a hand reaches between targets.
 
@@ -55,11 +59,15 @@ def synthesize(
     noise : {"none", "m1"} or float, default "none"
         Slow noise that the neurons share. With "m1" they decode and control about as well as the
         twin of a macaque's motor cortex. A number from 0 to 5 is a multiple of that.
+    axes : int, sequence of str, or Axes, default 2
+        The number of the position's axes, from 1 to 64, or their names. Up to three are lengths,
+        and more have no unit. `Axes.of` gives them other units. Each neuron is tuned as deeply as
+        in a plane, along a random direction, so more axes need more neurons.
 
     Returns
     -------
     Recording
-        Spike counts, the hand's x and y, and the targets. It keeps its neurons as `population`, so
+        Spike counts, the position, and the targets. It keeps its neurons as `population`, so
         a decoder that is trained on it can be driven in closed loop.
 
     Raises
@@ -73,14 +81,19 @@ def synthesize(
     >>> recording = bmi.synthesize(units=20, seconds=10)
     >>> recording.counts.shape, recording.position_m.shape
     ((200, 20), (200, 2))
+    >>> fingers = bmi.Axes.of(["index", "mrs"], unit="au")
+    >>> bmi.synthesize(units=20, seconds=10, axes=fingers).axes.describe()
+    'index, mrs (au)'
     """
-    raw = synthesize_raw(units, seconds, seed, noise=noise)
+    raw = synthesize_raw(units, seconds, seed, noise=noise, axes=Axes.of(axes))
     return _bin_spikes(raw, seed, bin_s)
 
 
-def record(population: Population, seconds: float, seed: int, bin_s: float = 0.05) -> Recording:
+def record(
+    population: Population, seconds: float, seed: int, bin_s: float = 0.05, axes: Axes | None = None
+) -> Recording:
     """Simulate a recording as `synthesize` does, but of the given neurons."""
-    raw = synthesize_raw(len(population), seconds, seed, population)
+    raw = synthesize_raw(len(population), seconds, seed, population, axes=axes)
     return _bin_spikes(raw, seed, bin_s)
 
 
@@ -90,10 +103,12 @@ def synthesize_raw(
     seed: int,
     population: Population | None = None,
     noise: str | float = "none",
+    axes: Axes | None = None,
 ) -> RawRecording[SpikeTrains]:
     """Simulate spike times and position, without binning them.
 
-    Unless they are given, the neurons depend on `units` and `seed`, and not on `seconds`.
+    Unless they are given, the neurons depend on `units` and `seed`, and not on `seconds`. The axes
+    are by default the usual ones for the given neurons, or else a planar hand's.
     """
     if not 1 <= seconds <= _LONGEST_S:
         raise InputError(f"The length must be from 1 to {_LONGEST_S} seconds; got {seconds:g}.")
@@ -104,13 +119,16 @@ def synthesize_raw(
 
     # The seed's first stream belongs to `Population.of_seed`.
     _, reach_rng, spike_rng = np.random.default_rng(seed).spawn(3)
-    population = population or with_noise(Population.of_seed(units, seed), noise, seed)
+    if population is None:
+        axes = axes or PLANAR_HAND
+        population = with_noise(Population.of_seed(units, seed, len(axes)), noise, seed)
+    axes = axes or Axes.of(population.axis_count)
 
     # Units fire for movement that is still to come, so the hand goes on past the recording's end.
     samples = round(seconds / SAMPLE_S)
     lead_samples = round(LONGEST_LEAD_S / SAMPLE_S)
     times_s = SAMPLE_S * np.arange(samples + lead_samples + 2.0)
-    movement = reaches(times_s, seconds, reach_rng)
+    movement = reaches(times_s, seconds, reach_rng, axes=len(axes))
 
     spikes = SpikeTrains(
         trains_s=_draw_spike_times(population, movement, samples, spike_rng),
@@ -119,12 +137,15 @@ def synthesize_raw(
         population=population,
     )
     hand = PositionSeries(
-        values=movement.position_m[: samples + 1], times_s=times_s[: samples + 1], unit="m"
+        values=movement.position_m[: samples + 1] * axes.units_per_m,
+        times_s=times_s[: samples + 1],
+        unit=axes.units[0],
     )
+    targets = replace(movement.targets, position_m=movement.targets.position_m * axes.units_per_m)
     return RawRecording(
         spikes=spikes,
         position=hand,
-        targets=movement.targets,
+        targets=targets,
         description=f"{_DESCRIPTION}, seed {seed}",
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.linear_model import PoissonRegressor
 
 from data.arrays import Floats, Ints
+from data.axes import METRES
 from data.errors import InputError
 from data.naming import option
 from data.population import HIGHEST_RATE_HZ, LONGEST_LEAD_S, Population
@@ -38,7 +39,7 @@ _TASK_WIDTH_M = 0.12
 
 
 def excerpt(recording: Recording) -> Recording:
-    """Cut a recording down to what a twin is fitted to: its first two axes and its first bins."""
+    """Cut a recording down to what a twin is fitted to: its first bins."""
     if recording.are_features:
         raise InputError(
             f"A twin fires spikes, and {recording.name} has other features. Use its spikes."
@@ -47,10 +48,12 @@ def excerpt(recording: Recording) -> Recording:
         raise InputError(
             f"A twin is tuned to position too, and {recording.name} has only a velocity."
         )
-    if len(recording.axis_names) < 2 or recording.bin_count < _FEWEST_BINS:
+    if not recording.axis_names:
+        raise InputError(f"{option('like')} needs a position, and {recording.name} has none.")
+    if recording.bin_count < _FEWEST_BINS:
         raise InputError(
-            f"{option('like')} needs position in x and y, and {_FEWEST_BINS} bins or more; "
-            f"{recording.name} has {len(recording.axis_names)} axes and {recording.bin_count} bins."
+            f"{option('like')} needs {_FEWEST_BINS} bins or more; {recording.name} has "
+            f"{recording.bin_count}."
         )
     segments = []
     bins_left = _MOST_BINS
@@ -58,10 +61,10 @@ def excerpt(recording: Recording) -> Recording:
         if bins_left <= 0:
             break
         counts = segment.counts[:bins_left]
-        position_m = segment.position_m[:bins_left, :2]
+        position_m = segment.position_m[:bins_left]
         segments.append(Segment(counts=counts, position_m=position_m, start_s=segment.start_s))
         bins_left -= len(segment)
-    return replace(recording, segments=tuple(segments), axis_names=recording.axis_names[:2])
+    return replace(recording, segments=tuple(segments), axis_spans=recording.axes.spans)
 
 
 def fit_twin(recording: Recording) -> Population:
@@ -84,7 +87,9 @@ def fit_twin(recording: Recording) -> Population:
 
 def scale_warnings(recording: Recording) -> list[str]:
     """A warning if the recorded movement is much smaller than the task that its twin will play."""
-    narrowest_span_m = np.ptp(recording.position_m, axis=0).min()
+    # The task is scaled to the span of any other axis.
+    is_length = np.array(recording.axes.units) == METRES
+    narrowest_span_m = np.ptp(recording.position_m, axis=0)[is_length].min(initial=np.inf)
     if narrowest_span_m >= _TASK_WIDTH_M / 2:
         return []
     return [
@@ -112,12 +117,13 @@ def twin_recording(twin: Population, recording: Recording, seed: int) -> Recordi
 def _fit_tuning(recording: Recording, counts: Floats, active_units: Ints) -> Population:
     """Fit a Poisson regression for each active unit, at that unit's best lead."""
     hand_to_goal_m = _hand_to_goal_m(recording)
-    # (leads, bins, 6): position, velocity and the vector to the goal, each in x and y.
+    # (leads, bins, 3 × axes): the position, the velocity and the vector to the goal.
     designs = np.array(
         [np.hstack([_kinematics(recording, s), hand_to_goal_m]) for s in _CANDIDATE_LEADS_S]
     )
     best_leads = _best_lead_indices(designs, counts)
     column_scales = designs[0].std(axis=0)
+    column_scales[column_scales == 0] = 1.0  # An axis that never moves gets no gain.
 
     baseline_counts = counts.mean(axis=0)
     gains = np.zeros((counts.shape[1], len(column_scales)))
@@ -167,14 +173,18 @@ def _expected_counts(population: Population, recording: Recording) -> Floats:
 
 
 def _kinematics(recording: Recording, lead_s: float) -> Floats:
-    """Compute x, y, vx and vy at `lead_s` after the middle of each bin, from the centre."""
+    """Compute the position and the velocity at `lead_s` after the middle of each bin.
+
+    They are in the layout frame, and counted from the centre.
+    """
     centre_m = _workspace_centre_m(recording)
     lead_bins = lead_s / recording.bin_s
     by_segment = []
     for segment in recording.segments:
+        position_m = segment.position_m / recording.axes.units_per_m
         # A row's position is that at the end of its bin, so the bin starts one row earlier.
-        start_m = _shifted(segment.position_m[:, :2], lead_bins - 1)
-        end_m = _shifted(segment.position_m[:, :2], lead_bins)
+        start_m = _shifted(position_m, lead_bins - 1)
+        end_m = _shifted(position_m, lead_bins)
         middle_m = (start_m + end_m) / 2 - centre_m
         velocity_m_per_s = (end_m - start_m) / recording.bin_s
         by_segment.append(np.hstack([middle_m, velocity_m_per_s]))
@@ -192,8 +202,9 @@ def _hand_to_goal_m(recording: Recording) -> Floats:
 
     The goal is the recorded target once that has been seen, and else where the hand will soon be.
     """
-    hand_m = _kinematics(recording, 0.0)[:, :2]
-    goal_m = _kinematics(recording, _GOAL_AHEAD_S)[:, :2]
+    axes = recording.axes
+    hand_m = _kinematics(recording, 0.0)[:, : len(axes)]
+    goal_m = _kinematics(recording, _GOAL_AHEAD_S)[:, : len(axes)]
     targets = recording.targets
     if targets:
         bin_s = recording.bin_s
@@ -202,10 +213,13 @@ def _hand_to_goal_m(recording: Recording) -> Floats:
         displayed_s = ends_s - bin_s / 2 - SEEING_S
         latest = np.searchsorted(targets.start_s, displayed_s, side="right") - 1
         is_seen = (latest >= 0) & (displayed_s < targets.stop_s[latest])
-        goal_m[is_seen] = targets.position_m[latest[is_seen], :2] - _workspace_centre_m(recording)
+        # Targets may have fewer axes than the hand, as on a screen.
+        shown_axes = min(len(axes), targets.position_m.shape[1])
+        seen_m = targets.position_m[latest[is_seen], :shown_axes] / axes.units_per_m[:shown_axes]
+        goal_m[is_seen, :shown_axes] = seen_m - _workspace_centre_m(recording)[:shown_axes]
     return np.asarray(goal_m - hand_m)
 
 
 def _workspace_centre_m(recording: Recording) -> Floats:
-    position_m = recording.position_m[:, :2]
+    position_m = recording.position_m / recording.axes.units_per_m
     return np.asarray((position_m.min(axis=0) + position_m.max(axis=0)) / 2)
