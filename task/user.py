@@ -250,17 +250,35 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
     planner_m = user.planner_m
     offset_m = user.offset_m
     noise = user.noise
+    tick_s = user.tick_s
     slots = len(commands_m)
+    span_ticks = round(_VELOCITY_SPAN_S / tick_s)
+    # A decoder's lead can make the lag negative, but the cursor never precedes the command.
+    shortest_lag_s = -user.command_lead_s + tick_s
 
+    lag_s = user.lag_s[0]
     command_m = np.empty((ticks, axes))
     goal_m = np.empty((ticks, axes))
     for row in range(ticks):
         now = first_tick + row
         seen = now - coefficients.visual_delay_ticks
-        lag_s = _learn_lag_s(user, now)
-
-        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / user.tick_s)
         seen_slot = seen % slots
+
+        # Learn the lag, by gradient descent on the squared error between that cursor and the
+        # command that should have put it there. One that is ahead along its velocity shortens it.
+        due = seen - round((user.command_lead_s + lag_s) / tick_s)
+        due_slot = due % slots
+        earlier = (due - span_ticks) % slots
+        later = min(due + span_ticks, now - 1) % slots
+        ahead_m2_per_s = 0.0
+        for axis in range(axes):
+            moved_m = commands_m[later, axis] - commands_m[earlier, axis]
+            error_m = user.cursors_m[seen_slot, axis] - commands_m[due_slot, axis]
+            ahead_m2_per_s += error_m * (moved_m / (2 * _VELOCITY_SPAN_S))
+        lag_s -= ahead_m2_per_s / _MEAN_SQUARE_SPEED_M2_PER_S2 * tick_s / LEARNING_S
+        lag_s = min(max(lag_s, shortest_lag_s), LONGEST_LAG_S)
+
+        model_ticks = round((user.command_lead_s + coefficients.adaptation * lag_s) / tick_s)
         cause_of_seen = (seen - model_ticks) % slots
         cause_of_now = (now - model_ticks) % slots
         distance_m = 0.0
@@ -278,10 +296,9 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
             goal_m[row, axis] = target_m - offset_m[axis]
             goal_radius_m = _lengthened(goal_radius_m, goal_m[row, axis])
 
-        # A goal or an aim that is out of reach is pulled straight towards the centre.
         aim_radius_m = 0.0
         for axis in range(axes):
-            goal_m[row, axis] /= max(1.0, goal_radius_m / user.reach_m)
+            goal_m[row, axis] = _within_reach(goal_m[row, axis], goal_radius_m, user.reach_m)
             innovation = coefficients.noise_scale * white_noise[row, axis]
             noise[axis] = coefficients.noise_kept * noise[axis] + innovation
             # This row holds the aim until the planner has smoothed it.
@@ -290,7 +307,7 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
 
         now_slot = now % slots
         for axis in range(axes):
-            signal_m = command_m[row, axis] / max(1.0, aim_radius_m / user.reach_m)
+            signal_m = _within_reach(command_m[row, axis], aim_radius_m, user.reach_m)
             for stage in range(len(planner_m)):
                 gap_m = signal_m - planner_m[stage, axis]
                 planner_m[stage, axis] += coefficients.planner_step * gap_m
@@ -298,37 +315,8 @@ def plan_movement(user: UserState, first_tick: int, white_noise: Floats) -> tupl
             commands_m[now_slot, axis] = signal_m
             command_m[row, axis] = signal_m + user.centre_m[axis]
             goal_m[row, axis] += user.centre_m[axis]
-    return command_m, goal_m
-
-
-@compiled
-def _learn_lag_s(user: UserState, now: int) -> float:
-    """Take one step of gradient descent on the squared error between cursor and delayed command.
-
-    A cursor that is ahead of that command along its velocity shortens the lag, which is returned.
-    """
-    tick_s = user.tick_s
-    commands_m = user.commands_m
-    slots = len(commands_m)
-    span_ticks = round(_VELOCITY_SPAN_S / tick_s)
-    seen = now - user.coefficients.visual_delay_ticks
-    due = seen - round((user.command_lead_s + user.lag_s[0]) / tick_s)
-    seen_slot = seen % slots
-    due_slot = due % slots
-    earlier = (due - span_ticks) % slots
-    later = min(due + span_ticks, now - 1) % slots
-
-    ahead_m2_per_s = 0.0
-    for axis in range(commands_m.shape[1]):
-        moved_m = commands_m[later, axis] - commands_m[earlier, axis]
-        error_m = user.cursors_m[seen_slot, axis] - commands_m[due_slot, axis]
-        ahead_m2_per_s += error_m * (moved_m / (2 * _VELOCITY_SPAN_S))
-    ahead_s = ahead_m2_per_s / _MEAN_SQUARE_SPEED_M2_PER_S2
-    lag_s: float = user.lag_s[0] - ahead_s * tick_s / LEARNING_S
-    # A decoder's lead can make the lag negative, but the cursor never precedes the command.
-    lag_s = min(max(lag_s, -user.command_lead_s + tick_s), LONGEST_LAG_S)
     user.lag_s[0] = lag_s
-    return lag_s
+    return command_m, goal_m
 
 
 @compiled
@@ -337,3 +325,11 @@ def _lengthened(length: float, component: float) -> float:
     if length == 0:
         return abs(component)
     return math.hypot(length, component)
+
+
+@compiled
+def _within_reach(component_m: float, radius_m: float, reach_m: float) -> float:
+    """Pull one axis of a point that is out of the user's reach straight towards the centre."""
+    if radius_m <= reach_m:
+        return component_m
+    return component_m / (radius_m / reach_m)

@@ -173,13 +173,17 @@ def plan_pushes(
         seen = now - coefficients.visual_delay_ticks
         if now % lag_step_ticks == 0:
             _learn(user, seen, lag_step_ticks)
-        _notice_target(user, seen)
         _foresee_cursor(user, now, command, row)
 
+        seen_slot = seen % slots
+        target_has_moved = False
         squared_distance_m2 = 0.0
         for axis in range(axes):
-            goal_m[row, axis] = user.last_target_m[axis]
+            goal_m[row, axis] = user.targets_m[seen_slot, axis]
+            target_has_moved |= goal_m[row, axis] != user.last_target_m[axis]
             squared_distance_m2 += (goal_m[row, axis] - command[row, axis]) ** 2
+        if target_has_moved:
+            _notice_target(user, seen_slot)
         distance_m = math.sqrt(squared_distance_m2)
         strength = push_at(distance_m / user.beliefs[_REACH_M])
 
@@ -208,22 +212,18 @@ def push_at(distance_share: float) -> float:
 
 
 @compiled
-def _notice_target(user: VelocityUserState, seen: int) -> None:
-    """If the target at this tick is a new one, take its distance from the last for the reach.
+def _notice_target(user: VelocityUserState, slot: int) -> None:
+    """Take the distance from the last target to the new one in this slot for the reach.
 
     It pursues a target that glides as it would make its first reach.
     """
-    slots = len(user.targets_m)
-    slot = seen % slots
-    earlier = (seen - 1 - round(_GLIDE_S / user.tick_s)) % slots
+    earlier = (slot - 1 - round(_GLIDE_S / user.tick_s)) % len(user.targets_m)
     was_moving = False
     squared_step_m2 = 0.0
     for axis in range(len(user.last_target_m)):
         was_moving |= user.targets_m[earlier, axis] != user.last_target_m[axis]
         squared_step_m2 += (user.targets_m[slot, axis] - user.last_target_m[axis]) ** 2
         user.last_target_m[axis] = user.targets_m[slot, axis]
-    if squared_step_m2 == 0:
-        return
     step_m = math.sqrt(squared_step_m2)
     glides = was_moving and step_m < _GLIDE_STEP_M
     user.beliefs[_REACH_M] = _FIRST_REACH_M if glides else step_m
