@@ -6,6 +6,8 @@ from typing import NamedTuple
 UNDER_WAY = 0
 HIT = 1
 MISSED = 2
+# Another target was selected. Like MISSED, it is no hit.
+WRONG = 3
 
 
 class Status(NamedTuple):

@@ -19,6 +19,7 @@ from data.arrays import Floats
 from data.streams.source import Bin, SpikeSource
 from task.game import Game, Play
 from task.metrics import Tally
+from task.rules import Rules
 
 # This keeps rounding from adding a step to a run that lasts a whole number of bins.
 _ROUNDING_STEPS = 1e-9
@@ -44,7 +45,7 @@ class Frame(NamedTuple):
     estimated_delay_s: float
     diverged: bool
     timing: Timing
-    # What happened in the task, and the (ticks, 2) target at each tick. None without a task.
+    # What happened in the task, and the (ticks, axes) target at each tick. None without a task.
     play: Play | None = None
     targets_m: Floats | None = None
     # The share of the way to the target by which the command was pulled.
@@ -94,6 +95,8 @@ class Runner:
         self.unscored_reaches = 0
 
         self._bin_s = pipeline.decoder.bin_s
+        # The `Reach.row` of each scored reach, for a task's own scores.
+        self._rows: list[dict[str, float]] = []
         self._was_paused = False
         self._stalled_s = 0.0
         # How long the subject has now been without control, and has had it in the present reach.
@@ -143,9 +146,24 @@ class Runner:
             summary["velocity_gain"] = self.pipeline.gain
             summary["smoothing_ms"] = milliseconds(self.pipeline.smoothing_s)
         if self.game is not None:
-            summary.update(self.tally.summary())
-            summary["reaches_unscored"] = self.unscored_reaches
+            summary.update(self._task_summary(self.game.rules))
         return summary
+
+    def _task_summary(self, rules: Rules) -> dict[str, Any]:
+        """Give the task's scores. Which keys there are depends on the task alone."""
+        scores: dict[str, Any] = dict(self.tally.summary())
+        scores["reaches_unscored"] = self.unscored_reaches
+        if rules.moves:
+            scores.setdefault("tracking_error", math.nan)
+            scores["tracking_lag_ms"] = 1000 * scores.pop("tracking_lag_s", math.nan)
+            scores["tracking_error_mm"] = 1000 * scores.pop("tracking_error_m", math.nan)
+        if rules.counts_wrong_selections:
+            scores.setdefault("wrong_selections", 0)
+            scores.setdefault("bit_rate_bits_per_s", math.nan)
+        own_scores = rules.own_scores(self._rows)
+        if own_scores:
+            scores["task_scores"] = own_scores
+        return scores
 
     def _is_over(self, seconds: float) -> bool:
         has_time_left = (self.steps + _ROUNDING_STEPS) * self._bin_s < seconds
@@ -175,8 +193,7 @@ class Runner:
         if self.game is not None:
             task_paused = pause_requested or self._control_is_lost()
             play = self._play(self.game, step, paused=task_paused, assisted=assistance > 0)
-            targets = [status.target for status in play.ticks]
-            targets_m = self.game.places_m.take(targets, axis=0)
+            targets_m = play.targets_m
 
         return Frame(
             time_s=self.steps * self._bin_s,
@@ -238,7 +255,7 @@ class Runner:
         share = self.assistance.at(self.steps * self._bin_s)
         # Without spikes the arm is to hold still, so the pull stays as it was.
         if spike_bin.counts is not None:
-            self.pipeline.assist(share, self.game.places_m[self.game.target])
+            self.pipeline.assist(share, self.game.target_m())
         return share
 
     def _move(self, spike_bin: Bin) -> Step:
@@ -264,7 +281,8 @@ class Runner:
         for reach in play.finished:
             self._controlled_in_reach_s = 0.0
             if reach.scored:
-                self.tally.add(reach.row())
+                self._rows.append(reach.row())
+                self.tally.add(self._rows[-1])
             else:
                 self.unscored_reaches += 1
         return play

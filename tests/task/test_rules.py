@@ -5,9 +5,13 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
+from task import scoring
 from task.game import Game
 from task.rules import TASKS
-from task.scoring import touches
+
+
+def touches(criteria, *offset_m):
+    return scoring.touches(criteria, np.array(offset_m, float), np.zeros(len(offset_m)))
 
 
 def game(name):
