@@ -8,7 +8,7 @@ from typer import Argument
 
 import bmi
 from bmi.cli import console, options, parsing
-from bmi.cli.device_flags import DeviceFlags
+from bmi.cli.device_flags import DeviceFlags, numbers
 from bmi.cli.flags import Flag, switch
 from bmi.cli.reading_flags import ReadingFlags
 from bmi.cli.rig_flags import RigFlags
@@ -22,6 +22,9 @@ def measure(
     file: Annotated[Path | None, Argument(metavar="[FILE]", help="A log or a ROS bag.")] = None,
     command: Annotated[str | None, Flag("NAMES", "What the rig was told, or FILE:NAMES.")] = None,
     response: Annotated[str | None, Flag("NAMES", "What it did.")] = None,
+    axes: Annotated[
+        str | None, Flag("N|NAMES", "The device's axes. [default: those that it states]")
+    ] = None,
     yes: Annotated[bool, switch("Move the device without asking.")] = False,
     seconds: Annotated[float, Flag("S", "How long the device moves.")] = 30.0,
     wait_s: Annotated[float, Flag("S", "How long to wait for it.")] = options.DEFAULT_WAIT_S,
@@ -33,6 +36,7 @@ def measure(
             file,
             command=command,
             response=response,
+            axes=None if axes is None else parsing.axes(axes),
             confirm=_confirmation(yes, progress),
             seconds=seconds,
             wait_s=wait_s,
@@ -64,6 +68,13 @@ def device(
     rig: RigFlags,
     plant: Annotated[str | None, Flag("NAME", "baxter, or an MJCF or URDF file.")] = None,
     hand: options.Hand = None,
+    axes: Annotated[str, Flag("N|NAMES", "The number of its axes, or their names.")] = "2",
+    position_unit: Annotated[
+        str | None, Flag("UNIT", "m, rad, deg, px or au. [default: m for up to 3 axes, or else au]")
+    ] = None,
+    workspace: Annotated[
+        str | None, Flag("LOW,HIGH,...", "The range that it states for each axis, in its unit.")
+    ] = None,
     seconds: options.TimeLimit = None,
     seed: options.Seed = 0,
     fault: Annotated[
@@ -80,6 +91,9 @@ def device(
             rig.single_rig(),
             plant=plant,
             hand=hand,
+            axes=parsing.axes(axes),
+            position_unit=position_unit,
+            workspace=numbers(workspace, "--workspace"),
             seconds=parsing.time_limit_s(seconds),
             seed=seed,
             fault=fault,

@@ -1,10 +1,13 @@
 """Tells whether a device is where its recent commands put it, and if not, the likely cause."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bmi.devices.envelope import Envelope
+from bmi.devices.wiring import listed, wrong_wiring
 from data.arrays import Floats
 from data.naming import option
 from data.streams.lsl.watching import Trail
@@ -21,21 +24,9 @@ _TRANSIENT_WINDOWS = 3
 
 # A position is frozen if it has moved by less than this share of what was asked of it.
 _FROZEN_SHARE = 0.1
-# Wrong axes are named if putting them right leaves less than this share of the error.
-_EXPLAINED_SHARE = 0.6
-# The delays at which each wiring is tried lie this far apart.
-_DELAY_STEP_S = 0.01
-# More readings than this would only make a diagnosis slower.
-_MOST_READINGS = 200
 
-FROZEN = "Its position does not change: the feedback is frozen, or the device is off or blocked."
-# Each wrong wiring, with the matrix that undoes it.
-_WIRINGS = {
-    "x is mirrored": np.diag([-1.0, 1.0]),
-    "y is mirrored": np.diag([1.0, -1.0]),
-    "x and y are swapped": np.array([[0.0, 1.0], [1.0, 0.0]]),
-    "x and y are both mirrored": -np.eye(2),
-}
+_FROZEN_CAUSES = "the feedback is frozen, or the device is off or blocked."
+FROZEN = f"Its position does not change: {_FROZEN_CAUSES}"
 
 
 class Feedback(NamedTuple):
@@ -46,23 +37,22 @@ class Feedback(NamedTuple):
 
 
 class FollowingMonitor:
-    """Compares each position with the rectangle that holds the recent commands.
+    """Compares each position with the box that holds the recent commands.
 
-    That needs no model of the device, only a bound on its delay. `centre_m` is the middle of its
-    workspace.
+    That needs no model of the device, only a bound on its delay.
     """
 
-    def __init__(self, delay_s: float, tolerance_m: float, centre_m: Floats) -> None:
+    def __init__(self, delay_s: float, envelope: Envelope) -> None:
         self.window_s = max(_SHORTEST_WINDOW_S, _WINDOW_DELAYS * delay_s + _WINDOW_MARGIN_S)
         self._delay_s = delay_s
-        self._tolerance_m = tolerance_m
-        self._centre_m = centre_m
+        self._envelope = envelope
+        self._axes = envelope.axes
         self.forget()
 
     def forget(self) -> None:
         """Start afresh. `add` a command before the next `explains`."""
-        self._commands = Trail()
-        self._positions = Trail()
+        self._commands = Trail(len(self._axes))
+        self._positions = Trail(len(self._axes))
 
     def add(self, time_s: float, command_m: Floats) -> None:
         self._commands.add([time_s], command_m[None])
@@ -71,79 +61,63 @@ class FollowingMonitor:
         """Whether the commands and the delay account for this position."""
         self._positions.add([feedback.time_s], feedback.position_m[None])
         earlier_m = self._commands.since(feedback.time_s - _TRANSIENT_WINDOWS * self.window_s)
-        return self._error_m(feedback) <= self._tolerance_m + _TRANSIENT_SHARE * _span_m(earlier_m)
+        moved_m = self._envelope.size_m(np.ptp(earlier_m, axis=0))
+        transient_m = _TRANSIENT_SHARE * moved_m * self._axes.units_per_m
+        allowed_m = self._envelope.following_errors_m + transient_m
+        return math.hypot(*(self._error_m(feedback) / allowed_m)) <= 1
 
     def fault(self, feedback: Feedback) -> str:
         """What to tell the operator of a position that `explains` has refused."""
-        error_cm = 100 * self._error_m(feedback)
-        return f"The device is {error_cm:.1f} cm off its commands. {self._cause(feedback)}"
+        error_m = self._error_m(feedback)
+        worst = int(np.argmax(error_m / self._envelope.following_errors_m))
+        if self._axes.are_lengths:
+            how_far = f"{100 * math.hypot(*error_m):.1f} cm off its commands"
+        else:
+            amount = f"{error_m[worst]:.3g} {self._axes.units[worst]}"
+            how_far = f"{amount} off its commands on {self._axes.names[worst]}"
+        return f"The device is {how_far}. {self._cause(feedback, worst)}"
 
-    def _error_m(self, feedback: Feedback) -> float:
+    def _error_m(self, feedback: Feedback) -> Floats:
+        """How far the position is outside the recent commands, on each axis."""
         recent_m = self._commands.since(feedback.time_s - self.window_s)
         nearest_m = np.clip(feedback.position_m, recent_m.min(axis=0), recent_m.max(axis=0))
-        return math.dist(feedback.position_m, nearest_m)
+        return np.asarray(np.abs(feedback.position_m - nearest_m))
 
-    def _cause(self, feedback: Feedback) -> str:
+    def _cause(self, feedback: Feedback, worst_axis: int) -> str:
+        error_m = self._error_m(feedback)
         recent_m = self._positions.since(feedback.time_s - self.window_s / 2)
-        if _span_m(recent_m) < _FROZEN_SHARE * self._error_m(feedback):
+        moved_m = np.ptp(recent_m, axis=0)
+        if self._envelope.size_m(moved_m) < _FROZEN_SHARE * self._envelope.size_m(error_m):
             return FROZEN
         wiring = wrong_wiring(
             self._commands,
             times_s=np.array([feedback.time_s]),
             positions_m=feedback.position_m[None],
             longest_delay_s=self.window_s,
-            centre_m=self._centre_m,
+            envelope=self._envelope,
         )
         if wiring:
             return wiring
-        if _span_m(recent_m[-2:]) > self._tolerance_m:
+        if math.hypot(*(np.ptp(recent_m[-2:], axis=0) / self._envelope.following_errors_m)) > 1:
             return "Its position has jumped: it has restarted, or was knocked."
+        if moved_m[worst_axis] < _FROZEN_SHARE * error_m[worst_axis]:
+            return _frozen_on([self._axes.names[worst_axis]])
+        tolerance = "following_error_m" if self._axes.are_lengths else "following_error"
         return (
             "It is blocked or pushed, has another scale, or is later than "
             f"{1000 * self._delay_s:.0f} ms. If it is only slow or soft, see "
-            f"{option('Limits.delay_s')} and {option('Limits.following_error_m')}."
+            f"{option('Limits.delay_s')} and {option(f'Limits.{tolerance}')}."
         )
 
 
-def is_frozen(commands_m: Floats, positions_m: Floats) -> bool:
-    """Whether a device has hardly moved, beside what it was told."""
-    return _span_m(positions_m) < _FROZEN_SHARE * _span_m(commands_m)
+def frozen_axes(commands_m: Floats, positions_m: Floats, names: Sequence[str]) -> str:
+    """Name the axes that have hardly moved beside what they were told, or give ""."""
+    is_frozen = np.ptp(positions_m, axis=0) < _FROZEN_SHARE * np.ptp(commands_m, axis=0)
+    if is_frozen.all():
+        return FROZEN
+    frozen = [names[axis] for axis in np.flatnonzero(is_frozen)]
+    return _frozen_on(frozen) if frozen else ""
 
 
-def wrong_wiring(
-    commands: Trail,
-    *,
-    times_s: Floats,
-    positions_m: Floats,
-    longest_delay_s: float,
-    centre_m: Floats,
-) -> str:
-    """Name the mirrored or swapped axes that would explain these positions, or give ""."""
-    stride = math.ceil(len(times_s) / _MOST_READINGS)
-    positions_m = positions_m[::stride]
-    delays_s = np.arange(0, longest_delay_s, _DELAY_STEP_S)
-    # (delays, readings, 2)
-    expected_m = np.array([commands.at(times_s[::stride] - delay_s) for delay_s in delays_s])
-
-    def misfit_m(matrix: Floats, about_m: Floats) -> float:
-        errors_m = expected_m - ((positions_m - about_m) @ matrix + about_m)
-        return float(np.linalg.norm(errors_m, axis=2).mean(axis=1).min())
-
-    origin_m = np.zeros(2)
-    misfits_m = {
-        name: min(misfit_m(matrix, origin_m), misfit_m(matrix, centre_m))
-        for name, matrix in _WIRINGS.items()
-    }
-    bound_m = _EXPLAINED_SHARE * misfit_m(np.eye(2), origin_m)
-    # A short, straight move cannot tell some wirings apart, so all that fit are named.
-    fitting = [
-        name for name in sorted(misfits_m, key=misfits_m.__getitem__) if misfits_m[name] < bound_m
-    ]
-    if not fitting:
-        return ""
-    return f"It looks as if {', or '.join(fitting)}. Check its axes."
-
-
-def _span_m(positions_m: Floats) -> float:
-    """The diagonal of the rectangle that holds the positions."""
-    return math.hypot(*np.ptp(positions_m, axis=0))
+def _frozen_on(names: Sequence[str]) -> str:
+    return f"Its position does not change on {listed(names)}: {_FROZEN_CAUSES}"

@@ -5,19 +5,23 @@ This is care, and no safety system.
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from arm.plants.two_link import HALF_WIDTH_M
+from bmi.devices.agreement import axes_from, check_agreement, check_unstated_units, stated_channels
 from bmi.devices.connection import LONGEST_CLOSE_S, DeviceConnection
+from bmi.devices.envelope import Envelope, check_limits_suit, workspace_of
 from bmi.devices.following import Feedback, FollowingMonitor
-from bmi.devices.interface import Device, Limits
+from bmi.devices.interface import NEAR_M, Device, Limits
 from bmi.devices.kinds import name_of_device, open_device
-from bmi.devices.machine import NEAR_M, STALE_S, CommandMachine, State
+from bmi.devices.machine import STALE_S, CommandMachine, State
 from bmi.notices import tell
 from data.arrays import Floats
+from data.axes import ARBITRARY, PIXELS, PLANAR_HAND, Axes
 from data.errors import InputError
 from data.naming import option
+from data.streams.lsl.positions import Channels
 from data.streams.lsl.watching import Trail
 
 # A device that has not been measured may be this late. Few that are later can be controlled.
@@ -31,8 +35,6 @@ _ABSURD_M = 0.2
 _GENTLE_STEP_S = 0.02
 # A soft device may never come near its command, so it is waited for no longer than this.
 _SETTLING_S = 2.0
-# That of the simulated arm, in the order of `Limits.workspace_m`.
-_DEFAULT_WORKSPACE_M = (-HALF_WIDTH_M, HALF_WIDTH_M, -HALF_WIDTH_M, HALF_WIDTH_M)
 
 
 class DeviceGuard:
@@ -40,37 +42,46 @@ class DeviceGuard:
 
     Positions are in the device's frame, and are stamped on `time.perf_counter` as they arrive.
     `delay_s` is how late the device is known to be, unless the `limits` say.
+
+    A device whose axes are not `axes` is refused. With None, the device's own are taken. Without
+    `has_spans`, no recording or task stands behind the axes, so an arbitrary one spans the workspace.
     """
 
     def __init__(
-        self, device: Device | str, limits: Limits, wait_s: float, delay_s: float | None = None
+        self,
+        device: Device | str,
+        limits: Limits,
+        wait_s: float,
+        delay_s: float | None = None,
+        axes: Axes | None = PLANAR_HAND,
+        has_spans: bool = True,
     ) -> None:
+        if axes is not None:
+            check_limits_suit(limits, axes)
         self.name = name_of_device(device)
-        self.trail = Trail()
-        # Set this to a list, and it gets a row of time, x and y for every reading.
+        # Set this to a list, and it gets a row of the time and the position for every reading.
         self.readings: list[list[float]] | None = None
-        # The lower and the upper corner. A device may state them only with its first reading.
-        self.bounds_m: Floats = np.array([[-np.inf, -np.inf], [np.inf, np.inf]])
-        self._feedback = Feedback(time_s=-math.inf, position_m=np.zeros(2))
-        self._device = open_device(device)
+        self._limits = limits
+        self._axes = axes
+        self._has_spans = has_spans
+        # The first reading settles the `envelope`, since a device may state its workspace only then.
+        self._checked_channels: Channels | None = None
+        self._feedback = Feedback(time_s=-math.inf, position_m=np.zeros(0))
+        self._device = open_device(device, axes)
         self._connection = DeviceConnection(self._device, self._take_reading)
         try:
             self._wait_for_position(wait_s)
-            self._settle_workspace(limits)
+            self._check_inside(self.position_m, margin_m=NEAR_M)
         except BaseException:
             self.close()
             raise
 
-        self.centre_m: Floats = self.bounds_m.mean(axis=0)
+        # The lower and the upper corner, and the middle, in the axes' own units.
+        self.bounds_m = self.envelope.bounds_m
+        self.centre_m = self.envelope.centre_m
         known_delays_s = (limits.delay_s, delay_s, UNMEASURED_DELAY_S)
         self.delay_s = next(known_s for known_s in known_delays_s if known_s is not None)
-        monitor = FollowingMonitor(
-            delay_s=self.delay_s,
-            tolerance_m=limits.following_error_m,
-            centre_m=self.centre_m,
-        )
-        self.speed_m_per_s = limits.speed_m_per_s
-        self._machine = CommandMachine(self.bounds_m, limits.speed_m_per_s, monitor)
+        self._machine = CommandMachine(self.envelope, FollowingMonitor(self.delay_s, self.envelope))
 
     @property
     def position_m(self) -> Floats:
@@ -105,6 +116,8 @@ class DeviceGuard:
 
         `step_s` is the usual time between two calls. An error of the device's is raised here.
         """
+        if goal_m is not None and goal_m.shape != self.centre_m.shape:
+            raise ValueError(f"A goal must have the axes {self.envelope.axes.describe()}.")
         self._connection.check()
         feedback = None if self._connection.is_busy else self._feedback
         command_m = self._machine.step(time.perf_counter(), goal_m, feedback, step_s, gently)
@@ -118,13 +131,14 @@ class DeviceGuard:
 
         It waits out a pause, and gives up at a stop or at any trouble.
         """
+        goal_m = self.envelope.clip(goal_m)
         give_up_s = math.inf
         while time.perf_counter() < give_up_s:
             command_m = self.move(goal_m, _GENTLE_STEP_S, gently=True)
             if self.state is State.STOPPED or self.trouble:
                 return
-            if command_m is not None and np.allclose(command_m, goal_m):
-                if math.dist(self.position_m, goal_m) <= NEAR_M:
+            if command_m is not None and np.array_equal(command_m, goal_m):
+                if self.envelope.size_m(self.position_m - goal_m) <= NEAR_M:
                     return
                 give_up_s = min(give_up_s, time.perf_counter() + _SETTLING_S)
             time.sleep(_GENTLE_STEP_S)
@@ -153,6 +167,10 @@ class DeviceGuard:
         give_up_s = time.perf_counter() + wait_s
         while time.perf_counter() - self._feedback.time_s > STALE_S:
             self._connection.check()
+            # A device of other axes may never listen to ours, and so never give a position.
+            stated = getattr(self._device, "channels", None)
+            if self._axes is not None and isinstance(stated, Channels):
+                check_agreement(self.name, stated, self._axes)
             if not time.perf_counter() < give_up_s:  # Written so that a wait of NaN ends too.
                 remedy = getattr(self._device, "absence", "Check that it is on.")
                 raise InputError(
@@ -160,36 +178,52 @@ class DeviceGuard:
                 )
             time.sleep(_STARTUP_POLL_S)
 
-    def _settle_workspace(self, limits: Limits) -> None:
-        edges_m = limits.workspace_m
-        if edges_m is None:
-            stated_m = getattr(self._device, "workspace_m", None)
-            edges_m = Limits(workspace_m=stated_m).workspace_m  # This checks them.
-        if edges_m is None:
-            edges_m = _DEFAULT_WORKSPACE_M
-        self.bounds_m = np.reshape(edges_m, (2, 2)).T.astype(float)
-        self._check_inside(self.position_m, margin_m=NEAR_M)
-
     def _take_reading(self, position_m: Floats, now_s: float) -> None:
-        if len(position_m) != 2:
-            raise InputError(
-                f"The device {self.name} has {len(position_m)} axes. It must give x and y alone."
-            )
+        stated = stated_channels(self._device, len(position_m))
+        if stated != self._checked_channels:  # It is new, or has restarted as another.
+            self._take_axes(stated)
         if not np.isfinite(position_m).all():
             return
+        if not self._has_been_read:
+            self._settle_envelope()
         self._check_inside(position_m, margin_m=_ABSURD_M)
         self.trail.add([now_s], position_m[None])
         self._feedback = Feedback(time_s=now_s, position_m=position_m)
         if self.readings is not None:
             self.readings.append([now_s, *position_m])
 
+    @property
+    def _has_been_read(self) -> bool:
+        return self._feedback.time_s > -math.inf
+
+    def _take_axes(self, stated: Channels) -> None:
+        if self._axes is None:
+            self._axes = axes_from(self.name, stated)
+            check_limits_suit(self._limits, self._axes)
+        check_agreement(self.name, stated, self._axes)
+        check_unstated_units(self.name, stated, self._axes, self._limits)
+        self._checked_channels = stated
+
+    def _settle_envelope(self) -> None:
+        axes = self._axes
+        assert axes is not None
+        stated_m = getattr(self._device, "workspace_m", None)
+        bounds_m = workspace_of(self.name, axes, self._limits, stated_m)
+        if not self._has_spans:
+            is_arbitrary = np.isin(axes.units, [ARBITRARY, PIXELS])
+            spans = np.where(is_arbitrary, np.ptp(bounds_m, axis=0), axes.spans)
+            axes = replace(axes, spans=tuple(spans.tolist()))
+        self.envelope = Envelope.within(bounds_m, axes, self._limits)
+        self.trail = Trail(len(axes))
+
     def _check_inside(self, position_m: Floats, margin_m: float) -> None:
-        lowest_m, highest_m = self.bounds_m
-        if math.dist(position_m, np.clip(position_m, lowest_m, highest_m)) <= margin_m:
+        if self.envelope.outside_m(position_m) <= margin_m:
             return
-        edges_cm = ",".join(f"{100 * edge_m:g}" for edge_m in self.bounds_m.T.flat)
+        is_in_metres = self.envelope.axes.are_lengths and self._limits.workspace is None
+        units = "metres" if self.envelope.axes.are_lengths else "those units"
+        workspace = option("Limits.workspace_m" if is_in_metres else "Limits.workspace")
         raise InputError(
-            f"The device {self.name} is at ({position_m[0]:.3g}, {position_m[1]:.3g}), outside "
-            f"its workspace of {edges_cm} cm, so no further command is sent. Check that it works "
-            f"in metres, and that {option('Limits.workspace_m')} is right."
+            f"The device {self.name} is at ({', '.join(f'{value:.3g}' for value in position_m)}), "
+            f"outside its workspace of {self.envelope.describe_workspace()}, so no further command "
+            f"is sent. Check that it works in {units}, and that {workspace} is right."
         )

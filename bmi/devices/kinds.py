@@ -9,26 +9,27 @@ from numpy.typing import ArrayLike
 from bmi.devices.interface import Device
 from bmi.devices.lsl import LslDevice
 from data.arrays import Floats
+from data.axes import Axes
 from data.errors import InputError
 from data.naming import option
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceKind:
-    # It takes the name after the colon.
-    open: Callable[[str], Device]
+    # It takes the name after the colon, and the axes to command, or None for the device's own.
+    open: Callable[[str, Axes | None], Device]
     uses_lsl: bool = False
 
 
 DEVICES = {"lsl": DeviceKind(open=LslDevice, uses_lsl=True)}
 
 
-def open_device(device: Device | str) -> Device:
+def open_device(device: Device | str, axes: Axes | None) -> Device:
     """The device that a text names, or a user's own as it is."""
     if not isinstance(device, str):
         return device
     kind, name = _parse(device)
-    return kind.open(name)
+    return kind.open(name, axes)
 
 
 def name_of_device(device: Device | str) -> str:

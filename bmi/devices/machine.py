@@ -4,6 +4,8 @@ HOLDING --a goal, from the measured position--> APPROACHING --caught up--> FOLLO
 APPROACHING, FOLLOWING --pause, no goal, no feedback, or a stall--> HOLDING
 any of those three --a following error--> FAULT --reset--> HOLDING
 any --stop--> STOPPED, for good
+
+Positions are in each axis's own unit, and the constants in the layout frame of the `Envelope`.
 """
 
 import math
@@ -11,7 +13,9 @@ from enum import Enum
 
 import numpy as np
 
+from bmi.devices.envelope import Envelope
 from bmi.devices.following import Feedback, FollowingMonitor
+from bmi.devices.interface import NEAR_M
 from data.arrays import Floats
 
 LOST = "The device's position has stopped. Nothing is sent until it is back."
@@ -19,8 +23,6 @@ OUTSIDE = "The device is outside its workspace. Nothing is sent until it is back
 
 # Five usual bins. A device must therefore report at over 4 Hz.
 STALE_S = 0.25
-# Within this distance a device has arrived, or is still at the edge of its workspace.
-NEAR_M = 0.005
 # A move that the subject did not make is slow enough for an operator to react to.
 GENTLE_M_PER_S = 0.05
 # An approach ends this near to the goal. A decoder's jitter would keep it from coming nearer.
@@ -41,12 +43,12 @@ class State(Enum):
 
 
 class CommandMachine:
-    """Turns goals into commands. `bounds_m` is the workspace's lower and upper corner.
+    """Turns goals into commands that keep to the `envelope`.
 
     One thread calls `step`. Any thread, or a signal's handler, may set the three requests.
     """
 
-    def __init__(self, bounds_m: Floats, speed_m_per_s: float, monitor: FollowingMonitor) -> None:
+    def __init__(self, envelope: Envelope, monitor: FollowingMonitor) -> None:
         self.stop_requested = False
         self.pause_requested = False
         self.reset_requested = False
@@ -59,9 +61,10 @@ class CommandMachine:
         # The latest command, or None before the first.
         self.sent_m: Floats | None = None
 
-        self._bounds_m = bounds_m
-        self._speed_m_per_s = speed_m_per_s
-        self._gentle_m_per_s = min(GENTLE_M_PER_S, speed_m_per_s)
+        self._envelope = envelope
+        self._gentle_m_per_s = np.minimum(
+            GENTLE_M_PER_S * envelope.axes.units_per_m, envelope.speeds_m_per_s
+        )
         self._monitor = monitor
         # Whether the device has been watched, and has obeyed, ever since its commands began.
         self._is_tracked = False
@@ -111,7 +114,7 @@ class CommandMachine:
             return self._send(now_s, self.sent_m) if self._is_tracked else None
         if self.state is State.HOLDING:
             return self._send(now_s, self._resume(now_s, feedback))
-        return self._send(now_s, self._advance(now_s, self._clip(goal_m), step_s, gently))
+        return self._send(now_s, self._advance(now_s, goal_m, step_s, gently))
 
     def delivered(self, at_s: float) -> None:
         """Say when the latest command reached the device, which is what speed is counted from."""
@@ -150,17 +153,17 @@ class CommandMachine:
     def _resume(self, now_s: float, feedback: Feedback) -> Floats | None:
         """Begin an approach from where the device is, or give None if it is too soon to."""
         measured_m = feedback.position_m
-        if self.sent_m is not None and math.dist(measured_m, self.sent_m) <= NEAR_M:
+        if self.sent_m is not None and self._envelope.size_m(measured_m - self.sent_m) <= NEAR_M:
             start_m = self.sent_m
         elif now_s - self._changed_s <= self._monitor.window_s + STALE_S:
             return None  # It may still be on its way, and would be pulled back.
         elif now_s - self._sent_s < _SILENCE_S:
             return None
-        elif math.dist(measured_m, self._clip(measured_m)) > NEAR_M:
+        elif self._envelope.outside_m(measured_m) > NEAR_M:
             self.trouble = OUTSIDE
             return None
         else:
-            start_m = self._clip(measured_m)
+            start_m = self._envelope.clip(measured_m)
             self._monitor.forget()
 
         self._is_tracked = True
@@ -172,13 +175,15 @@ class CommandMachine:
         self._earliest_catch_up_s = now_s + at_least_s
         # By then it would have reached any goal that stood still. One that jumps about is not
         # chased for ever.
-        crossing_s = math.dist(*self._bounds_m) / self._gentle_m_per_s
+        crossing_s = math.hypot(*(np.ptp(self._envelope.bounds_m, axis=0) / self._gentle_m_per_s))
         self._latest_catch_up_s = self._earliest_catch_up_s + crossing_s
 
     def _advance(self, now_s: float, goal_m: Floats, step_s: float, gently: bool) -> Floats:
         """Go as far towards the goal as the speed allows in the time that has really passed."""
         assert self.sent_m is not None
-        distance_m = math.dist(self.sent_m, goal_m)
+        goal_m = self._envelope.clip(goal_m)
+        to_goal_m = goal_m - self.sent_m
+        distance_m = self._envelope.size_m(to_goal_m)
         if gently:
             self._begin_approach(now_s, _SLOW_START_S)
         has_caught_up = distance_m <= _CAUGHT_UP_M and now_s >= self._earliest_catch_up_s
@@ -186,12 +191,13 @@ class CommandMachine:
             self.state = State.FOLLOWING
 
         is_following = self.state is State.FOLLOWING
-        speed_m_per_s = self._speed_m_per_s if is_following else self._gentle_m_per_s
+        speeds_m_per_s = self._envelope.speeds_m_per_s if is_following else self._gentle_m_per_s
+        needed_s = math.hypot(*(to_goal_m / speeds_m_per_s))
         # Time that a late step has lost is not made up for with a longer move.
-        longest_m = speed_m_per_s * min(max(0.0, now_s - self._sent_s), step_s)
-        if distance_m <= longest_m:
+        available_s = min(max(0.0, now_s - self._sent_s), step_s)
+        if needed_s <= available_s:
             return goal_m
-        return self._clip(self.sent_m + (goal_m - self.sent_m) * longest_m / distance_m)
+        return self._envelope.clip(self.sent_m + to_goal_m * available_s / needed_s)
 
     def _send(self, now_s: float, command_m: Floats | None) -> Floats | None:
         if command_m is None:
@@ -202,7 +208,3 @@ class CommandMachine:
         self._sent_s = now_s
         self._monitor.add(now_s, command_m)
         return command_m.copy()
-
-    def _clip(self, position_m: Floats) -> Floats:
-        lowest_m, highest_m = self._bounds_m
-        return np.asarray(np.clip(position_m, lowest_m, highest_m))

@@ -5,42 +5,52 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bmi.devices.agreement import check_agreement
 from bmi.devices.guard import DeviceGuard
 from bmi.devices.machine import State
 from bmi.loop.chain import DelayChain, Motion
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.placement import Placement
 from bmi.loop.tasks import Task
+from bmi.notices import tell
 from bmi.rig.settings import Rig
 from data.arrays import Floats
+from data.axes import METRES, Axes
 from data.errors import InputError
 from data.naming import option
+from data.streams.lsl.positions import Channels
 from decoders.trained import Decoder
 
 # A lead in seconds, "auto" to follow the measured delay, or None for the advised one.
 Lead = float | Literal["auto"] | None
 # The window draws a shoulder, an elbow and a hand.
 _SKELETON_POINTS = 3
+# A recording's noise and overshoot take it a little past the ends of a device of the same range.
+_LEAST_REACHED_SHARE = 0.8
 
 
 class DeviceChain(DelayChain):
     """A delay chain that sends its smoothed command to a device, and shows the device's position.
 
-    The middle of the decoder's workspace is put on that of the device's, and nothing is scaled.
+    On a length, the middle of the decoder's workspace is put on that of the device's. On any other
+    axis a value means the same on both, as an angle or a flexion does. Nothing is scaled.
     A measured rig says how late the device is, and adds no delay.
     """
 
-    def __init__(self, guard: DeviceGuard, rig: Rig, bin_s: float, placement: Placement) -> None:
+    def __init__(
+        self, guard: DeviceGuard, rig: Rig, bin_s: float, placement: Placement, axes: Axes
+    ) -> None:
         check_rig(rig)
-        super().__init__(rig, bin_s, placement)
+        super().__init__(rig, bin_s, placement, axes=axes)
         self._guard = guard
         # Until then steps only warm up the compiled code, and must not move the device.
         self._is_engaged = False
         self._has_goal = False
+        is_length = np.array(axes.units) == METRES
         # From the decoder's frame to the device's.
-        self._offset_m = guard.centre_m - placement.centre_m
+        self._offset_m = np.where(is_length, guard.centre_m - placement.centre_m, 0.0)
         self.device = guard.name
-        self.fastest_m_per_s = guard.speed_m_per_s
+        self.fastest_m_per_s = float((guard.envelope.speeds_m_per_s / axes.units_per_m).min())
         # A simulated arm's step covers the coming bin, and a device's the one that has passed.
         self.ticks_ago = self.ticks_per_bin
 
@@ -54,7 +64,7 @@ class DeviceChain(DelayChain):
         return self._guard.resumes_from_m - self._offset_m
 
     def engage(self) -> None:
-        self._guard.bring_to(self._guard.centre_m)
+        self._guard.bring_to(self.placement.centre_m + self._offset_m)
         self._is_engaged = True
 
     def advance(self, commands_m: Floats) -> Motion:
@@ -96,7 +106,7 @@ class _DevicePipeline(Pipeline):
         super().__init__(decoder, **keywords)
 
     def _new_chain(self, rig: Rig, placement: Placement, seed: int) -> DelayChain:
-        return DeviceChain(self._guard, rig, self.decoder.bin_s, placement)
+        return DeviceChain(self._guard, rig, self.decoder.bin_s, placement, self.decoder.axes)
 
 
 def check_rig(rig: Rig) -> None:
@@ -129,6 +139,29 @@ def pipeline_to(
             "The decoder's position has no scale, so it cannot move a device. Train it again "
             f"with {option('pixels_per_cm')}."
         )
+    guarded = guard.envelope.axes
+    check_agreement(guard.name, Channels(guarded.names, guarded.units), decoder.axes)
+    _check_ranges(guard, decoder)
     return _DevicePipeline(
         guard, decoder, rig=rig, lead_s=lead_s, task=task, gain=gain, smoothing_s=smoothing_s
     )
+
+
+def _check_ranges(guard: DeviceGuard, decoder: Decoder) -> None:
+    """An axis with no length is not moved onto the device's range, so the two must overlap."""
+    axes = decoder.axes
+    for axis in np.flatnonzero(np.array(axes.units) != METRES):
+        low, high = decoder.workspace_m[:, axis]
+        lowest, highest = guard.bounds_m[:, axis]
+        ranges = (
+            f"{axes.names[axis]} goes from {low:.3g} to {high:.3g} {axes.units[axis]}, and on "
+            f"{guard.name} from {lowest:.3g} to {highest:.3g}."
+        )
+        if not lowest < (low + high) / 2 < highest:
+            raise InputError(
+                f"{ranges} A value must mean the same on both, so nothing is sent. Check its zero, "
+                f"its unit and {option('Limits.workspace')}."
+            )
+        reached = min(high, highest) - max(low, lowest)
+        if reached < _LEAST_REACHED_SHARE * min(high - low, axes.spans[axis]):
+            tell(doubts=[f"{ranges} Commands stop at the device's ends."])

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -12,6 +12,7 @@ import numpy as np
 
 from arm.plants.kinds import make_plant
 from arm.plants.two_link import HALF_WIDTH_M
+from bmi.devices.envelope import corners_of
 from bmi.interrupts import stop_on_interrupt
 from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement
@@ -19,20 +20,19 @@ from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.rig.settings import Rig, diverged_message
 from data.arrays import Floats
+from data.axes import Axes
 from data.errors import InputError, check_seconds
 from data.naming import option
 from data.streams.lsl.library import settle_scope
-from data.streams.lsl.sender import position_outlet
+from data.streams.lsl.positions import position_outlet
 from data.streams.lsl.watching import Watched
 from data.streams.pacing import frozen_heap, sleep_until
 
-# The lower and the upper corner.
-_WORKSPACE_M = np.array([[-HALF_WIDTH_M, -HALF_WIDTH_M], [HALF_WIDTH_M, HALF_WIDTH_M]])
-# What each fault sends, given the true position and what was sent last.
+# What each fault sends, given the true position and what was sent last, both from the middle.
 _FAULTS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "frozen": lambda true_m, last_m: last_m,
-    "mirrored": lambda true_m, last_m: true_m * [-1, 1],
-    "swapped": lambda true_m, last_m: true_m[::-1],
+    "mirrored": lambda true_m, last_m: np.concatenate([-true_m[:1], true_m[1:]]),
+    "swapped": lambda true_m, last_m: np.concatenate([true_m[1::-1], true_m[2:]]),
     "nan": lambda true_m, last_m: true_m * math.nan,
 }
 
@@ -43,6 +43,9 @@ def device(
     *,
     plant: str | None = None,
     hand: str | None = None,
+    axes: int | Sequence[str] | Axes = 2,
+    position_unit: str | None = None,
+    workspace: Sequence[float] | None = None,
     seconds: float = math.inf,
     seed: int = 0,
     fault: str | None = None,
@@ -52,7 +55,8 @@ def device(
 ) -> Summary:
     """Be a simulated arm that a run in another process can use as `device="lsl:NAME"`.
 
-    Its workspace is 0.11 m each way from the origin.
+    It states its axes and its workspace, and starts in the middle. Axes that are not two lengths
+    each follow with a lag.
 
     Parameters
     ----------
@@ -64,12 +68,20 @@ def device(
         "baxter", or the path of an MJCF or URDF file. By default it is the rig's.
     hand : str, optional
         The site or body of that file that is the hand.
+    axes : int, sequence of str, or Axes, default 2
+        The number of its axes, or their names.
+    position_unit : {"m", "rad", "deg", "px", "au"}, optional
+        Their unit. By default up to three axes are lengths, and more have no unit.
+    workspace : sequence of float, optional
+        The lowest and highest value of each axis in turn, in its unit. By default it is 0.11 m
+        each way from 0, and on any other axis as far beyond what simulated tasks use.
     seconds : float, default inf
         How long it runs, in seconds. Ctrl-C ends it sooner.
     seed : int, default 0
         Seeds the jitter and loss of the rig's link.
     fault : {"frozen", "mirrored", "swapped", "nan"}, optional
-        Something to go wrong with the position that it sends, to rehearse a fault on.
+        Something to go wrong with the position that it sends, to rehearse a fault on. Its first
+        axis is the one that is mirrored, or swapped with the second.
     fault_at_s : float, default 0
         When that begins, in seconds after its first command.
     lsl_network : bool, default False
@@ -99,6 +111,13 @@ def device(
         raise InputError(f"{option('fault')} must be one of {', '.join(_FAULTS)}; got {fault!r}.")
     if not fault_at_s >= 0:
         raise InputError(f"{option('fault_at_s')} must be 0 or more; got {fault_at_s:g}.")
+    axes = Axes.of(axes, position_unit)
+    if fault == "swapped" and len(axes) == 1:
+        raise InputError(f"{option('fault', 'swapped')} needs two {option('axes')} or more.")
+    bounds_m = np.outer([-HALF_WIDTH_M, HALF_WIDTH_M], axes.units_per_m)
+    if workspace is not None:
+        bounds_m = corners_of(workspace, axes, option("workspace"))
+    centre_m = bounds_m.mean(axis=0)
     rig = rig or Rig()
     if not (name and rig.takes_a_lead):
         raise InputError(
@@ -107,14 +126,14 @@ def device(
     if plant or hand:
         rig = replace(rig, plant=partial(make_plant, plant or "two-link", hand))
     step_s = rig.kind.longest_tick_s
-    chain = DelayChain(rig, step_s, Placement.around(_WORKSPACE_M), seed=seed)
-    command_m = np.zeros((1, 2))
+    chain = DelayChain(rig, step_s, Placement.around(bounds_m, axes), seed=seed, axes=axes)
+    command_m = centre_m[None]
     chain.advance(command_m)  # Compiled code must not load against a deadline.
 
     scope_notes = settle_scope(lsl_network)
-    stated_workspace = " ".join(str(edge_m) for edge_m in _WORKSPACE_M.T.flat)
-    outlet = position_outlet(f"{name}-position", 1 / step_s, workspace_m=stated_workspace)
-    greeting = f"The simulated device {name!r} is up: {plant or rig.label(step_s)}."
+    stated_workspace = " ".join(str(edge_m) for edge_m in bounds_m.T.flat)
+    outlet = position_outlet(f"{name}-position", 1 / step_s, axes, workspace_m=stated_workspace)
+    greeting = f"The simulated device {name!r} is up, with {axes.describe()}: {plant or rig.label(step_s)}."
     tell([*scope_notes, *getattr(chain.plant, "notes", ()), greeting], rig.warnings)
 
     command_stream = f"{name}-command"
@@ -122,12 +141,12 @@ def device(
     commands = 0
     steps = 0
     commanded_s = 0.0
-    reported_m: Floats = np.zeros(2)
+    reported_m: Floats = centre_m
     with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(command_stream)) as watched:
         started_s = time.perf_counter()
         while steps * step_s < seconds and not stop.is_set():
             samples, _ = watched.pull(command_stream)
-            if samples and len(samples[-1]) == 2:
+            if samples and len(samples[-1]) == len(axes):
                 command_m = np.array(samples[-1:], float)
                 commands += len(samples)
             position_m = chain.advance(command_m).cursor_m[-1]
@@ -136,7 +155,7 @@ def device(
             if commands:
                 commanded_s += step_s
             if fault and commanded_s > fault_at_s:
-                reported_m = _FAULTS[fault](position_m, reported_m)
+                reported_m = centre_m + _FAULTS[fault](position_m - centre_m, reported_m - centre_m)
             else:
                 reported_m = position_m
             steps += 1

@@ -165,9 +165,9 @@ class _StandIn:
             population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng, takes_velocity=True
         )
         self._last_position_m: Floats = np.zeros(2)
-        self._cursor = Trail()
-        self._decoded = Trail()
-        self._targets = Trail()
+        self._cursor = Trail(2)
+        self._decoded = Trail(2)
+        self._targets = Trail(2)
         self._has_target = False
         # None unless it is in control.
         self._user: User | None = None

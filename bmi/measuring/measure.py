@@ -1,6 +1,6 @@
 """The call behind `bmi measure`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from bmi.measuring.report import measurement_report
 from bmi.measuring.rig_file import RIG_FILE_NAME
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report, check_results_folder
+from data.axes import PLANAR_AXES, Axes
 from data.errors import InputError
 from data.naming import either, option
 from data.readers.options import Reading
@@ -37,6 +38,7 @@ def measure(
     response: str | None = None,
     device: Device | str | None = None,
     limits: Limits | None = None,
+    axes: int | Sequence[str] | Axes | None = None,
     confirm: bool | Callable[[str], bool] = False,
     seconds: float = 30.0,
     wait_s: float = 20.0,
@@ -63,10 +65,14 @@ def measure(
     response : str, optional
         The same for the measured position.
     device : Device or str, optional
-        A device to move, or "lsl:NAME" for one behind LSL streams. It goes up to 2 cm each way, in
-        a sum of sines from 0.2 to 3 Hz.
+        A device to move, or "lsl:NAME" for one behind LSL streams. It goes up to 2 cm each way, or
+        on an axis with no length 5% of its range and at most 4.5 degrees, in a sum of sines from
+        0.2 to 3 Hz.
     limits : Limits, optional
         The workspace and the speed that the device's commands keep to.
+    axes : int, sequence of str, or Axes, optional
+        The number or the names of the device's axes, whose unit is the `position_unit` of
+        `reading`. By default they are what the device states.
     confirm : bool or callable, default False
         The device moves only if this is True, or is a function that returns True when it is given
         a question that describes the movement.
@@ -117,22 +123,33 @@ def measure(
         check_results_folder(out, "measure", [RIG_FILE_NAME])
         fit = None
         if file is not None and device is None:
+            if axes is not None:
+                raise InputError(
+                    f"{option('axes')} describes a {option('device')}. Keep some axes of a log "
+                    f"with {option('position_columns')}."
+                )
             progress("Reading and fitting", 0.0)
             signals, fit = read_signals(Path(file), command, response, reading or Reading())
         elif device is not None and file is None:
             _check_probe(seconds, confirm)
             if uses_lsl(device):
                 tell(settle_scope(lsl_network))
-            limits = limits or Limits()
-            # The delay is what is to be found out, so any is allowed for.
             with (
                 unwinding_on_interrupt(),
-                closing(DeviceGuard(device, limits, wait_s, LONGEST_DELAY_S)) as guard,
+                closing(
+                    DeviceGuard(
+                        device,
+                        limits or Limits(),
+                        wait_s,
+                        delay_s=LONGEST_DELAY_S,  # It is what is to be found out.
+                        axes=_given_axes(axes, reading or Reading()),
+                        has_spans=False,
+                    )
+                ) as guard,
             ):
                 signals = probe_device(
                     guard,
                     seconds=seconds,
-                    speed_limit_m_per_s=limits.speed_m_per_s,
                     confirm=confirm if callable(confirm) else _always_yes,
                     progress=progress,
                 )
@@ -145,6 +162,12 @@ def measure(
     progress("Fitting", _PROGRESS_AT_FITTING)
     report = measurement_report(examine(signals, fit))
     return report._deliver(out, progress)
+
+
+def _given_axes(axes: int | Sequence[str] | Axes | None, reading: Reading) -> Axes | None:
+    if axes is None and reading.position_unit is None:
+        return None
+    return Axes.of(PLANAR_AXES if axes is None else axes, reading.position_unit)
 
 
 def _check_probe(seconds: float, confirm: bool | Callable[[str], bool]) -> None:

@@ -5,13 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmi.devices.following import FROZEN, is_frozen, wrong_wiring
+from bmi.devices.following import frozen_axes
 from bmi.devices.guard import DeviceGuard
 from bmi.devices.machine import State
+from bmi.devices.wiring import wrong_wiring
 from bmi.interrupts import stop_on_interrupt
 from bmi.measuring.signals import Signals, paired
 from bmi.notices import Progress
 from data.arrays import Floats
+from data.axes import METRES, Axes
 from data.errors import InputError
 from data.naming import either
 from data.streams.lsl.watching import Trail
@@ -26,13 +28,16 @@ _RAMP_S = 1.5
 # The furthest that it goes from its centre on each axis. More would stand out better from the
 # sensor's noise, and would need more free space.
 _AMPLITUDE_M = 0.02
+# The same for an axis with no length, as a share of its span: 4.5 degrees for a joint. All of a
+# robot's joints move at once, and each swings what lies beyond it.
+_AMPLITUDE_SPANS = 0.05
 # It stays this far under the speed limit, so that the guard never has to alter a command.
 _SPEED_LIMIT_SHARE = 0.9
 # Wrong axes are looked for at delays up to this. Half the slowest period on, a sine looks mirrored.
 _LONGEST_SOUGHT_DELAY_S = 1.5
 
 # Each axis moves in a sum of sines. No two share a period, so no delay looks like another.
-_FREQUENCIES_HZ = np.array(
+_PLANAR_FREQUENCIES_HZ = np.array(
     [
         [0.23, 0.53, 0.97, 1.69, 2.71],  # x
         [0.31, 0.67, 1.19, 1.97, 3.11],  # y
@@ -44,23 +49,20 @@ _AMPLITUDE_FALL_OFF = 0.7
 
 
 def probe_device(
-    guard: DeviceGuard,
-    seconds: float,
-    speed_limit_m_per_s: float,
-    confirm: Callable[[str], bool],
-    progress: Progress,
+    guard: DeviceGuard, seconds: float, confirm: Callable[[str], bool], progress: Progress
 ) -> Signals:
     """Ask `confirm`, and then move the device about where it stands for `seconds`."""
+    axes = guard.envelope.axes
     lowest_m, highest_m = guard.bounds_m
-    narrowest_side_m = float((highest_m - lowest_m).min())
-    amplitude_m = min(_AMPLITUDE_M, narrowest_side_m / 2)
+    is_length = np.array(axes.units) == METRES
+    amplitude_m = np.min((highest_m - lowest_m)[is_length] / 2, initial=_AMPLITUDE_M)
+    amplitudes_m = np.where(is_length, amplitude_m, _AMPLITUDE_SPANS * np.array(axes.spans))
     # A device near an edge of its workspace is first brought inwards, to make room.
-    centre_m = np.clip(guard.position_m, lowest_m + amplitude_m, highest_m - amplitude_m)
+    centre_m = np.clip(guard.position_m, lowest_m + amplitudes_m, highest_m - amplitudes_m)
 
-    centre_x_cm, centre_y_cm = 100 * centre_m
     question = (
-        f"{guard.name} will move for {seconds:g} s, up to {100 * amplitude_m:g} cm each way from "
-        f"({centre_x_cm:z.1f}, {centre_y_cm:z.1f}) cm. Is its workspace clear?"
+        f"{guard.name} will move for {seconds:g} s, {_extent(axes, centre_m, amplitudes_m)}. Is "
+        "its workspace clear?"
     )
     if not confirm(question):
         remedy = either(
@@ -69,35 +71,63 @@ def probe_device(
         )
         raise InputError(f"The device was not moved. {remedy}")
 
-    path_m = centre_m + probe_path(seconds, amplitude_m, speed_limit_m_per_s)
+    path_m = centre_m + probe_path(seconds, amplitudes_m, guard.envelope.speeds_m_per_s)
     with stop_on_interrupt(guard.stop), frozen_heap():
         guard.bring_to(centre_m)
         return _follow_and_log(guard, path_m, progress)
 
 
-def probe_path(seconds: float, amplitude_m: float, speed_limit_m_per_s: float) -> Floats:
-    """Give (steps, 2) offsets that start and end at rest at 0, as large as both limits allow."""
+def probe_path(seconds: float, amplitudes_m: Floats, speed_limits_m_per_s: Floats) -> Floats:
+    """Give (steps, axes) offsets that start and end at rest at 0, as large as both limits allow."""
     times_s = np.arange(0, seconds, _STEP_S)
+    frequencies_hz, start_phases_rad = _sines_for(len(amplitudes_m))
     # The shape is (steps, axes, sines).
-    phases_rad = 2 * np.pi * np.multiply.outer(times_s, _FREQUENCIES_HZ)
-    sines = np.sin(phases_rad) / _FREQUENCIES_HZ**_AMPLITUDE_FALL_OFF
+    phases_rad = start_phases_rad + 2 * np.pi * np.multiply.outer(times_s, frequencies_hz)
+    sines = np.sin(phases_rad) / frequencies_hz**_AMPLITUDE_FALL_OFF
 
     from_nearer_end_s = np.minimum(times_s, times_s[::-1])
     envelope = minimum_jerk(np.clip(from_nearer_end_s / _RAMP_S, 0, 1))
     shape = envelope[:, np.newaxis] * sines.sum(axis=2)
 
-    steps_x, steps_y = np.diff(shape, axis=0).T
-    peak_speed = np.hypot(steps_x, steps_y).max() / _STEP_S
-    scale_for_amplitude = amplitude_m / np.abs(shape).max()
-    scale_for_speed = _SPEED_LIMIT_SHARE * speed_limit_m_per_s / peak_speed
-    return np.asarray(shape * min(scale_for_amplitude, scale_for_speed))
+    path_m = amplitudes_m * shape / np.abs(shape).max()
+    velocities_m_per_s = np.diff(path_m, axis=0) / _STEP_S
+    peak_share_of_limit = np.linalg.norm(velocities_m_per_s / speed_limits_m_per_s, axis=1).max()
+    return np.asarray(path_m * min(1.0, _SPEED_LIMIT_SHARE / peak_share_of_limit))
+
+
+def _sines_for(axis_count: int) -> tuple[Floats, Floats]:
+    """Give the (axes, sines) frequencies, and the phases that they start from."""
+    if axis_count <= len(_PLANAR_FREQUENCIES_HZ):
+        frequencies_hz = _PLANAR_FREQUENCIES_HZ[:axis_count]
+        return frequencies_hz, np.zeros_like(frequencies_hz)
+    # More axes take turns along the same band. Their frequencies are then close, so scattered
+    # phases keep neighbours from moving alike.
+    sine_count = _PLANAR_FREQUENCIES_HZ.shape[1]
+    band_hz = np.geomspace(
+        _PLANAR_FREQUENCIES_HZ.min(), _PLANAR_FREQUENCIES_HZ.max(), axis_count * sine_count
+    )
+    frequencies_hz = band_hz.reshape(sine_count, axis_count).T
+    return frequencies_hz, np.random.default_rng(0).uniform(0, 2 * np.pi, frequencies_hz.shape)
+
+
+def _extent(axes: Axes, centre_m: Floats, amplitudes_m: Floats) -> str:
+    """Say where the probe goes."""
+    if axes.are_lengths:
+        centre_cm = ", ".join(f"{100 * value_m:z.1f}" for value_m in centre_m)
+        return f"up to {100 * amplitudes_m[0]:g} cm each way from ({centre_cm}) cm"
+    return "with " + ", ".join(
+        f"{name} from {centre - amplitude:z.3g} to {centre + amplitude:z.3g} {unit}"
+        for name, unit, centre, amplitude in zip(
+            axes.names, axes.units, centre_m, amplitudes_m, strict=True
+        )
+    )
 
 
 def _follow_and_log(guard: DeviceGuard, path_m: Floats, progress: Progress) -> Signals:
     """Send the path in real time, and pair the commands with the positions that came back."""
     sent_times_s = []
     sent_m = []
-    # The guard's thread appends a time, x and y for each position that it hears.
+    # The guard's thread appends each position that it hears, after its time.
     readings: list[list[float]] = []
     guard.readings = readings
 
@@ -132,16 +162,17 @@ def _cut_short_error(guard: DeviceGuard, step: int) -> InputError:
 
 def _check_response(guard: DeviceGuard, sent_s: Floats, sent_m: Floats, heard: Floats) -> None:
     """A probe is too small for most faults to be a following error, so they are sought after it."""
-    if is_frozen(sent_m, heard[:, 1:]):
-        raise InputError(f"{guard.name} did not follow the probe. {FROZEN}")
-    commands = Trail()
+    frozen = frozen_axes(sent_m, heard[:, 1:], guard.envelope.axes.names)
+    if frozen:
+        raise InputError(f"{guard.name} did not follow the probe. {frozen}")
+    commands = Trail(sent_m.shape[1])
     commands.add(sent_s, sent_m)
     wiring = wrong_wiring(
         commands,
         times_s=heard[:, 0],
         positions_m=heard[:, 1:],
         longest_delay_s=_LONGEST_SOUGHT_DELAY_S,
-        centre_m=guard.centre_m,
+        envelope=guard.envelope,
     )
     if wiring:
         raise InputError(f"{guard.name} did not follow the probe. {wiring}")

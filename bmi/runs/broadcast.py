@@ -10,8 +10,10 @@ import numpy as np
 from bmi.loop.runner import Frame, Runner
 from bmi.runs.settings import RunSettings
 from data.arrays import Floats
+from data.axes import PLANAR_HAND, Axes
 from data.streams.lsl.library import lsl
-from data.streams.lsl.sender import LINGER_S, position_outlet
+from data.streams.lsl.positions import position_outlet
+from data.streams.lsl.sender import LINGER_S
 from task.game import HIT, UNDER_WAY, Status
 
 # What LSL takes for "the present moment" as a timestamp.
@@ -19,14 +21,15 @@ _NOW = 0.0
 
 
 class Broadcast:
-    """The outlets `name`-decoded, `name`-cursor and `name`-markers.
+    """The outlets `name`-decoded, `name`-cursor, `name`-target and `name`-markers.
 
-    A bin's cursor samples are sent at once, each stamped with when it is displayed.
+    A bin's samples of the cursor and the target are sent at once, each stamped with when it is displayed.
     """
 
-    def __init__(self, name: str, bin_s: float, tick_s: float) -> None:
-        self._decoded = position_outlet(f"{name}-decoded", rate_hz=1 / bin_s)
-        self._cursor = position_outlet(f"{name}-cursor", rate_hz=1 / tick_s)
+    def __init__(self, name: str, bin_s: float, tick_s: float, axes: Axes = PLANAR_HAND) -> None:
+        self._decoded = position_outlet(f"{name}-decoded", rate_hz=1 / bin_s, axes=axes)
+        self._cursor = position_outlet(f"{name}-cursor", rate_hz=1 / tick_s, axes=axes)
+        self._target = position_outlet(f"{name}-target", rate_hz=1 / tick_s, axes=axes)
         description = lsl().StreamInfo(
             name=f"{name}-markers",
             type="Markers",
@@ -64,7 +67,7 @@ class Broadcast:
 
     def close(self) -> None:
         time.sleep(LINGER_S)
-        del self._decoded, self._cursor, self._markers
+        del self._decoded, self._cursor, self._target, self._markers
 
     def _watch(self, frame: Frame) -> None:
         now_s = lsl().local_clock()
@@ -74,6 +77,7 @@ class Broadcast:
         self._cursor.push_chunk(frame.step.cursor_m, shown_s)
         self._mark_interruptions(frame)
         if frame.play and frame.targets_m is not None and not frame.paused:
+            self._target.push_chunk(np.ascontiguousarray(frame.targets_m, float), shown_s)
             self._mark_reaches(frame.play.ticks, frame.targets_m, shown_s)
 
     def _mark_interruptions(self, frame: Frame) -> None:
@@ -96,6 +100,7 @@ class Broadcast:
                     "target",
                     at_s,
                     position_m=position_m,
+                    centre_m=self._chain.placement.centre_m.tolist(),
                     observation=self._is_observation,
                     control=self._control,
                 )

@@ -6,6 +6,7 @@ leadbmi's own senders add an element to the description, with these keys among o
 - `bin_origin_s`: the time of one bin edge. Only a recording that is played back states it.
 - `simulated`: not empty if the neurons are simulated.
 - `features`: not empty if the values are features and not spike counts.
+- `axes`: the names, units and spans of a position's axes, as JSON.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Opens outlets of spikes and of position."""
+"""Opens outlets of spikes."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,6 @@ NO_SOURCE_ID = ""
 # the highest rate that a receiver accepts.
 _EVENT_BUFFER = MOST_SAMPLES_PER_S // SAMPLES_PER_BUFFER_UNIT
 _COUNT_BUFFER_S = 60
-_POSITION_BUFFER_S = 30
 # An event is its channel and its sorted unit.
 _EVENT_COLUMNS = 2
 
@@ -45,21 +44,4 @@ def spike_outlet(name: str, unit_ids: Sequence[int], rate_hz: float, **stated: s
     )
     add_statements(info, stated | {"unit_ids": " ".join(map(str, unit_ids))})
     outlet: Outlet = lsl().StreamOutlet(info, max_buffered=buffer_size)
-    return outlet
-
-
-def position_outlet(name: str, rate_hz: float, **stated: str) -> Outlet:
-    """Open an outlet of x and y in metres. What is `stated` goes into its description."""
-    info = lsl().StreamInfo(
-        name=name,
-        type="Position",
-        channel_count=2,
-        nominal_srate=rate_hz,
-        channel_format=lsl().cf_double64,
-        source_id=NO_SOURCE_ID,
-    )
-    info.set_channel_labels(["x", "y"])
-    info.set_channel_units(["meters", "meters"])
-    add_statements(info, stated)
-    outlet: Outlet = lsl().StreamOutlet(info, max_buffered=_POSITION_BUFFER_S)
     return outlet

@@ -102,17 +102,17 @@ class Watched:
 
 
 class Trail:
-    """A `Trail` keeps the latest samples of a position in the plane, to be read at any times.
+    """A `Trail` keeps the latest samples of a position, to be read at any times.
 
     While it is empty, the position is the origin. One thread may add while another reads.
     """
 
-    def __init__(self) -> None:
-        # Each row is a time, x and y. As one array, they are all replaced in one step.
-        self._rows: Floats = np.zeros((0, 3))
+    def __init__(self, axis_count: int) -> None:
+        # Each row is a time and a position. As one array, they are all replaced in one step.
+        self._rows: Floats = np.zeros((0, 1 + axis_count))
 
     def add(self, times_s: Sequence[float] | Floats, positions_m: ArrayLike) -> None:
-        """Append (samples, 2) positions. They replace any that are not older than their first."""
+        """Append (samples, axes) positions. They replace any that are not older than theirs."""
         if len(times_s) == 0:
             return
         is_earlier = self._rows[:, 0] < times_s[0]
@@ -140,5 +140,5 @@ class Trail:
     def _times_and_positions(self) -> tuple[Floats, Floats]:
         rows = self._rows
         if len(rows) == 0:
-            rows = np.zeros((1, 3))
+            rows = np.zeros((1, rows.shape[1]))
         return rows[:, 0], rows[:, 1:]

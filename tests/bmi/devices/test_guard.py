@@ -104,7 +104,7 @@ def test_the_cursor_trails_the_device_by_the_buffer_and_not_by_its_measured_dela
     with guarded(Logged()) as guard:
         pipeline = pipeline_to(guard, decoder, rig=rig, lead_s=0.0, seed=0, task="center-out")
     # A history of moving along x at 1 cm/s, so that a distance shows a delay.
-    guard.trail = Trail()
+    guard.trail = Trail(2)
     guard.trail.add(time.perf_counter() + np.array([-100, 100]), np.array([[-1, 0], [1, 0]]))
     step = pipeline.hold()
     np.testing.assert_allclose((step.arm_m - step.cursor_m)[:, 0] / 0.01, 0.2, atol=1e-6)

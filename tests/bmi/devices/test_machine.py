@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+import bmi
+from bmi.devices.envelope import Envelope
 from bmi.devices.following import Feedback, FollowingMonitor
 from bmi.devices.machine import CommandMachine, State
 
@@ -17,9 +19,13 @@ NEAR_M = 0.005 + 1e-9
 ROUNDING_M = 1e-9
 
 
+def machine_within(envelope, delay_s=0.4):
+    return CommandMachine(envelope, FollowingMonitor(delay_s, envelope))
+
+
 def new_machine(speed_m_per_s=1.0, delay_s=0.4):
-    monitor = FollowingMonitor(delay_s, tolerance_m=0.02, centre_m=BOUNDS_M.mean(axis=0))
-    return CommandMachine(BOUNDS_M, speed_m_per_s, monitor)
+    limits = bmi.Limits(speed_m_per_s=speed_m_per_s)
+    return machine_within(Envelope.within(BOUNDS_M, bmi.Axes.of(2), limits), delay_s)
 
 
 class Robot:
