@@ -33,7 +33,7 @@ class DeviceFlags(FlagGroup):
     ] = None
     following_error_cm: Annotated[
         float | None,
-        Flag("N", "It is a fault to be further from all recent commands. [default: 2]"),
+        Flag("N", "Further from all recent commands is a fault. [default: 2]"),
     ] = None
     workspace: Annotated[
         str | None, Flag("LOW,HIGH,...", "As --workspace-cm, for any axes, in their own units.")

@@ -14,14 +14,16 @@ def stated_channels(device: Device, count: int) -> Channels:
     """Give what a device says of the `count` values of its position."""
     # A device that was written for an earlier release may have other things of these names.
     channels = getattr(device, "channels", None)
-    if isinstance(channels, Channels):
-        return channels
     axes = getattr(device, "axes", None)
-    if not isinstance(axes, Axes):
+    if isinstance(axes, Axes):
+        channels = Channels(names=axes.names, units=axes.units)
+    if not isinstance(channels, Channels):
         return Channels(names=("",) * count, units=("",) * count)
-    if len(axes) != count:
-        raise InputError(f"The device states {len(axes)} axes, and its position has {count}.")
-    return Channels(names=axes.names, units=axes.units)
+    if len(channels.names) != count:
+        raise InputError(
+            f"The device states {len(channels.names)} axes, and its position has {count}."
+        )
+    return channels
 
 
 def axes_from(name: str, stated: Channels) -> Axes:
@@ -39,7 +41,7 @@ def axes_from(name: str, stated: Channels) -> Axes:
 
 
 def check_agreement(name: str, stated: Channels, axes: Axes) -> None:
-    """Refuse a device whose number of axes, order of named axes or units are not those of `axes`."""
+    """Refuse a device whose axes differ from `axes` in number, order of names or unit."""
     _check_count(name, stated, axes)
     _check_order(name, stated, axes)
     _check_units_are_known(name, stated)

@@ -1,4 +1,4 @@
-"""A device's limits on each of its axes, once the `Limits`, the device and the defaults have met."""
+"""A device's limits on each of its axes, from the user's `Limits`, the device and defaults."""
 
 import math
 from collections.abc import Sequence

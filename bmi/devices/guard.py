@@ -44,7 +44,7 @@ class DeviceGuard:
     `delay_s` is how late the device is known to be, unless the `limits` say.
 
     A device whose axes are not `axes` is refused. With None, the device's own are taken. Without
-    `has_spans`, no recording or task stands behind the axes, so an arbitrary one spans the workspace.
+    `has_spans`, as in a probe, an axis in au or px is taken to span the workspace.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class DeviceGuard:
         self._limits = limits
         self._axes = axes
         self._has_spans = has_spans
-        # The first reading settles the `envelope`, since a device may state its workspace only then.
+        # The first reading settles `envelope` and `trail`: a device may be unknown until then.
         self._checked_channels: Channels | None = None
         self._feedback = Feedback(time_s=-math.inf, position_m=np.zeros(0))
         self._device = open_device(device, axes)

@@ -133,7 +133,8 @@ def device(
     scope_notes = settle_scope(lsl_network)
     stated_workspace = " ".join(str(edge_m) for edge_m in bounds_m.T.flat)
     outlet = position_outlet(f"{name}-position", 1 / step_s, axes, workspace_m=stated_workspace)
-    greeting = f"The simulated device {name!r} is up, with {axes.describe()}: {plant or rig.label(step_s)}."
+    label = plant or rig.label(step_s)
+    greeting = f"The simulated device {name!r} is up: {label}. Its axes are {axes.describe()}."
     tell([*scope_notes, *getattr(chain.plant, "notes", ()), greeting], rig.warnings)
 
     command_stream = f"{name}-command"

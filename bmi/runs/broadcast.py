@@ -23,7 +23,7 @@ _NOW = 0.0
 class Broadcast:
     """The outlets `name`-decoded, `name`-cursor, `name`-target and `name`-markers.
 
-    A bin's samples of the cursor and the target are sent at once, each stamped with when it is displayed.
+    A bin's cursors and targets are sent at once, each stamped with when it is displayed.
     """
 
     def __init__(self, name: str, bin_s: float, tick_s: float, axes: Axes = PLANAR_HAND) -> None:
