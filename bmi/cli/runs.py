@@ -31,6 +31,9 @@ def run(
     ] = None,
     gain: options.Gain = None,
     smoothing_ms: options.SmoothingMs = None,
+    axes: Annotated[
+        str | None, Flag("LIST", "Only these of the decoder's axes, by name or place from 0.")
+    ] = None,
     assist: Annotated[float, Flag("SHARE", "Pull the cursor to the target at first.")] = 0.0,
     assist_fade_s: Annotated[float, Flag("S", "When that has faded out.")] = 60.0,
     adapt: options.Adapt = None,
@@ -56,6 +59,7 @@ def run(
             rig=rig.single_rig(),
             lead_s=parsing.lead_s(lead_ms),
             gain=gain,
+            axes=None if axes is None else parsing.words(axes),
             smoothing_s=parsing.ms_to_s(smoothing_ms),
             task=task.settings() or USUAL_TASK,
             seconds=parsing.time_limit_s(seconds),

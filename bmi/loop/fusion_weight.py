@@ -44,8 +44,15 @@ def with_weight(
         return rig
     if rehearsal is None:
         return replace(rig, fusion_weight=DEFAULT_FUSION_WEIGHT)
-    comparison = _ComparisonWithPd(rig, rehearsal, layout, placement)
+    comparison = _ComparisonWithPd(rig, rehearsal, layout, _in_layout(placement, rehearsal))
     return replace(rig, fusion_weight=_largest_affordable_weight(comparison))
+
+
+def _in_layout(placement: Placement, held_out: HeldOutPredictions) -> Placement:
+    """Place held-out predictions, which are in the layout frame. Older ones have only two axes."""
+    axes = slice(held_out.previews_m.shape[-1])
+    corners_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
+    return Placement.around((corners_m / placement.units_per_m)[:, axes])
 
 
 class _ComparisonWithPd:

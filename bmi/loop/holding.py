@@ -11,7 +11,7 @@ from bmi.loop.lead_rule import Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
-from data.axes import PLANAR_AXES
+from data.axes import LAYOUT_SPAN_M, METRES, Axes
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from task.rules import Rules
@@ -31,17 +31,25 @@ _LARGEST_ERROR_OVER_TARGET = 1.25
 # A run asks more than once, and so does each rig of a day.
 @lru_cache(maxsize=8)
 def with_prediction(
-    advice: Advice, held_out: HeldOutPredictions | None, layout: Layout, rig: RigDelays, task: Task
+    advice: Advice,
+    held_out: HeldOutPredictions | None,
+    layout: Layout,
+    rig: RigDelays,
+    task: Task,
+    axes: Axes | None = None,
 ) -> Advice:
     """Add to advice for position control how a simulated user does with it, and any warning.
 
-    Nothing is added if the held-out predictions are too few, or of one axis.
+    Nothing is added in pursuit, which has nothing to hold, or if the held-out predictions are too
+    few or lack some of the `axes`. Those are by default lengths.
     """
     if held_out is None or response_of(held_out, layout) is None:
         return advice
-    if held_out.previews_m.shape[-1] < PLANAR_AXES:
+    predicted_axes = held_out.previews_m.shape[-1]
+    axes = axes or Axes.of(predicted_axes, METRES)
+    rules = task.rules_for(axes, half_size_m=np.ptp(held_out.position_m, axis=0) / 2)
+    if rules.moves or predicted_axes != len(axes):
         return advice
-    rules = task.rules
     outputs_m = held_out.previews_m[:, [layout.lead_index(advice.lead_s)]].astype(float)
     surrogate = Surrogate.of(held_out, outputs_m, layout)
     predicted = Trial(surrogate, rig, rules).with_position(UserParameters(), _REACHES)
@@ -55,11 +63,18 @@ def with_prediction(
         return replace(advice, predicted=predicted)
     warning = (
         f"The decoder's errors are too large to {'hold' if rules.hold_s else 'hit'} the targets of "
-        f"{task.kind} well under position control. Its slow error is {100 * error_m:.1f} cm, and a "
-        f"target is touched within {100 * touching_m:.1f} cm. A simulated user hits "
+        f"{task.kind} well under position control. Its slow error is {_size(error_m, axes)}, and a "
+        f"target is touched within {_size(touching_m, axes)}. A simulated user hits "
         f"{predicted.success_rate:.0%}, in {predicted.time_to_target_s:.1f} s each."
     )
     return replace(advice, predicted=predicted, warning=warning)
+
+
+def _size(size_m: float, axes: Axes) -> str:
+    """Word a size in the layout frame."""
+    if axes.are_lengths:
+        return f"{100 * size_m:.1f} cm"
+    return f"{size_m / LAYOUT_SPAN_M:.0%} of an axis's span"
 
 
 def _slow_error_m(surrogate: Surrogate, rules: Rules) -> float:

@@ -15,7 +15,7 @@ from bmi.loop.lead_rule import Advice, LeadRule
 from bmi.loop.leads import AutoLead, Extrapolator, lead_weights, nearest_lead_s
 from bmi.loop.placement import Placement
 from bmi.loop.surrogate import RigDelays
-from bmi.loop.tasks import Task, as_task
+from bmi.loop.tasks import TaskLike, as_task
 from bmi.loop.velocity import VelocityStage, automatic_lead_s, check_settings
 from bmi.loop.velocity_rule import Given
 from bmi.rig.settings import Rig
@@ -84,7 +84,7 @@ class Pipeline:
         measured from command to cursor.
     seed : int, default 0
         The seed of a link's jitter and loss.
-    task : Task or str, default "center-out"
+    task : Task, OwnTask or str, default "center-out"
         The task that the lead is chosen for. The pipeline does not play it.
     gain : float, optional
         For a velocity decoder: the cursor's speed over the intended one, above 0 and up to 10.
@@ -98,6 +98,8 @@ class Pipeline:
         The decoder in use, which `swap` and `correct` replace.
     chain : DelayChain
         The rig's filter, controller, arm and display buffer.
+    rules : Rules
+        The task, as it is laid out for the decoder's axes.
     conditioned : ndarray of shape (units,)
         The counts of the last `step`, after the decoder's scaling and blanking.
     velocity : VelocityStage or None
@@ -135,7 +137,7 @@ class Pipeline:
         lead_s: float | Literal["auto"] | None = None,
         *,
         seed: int = 0,
-        task: Task | str = DEFAULT_TASK,
+        task: TaskLike = DEFAULT_TASK,
         gain: float | None = None,
         smoothing_s: float | None = None,
     ) -> None:
@@ -150,13 +152,15 @@ class Pipeline:
         self.chain = self._new_chain(rig, placement, seed)
         self.chain.input_s = decoder.extraction.delay_s if decoder.extraction else 0.0
 
-        self._lead_rule = LeadRule(decoder.held_out_positions, decoder.layout, self._task.rules)
+        half_size_m = self._in_layout(placement.half_size_m)
+        self.rules = self._task.rules_for(decoder.axes, half_size_m)
+        self._lead_rule = LeadRule(decoder.held_out_positions, decoder.layout, self.rules)
         self._auto_lead: AutoLead | None = None
         self._pull: _Pull | None = None
         self.velocity: VelocityStage | None = None
         if decoder.steering is not None:
             given = Given(gain=gain, smoothing_s=smoothing_s, lead_s=self._settled_lead_s(lead_s))
-            self.velocity = VelocityStage(decoder, self.chain, self._task, given)
+            self.velocity = VelocityStage(decoder, self.chain, self._task, self.rules, given)
         self.reset()
         if lead_s is None:
             lead_s = self.advice.lead_s if self.velocity else self._lead_rule.lead_s(self.delay_s)
@@ -173,10 +177,16 @@ class Pipeline:
         if self.velocity:
             return self.velocity.advice()
         advice = self._lead_rule.advice(self.delay_s)
-        if self._lead_rule.knows_nothing or self.decoder.lacks_a_scale:
+        if self._lead_rule.knows_nothing:
             return advice
-        rig = RigDelays.of(self.chain)
-        return with_prediction(advice, self.decoder.rehearsal, self.decoder.layout, rig, self._task)
+        return with_prediction(
+            advice,
+            held_out=self.decoder.rehearsal,
+            layout=self.decoder.layout,
+            rig=RigDelays.of(self.chain),
+            task=self._task,
+            axes=self.decoder.axes,
+        )
 
     @property
     def gain(self) -> float:

@@ -16,8 +16,6 @@ from threadpoolctl import threadpool_limits
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame
 from data.arrays import Floats, Numbers
-from data.errors import InputError
-from data.naming import option
 from decoders.adaptation.correction import Corrected
 from decoders.adaptation.refit import Batch, refit
 from decoders.adaptation.velocity_refit import Refit, refit_velocity
@@ -61,10 +59,6 @@ class Recalibrator:
 
     def __init__(self, pipeline: Pipeline, real_time: bool) -> None:
         decoder = pipeline.decoder
-        if len(decoder.axis_names) != 2:
-            raise InputError(
-                f"{option('recalibrate')} needs a decoder of x and y. Train it on two columns."
-            )
         self._pipeline = pipeline
         self._layout = decoder.layout
         self._model = Corrected.of(decoder.model, decoder.layout, len(decoder.unit_ids))

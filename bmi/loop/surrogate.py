@@ -7,7 +7,8 @@ to the target. Units that plan make it look stronger in quick reaches than it is
 cursor.
 
 The rig is taken for a pure delay and a critically damped lag. A reach then costs about a
-tenth of a millisecond.
+tenth of a millisecond. Everything here is in the layout frame. A task's wrong selections are not
+played, so its targets count as plain reaches.
 """
 
 import math
@@ -28,6 +29,7 @@ from task import velocity_user
 from task.rules import Rules
 from task.scoring import NEW_REACH, Criteria, Progress, criteria_of, score_ticks
 from task.status import HIT, UNDER_WAY
+from task.tracking import relative_error
 from task.user import SimulatedUser, UserParameters, UserState
 from task.velocity_user import VelocityUser, VelocityUserState
 
@@ -49,7 +51,10 @@ _PRACTICE_REACHES = 5
 _SEED = 0
 # The motor noise repeats after this many ticks, a prime, so not together with the errors.
 _NOISE_TICKS = 20_011
-_AXES = 2
+# A moving target is followed for about as long as the usual number of reaches takes, and scored
+# after the time that the practice reaches take.
+_PURSUIT_S = 300.0
+_PURSUIT_PRACTICE_S = 10.0
 
 
 class RigDelays(NamedTuple):
@@ -67,13 +72,16 @@ class RigDelays(NamedTuple):
 class Performance(NamedTuple):
     """What a simulated user achieves. A time-out counts with its whole length."""
 
+    # These two are NaN in pursuit.
     success_rate: float
     time_to_target_s: float
+    # In pursuit alone: the RMS error, over the target's RMS excursion.
+    tracking_error: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """A stand-in for a decoder of two axes, at some of its leads."""
+    """A stand-in for a decoder, at some of its leads."""
 
     bin_s: float
     step_s: float
@@ -95,15 +103,15 @@ class Surrogate:
         ahead_bins = min(layout.lead_bins[-1], int(LONGEST_LEAD_S / layout.bin_s + 1e-9))
         taps = np.arange(ahead_bins, -past_bins - 1, -spacing_bins)
 
-        path = held_out.path_m[:, :_AXES]
+        path = held_out.path_m
         mean = path[held_out.rows].mean(axis=0)
         at_taps = path[np.add.outer(held_out.rows, taps)] - mean
         to_target_at_taps_m = np.zeros_like(at_taps)
         if held_out.to_target_m is not None:
             past_bins_of_rows = np.add.outer(held_out.rows, taps[taps <= 0])
-            to_target_at_taps_m[:, taps <= 0] = held_out.to_target_m[past_bins_of_rows, :_AXES]
+            to_target_at_taps_m[:, taps <= 0] = held_out.to_target_m[past_bins_of_rows]
         regressors = np.hstack([at_taps, to_target_at_taps_m])
-        centred = outputs[..., :_AXES] - mean
+        centred = outputs - mean
         # The axes share their coefficients, so each axis of a row is one more observation.
         design = regressors.transpose(0, 2, 1).reshape(-1, regressors.shape[1])
         observed = centred.transpose(0, 2, 1).reshape(len(design), -1)
@@ -114,7 +122,7 @@ class Surrogate:
 
         bins_per_step = max(1, round(_STEP_S / layout.bin_s))
         steps = len(errors) // bins_per_step
-        by_step = errors[: steps * bins_per_step].reshape(steps, bins_per_step, -1, _AXES)
+        by_step = errors[: steps * bins_per_step].reshape(steps, bins_per_step, *errors.shape[1:])
         return cls(
             bin_s=layout.bin_s,
             step_s=bins_per_step * layout.bin_s,
@@ -126,7 +134,7 @@ class Surrogate:
 
 
 class _World(NamedTuple):
-    """All but the user, as the kernels take it. They update the last five arrays in place."""
+    """All but the user, as the kernels take it. They update the last six arrays in place."""
 
     ticks_per_step: int
     tap_ticks: Ints
@@ -140,6 +148,8 @@ class _World(NamedTuple):
     dead_ticks: int
     criteria: Criteria
     targets_m: Floats
+    # (ticks, axes): a target that moves. It has no rows if the targets are still.
+    path_m: Floats
     # Rings, indexed by tick. The user's command has the position first, and its intention last.
     commands: Floats
     goals_m: Floats
@@ -148,6 +158,8 @@ class _World(NamedTuple):
     lag_m: Floats
     # (reaches, 2): how each ended, and its length in ticks.
     outcomes: Ints
+    # (ticks, axes): the cursor beside `path_m`.
+    pursuer_m: Floats
 
 
 class Trial:
@@ -160,13 +172,19 @@ class Trial:
         self._ticks_per_step = max(1, round(surrogate.step_s / _TICK_S))
         self._tick_s = surrogate.step_s / self._ticks_per_step
         self._rng = np.random.default_rng(_SEED)
-        self._white_noise = self._rng.standard_normal((_NOISE_TICKS, _AXES))
+        self._axes = surrogate.errors.shape[-1]
+        self._white_noise = self._rng.standard_normal((_NOISE_TICKS, self._axes))
+        self._path_m = np.empty((0, self._axes))
+        if rules.moves:
+            steps = round(_PURSUIT_S / surrogate.step_s)
+            times_s = self._tick_s * np.arange(1.0, steps * self._ticks_per_step + 1)
+            self._path_m = np.ascontiguousarray(rules.path(np.random.default_rng(_SEED))(times_s))
 
     def with_position(self, user_parameters: UserParameters, reaches: int) -> Performance:
         """Play with the surrogate's first lead as the command."""
-        centre_m = np.zeros(_AXES)
+        centre_m = np.zeros(self._axes)
         user = SimulatedUser(centre_m, self._tick_s, LONGEST_LEAD_S, self._rng, user_parameters)
-        world = self._new_world(reaches, command_columns=_AXES)
+        world = self._new_world(reaches, command_columns=self._axes)
         _play_position(world, user.state)
         return self._performance(world)
 
@@ -174,9 +192,9 @@ class Trial:
         self, integrator: Integrator, lead: int, user_parameters: UserParameters, reaches: int
     ) -> Performance:
         """Play through a fresh integrator, with the lead at this place in its preview."""
-        centre_m = np.zeros(_AXES)
+        centre_m = np.zeros(self._axes)
         user = VelocityUser(centre_m, self._tick_s, LONGEST_LEAD_S, self._rng, user_parameters)
-        world = self._new_world(reaches, command_columns=2 * _AXES)
+        world = self._new_world(reaches, command_columns=2 * self._axes)
         _play_velocity(world, user.state, integrator.state, lead)
         return self._performance(world)
 
@@ -203,14 +221,20 @@ class Trial:
             dead_ticks=dead_ticks,
             criteria=criteria_of(self._rules, self._rules.hold_s, tick_s),
             targets_m=self._rules.places_m[targets],
+            path_m=self._path_m,
             commands=np.zeros((slots, command_columns)),
-            goals_m=np.zeros((slots, _AXES)),
-            hand_m=np.zeros((slots, _AXES)),
-            lag_m=np.zeros((2, _AXES)),
+            goals_m=np.zeros((slots, self._axes)),
+            hand_m=np.zeros((slots, self._axes)),
+            lag_m=np.zeros((2, self._axes)),
             outcomes=np.zeros((len(targets), 2), np.int64),
+            pursuer_m=np.zeros_like(self._path_m),
         )
 
     def _performance(self, world: _World) -> Performance:
+        if self._rules.moves:
+            scored = slice(round(_PURSUIT_PRACTICE_S / self._tick_s), None)
+            error = relative_error(world.pursuer_m[scored], world.path_m[scored])
+            return Performance(math.nan, math.nan, tracking_error=error)
         outcomes, ticks = world.outcomes[_PRACTICE_REACHES:].T
         return Performance(
             success_rate=float(np.mean(outcomes == HIT)),
@@ -226,7 +250,7 @@ def _play_position(world: _World, user: UserState) -> None:
     while reach < len(world.targets_m):
         aim_m, goal_m = position_user.plan_movement(user, now, _motor_noise(world, now))
         cursor_m = _display(world, now, _decode(world, now, aim_m, goal_m)[0])
-        reach, progress, shown_m = _score(world, reach, progress, cursor_m)
+        reach, progress, shown_m = _score(world, now, reach, progress, cursor_m)
         now += world.ticks_per_step
         position_user.remember_screen(user, now, cursor_m, shown_m)
 
@@ -242,7 +266,7 @@ def _play_velocity(
         command, goal_m = velocity_user.plan_pushes(user, now, _motor_noise(world, now))
         preview_m = integrate(integrator, _decode(world, now, command, goal_m))
         cursor_m = _display(world, now, preview_m[lead])
-        reach, progress, shown_m = _score(world, reach, progress, cursor_m)
+        reach, progress, shown_m = _score(world, now, reach, progress, cursor_m)
         now += world.ticks_per_step
         velocity_user.remember_screen(user, now, cursor_m, shown_m)
 
@@ -258,11 +282,12 @@ def _decode(world: _World, now: int, command: Floats, goal_m: Floats) -> Floats:
     """Remember a step's commands and goals, and give the (leads, axes) output at its end."""
     commands = world.commands
     slots, columns = commands.shape
+    axes = goal_m.shape[1]
     for tick in range(len(command)):
         slot = (now + tick) % slots
         for column in range(columns):
             commands[slot, column] = command[tick, column]
-        for axis in range(_AXES):
+        for axis in range(axes):
             world.goals_m[slot, axis] = goal_m[tick, axis]
 
     last = now + len(command) - 1
@@ -271,8 +296,8 @@ def _decode(world: _World, now: int, command: Floats, goal_m: Floats) -> Floats:
         slot = (last - world.tap_ticks[tap]) % slots
         # The movement follows its command later, but a goal is known at once.
         goal_slot = (slot + world.command_lead_ticks) % slots
-        for axis in range(_AXES):
-            intended = commands[slot, columns - _AXES + axis]
+        for axis in range(axes):
+            intended = commands[slot, columns - axes + axis]
             to_target_m = world.goals_m[goal_slot, axis] - commands[slot, axis]
             for lead in range(len(output)):
                 output[lead, axis] += world.response[tap, lead] * intended
@@ -283,10 +308,10 @@ def _decode(world: _World, now: int, command: Floats, goal_m: Floats) -> Floats:
 @compiled
 def _display(world: _World, now: int, command_m: Floats) -> Floats:
     """Hold a command for a step, and give the (ticks, axes) cursor."""
-    slots = len(world.hand_m)
-    cursor_m = np.empty((world.ticks_per_step, _AXES))
+    slots, axes = world.hand_m.shape
+    cursor_m = np.empty((world.ticks_per_step, axes))
     for tick in range(world.ticks_per_step):
-        for axis in range(_AXES):
+        for axis in range(axes):
             signal_m = command_m[axis]
             for stage in range(len(world.lag_m)):
                 world.lag_m[stage, axis] += world.lag_step * (signal_m - world.lag_m[stage, axis])
@@ -298,16 +323,23 @@ def _display(world: _World, now: int, command_m: Floats) -> Floats:
 
 @compiled
 def _score(
-    world: _World, reach: int, progress: Progress, cursor_m: Floats
+    world: _World, now: int, reach: int, progress: Progress, cursor_m: Floats
 ) -> tuple[int, Progress, Floats]:
     """Score a step. Gives the reach and its progress after it, and the target at each tick.
 
-    Once a reach has ended, the next begins with the next step.
+    Once a reach has ended, the next begins with the next step. The end of a moving target's path
+    ends all the reaches.
     """
+    if len(world.path_m):
+        stop = now + len(cursor_m)
+        world.pursuer_m[now:stop] = cursor_m
+        is_over = stop >= len(world.path_m)
+        return len(world.targets_m) if is_over else reach, progress, world.path_m[now:stop]
+
     target_m = world.targets_m[reach]
     shown_m = np.empty_like(cursor_m)
     for tick in range(len(shown_m)):
-        for axis in range(_AXES):
+        for axis in range(len(target_m)):
             shown_m[tick, axis] = target_m[axis]
     progress = score_ticks(world.criteria, progress, target_m, cursor_m, np.empty(len(cursor_m)))
     if progress.outcome == UNDER_WAY:

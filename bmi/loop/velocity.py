@@ -14,6 +14,7 @@ from data.arrays import Floats, Numbers
 from data.errors import InputError
 from data.naming import either, option
 from decoders.trained import Decoder
+from task.rules import Rules
 
 # Useful gains are below 1. A far higher one is a slip, such as a percentage.
 HIGHEST_GAIN = 10.0
@@ -67,7 +68,7 @@ class VelocityStage:
     The integrator works in the layout frame, in which a speed over all the axes has a meaning.
     """
 
-    def __init__(self, decoder: Decoder, chain: DelayChain, task: Task, given: Given) -> None:
+    def __init__(self, decoder: Decoder, chain: DelayChain, task: Task, rules: Rules, given: Given) -> None:
         assert decoder.steering is not None
         self._steering = decoder.steering
         self._chain = chain
@@ -77,7 +78,7 @@ class VelocityStage:
             replace(decoder.steering, scale=decoder.steering.scale / self._units_per_m),
             bin_s=decoder.bin_s,
             leads_s=decoder.leads_s,
-            walls_m=_walls_m(chain, task) / self._units_per_m,
+            walls_m=_walls_m(chain, rules) / self._units_per_m,
             fastest_m_per_s=chain.fastest_m_per_s,
         )
         self._decoder = decoder
@@ -126,12 +127,12 @@ class VelocityStage:
         return self.stop_at(command_m)
 
 
-def _walls_m(chain: DelayChain, task: Task) -> Floats:
+def _walls_m(chain: DelayChain, rules: Rules) -> Floats:
     """Give the rig's workspace. A simulated arm reaches further if a task needs it to."""
     lowest_m, highest_m = chain.workspace_m
     if chain.device is not None:
         return np.array([lowest_m, highest_m])
     placement = chain.placement
-    farthest_m = placement.units_per_m * (np.abs(task.rules.places_m).max() + task.rules.width_m)
+    farthest_m = placement.units_per_m * (np.abs(rules.places_m).max() + rules.width_m)
     lowest_m = np.minimum(lowest_m, placement.centre_m - farthest_m)
     return np.array([lowest_m, np.maximum(highest_m, placement.centre_m + farthest_m)])

@@ -1,8 +1,8 @@
 """Chooses the gain, the smoothing and the lead of velocity control together, for a task and a rig.
 
 Settings are tried by simulated users on the decoder's `Surrogate`. The cost of a setting is the
-standard user's time to target, raised wherever that user or a less able one misses targets. The
-search climbs from a middling gain at each lead. See docs/velocity.md.
+standard user's time to target, raised wherever that user or a less able one misses targets. In
+pursuit it is the three users' mean error. The search climbs from a middling gain at each lead. See docs/velocity.md.
 """
 
 import math
@@ -18,7 +18,7 @@ from bmi.loop.lead_rule import USEFUL_FVAF, Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import Performance, RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
-from data.axes import PLANAR_AXES
+from data.axes import Axes
 from decoders.intention import reach_length_m
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
@@ -50,6 +50,8 @@ _WORSE = 1.5
 # Advice is reliable if the standard user hits this share, on at least this much held-out data.
 USABLE_SUCCESS_RATE = 0.9
 _ENOUGH_DATA_S = 45.0
+# In pursuit, the cursor must explain half of the target's variance instead.
+_USABLE_TRACKING_ERROR = math.sqrt(0.5)
 
 # Without evidence, these are on the slow side of the best for every array in docs/measurements.md.
 _CAUTIOUS_GAIN = 0.2
@@ -77,8 +79,26 @@ class _Setting(NamedTuple):
     lead: int
 
 
+class _TaskIn(NamedTuple):
+    """A task and the workspace that it is laid out in, in a form that a cache can compare."""
+
+    task: Task
+    axes: Axes
+    half_size_m: tuple[float, ...]
+
+    @classmethod
+    def of(cls, decoder: Decoder, task: Task) -> "_TaskIn":
+        half_size_m = np.ptp(decoder.workspace_m, axis=0) / 2 / decoder.axes.units_per_m
+        return cls(task=task, axes=decoder.axes, half_size_m=tuple(half_size_m.tolist()))
+
+    def rules(self) -> Rules:
+        return self.task.rules_for(self.axes, np.array(self.half_size_m))
+
+
 def typical_reach_m(rules: Rules) -> float:
-    """Give the median distance from one of a task's targets to the next."""
+    """Give the median distance from one of a task's targets to the next, or pursuit's range."""
+    if rules.moves:
+        return float(np.abs(rules.places_m).max())
     order = rules.order(np.random.default_rng(0))
     return reach_length_m(rules.places_m[[next(order) for _ in range(_SAMPLE_TARGETS)]])
 
@@ -94,10 +114,10 @@ def advise_velocity(decoder: Decoder, rig: RigDelays, task: Task, given: Given) 
             "the decoder knows next to nothing of the velocity. Its held-out FVAF is "
             f"{response.fvaf[0].max():z.2f} at best."
         )
-    elif len(decoder.axis_names) < PLANAR_AXES or decoder.lacks_a_scale:
-        cause = "the task needs two axes with a scale in centimetres, which the decoder lacks."
+    elif decoder.rehearsal.previews_m.shape[-1] != len(decoder.axes):
+        cause = "the decoder's held-out predictions lack some of its axes. Train it again."
     else:
-        search = _search_for(decoder.rehearsal, decoder.layout, decoder.steering, rig, task)
+        search = _search_for(decoder.rehearsal, decoder.layout, decoder.steering, rig, _TaskIn.of(decoder, task))
         return search.advice(given)
     return _cautious_advice(decoder.layout, given, f"These are cautious defaults: {cause}")
 
@@ -123,11 +143,12 @@ class _Search:
         layout: Layout,
         steering: Steering,
         rig: RigDelays,
-        task: Task,
+        task: _TaskIn,
     ) -> None:
         self._layout = layout
         self._held_out_s = len(held_out.rows) * layout.bin_s
-        rules = task.rules
+        rules = task.rules()
+        self._is_pursuit = rules.moves
         # Not the decoder's own scale, which adaptation changes while these predictions stay.
         true_m_per_s = held_out.true_at(layout.lead_bins[0])
         scale = unit_gain_scale(true_m_per_s, held_out.previews_m[:, 0])
@@ -135,9 +156,9 @@ class _Search:
         outputs_m_per_s = held_out.previews_m[:, :predicted_leads] @ scale
         self._surrogate = Surrogate.of(held_out, outputs_m_per_s, layout)
         self._trial = Trial(self._surrogate, rig, rules)
-        self._steering = replace(steering, scale=np.eye(PLANAR_AXES))
+        self._steering = replace(steering, scale=np.eye(len(task.axes)))
         farthest_m = np.abs(rules.places_m).max()
-        self._walls_m = _WALLS_OVER_TARGETS * farthest_m * np.outer([-1, 1], np.ones(PLANAR_AXES))
+        self._walls_m = _WALLS_OVER_TARGETS * farthest_m * np.outer([-1, 1], np.ones(len(task.axes)))
 
         reach_m = typical_reach_m(rules)
         full_push_m_per_s = steering.full_push_m_per_s(reach_m)
@@ -155,14 +176,12 @@ class _Search:
         else:
             best = self._best_at(self._layout.lead_index(given.lead_s), given)
         predicted = self._performance(best, user=0)
-        reason = (
-            "With the decoder's held-out errors, a simulated user hits "
-            f"{predicted.success_rate:.0%} of the targets, in "
-            f"{predicted.time_to_target_s:.1f} s each."
-        )
+        reason = f"With the decoder's held-out errors, a simulated user {_achievement(predicted)}."
         doubt = ""
         if predicted.success_rate < USABLE_SUCCESS_RATE:
             doubt = " That is too few. Use larger targets, less delay, or more training data."
+        elif predicted.tracking_error > _USABLE_TRACKING_ERROR:
+            doubt = " That is too much. Use a slower target, less delay, or more training data."
         elif self._held_out_s < _ENOUGH_DATA_S:
             doubt = f" They span only {self._held_out_s:.0f} s. Record for longer."
         return Advice(
@@ -203,6 +222,10 @@ class _Search:
 
     def _cost(self, setting: _Setting, ceiling: float = math.inf) -> float:
         """Compute a setting's cost. No further user is tried once it is above `ceiling`."""
+        if self._is_pursuit:
+            users = range(len(self._users))
+            errors = [self._performance(setting, user).tracking_error for user in users]
+            return float(np.mean(errors))
         time_s = self._performance(setting, user=0).time_to_target_s
         cost = time_s
         for user in range(len(self._users)):
@@ -229,6 +252,15 @@ class _Search:
 
 # A simulation or a day builds a pipeline for each lead, on one decoder and a few rigs.
 _search_for = lru_cache(maxsize=8)(_Search)
+
+
+def _achievement(predicted: Performance) -> str:
+    if math.isnan(predicted.success_rate):
+        return f"follows the target with an error of {predicted.tracking_error:.0%} of its excursion"
+    return (
+        f"hits {predicted.success_rate:.0%} of the targets, in "
+        f"{predicted.time_to_target_s:.1f} s each"
+    )
 
 
 def less_able_users(standard: UserParameters) -> tuple[UserParameters, UserParameters]:

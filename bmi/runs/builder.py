@@ -154,6 +154,7 @@ def _array_to_observe(settings: SessionSettings, control: Observing) -> Electrod
         reading=replace(settings.reading, bin_s=control.bin_s or settings.reading.bin_s),
         listening=settings.listening,
         neurons=control.neurons,
+        axes=decoder.axes if decoder else control.axes,
     )
     surveyed = survey_source(settings.source, request)
     if decoder is None:
@@ -182,7 +183,8 @@ def _script_to_observe(
         seed=control.seed,
         guard=guard,
         stretches_m=stretches_m,
-        workspace_m=control.decoder.workspace_m if control.decoder else None,
+        axes=control.decoder.axes if control.decoder else control.axes,
+        workspace_m=control.decoder.workspace_m if control.decoder else control.workspace_m,
     )
 
 

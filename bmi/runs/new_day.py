@@ -67,6 +67,7 @@ def _observe(session: Session, progress: Progress) -> Recording | None:
         settings.task,
         seed=settings.seed,
         guard=session.guard,
+        axes=decoder.axes,
         workspace_m=decoder.workspace_m,
     )
     source = session.source_for(script.pipeline, settings.seed, observation=True)
@@ -119,7 +120,14 @@ class _Collector:
             name=name,
             are_features=decoder.are_features,
         )
-        return replace(recording, unit_ids=decoder.unit_ids, population=decoder.population)
+        return replace(
+            recording,
+            unit_ids=decoder.unit_ids,
+            population=decoder.population,
+            axis_names=decoder.axes.names,
+            axis_units=decoder.axes.units,
+            axis_spans=decoder.axes.spans,
+        )
 
 
 class DriftWatch:

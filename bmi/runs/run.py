@@ -1,6 +1,7 @@
 """`bmi run`."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,7 +9,7 @@ from bmi.devices.interface import Device, Limits
 from bmi.devices.pipeline import Lead
 from bmi.loop.games import fit_warnings
 from bmi.loop.pipeline import Pipeline
-from bmi.loop.tasks import Assistance, Task, as_task
+from bmi.loop.tasks import Assistance, TaskLike, as_task
 from bmi.loop.velocity import check_settings
 from bmi.notices import Progress, silent, tell
 from bmi.rig.settings import Rig
@@ -47,7 +48,7 @@ def run(
     *,
     rig: Rig | None = None,
     lead_s: float | Literal["auto"] | None = None,
-    task: Task | str | None = USUAL_TASK,
+    task: TaskLike | None = USUAL_TASK,
     seconds: float = math.inf,
     log: PathLike | None = None,
     window: bool = False,
@@ -71,6 +72,7 @@ def run(
     adapt_s: float = 120.0,
     gain: float | None = None,
     smoothing_s: float | None = None,
+    axes: Sequence[str | int] | None = None,
     progress: Progress = silent,
 ) -> Run:
     """Run the task on a stream of spikes.
@@ -86,8 +88,8 @@ def run(
     lead_s : float or "auto", optional
         One of the decoder's leads, in seconds. "auto" follows the delay as it is measured. By
         default it is the lead that is advised for the rig and the task.
-    task : Task, str or None, default "center-out"
-        The task or its name, or None for none. A replay plays no task unless one is given.
+    task : Task, OwnTask, str or None, default "center-out"
+        The task, its name, your own, or None for none. A replay plays no task unless one is given.
     seconds : float, default inf
         How long to run, in seconds. The end of the source, Esc or Ctrl-C ends it sooner.
     log : path, optional
@@ -138,6 +140,8 @@ def run(
     smoothing_s : float, optional
         For a velocity decoder: the time constant of its smoothing, from 0 to 2 s. By default this
         and `gain` are advised for the rig, the task and the lead.
+    axes : sequence of str or int, optional
+        Some of the decoder's axes, by name or by place from 0. By default the run has them all.
     progress : callable, optional
         Called with a description of the activity, and the share that is done.
 
@@ -169,6 +173,8 @@ def run(
             check_adapting(adaptation, adapt_s)
         _check_outputs(log, save_decoder, will_change=recalibrate or bool(adaptation), force=force)
         decoder = store.as_decoder(decoder)
+        if axes is not None:
+            decoder = decoder.with_axes(axes)
         check_settings(gain, smoothing_s, has_velocity=decoder.steering is not None)
         if save_decoder:
             store.check_storable(decoder.kind)
@@ -208,7 +214,7 @@ def run(
             )
             run_settings.check(session.source)
             advice = _advice_keys(pipeline, control)
-            tell(session.notes, _warnings(session, control))
+            tell([*session.notes, *_rig_notes(pipeline)], _warnings(session, control))
             reporter = ProgressReporter(progress, seconds, quiet=window)
             if window:
                 progress("", 0.0)  # The window shows the run from here on.
@@ -247,8 +253,8 @@ def _adapt_and_play(
     return session.play(session.pipeline, session.source, run_settings, watchers)
 
 
-def _use_of(task: Task | str | None) -> TaskUse:
-    if not task:
+def _use_of(task: TaskLike | None) -> TaskUse:
+    if task is None or task == "":
         return TaskUse.NEVER
     if isinstance(task, UnlessOpenLoop):
         return TaskUse.IN_CLOSED_LOOP
@@ -290,6 +296,14 @@ def _advice_keys(pipeline: Pipeline, control: Decoding) -> Row:
         return {}
     advice = pipeline.advice
     return {"lead_reliable": advice.reliable, "lead_reason": advice.reason}
+
+
+def _rig_notes(pipeline: Pipeline) -> list[str]:
+    chain = pipeline.chain
+    has_default_arm = chain.rig.plant == Rig.plant and not (chain.device or chain.rig.is_measured)
+    if chain.axes.is_planar_hand or not has_default_arm:
+        return []
+    return [f"The rig is a lag on each axis: {chain.axes.describe()}."]
 
 
 def _warnings(session: Session, control: Decoding) -> list[str]:

@@ -146,7 +146,7 @@ class RunSettings:
             "caption": source.caption,
             "closed_loop": source.closed_loop and not self.observation,
             "task": self.task.kind if self.task else None,
-            "task_settings": asdict(self.task) if self.task else None,
+            "task_settings": self.task.stored() if self.task else None,
             "source": source.name,
             "simulated": source.is_simulated,
             "seed": self.seed,

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import math
 from pathlib import Path
 
 from bmi.loop.tasks import Task
@@ -24,6 +25,9 @@ _VELOCITY = (
 _STEP_TIME = "A step took {step_ms_p99:.2f} ms at p99."
 _LOST = "{samples_lost:,} samples of the stream never came."
 _SCORE = "{hits} of {reaches} targets hit, with a time to target of {time_to_target_s:.2f} s."
+_PURSUIT = "In {reaches} trials, the error was {tracking_error:.0%} of the target's excursion."
+_LAG = "The cursor lagged the target by {tracking_lag_ms:.0f} ms."
+_SELECTIONS = "With {wrong_selections} wrong selections, that is {bit_rate_bits_per_s:.2f} bits/s."
 _UNSCORED = "{reaches_unscored} more were assisted or paused, and are not counted."
 _REFITS = "The decoder was refitted {refits} times."
 
@@ -73,9 +77,21 @@ def _text(summary: Row) -> str:
     if summary["samples_lost"]:
         lines.append(_LOST)
     if summary.get("reaches"):
-        lines.append(_SCORE)
+        lines += _score_lines(summary)
     if summary.get("reaches_unscored"):
         lines.append(_UNSCORED)
     if "refits" in summary:
         lines.append(_REFITS)
-    return "\n".join(lines).format_map(summary)
+    text = "\n".join(lines).format_map(summary)
+    # A user's own names are not part of the template, since they may hold braces.
+    own_scores = [f"{name}: {value:.4g}" for name, value in summary.get("task_scores", {}).items()]
+    return "\n".join([text, *own_scores])
+
+
+def _score_lines(summary: Row) -> list[str]:
+    if "tracking_error" in summary:
+        has_lag = math.isfinite(summary["tracking_lag_ms"])
+        return [_PURSUIT, _LAG] if has_lag else [_PURSUIT]
+    if "wrong_selections" in summary:
+        return [_SCORE, _SELECTIONS]
+    return [_SCORE]
