@@ -28,8 +28,8 @@ from bmi.experiments.observation import observe as observe
 from bmi.experiments.plan import plan as plan
 from bmi.experiments.stand_in import subject as subject
 from bmi.experiments.striking import strike as strike
-from bmi.loop.pipeline import Pipeline as Pipeline
 from bmi.loop.own_tasks import OwnTask as OwnTask
+from bmi.loop.pipeline import Pipeline as Pipeline
 from bmi.loop.tasks import Assistance as Assistance
 from bmi.loop.tasks import Task as Task
 from bmi.measuring.measure import measure as measure

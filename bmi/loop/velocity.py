@@ -68,7 +68,9 @@ class VelocityStage:
     The integrator works in the layout frame, in which a speed over all the axes has a meaning.
     """
 
-    def __init__(self, decoder: Decoder, chain: DelayChain, task: Task, rules: Rules, given: Given) -> None:
+    def __init__(
+        self, decoder: Decoder, chain: DelayChain, task: Task, rules: Rules, given: Given
+    ) -> None:
         assert decoder.steering is not None
         self._steering = decoder.steering
         self._chain = chain

@@ -2,7 +2,8 @@
 
 Settings are tried by simulated users on the decoder's `Surrogate`. The cost of a setting is the
 standard user's time to target, raised wherever that user or a less able one misses targets. In
-pursuit it is the three users' mean error. The search climbs from a middling gain at each lead. See docs/velocity.md.
+pursuit it is the three users' mean error. The search climbs from a middling gain at each lead. See
+docs/velocity.md.
 """
 
 import math
@@ -117,7 +118,9 @@ def advise_velocity(decoder: Decoder, rig: RigDelays, task: Task, given: Given) 
     elif decoder.rehearsal.previews_m.shape[-1] != len(decoder.axes):
         cause = "the decoder's held-out predictions lack some of its axes. Train it again."
     else:
-        search = _search_for(decoder.rehearsal, decoder.layout, decoder.steering, rig, _TaskIn.of(decoder, task))
+        search = _search_for(
+            decoder.rehearsal, decoder.layout, decoder.steering, rig, _TaskIn.of(decoder, task)
+        )
         return search.advice(given)
     return _cautious_advice(decoder.layout, given, f"These are cautious defaults: {cause}")
 
@@ -158,7 +161,9 @@ class _Search:
         self._trial = Trial(self._surrogate, rig, rules)
         self._steering = replace(steering, scale=np.eye(len(task.axes)))
         farthest_m = np.abs(rules.places_m).max()
-        self._walls_m = _WALLS_OVER_TARGETS * farthest_m * np.outer([-1, 1], np.ones(len(task.axes)))
+        self._walls_m = (
+            _WALLS_OVER_TARGETS * farthest_m * np.outer([-1, 1], np.ones(len(task.axes)))
+        )
 
         reach_m = typical_reach_m(rules)
         full_push_m_per_s = steering.full_push_m_per_s(reach_m)
@@ -256,7 +261,9 @@ _search_for = lru_cache(maxsize=8)(_Search)
 
 def _achievement(predicted: Performance) -> str:
     if math.isnan(predicted.success_rate):
-        return f"follows the target with an error of {predicted.tracking_error:.0%} of its excursion"
+        return (
+            f"follows the target with an error of {predicted.tracking_error:.0%} of its excursion"
+        )
     return (
         f"hits {predicted.success_rate:.0%} of the targets, in "
         f"{predicted.time_to_target_s:.1f} s each"

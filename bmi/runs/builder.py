@@ -22,6 +22,7 @@ from bmi.sources.arrays import ElectrodeArray, SurveyRequest
 from bmi.sources.interface import SourceRequest
 from bmi.sources.kinds import kind_of, open_source, survey_source
 from data.arrays import fingerprint
+from data.axes import Axes
 from data.errors import InputError
 from data.naming import either, option
 from data.population import Population
@@ -67,9 +68,10 @@ def open_session(
                 settings.limits,
                 wait_s=settings.listening.wait_s,
                 delay_s=settings.measured_delay_s,
+                axes=_axes_of(control),
             )
             stack.enter_context(closing(guard))
-            _check_device(guard, settings, control)
+            _check_paced(settings, control)
 
         script = None
         if isinstance(control, Observing):
@@ -80,10 +82,15 @@ def open_session(
         else:
             pipeline = _pipeline_to_decode(settings, control, guard)
 
+        if guard:
+            _warn_of_targets_outside(pipeline)
+
         # Before the source, so that a program that watches them has time to connect.
         broadcast = None
         if settings.outlet:
-            broadcast = Broadcast(settings.outlet, pipeline.decoder.bin_s, pipeline.tick_s)
+            broadcast = Broadcast(
+                settings.outlet, pipeline.decoder.bin_s, pipeline.tick_s, axes=pipeline.chain.axes
+            )
             stack.enter_context(closing(broadcast))
 
         request = _source_request(settings, pipeline, observation=script is not None)
@@ -106,6 +113,13 @@ def open_session(
         )
 
 
+def _axes_of(control: Decoding | Observing) -> Axes:
+    if isinstance(control, Observing) and control.decoder is None:
+        return control.axes
+    assert control.decoder is not None
+    return control.decoder.axes
+
+
 def _settle_lsl_scope(settings: SessionSettings) -> list[str]:
     """Settle how far Lab Streaming Layer reaches, if anything uses it. Returns notes."""
     source_uses_lsl = kind_of(settings.source).uses_lsl
@@ -114,19 +128,24 @@ def _settle_lsl_scope(settings: SessionSettings) -> list[str]:
     return []
 
 
-def _check_device(
-    guard: DeviceGuard, settings: SessionSettings, control: Decoding | Observing
-) -> None:
+def _check_paced(settings: SessionSettings, control: Decoding | Observing) -> None:
     # A user's own source may wait for its hardware.
     source_keeps_time = kind_of(settings.source).is_live or not isinstance(settings.source, str)
     paced_by_source = isinstance(control, Decoding) and source_keeps_time
     if not (settings.real_time or paced_by_source):
         unpaced = either(command_line="--fast", python="paced=False")
         raise InputError(f"A device moves in real time. Leave out {unpaced}.")
-    half_size_m = np.ptp(guard.bounds_m, axis=0) / 2
-    if (np.abs(settings.task.rules.places_m) > half_size_m).any():
-        remedy = f"Lower {option('Task.distance_m')}."
-        tell(doubts=[f"Some targets lie outside the device's workspace. {remedy}"])
+
+
+def _warn_of_targets_outside(pipeline: Pipeline) -> None:
+    placement = pipeline.chain.placement
+    targets_m = placement.centre_m + pipeline.rules.places_m * placement.units_per_m
+    lowest_m, highest_m = pipeline.chain.workspace_m
+    # A target on the very edge is inside, whatever the rounding.
+    is_inside = np.isclose(np.clip(targets_m, lowest_m, highest_m), targets_m)
+    if not is_inside.all():
+        distance = "Task.distance_m" if pipeline.chain.axes.are_lengths else "Task.distance"
+        tell(doubts=[f"Some targets lie outside the device's workspace. Lower {option(distance)}."])
 
 
 def _pipeline_to_decode(
@@ -154,7 +173,7 @@ def _array_to_observe(settings: SessionSettings, control: Observing) -> Electrod
         reading=replace(settings.reading, bin_s=control.bin_s or settings.reading.bin_s),
         listening=settings.listening,
         neurons=control.neurons,
-        axes=decoder.axes if decoder else control.axes,
+        axes=_axes_of(control),
     )
     surveyed = survey_source(settings.source, request)
     if decoder is None:
@@ -183,7 +202,7 @@ def _script_to_observe(
         seed=control.seed,
         guard=guard,
         stretches_m=stretches_m,
-        axes=control.decoder.axes if control.decoder else control.axes,
+        axes=_axes_of(control),
         workspace_m=control.decoder.workspace_m if control.decoder else control.workspace_m,
     )
 
