@@ -179,6 +179,24 @@ class Axes:
             f"{name} ({unit})" for name, unit in zip(self.names, self.units, strict=True)
         )
 
+    def factors_to(self, units: Sequence[str]) -> Floats | None:
+        """Find what converts positions on these axes to other units.
+
+        Parameters
+        ----------
+        units : sequence of str
+            A unit for each axis.
+
+        Returns
+        -------
+        ndarray of shape (axes,) or None
+            None if they differ in number, or otherwise than as degrees and radians do.
+        """
+        if len(units) != len(self):
+            return None
+        factors = [conversion_factor(*pair) for pair in zip(self.units, units, strict=True)]
+        return None if None in factors else np.array(factors, float)
+
     def columns_of(self, wanted: Sequence[str | int]) -> list[int]:
         """Find some of the axes.
 
@@ -226,6 +244,13 @@ class Axes:
             units=tuple(self.units[column] for column in columns),
             spans=tuple(self.spans[column] for column in columns),
         )
+
+
+def conversion_factor(unit: str, wanted: str) -> float | None:
+    """Return what turns values in one of `UNITS` into another, or None if nothing does."""
+    if unit == wanted:
+        return 1.0
+    return {("rad", "deg"): math.degrees(1), ("deg", "rad"): math.radians(1)}.get((unit, wanted))
 
 
 def usual_names(count: int) -> tuple[str, ...]:

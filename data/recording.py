@@ -1,6 +1,6 @@
 """A recording: binned spikes and position, as a list of continuous segments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
@@ -21,6 +21,9 @@ MOST_SPIKES_PER_BIN = np.iinfo(np.int16).max
 NARROWEST_BIN_S = 0.001
 # A whole reach fits in a bin of this width, so a wider one could not follow movement.
 WIDEST_BIN_S = 1
+# The integral of a velocity drifts, so its span is taken as the range of the velocity, which has
+# both directions, times this. Reaches of up to 0.3 m/s then span about `LAYOUT_SPAN_M`.
+_HALF_A_REACH_S = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,15 @@ class Segment:
             position_m=self.position_m[start:stop],
             start_s=self.start_s + start * bin_s,
             velocity_m_per_s=None if velocity_m_per_s is None else velocity_m_per_s[start:stop],
+        )
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Segment":
+        """Apply a linear `change` of (bins, axes) values to the position and the velocity."""
+        velocity_m_per_s = self.velocity_m_per_s
+        return replace(
+            self,
+            position_m=change(self.position_m),
+            velocity_m_per_s=None if velocity_m_per_s is None else change(velocity_m_per_s),
         )
 
     def bin_ends_s(self, bin_s: float) -> Floats:
@@ -184,6 +196,8 @@ class Recording:
         segments: ArrayLike | None = None,
         name: str = "recording",
         are_features: bool = False,
+        axis_names: Sequence[str] | None = None,
+        axis_units: str | Sequence[str] = METRES,
     ) -> "Recording":
         """Build a recording from arrays that are already binned.
 
@@ -192,7 +206,7 @@ class Recording:
         counts : array_like of shape (bins, units)
             Spike counts, which are whole numbers from 0 to 32,767.
         position_m : array_like of shape (bins, axes) or (bins,)
-            The position at the end of each bin, in metres. It must be finite.
+            The position at the end of each bin, in `axis_units`. It must be finite.
         bin_s : float
             The width of a bin in seconds, from 0.001 to 1.
         segments : array_like of shape (bins,), optional
@@ -203,6 +217,10 @@ class Recording:
         are_features : bool, default False
             Whether `counts` holds a feature, such as spike-band power. It may then be any finite
             numbers.
+        axis_names : sequence of str, optional
+            A name for each axis. By default they are x, y and z, or numbered if there are more.
+        axis_units : str or sequence of str, default "m"
+            One unit for all axes, or one for each: "m", "rad", "deg", "px", or "au" for none.
 
         Returns
         -------
@@ -219,6 +237,7 @@ class Recording:
         matrix = check_matrix(counts, "counts")
         bin_count, unit_count = matrix.shape
         position = _as_position(position_m, bin_count)
+        axes = _as_axes(axis_names, axis_units, position.shape[1])
 
         parts = []
         for earlier_gaps, (start, stop) in enumerate(label_runs(segments, bin_count)):
@@ -232,7 +251,9 @@ class Recording:
             segments=tuple(parts),
             bin_s=bin_s,
             unit_ids=tuple(range(unit_count)),
-            axis_names=usual_names(position.shape[1]),
+            axis_names=axes.names,
+            axis_units=() if axes.are_lengths else axes.units,
+            in_pixels=set(axes.units) == {PIXELS},
             name=name,
             are_features=are_features,
         )
@@ -243,8 +264,11 @@ class Recording:
         count = len(self.axis_names)
         units = self.axis_units or (PIXELS if self.in_pixels else METRES,) * count
         spans = self.axis_spans or (LAYOUT_SPAN_M,) * count
-        if not self.axis_spans and set(units) - {METRES}:
-            spans = spans_of(self.position_m)
+        if not self.axis_spans and set(units) - {METRES} and self.segments:
+            if self.velocity_only:
+                spans = spans_of(_HALF_A_REACH_S * self.velocity_m_per_s)
+            else:
+                spans = spans_of(self.position_m)
         return Axes(names=self.axis_names, units=units, spans=spans)
 
     @property
@@ -254,7 +278,7 @@ class Recording:
 
     @property
     def position_m(self) -> Floats:
-        """The (bins, axes) position of all segments, end to end, in metres."""
+        """The (bins, axes) position of all segments, end to end, in the units of `axes`."""
         return np.concatenate([segment.position_m for segment in self.segments])
 
     @property
@@ -317,6 +341,78 @@ class Recording:
         rest = replace(self, segments=tuple(rest_segments))
         return first, rest
 
+    def with_axes(self, wanted: Sequence[str | int]) -> "Recording":
+        """Keep some of the position's axes.
+
+        Parameters
+        ----------
+        wanted : sequence of str or int
+            Their names, or their places from 0, in the order that they are to have.
+
+        Returns
+        -------
+        Recording
+            Its position, velocity, targets and simulated tuning have those axes alone.
+
+        Raises
+        ------
+        InputError
+            If an axis does not exist, or is given twice.
+        """
+        axes = self.axes
+        columns = axes.columns_of(wanted)
+        picked = self._mapped(lambda values: values[:, columns], axes.subset(columns))
+        if self.population is None or self.population.axis_count != len(axes):
+            return picked
+        return replace(picked, population=self.population.with_axes(columns))
+
+    def in_units(self, units: Sequence[str]) -> "Recording":
+        """Convert the position between degrees and radians.
+
+        Parameters
+        ----------
+        units : sequence of str
+            The unit that each axis is to have.
+
+        Returns
+        -------
+        Recording
+            Its position, velocity, targets and spans are in those units.
+
+        Raises
+        ------
+        InputError
+            If an axis has another unit that cannot be converted.
+        """
+        axes = self.axes
+        factors = axes.factors_to(units)
+        if factors is None:
+            raise InputError(
+                f"{self.name} has the axes {axes.describe()}, which cannot be converted to "
+                f"{', '.join(units)}. Give their true unit with {option('position_unit')}."
+            )
+        if axes.units == tuple(units):
+            return self
+        spans = tuple((factors * axes.spans).tolist())
+        return self._mapped(lambda values: values * factors, Axes(axes.names, tuple(units), spans))
+
+    def _mapped(self, change: Callable[[Floats], Floats], axes: Axes) -> "Recording":
+        """Apply a linear `change` to all (rows, axes) values, after which they have these axes."""
+        targets = self.targets
+        if targets is not None and targets.position_m.shape[1] == len(self.axis_names):
+            targets = replace(targets, position_m=change(targets.position_m))
+        else:
+            targets = None
+        return replace(
+            self,
+            segments=tuple(segment.mapped(change) for segment in self.segments),
+            targets=targets,
+            axis_names=axes.names,
+            axis_units=axes.units,
+            axis_spans=axes.spans if self.axis_spans else (),
+            in_pixels=set(axes.units) == {PIXELS},
+        )
+
 
 def label_runs(labels: ArrayLike | None, length: int) -> list[tuple[int, int]]:
     """Return the [start, stop) of each run of equal labels. With no labels there is one run."""
@@ -358,6 +454,17 @@ def as_features(values: ArrayLike, name: str) -> Numbers:
 
 def _has_fractions(matrix: Numbers) -> bool:
     return matrix.dtype.kind == "f" and bool((matrix % 1).any())
+
+
+def _as_axes(names: Sequence[str] | None, units: str | Sequence[str], count: int) -> Axes:
+    """Check the names and the units that are given for `count` axes."""
+    if names is not None and len(names) != count:
+        raise InputError(f"axis_names needs a name for each of {count} axes; got {len(names)}.")
+    return Axes(
+        names=usual_names(count) if names is None else tuple(names),
+        units=(units,) * count if isinstance(units, str) else tuple(units),
+        spans=(LAYOUT_SPAN_M,) * count,
+    )
 
 
 def _as_position(position_m: ArrayLike, bin_count: int) -> Floats:

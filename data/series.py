@@ -14,11 +14,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from data.arrays import Floats, Ints, Numbers
+from data.axes import Axes
 from data.extraction import Extraction
 from data.population import Population
 from data.recording import Targets
 
-# The next four texts are written into NWB files and looked for by the reader, so they are part
+# The next five texts are written into NWB files and looked for by the reader, so they are part
 # of the stored formats.
 # The session description of a run's log starts with this.
 RUN_DESCRIPTION = "leadbmi run."
@@ -26,6 +27,8 @@ RUN_DESCRIPTION = "leadbmi run."
 SETTINGS_KEY = "leadbmi_run"
 # The JSON in an NWB file's `data_collection` has this key.
 COLLECTION_KEY = "leadbmi"
+# The JSON in the `comments` of a position that leadbmi wrote has its axes under this key.
+AXES_KEY = "leadbmi_axes"
 # A TimeSeries of counts that leadbmi wrote has this description.
 BINNED_DESCRIPTION = "Spike counts, stamped with each bin's end. A change of `control` is a gap."
 
@@ -131,13 +134,13 @@ class BinnedSpikes:
 
 @dataclass(frozen=True, eq=False)
 class PositionSeries:
-    """The samples of a position, in the file's own unit of length."""
+    """The samples of a position, in the file's own units."""
 
     # (samples, axes).
     values: Floats
     # The time of each sample. If there is none, the series has one row for each bin of spikes.
     times_s: Floats | None = None
-    # The unit of the values, as the file spells it.
+    # The unit of the values, as the file spells it, or that of each column with commas between.
     unit: str | None = None
     # What the reader found that may make results misleading.
     warnings: tuple[str, ...] = ()
@@ -151,6 +154,10 @@ class PositionSeries:
     confidence: Floats | None = None
     # Whether the values are an analog input, whose scale only the user can give.
     is_analog: bool = False
+    # The file's name for each column, if it has any.
+    names: tuple[str, ...] = ()
+    # The axes of a position that leadbmi writes, or wrote. They override `unit` and `names`.
+    axes: Axes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -297,7 +304,7 @@ class RawRecording(Generic[Spikes]):
     """The contents of an NWB file that leadbmi writes, with times in seconds."""
 
     spikes: Spikes
-    # In metres, unless its unit is "px".
+    # In the units of its `axes`. With none, it is in metres.
     position: PositionSeries | None
     targets: Targets | None = None
     # NWB's `session_description`.

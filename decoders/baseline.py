@@ -102,7 +102,8 @@ class Drift:
     channels : int
         How many channels the decoder has.
     shift_m : float
-        How far the new mean rates alone move the decoder's output, in metres.
+        How far the new mean rates alone move the decoder's output, in metres. It is NaN unless
+        every axis is a length.
     is_far : bool
         Whether that shift is more than half the diagonal of the workspace.
     is_velocity : bool
@@ -112,6 +113,8 @@ class Drift:
         The names of the units that are not those that had these numbers or names in training.
     has_other_units : bool
         Whether those are half or more of the active units, so that adapting is refused.
+    shift_share : float
+        The same shift as a share of the axes' spans, which has a meaning in any unit.
     """
 
     dead: Sequence[str]
@@ -122,6 +125,7 @@ class Drift:
     is_velocity: bool = False
     renumbered: Sequence[str] = ()
     has_other_units: bool = False
+    shift_share: float = 0.0
 
     @property
     def finding(self) -> str:
@@ -136,10 +140,13 @@ class Drift:
         if not clauses and not self.is_far:
             return ""
         what_happened = " and ".join(clauses) or "many drifted"
-        unit = "cm/s" if self.is_velocity else "cm"
+        if np.isnan(self.shift_m):
+            shift = f"{self.shift_share:.0%} of its range{' a second' if self.is_velocity else ''}"
+        else:
+            shift = f"{100 * self.shift_m:.1f} {'cm/s' if self.is_velocity else 'cm'}"
         return (
             f"Of the decoder's {self.channels} channels, {what_happened}. The new rates shift its "
-            f"output by about {100 * self.shift_m:.1f} {unit}."
+            f"output by about {shift}."
         )
 
     @property

@@ -219,6 +219,10 @@ class Conditioned:
         """Start conditioning and decoding one bin at a time."""
         return ConditionedStream(condition=self.conditioning.stream(), inner=self.model.stream())
 
+    def with_axes(self, columns: list[int]) -> "Conditioned":
+        """Keep these axes of the preview."""
+        return Conditioned(self.conditioning, self.model.with_axes(columns))
+
     def arrays(self) -> dict[str, Floats]:
         """Give the model's arrays. A decoder file stores the conditioning apart from them."""
         return self.model.arrays()

@@ -37,8 +37,8 @@ class Dataset:
     counts : ndarray of shape (bins, units)
         The spike counts, or the features, of each bin.
     position : ndarray of shape (bins, axes)
-        The position at the end of each bin, in metres. For velocity control it holds the velocity
-        in m/s, so a learner needs no change.
+        The position at the end of each bin, in each axis's unit. For velocity control it holds the
+        velocity, so a learner needs no change.
     layout : Layout
         The width of a bin (`bin_s`), the history (`history_bins`) and the leads (`lead_bins`).
     rows : ndarray of int
@@ -47,6 +47,8 @@ class Dataset:
         The advice that `warnings` gives if few of the bins are usable.
     are_features : bool, default False
         Whether `counts` holds features that are not spike counts, such as band power.
+    units_per_m : ndarray of shape (axes,) or float, default 1.0
+        As in `Axes`. Divide the position by it before comparing or pooling its axes.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Dataset:
     rows: Ints
     remedy: str = field(default="", kw_only=True)
     are_features: bool = field(default=False, kw_only=True)
+    units_per_m: Floats | float = field(default=1.0, kw_only=True)
 
     @classmethod
     def from_recording(cls, recording: Recording, layout: Layout) -> "Dataset":
@@ -129,6 +132,7 @@ class Dataset:
             rows=rows,
             remedy=_advice_for_more_rows(bounds, layout),
             are_features=recording.are_features,
+            units_per_m=recording.axes.units_per_m,
         )
 
     @property
@@ -189,6 +193,7 @@ class Dataset:
             position=self.position[kept_bins],
             layout=self.layout,
             rows=np.searchsorted(kept_bins, rows),
+            units_per_m=self.units_per_m,
         )
 
     def histories(self, rows: Ints) -> Numbers:
@@ -218,7 +223,7 @@ class Dataset:
         Returns
         -------
         ndarray of shape (rows, leads, axes)
-            The position at each lead, in metres.
+            The position at each lead, in each axis's unit.
         """
         return self.position[np.add.outer(rows, self.layout.lead_bins)]
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from data.errors import InputError
-from data.naming import either, option
+from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from decoders.adaptation.channels import channel_reliability, mixing_matrix, rescale_channels
@@ -16,10 +16,11 @@ from decoders.baseline import Baseline, Drift
 from decoders.conditioning import Conditioning
 from decoders.crossval import previews_of
 from decoders.dataset import Dataset
+from decoders.frame_findings import require_same_axes
 from decoders.intention import can_infer_intention, with_intention
 from decoders.interface import Model
 from decoders.layout import Layout
-from decoders.steering import Steering, unit_gain_scale
+from decoders.steering import Steering, own_unit_gain_scale
 from decoders.trained import Decoder
 
 # The kinds of adaptation: from spikes alone, or from spikes and position.
@@ -99,7 +100,9 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
     model: Model = mixed
     steering = decoder.steering
     if kind == "labelled":
-        _require_same_axes(decoder, stretch)
+        require_same_axes(decoder, matched)
+        # The layout frame stays the decoder's, however far the subject moves on this day.
+        rescaled = replace(rescaled, axis_spans=decoder.axes.spans)
         if steering is None:
             model = _corrected(mixed, rescaled, Dataset.from_recording(rescaled, decoder.layout))
         else:
@@ -111,7 +114,7 @@ def carry_over(decoder: Decoder, stretch: Recording, kind: str) -> Decoder:
         decoder,
         model=model,
         conditioning=conditioning,
-        population=stretch.population if has_same_units else None,
+        population=matched.population if has_same_units else None,
         extraction=matched.extraction or decoder.extraction,
         adapted_on=stretch.name,
         steering=steering,
@@ -134,7 +137,8 @@ def _corrected_from_velocity(
     dataset = Dataset.of_velocity(rescaled, layout)
     model = _corrected(mixed, rescaled, dataset)
     decoded_m_per_s = previews_of(model, dataset, dataset.rows)[:, 0]
-    scale = unit_gain_scale(dataset.targets(dataset.rows)[:, 0], decoded_m_per_s)
+    true_m_per_s = dataset.targets(dataset.rows)[:, 0]
+    scale = own_unit_gain_scale(true_m_per_s, decoded_m_per_s, dataset.units_per_m)
     return model, replace(steering, scale=scale)
 
 
@@ -164,15 +168,4 @@ def _require_active_channels(conditioning: Conditioning, baseline: Baseline, nam
         raise InputError(
             f"Only {active_on_both_days} of the decoder's {len(conditioning.gain)} channels are "
             f"active in {name}. Check that it is the same array, or train a new decoder."
-        )
-
-
-def _require_same_axes(decoder: Decoder, stretch: Recording) -> None:
-    if len(stretch.axis_names) != len(decoder.axis_names):
-        # The keyword is `kind` in `adapt`, and `adapt` in the other calls.
-        unlabelled = either(command_line="--adapt unlabelled", python="'unlabelled' adaptation")
-        raise InputError(
-            f"The decoder has {len(decoder.axis_names)} axes of position, and {stretch.name} "
-            f"has {len(stretch.axis_names)}. Name them with {option('position')}, or use "
-            f"{unlabelled}."
         )

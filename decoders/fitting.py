@@ -28,6 +28,7 @@ from decoders.steering import (
     VELOCITY_HISTORY_S,
     Steering,
     check_control,
+    in_own_units,
     unit_gain_scale,
 )
 from decoders.stillness import resting
@@ -142,6 +143,8 @@ class Training:
     def fit(self, recording: Recording, rehearsal: bool = True) -> Decoder:
         """Fit on every usable row. With `rehearsal`, also make held-out predictions of them."""
         axes = recording.axes
+        # An intended velocity must not change the spans.
+        recording = replace(recording, axis_spans=axes.spans)
         tuning = Tuning.of(recording)  # Of the movement as it was recorded, like a later day's.
         if self.learns_from_targets(recording):
             recording = with_intention(recording)
@@ -202,18 +205,18 @@ class Training:
             dataset = replace(dataset, counts=counts.astype(np.float32))
 
         trainer = self._unconditioned_trainer(dataset)
-        axes = len(recording.axis_names)
-        held_out = rehearse(dataset, trainer, axes=axes) if rehearsal else None
+        held_out = rehearse(dataset, trainer) if rehearsal else None
         if held_out and can_infer_intention(recording) and not self.learns_from_targets(recording):
             to_target_m = to_seen_target_m(recording)[: held_out.rows[-1] + 1]
             held_out = replace(held_out, to_target_m=to_target_m)
         model = trainer.fit()
         # A model is less shrunk on its own training rows, so those make the cursor a little slow.
         judged = held_out or HeldOutPredictions.of(
-            dataset, dataset.rows, previews_of(model, dataset, dataset.rows), axes
+            dataset, dataset.rows, previews_of(model, dataset, dataset.rows)
         )
         true_m_per_s = judged.true_at(dataset.layout.lead_bins[0])
         scale = unit_gain_scale(true_m_per_s, judged.previews_m[:, 0])
+        scale = in_own_units(scale, dataset.units_per_m)
         return _Fit(
             model=model,
             conditioning=conditioning,
@@ -225,6 +228,6 @@ class Training:
 def _workspace_m(recording: Recording, steering: Steering | None) -> Floats:
     if steering is not None and recording.velocity_only:
         half_width_m = max(_UNKNOWN_HALF_WIDTH_M, steering.movement_m)
-        return np.outer([-1.0, 1.0], np.full(len(recording.axis_names), half_width_m))
+        return np.outer([-1.0, 1.0], half_width_m * recording.axes.units_per_m)
     position_m = recording.position_m
     return np.stack([position_m.min(axis=0), position_m.max(axis=0)])

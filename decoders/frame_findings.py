@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data.axes import METRES
 from data.errors import InputError
-from data.naming import option
+from data.naming import either, option
 from data.recording import Recording
 from decoders.frames import FrameChange, find_frame_change
+from decoders.matching import on_axes
 from decoders.trained import Decoder
 
 # Tuning may turn by less than this, as when a subject has learnt a rotation. Beyond it, a decoder
 # that learnt the turn would push a device sideways or backwards.
 _WIDEST_LEARNT_TURN_DEG = 80.0
-# A smaller shift along an axis is not worth naming.
+# A smaller shift along an axis is not worth naming. It is in the layout frame.
 _SMALLEST_NAMED_SHIFT_M = 0.0005
 _THE_DECODER = "the decoder"
 
@@ -32,6 +34,8 @@ def in_decoders_frame(decoder: Decoder, day: Recording, seconds: float) -> Frame
     A rescaled frame is refused, and so is one that is turned far. The rest of the day may add a
     warning, but changes nothing, since it may be scored.
     """
+    day = on_axes(day, decoder.axes)
+    require_same_axes(decoder, day)
     stretch, rest = day.split(seconds)
     change = _change_since_training(decoder, stretch)
     if change.is_rescaled or abs(change.turn_deg) > _WIDEST_LEARNT_TURN_DEG:
@@ -49,8 +53,27 @@ def in_decoders_frame(decoder: Decoder, day: Recording, seconds: float) -> Frame
     return FramedDay(day, [warning])
 
 
+def require_same_axes(decoder: Decoder, day: Recording) -> None:
+    """Refuse a result of `on_axes` whose position cannot be compared with a decoder's output."""
+    # The keyword is `kind` in `adapt`, and `adapt` in the other calls.
+    unlabelled = either(command_line="--adapt unlabelled", python="'unlabelled' adaptation")
+    if len(day.axis_names) != len(decoder.axis_names):
+        raise InputError(
+            f"The decoder has {len(decoder.axis_names)} axes of position, and {day.name} "
+            f"has {len(day.axis_names)}. Name them with {option('position')}, or use "
+            f"{unlabelled}."
+        )
+    if day.axes.units != decoder.axes.units:
+        raise InputError(
+            f"The decoder's axes are {decoder.axes.describe()}, and those of {day.name} are "
+            f"{day.axes.describe()}. Neither can be converted to the other. Give the true unit "
+            f"with {option('position_unit')}, or train on that day."
+        )
+
+
 def frame_warnings(decoder: Decoder, day: Recording) -> list[str]:
     """Warn if a day whose position is not used is in another frame than the decoder's."""
+    day = on_axes(day, decoder.axes)
     change = _change_since_training(decoder, day)
     if not change:
         return []
@@ -61,9 +84,9 @@ def _change_since_training(decoder: Decoder, day: Recording) -> FrameChange:
     """Compare a day's frame with the decoder's. Other axes or other units show no change."""
     axes = len(decoder.axis_names)
     matched = decoder.match(day, partly=True)
-    if len(day.axis_names) != axes or decoder.drift(matched.counts).has_other_units:
+    if day.axes.units != decoder.axes.units or decoder.drift(matched.counts).has_other_units:
         return FrameChange.none(axes)
-    return find_frame_change(decoder.tuning, decoder.workspace_m, matched)
+    return find_frame_change(decoder.tuning, decoder.workspace_m, matched, decoder.axes.units_per_m)
 
 
 def mended_warning(change: FrameChange, day: Recording, reference_name: str) -> str:
@@ -105,14 +128,22 @@ def _finding(change: FrameChange, day: Recording, reference_name: str) -> str:
         ]
         clauses.append(f"the same movement is about {' and '.join(factors)}")
     if change.shift_m.any():
-        unit, per_m = ("px", 1) if day.in_pixels else ("cm", 100)
-        shifts = [
-            f"{per_m * shift_m:+.1f} {unit} in {name}"
-            for name, shift_m in zip(names, change.shift_m, strict=True)
-            if abs(shift_m) > _SMALLEST_NAMED_SHIFT_M or shift_m == max(change.shift_m, key=abs)
-        ]
+        shifts = _shift_clauses(change, day)
         clauses.append(f"its origin has moved, so that positions differ by {' and '.join(shifts)}")
     return f"The frame of {day.name} differs from that of {reference_name}: {'; '.join(clauses)}."
+
+
+def _shift_clauses(change: FrameChange, day: Recording) -> list[str]:
+    axes = day.axes
+    distances_m = np.abs(change.shift_m / axes.units_per_m)
+    is_named = (distances_m > _SMALLEST_NAMED_SHIFT_M) | (distances_m == distances_m.max())
+    clauses = []
+    for axis in np.flatnonzero(is_named):
+        shift = change.shift_m[axis]
+        unit = axes.units[axis]
+        amount = f"{100 * shift:+.1f} cm" if unit == METRES else f"{shift:+.3g} {unit}"
+        clauses.append(f"{amount} in {axes.names[axis]}")
+    return clauses
 
 
 def _orientation_clauses(change: FrameChange, names: Sequence[str]) -> list[str]:

@@ -110,28 +110,37 @@ class FrameChange:
         return np.asarray(position_m @ self.orientation - self.shift_m)
 
 
-def find_frame_change(reference: Tuning | None, workspace_m: Floats, day: Recording) -> FrameChange:
-    """Compare a day with the tuning and the (2, axes) workspace of a reference day.
+def find_frame_change(
+    reference: Tuning | None, workspace_m: Floats, day: Recording, units_per_m: Floats
+) -> FrameChange:
+    """Compare a day with the tuning, the (2, axes) workspace and the layout of a reference day.
 
-    The day has the reference's units and number of axes. Without a tuning, as for an old decoder
-    file, all that can be found is a movement that does not fit the workspace.
+    The day has the reference's channels, number of axes and units. Without a tuning, as for an old
+    decoder file, all that can be found is a movement that does not fit the workspace.
     """
     change = FrameChange.none(len(day.axis_names))
-    tuning = Tuning.of(day)
-    if tuning is None:
+    own_tuning = Tuning.of(day)
+    if own_tuning is None:
         return change
+    # The axes are pooled, so both days are compared in the reference's layout frame.
+    reference = reference and reference.in_layout_frame(units_per_m)
+    tuning = own_tuning.in_layout_frame(units_per_m)
+    workspace_m = workspace_m / units_per_m
+
     if reference is None or _shared_channels(reference, tuning).sum() < _FEWEST_CHANNELS:
         if tuning.knows_position and (reference is None or reference.knows_position):
-            return _change_of_workspace(workspace_m, tuning)
-        return change
+            change = _change_of_workspace(workspace_m, tuning)
+        return replace(change, shift_m=change.shift_m * units_per_m)
 
     if reference.shows_axes and tuning.shows_axes:
         orientation, turn_deg = _find_axes(reference, tuning)
-        tuning = tuning.reoriented(orientation)
+        tuning = own_tuning.reoriented(orientation).in_layout_frame(units_per_m)
         change = replace(change, orientation=orientation, turn_deg=turn_deg)
     change = replace(change, scale=_find_scale(reference, tuning))
     if reference.knows_position and tuning.knows_position and not change.is_rescaled:
-        change = replace(change, shift_m=_find_shift_m(reference, tuning, workspace_m))
+        change = replace(
+            change, shift_m=_find_shift_m(reference, tuning, workspace_m) * units_per_m
+        )
     return change
 
 

@@ -4,6 +4,8 @@ This is ReFIT (Gilja et al. 2012, Nat. Neurosci. 15:1752), with two changes. ReF
 speed, and sets it to zero on the target. Noise adds to a decoded speed, so the gain would creep up
 with each refit. Here the speed is a function of the distance, and falls to zero at the target.
 And the subject aims from the cursor that it can know of, which is a little old.
+
+Distances and speeds are in the layout frame, so that all axes count alike in any unit.
 """
 
 from dataclasses import replace
@@ -97,19 +99,21 @@ def with_intention(recording: Recording, steering: Steering | None = None) -> Re
             f"{option('refit')} needs a cursor and two targets or more, and {recording.name} lacks "
             "them. Use the log of a run with a task, or leave it out."
         )
-    targets_m = _target_of_each_bin(recording)
+    units_per_m = recording.axes.units_per_m
+    targets_m = _target_of_each_bin(recording) / units_per_m
     if steering is None:
-        movement = typical_movement(recording.velocity_m_per_s, recording.bin_s)
+        movement = typical_movement(recording.velocity_m_per_s / units_per_m, recording.bin_s)
         full_speed_m_per_s = movement.peak_speed_m_per_s
     else:
         full_speed_m_per_s = steering.full_push_m_per_s(reach_length_m(targets_m))
     intended_m_per_s, _ = infer_velocity(
         counts=recording.counts,
-        cursor_m=recording.position_m,
+        cursor_m=recording.position_m / units_per_m,
         targets_m=targets_m,
         full_speed_m_per_s=full_speed_m_per_s,
         bin_s=recording.bin_s,
     )
+    intended_m_per_s = intended_m_per_s * units_per_m
     stops = np.cumsum([len(segment) for segment in recording.segments])
     segments = [
         replace(segment, velocity_m_per_s=intended_m_per_s[stop - len(segment) : stop])
@@ -120,7 +124,8 @@ def with_intention(recording: Recording, steering: Steering | None = None) -> Re
 
 def to_seen_target_m(recording: Recording) -> Floats:
     """Give the (bins, axes) vector from the hand to the target that is seen, or 0 with none."""
-    return np.nan_to_num(_target_of_each_bin(recording, SEEING_S) - recording.position_m)
+    to_target_m = np.nan_to_num(_target_of_each_bin(recording, SEEING_S) - recording.position_m)
+    return np.asarray(to_target_m / recording.axes.units_per_m)
 
 
 def _target_of_each_bin(recording: Recording, ago_s: float = 0.0) -> Floats:

@@ -2,7 +2,7 @@
 
 A `Trainer` fits a `Model`. The model predicts a whole stretch of bins at once, or starts a
 `Stream` that takes them one by one. A model's output at a bin is a preview: the position, in
-metres, that it expects at each of its leads.
+each axis's own unit, that it expects at each of its leads.
 """
 
 from typing import Protocol, runtime_checkable
@@ -30,7 +30,7 @@ class Stream(Protocol):
         Returns
         -------
         ndarray of shape (leads, axes)
-            The preview, in metres.
+            The preview, in each axis's unit.
         """
 
 
@@ -45,6 +45,9 @@ class Model(Protocol):
 
     def stream(self) -> Stream:
         """Start a stream that has seen no bins."""
+
+    def with_axes(self, columns: list[int]) -> "Model":
+        """Return a model whose previews are these columns of this one's."""
 
     def arrays(self) -> dict[str, Floats]:
         """Return everything that was learnt, for the decoder file. It includes `mean_counts`."""

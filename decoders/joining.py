@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from data.arrays import Floats
 from data.errors import InputError
+from data.naming import option
 from data.recording import Recording, Segment
 from decoders.adaptation.channels import rescale_channels
 from decoders.baseline import RENUMBERED_REMEDY, Baseline, renumbered_finding, without_bursts
 from decoders.conditioning import Conditioning
 from decoders.frame_findings import frame_error, mended_warning
 from decoders.frames import find_frame_change
-from decoders.matching import UnitMatch, find_units, reorder_units
+from decoders.matching import UnitMatch, find_units, on_axes, reorder_units
 from decoders.renumbering import find_renumbering
 from decoders.tuning import Tuning
 
@@ -38,15 +40,19 @@ def join_days(days: Sequence[Recording]) -> JoinedDays:
     last_day = days[-1]
     baseline = _baseline_without_bursts(last_day)
     tuning = Tuning.of(last_day)
+    units_per_m = last_day.axes.units_per_m
     differences: list[str] = []
     segments: list[Segment] = []
+    days = [on_axes(day, last_day.axes) for day in days]
     for day in days[:-1]:
         match = find_units(day, last_day.unit_ids, last_day.unit_names)
         _require_joinable(day, last_day, match)
         reordered = reorder_units(day, match, last_day.unit_ids, last_day.unit_names)
         differences += _renumbering_warnings(reordered, last_day.name, baseline, tuning)
         framed = _in_last_frame(reordered, last_day, tuning, differences)
-        segments.extend(_rescaled_segments(framed, _baseline_for(framed, baseline, tuning)))
+        segments.extend(
+            _rescaled_segments(framed, _baseline_for(framed, baseline, tuning, units_per_m))
+        )
     segments.extend(last_day.segments)
 
     notes: list[str] = []
@@ -90,7 +96,7 @@ def _in_last_frame(
         return day
     position_m = last_day.position_m
     workspace_m = np.stack([position_m.min(axis=0), position_m.max(axis=0)])
-    change = find_frame_change(tuning, workspace_m, day)
+    change = find_frame_change(tuning, workspace_m, day, last_day.axes.units_per_m)
     if change.is_rescaled or change.turn_deg:
         raise frame_error(change, day, last_day.name)
     if change:
@@ -98,7 +104,9 @@ def _in_last_frame(
     return change.undo(day)
 
 
-def _baseline_for(day: Recording, baseline: Baseline, tuning: Tuning | None) -> Baseline:
+def _baseline_for(
+    day: Recording, baseline: Baseline, tuning: Tuning | None, units_per_m: Floats
+) -> Baseline:
     """Give the last day's baseline as it would be at this day's mean position.
 
     If a task lies elsewhere in the same frame, its other rates are signal and must not be removed.
@@ -106,7 +114,8 @@ def _baseline_for(day: Recording, baseline: Baseline, tuning: Tuning | None) -> 
     if tuning is None or not tuning.knows_position:
         return baseline
     offset_m = day.position_m.mean(axis=0) - tuning.centre_m
-    if np.linalg.norm(offset_m) < _ELSEWHERE_SD * tuning.spread[0].max():
+    widest_spread_m = (tuning.spread[0] / units_per_m).max()
+    if np.linalg.norm(offset_m / units_per_m) < _ELSEWHERE_SD * widest_spread_m:
         return baseline
     return replace(baseline, mean=baseline.mean + offset_m @ tuning.slopes[0])
 
@@ -138,6 +147,12 @@ def _require_joinable(day: Recording, last_day: Recording, match: UnitMatch) -> 
         cause = "share no channel"
     elif not _have_same_format(day, last_day):
         cause = "differ in their bins, axes or kind of signal"
+    elif day.axes.units != last_day.axes.units:
+        raise InputError(
+            f"The axes of {day.name} are {day.axes.describe()}, and those of {last_day.name} are "
+            f"{last_day.axes.describe()}. Neither can be converted to the other. Give the true "
+            f"unit with {option('position_unit')}, or train on one day alone."
+        )
     else:
         return
     raise InputError(
@@ -156,6 +171,5 @@ def _have_same_format(day: Recording, other: Recording) -> bool:
         day.bin_s == other.bin_s
         and len(day.axis_names) == len(other.axis_names)
         and day.are_features == other.are_features
-        and day.in_pixels == other.in_pixels
         and day.velocity_only == other.velocity_only
     )

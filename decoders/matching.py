@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from data.axes import Axes
 from data.extraction import Extraction
 from data.recording import Recording
 
@@ -102,3 +103,20 @@ def _reordered_extraction(
     noise_uv.update(moved_uv)
     channels = range(max(noise_uv) + 1)
     return replace(extraction, noise_uv=tuple(noise_uv.get(channel, 0.0) for channel in channels))
+
+
+def on_axes(recording: Recording, axes: Axes) -> Recording:
+    """Bring a recording onto another day's axes, as far as that can be done.
+
+    They are picked by name if it has them all, and degrees and radians are converted.
+    """
+    names = recording.axis_names
+    if names != axes.names and set(axes.names) <= set(names):
+        left_out = [name for name in names if name not in axes.names]
+        recording = recording.with_axes(axes.names)
+        if left_out:
+            note = f"Of the axes of {recording.name}, these are not used: {', '.join(left_out)}."
+            recording = replace(recording, notes=(*recording.notes, note))
+    if recording.axes.factors_to(axes.units) is None:
+        return recording
+    return recording.in_units(axes.units)

@@ -1,7 +1,7 @@
 """A user's own decoder: what it must offer, and how it is held to the built-in decoders' rules."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -40,7 +40,7 @@ class Predictor(Protocol):
         Returns
         -------
         ndarray of shape (bins, leads, axes)
-            A finite preview for every bin, the first included, in metres.
+            A finite preview for every bin, the first included, in each axis's unit.
         """
 
 
@@ -83,7 +83,7 @@ class Learner(Protocol):
         Returns
         -------
         Predictor
-            An object whose `predict(counts)` takes (bins, units) to (bins, leads, axes) in metres.
+            An object whose `predict(counts)` takes (bins, units) to (bins, leads, axes) previews.
             The output at a bin may depend on no later bin. If it depends on more than the history,
             the object also needs a `stream()`, as a `Decoder` has.
         """
@@ -97,16 +97,28 @@ class OwnModel:
     history_bins: int
     # (units,): the mean counts in training, which adaptation expects of every model.
     mean_counts: Floats
+    # The predictor's axes that are kept, or None for all.
+    columns: list[int] | None = None
 
     def predict(self, counts: Numbers) -> Floats:
-        return np.asarray(self.predictor.predict(counts), dtype=float)
+        return self.kept(self.predictor.predict(counts))
+
+    def kept(self, previews: Floats) -> Floats:
+        """Return the kept axes of the predictor's output, which need not be an array."""
+        as_array = np.asarray(previews, dtype=float)
+        return as_array if self.columns is None else as_array[..., self.columns]
+
+    def with_axes(self, columns: list[int]) -> "OwnModel":
+        if self.columns is not None:
+            columns = [self.columns[column] for column in columns]
+        return replace(self, columns=columns)
 
     def stream(self) -> Stream:
         start_stream = getattr(self.predictor, "stream", None)
         users_stream = start_stream() if start_stream else None
         if users_stream is None:
             return _HistoryStream(self)
-        return _UsersStream(users_stream)
+        return _UsersStream(self, users_stream)
 
     def arrays(self) -> dict[str, Floats]:
         return {"mean_counts": self.mean_counts}
@@ -118,7 +130,8 @@ class OwnModel:
 class _UsersStream:
     """Wraps a predictor's own stream, which need not have `prepare` or return an array."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, model: OwnModel, stream: Stream) -> None:
+        self._model = model
         self._stream = stream
 
     def prepare(self) -> None:
@@ -126,7 +139,7 @@ class _UsersStream:
             self._stream.prepare()
 
     def step(self, counts: Numbers) -> Floats:
-        return np.asarray(self._stream.step(counts), dtype=float)
+        return self._model.kept(self._stream.step(counts))
 
 
 class _HistoryStream:
@@ -184,8 +197,8 @@ class OwnTrainer:
 
         # A stream cannot see later bins, so agreeing with it shows that `predict` does not either.
         streamed_m = np.array([stream.step(bin_counts) for bin_counts in counts])
-        tolerance_m = _STREAM_TOLERANCE_SHARE * np.ptp(dataset.position)
-        if not np.allclose(streamed_m, batch_m, rtol=0, atol=tolerance_m):
+        tolerance_m = _STREAM_TOLERANCE_SHARE * np.ptp(dataset.position / dataset.units_per_m)
+        if not (np.abs(streamed_m - batch_m) / dataset.units_per_m <= tolerance_m).all():
             raise InputError(
                 f"{self._name} gives other previews bin by bin than for a whole stretch, so its "
                 "scores would not hold in a run. It may use no later bin and no chance, and needs "

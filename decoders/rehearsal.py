@@ -4,13 +4,13 @@ They show how a decoder will do on new spikes, so a rig's lead and fusion weight
 them. A decoder keeps them as its `rehearsal`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from data.arrays import Floats, Ints
-from data.axes import PLANAR_AXES
+from data.arrays import Floats, Ints, Numbers
 from decoders.crossval import fold_around, leaves_enough_to_train, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
 from decoders.interface import SelfValidating, Trainer
@@ -24,9 +24,9 @@ _MOST_ROWS = 15_000
 
 @dataclass(frozen=True, eq=False)
 class HeldOutPredictions:
-    """Held-out previews beside the true position, in the first two axes.
+    """Held-out previews beside the true position, with every axis, in the layout frame.
 
-    Those of a velocity decoder are velocities in m/s, under the same names, and have every axis.
+    Those of a velocity decoder are velocities, under the same names.
     Decoder files store the fields by name. Those of version 1 lack the last three.
     """
 
@@ -45,17 +45,25 @@ class HeldOutPredictions:
     to_target_m: Floats | None = None
 
     @classmethod
-    def of(
-        cls, dataset: Dataset, rows: Ints, previews_m: Floats, axes: int = PLANAR_AXES
-    ) -> "HeldOutPredictions":
-        """Pair the previews of some rows with the dataset's positions, in this many axes."""
+    def of(cls, dataset: Dataset, rows: Ints, previews_m: Floats) -> "HeldOutPredictions":
+        """Pair the previews of some rows, in the dataset's own units, with its positions."""
         last_predicted_bin = rows[-1] + dataset.layout.lead_bins[-1]
-        path_m = dataset.position[: last_predicted_bin + 1, :axes]
+        path_m = dataset.position[: last_predicted_bin + 1] / dataset.units_per_m
         return cls(
             rows=rows,
-            previews_m=previews_m[..., :axes].astype(np.float32),
+            previews_m=(previews_m / dataset.units_per_m).astype(np.float32),
             position_m=path_m[rows],
             path_m=path_m,
+        )
+
+    def mapped(self, change: Callable[[Numbers], Numbers]) -> "HeldOutPredictions":
+        """Apply a `change` to every array of shape (..., axes)."""
+        return replace(
+            self,
+            previews_m=change(self.previews_m).astype(np.float32),
+            position_m=change(self.position_m),
+            path_m=None if self.path_m is None else change(self.path_m),
+            to_target_m=None if self.to_target_m is None else change(self.to_target_m),
         )
 
     def true_at(self, lead_bins: int) -> Floats:
@@ -73,12 +81,12 @@ class HeldOutPredictions:
 
 
 def rehearse(
-    dataset: Dataset, trainer: Trainer, without: Ints | None = None, axes: int = PLANAR_AXES
+    dataset: Dataset, trainer: Trainer, without: Ints | None = None
 ) -> HeldOutPredictions | None:
     """Cross-validate inside the rows that are not in `without`, or return None if they are few."""
     if isinstance(trainer, SelfValidating):
         rows, previews_m = trainer.validation(without)
-        return HeldOutPredictions.of(dataset, rows[:_MOST_ROWS], previews_m[:_MOST_ROWS], axes)
+        return HeldOutPredictions.of(dataset, rows[:_MOST_ROWS], previews_m[:_MOST_ROWS])
 
     rows_by_fold = []
     previews_by_fold = []
@@ -92,10 +100,10 @@ def rehearse(
         model = trainer.fit(fold.withheld)
         rows = block[:rows_wanted]
         rows_by_fold.append(rows)
-        previews_by_fold.append(previews_of(model, dataset, rows)[..., :axes])
+        previews_by_fold.append(previews_of(model, dataset, rows))
         rows_wanted -= len(rows)
         if rows_wanted == 0:
             break
     return HeldOutPredictions.of(
-        dataset, np.concatenate(rows_by_fold), np.concatenate(previews_by_fold), axes
+        dataset, np.concatenate(rows_by_fold), np.concatenate(previews_by_fold)
     )

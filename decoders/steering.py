@@ -37,6 +37,8 @@ _MOST_ROWS = 40_000
 _PENALTY_SHARE = 1e-3
 # An output that is shrunk further is mostly noise, and is not scaled up all the way.
 _SMALLEST_RESPONSE = 0.1
+# If one axis is a sum of others, the direction that is left holds only rounding, under this share.
+_RANK_TOLERANCE = 1e-5
 
 # Speed is smoothed by a Gaussian of this width before movements are looked for in it.
 _SPEED_SMOOTHING_S = 0.03
@@ -70,12 +72,12 @@ class TypicalMovement(NamedTuple):
 class Steering:
     """The parts of a velocity decoder around its model. Decoder files store the fields by name."""
 
-    # (axes, units): the change of each conditioned count for each metre from `mean_position_m`.
+    # (axes, units): the change of each conditioned count for each own unit from `mean_position_m`.
     position_tuning_per_m: Floats
     mean_position_m: Floats
-    # (axes, axes): output @ scale is, on average, the intended velocity.
+    # (axes, axes): output @ scale is, on average, the intended velocity. Both are in own units.
     scale: Floats
-    # The typical movement in training.
+    # The typical movement in training, in the layout frame.
     peak_speed_m_per_s: float
     movement_m: float
 
@@ -99,7 +101,7 @@ class Steering:
     def unscaled(cls, dataset: Dataset, position_m: Floats | None) -> "Steering":
         """Fit all but the scale to conditioned counts and velocity. The position may be unknown."""
         axes = dataset.position.shape[1]
-        movement = typical_movement(dataset.position, dataset.layout.bin_s)
+        movement = typical_movement(dataset.position / dataset.units_per_m, dataset.layout.bin_s)
         steering = cls(
             position_tuning_per_m=np.zeros((axes, dataset.counts.shape[1])),
             mean_position_m=np.zeros(axes),
@@ -139,10 +141,21 @@ class Steering:
     def full_push_m_per_s(self, reach_m: float) -> float:
         """Estimate the velocity that the subject intends at the start of a reach of this length.
 
-        Movements of different lengths take about the same time, so a shorter one than in training
-        is slower. A longer one is not taken to be faster than what was seen.
+        Both are in the layout frame. Movements of different lengths take about the same time, so a
+        shorter one than in training is slower. A longer one is taken to be no faster than that.
         """
         return self.peak_speed_m_per_s * min(1.0, reach_m / self.movement_m)
+
+    def with_axes(self, columns: list[int], units_per_m: Floats) -> "Steering":
+        """Keep some axes, for a model that gives no others. The typical movement stays as it is."""
+        layout_scale = in_own_units(self.scale, 1 / units_per_m)
+        response = np.linalg.pinv(layout_scale)[np.ix_(columns, columns)]
+        return replace(
+            self,
+            position_tuning_per_m=self.position_tuning_per_m[columns],
+            mean_position_m=self.mean_position_m[columns],
+            scale=in_own_units(_bounded_inverse(response), units_per_m[columns]),
+        )
 
     def towards(self, other: "Steering", share: float) -> "Steering":
         """Move what a refit learns by `share`, from 0 to 1, of its distance to `other`."""
@@ -154,9 +167,25 @@ class Steering:
 
 
 def unit_gain_scale(true_m_per_s: Floats, decoded_m_per_s: Numbers) -> Floats:
-    """Find the (axes, axes) matrix that undoes the shrinking of (rows, axes) decoded velocities."""
+    """Find the (axes, axes) matrix that undoes the shrinking of (rows, axes) decoded velocities.
+
+    All three are in the layout frame.
+    """
     centred = true_m_per_s - true_m_per_s.mean(axis=0)
-    response = np.linalg.pinv(centred) @ decoded_m_per_s
+    return _bounded_inverse(np.linalg.pinv(centred, rcond=_RANK_TOLERANCE) @ decoded_m_per_s)
+
+
+def own_unit_gain_scale(true: Floats, decoded: Floats, units_per_m: Floats | float) -> Floats:
+    """Do as `unit_gain_scale`, with the velocities and the result in own units."""
+    return in_own_units(unit_gain_scale(true / units_per_m, decoded / units_per_m), units_per_m)
+
+
+def in_own_units(layout_matrix: Floats, units_per_m: Floats | float) -> Floats:
+    """Turn an (axes, axes) map of rows in the layout frame into that of rows in own units."""
+    return np.asarray(layout_matrix * units_per_m / np.reshape(units_per_m, (-1, 1)))
+
+
+def _bounded_inverse(response: Floats) -> Floats:
     left, singular_values, right = np.linalg.svd(response)
     return np.asarray(right.T / np.maximum(singular_values, _SMALLEST_RESPONSE) @ left.T)
 

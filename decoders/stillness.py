@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from data.arrays import Floats
-from data.axes import PLANAR_AXES
 from data.recording import Recording
 from decoders.layout import Layout
 
@@ -35,6 +34,8 @@ _LEAST_REST_SHARE = 0.02
 class Stillness:
     """A decoder's error while the hand rests, as RMS distances in metres.
 
+    For axes that are no lengths they are in the layout frame, where each axis spans 0.14.
+
     Attributes
     ----------
     bias_m : ndarray of shape (leads,)
@@ -55,12 +56,13 @@ def resting(recording: Recording, layout: Layout) -> NDArray[np.bool_]:
     """
     bins_before = round(_STILL_BEFORE_S / layout.bin_s)
     bins_after = max(round(_STILL_AFTER_S / layout.bin_s), layout.lead_bins[-1])
-    position_m = recording.position_m[:, :PLANAR_AXES]
+    units_per_m = recording.axes.units_per_m
+    position_m = recording.position_m / units_per_m
     radius_m = _rms_radius_m(position_m)
 
     by_segment = []
     for segment in recording.segments:
-        range_m = _range_around_m(segment.position_m[:, :PLANAR_AXES], bins_before, bins_after)
+        range_m = _range_around_m(segment.position_m / units_per_m, bins_before, bins_after)
         by_segment.append(range_m < _STILL_RANGE_SHARE * radius_m)
     is_resting: NDArray[np.bool_] = np.concatenate(by_segment)
 

@@ -96,8 +96,8 @@ def _header_json(decoder: Decoder) -> str:
         "lead_bins": decoder.layout.lead_bins,
         "unit_ids": decoder.unit_ids,
         "axis_names": decoder.axis_names,
-        "axis_units": decoder.axis_units,
-        "axis_spans": decoder.axis_spans,
+        "axis_units": decoder.axes.units,
+        "axis_spans": decoder.axes.spans,
         "workspace_m": decoder.workspace_m.tolist(),
         "trained_on": decoder.trained_on,
         "adapted_on": decoder.adapted_on,
@@ -222,7 +222,7 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
     # A velocity decoder that has lost this part is damaged, and must never drive a position.
     is_velocity = header.get("control") == VELOCITY
     steering = Steering.from_arrays(_section(arrays, "steering")) if is_velocity else None
-    return Decoder(
+    decoder = Decoder(
         kind=header["kind"],
         model=model,
         layout=layout,
@@ -243,6 +243,26 @@ def _restore(arrays: Mapping[str, Numbers], file_name: str) -> Decoder:
         tuning=Tuning.from_arrays(tuning) if tuning else None,
         axis_units=tuple(header.get("axis_units", ())),
         axis_spans=tuple(header.get("axis_spans", ())),
+    )
+    return decoder if decoder.axis_units else _with_every_axis_in_layout_frame(decoder)
+
+
+def _with_every_axis_in_layout_frame(decoder: Decoder) -> Decoder:
+    """Bring up to date the held-out predictions of a file that states no units.
+
+    They are in the position's own unit, and have two axes at most. Further axes are filled in as
+    resting at the middle, so that the advice still follows from the first two.
+    """
+    axes = decoder.axes
+    middle_m = decoder.workspace_m.mean(axis=0)
+
+    def completed(values: Numbers) -> Numbers:
+        known = values.shape[-1]
+        resting_m = np.broadcast_to(middle_m[known:], (*values.shape[:-1], len(axes) - known))
+        return np.concatenate([values, resting_m], axis=-1) / axes.units_per_m
+
+    return dataclasses.replace(
+        decoder, rehearsal=decoder.rehearsal and decoder.rehearsal.mapped(completed)
     )
 
 

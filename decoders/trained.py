@@ -1,13 +1,14 @@
 """`Decoder`: a fitted model with what it was trained on."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from data.arrays import Floats, Numbers
-from data.axes import METRES, PIXELS, Axes, spans_of
+from data.axes import LAYOUT_SPAN_M, METRES, PIXELS, Axes, spans_of
 from data.errors import InputError
 from data.extraction import Extraction
 from data.naming import option
@@ -19,10 +20,10 @@ from decoders.changes import find_channel_changes
 from decoders.conditioning import Conditioned, Conditioning
 from decoders.interface import Model, Stream
 from decoders.layout import Layout
-from decoders.matching import UnitMatch, find_units, reorder_units
+from decoders.matching import UnitMatch, find_units, on_axes, reorder_units
 from decoders.rehearsal import HeldOutPredictions
 from decoders.renumbering import Renumbering, find_renumbering
-from decoders.steering import POSITION, VELOCITY, Steering
+from decoders.steering import POSITION, VELOCITY, Steering, typical_movement
 from decoders.stillness import Stillness
 from decoders.tuning import Tuning
 
@@ -56,14 +57,15 @@ class Decoder:
     axis_names : tuple of str
         The axes of position, in the order of a preview.
     workspace_m : ndarray of shape (2, axes)
-        The lowest and the highest position in training, in metres.
+        The lowest and the highest position in training, in each axis's unit.
     trained_on : str
         The name of the training recording.
     population : Population, optional
         The simulated neurons of a synthetic recording, with which a simulated user can drive it.
     rehearsal : HeldOutPredictions, optional
         Held-out predictions: previews of up to 15,000 training rows by models that did not learn
-        from them, beside the true position. The lead and the fusion weight are chosen on these.
+        from them, beside the true position, in the layout frame of `Axes`. The lead and the fusion
+        weight are chosen on these.
     conditioning : Conditioning, optional
         The scaling of each channel, and the limits beyond which a bin is blanked as an artifact.
     baseline : Baseline, optional
@@ -126,7 +128,8 @@ class Decoder:
     def axes(self) -> Axes:
         """The names, the units and the spans of the position's axes."""
         # Files before version 3 state no units, and pixels show only by their range.
-        unit = PIXELS if self.lacks_a_scale else METRES
+        is_wide = np.ptp(self.workspace_m, axis=0).max() > _WIDEST_WORKSPACE_M
+        unit = PIXELS if is_wide else METRES
         return Axes(
             names=self.axis_names,
             units=self.axis_units or (unit,) * len(self.axis_names),
@@ -164,9 +167,10 @@ class Decoder:
 
     @property
     def lacks_a_scale(self) -> bool:
-        """Whether its workspace is too wide to be in metres, as when it was trained on pixels."""
-        widths_m = np.ptp(self.workspace_m, axis=0)
-        return bool(widths_m.max() > _WIDEST_WORKSPACE_M)
+        """Whether it has an axis in pixels, or one that is too wide to be in metres as it says."""
+        is_wide = np.ptp(self.workspace_m, axis=0) > _WIDEST_WORKSPACE_M
+        is_length = np.array(self.axes.units) == METRES
+        return PIXELS in self.axes.units or bool((is_wide & is_length).any())
 
     @property
     def held_out_positions(self) -> HeldOutPredictions | None:
@@ -183,6 +187,50 @@ class Decoder:
             return None
         return at_rest
 
+    def with_axes(self, wanted: Sequence[str | int]) -> "Decoder":
+        """Keep some of the decoder's axes.
+
+        Parameters
+        ----------
+        wanted : sequence of str or int
+            Their names, or their places from 0, in the order that they are to have.
+
+        Returns
+        -------
+        Decoder
+            It can be saved, adapted and run like this one. Its previews of position are those
+            columns of this one's. A velocity decoder takes the other axes to rest at their mean.
+
+        Raises
+        ------
+        InputError
+            If an axis does not exist, or is given twice.
+        """
+        columns = self.axes.columns_of(wanted)
+        if columns == list(range(len(self.axes))):
+            return self
+        axes = self.axes.subset(columns)
+        held_out = self.rehearsal and self.rehearsal.mapped(lambda each: each.take(columns, -1))
+        steering = self.steering and self.steering.with_axes(columns, self.axes.units_per_m)
+        if steering and held_out and held_out.path_m is not None and held_out.path_m.any():
+            speed_m_per_s, length_m = typical_movement(held_out.path_m, self.bin_s)
+            steering = replace(steering, peak_speed_m_per_s=speed_m_per_s, movement_m=length_m)
+        population = self.population
+        if population is not None and population.axis_count == len(self.axes):
+            population = population.with_axes(columns)
+        return replace(
+            self,
+            model=self.model.with_axes(columns),
+            axis_names=axes.names,
+            axis_units=axes.units,
+            axis_spans=axes.spans,
+            workspace_m=self.workspace_m[:, columns],
+            population=population,
+            rehearsal=held_out,
+            steering=steering,
+            tuning=self.tuning and self.tuning.with_axes(columns),
+        )
+
     def stream(self) -> Stream:
         """Start decoding bin by bin. After a gap in the bins, start another stream.
 
@@ -190,8 +238,8 @@ class Decoder:
         -------
         Stream
             Its `step(counts)` takes one bin's (units,) counts, in the order of `unit_ids`, and
-            returns the (leads, axes) preview in metres. A velocity decoder's is in m/s, and takes
-            the hand to be at its mean position in training.
+            returns the (leads, axes) preview in each axis's unit. A velocity decoder's is for each
+            second, and takes the hand to be at its mean position in training.
         """
         return self.whole_model.stream()
 
@@ -206,8 +254,8 @@ class Decoder:
         Returns
         -------
         ndarray of shape (bins, leads, axes)
-            The preview at the end of each bin, in metres. A velocity decoder's is in m/s, and
-            allows for the recording's position as it does for the cursor's in a run.
+            The preview at the end of each bin, in each axis's unit. A velocity decoder's is for
+            each second, and allows for the recording's position as for the cursor's in a run.
 
         Raises
         ------
@@ -231,9 +279,7 @@ class Decoder:
             Its counts are conditioned. For a velocity decoder, the part of them that the recorded
             position explains is taken off too.
         """
-        knows_position = not matched.velocity_only and len(matched.axis_names) == len(
-            self.axis_names
-        )
+        knows_position = not matched.velocity_only and matched.axes.units == self.axes.units
         segments = []
         for segment in matched.segments:
             counts = segment.counts
@@ -271,6 +317,7 @@ class Decoder:
             extraction=self.extraction,
             threshold_names=self.unit_names if self.extraction else None,
             for_velocity=self.steering is not None,
+            expected_units=self.axes.units,
         )
 
     def drift(self, counts: Numbers) -> Drift:
@@ -297,19 +344,22 @@ class Decoder:
 
         trained_output_m = self._steady_output_m(baseline.mean)
         shift_m = self._steady_output_m(means) - trained_output_m
+        units_per_m = self.axes.units_per_m
         if self.steering is None:
-            farthest_m = float(np.linalg.norm(np.ptp(self.workspace_m, axis=0))) / 2
+            farthest_m = float(np.linalg.norm(np.ptp(self.workspace_m, axis=0) / units_per_m)) / 2
         else:
             shift_m = shift_m @ self.steering.scale
             farthest_m = self.steering.peak_speed_m_per_s
+        distance_m = float(np.linalg.norm(shift_m / units_per_m))
         names = [self.unit_names.get(unit, str(unit)) for unit in self.unit_ids]
         renumbering = self._renumbering(calm_counts)
         return Drift(
             dead=np.compress(changes.is_dead, names).tolist(),
             changed=np.compress(changes.is_changed, names).tolist(),
             channels=len(names),
-            shift_m=float(np.linalg.norm(shift_m)),
-            is_far=bool(np.linalg.norm(shift_m) > farthest_m),
+            shift_m=distance_m if self.axes.are_lengths else math.nan,
+            shift_share=distance_m / LAYOUT_SPAN_M,
+            is_far=bool(distance_m > farthest_m),
             is_velocity=self.steering is not None,
             renumbered=np.compress(renumbering.is_renumbered, names).tolist(),
             has_other_units=renumbering.is_widespread,
@@ -348,7 +398,8 @@ class Decoder:
     def match(self, recording: Recording, partly: bool = False) -> Recording:
         """Put a recording's units in this decoder's order, or refuse the recording.
 
-        Units are matched by name where both have names, and otherwise by id.
+        Units are matched by name where both have names, and otherwise by id. Axes are picked by
+        name if it has all of the decoder's, and angles are converted to the decoder's unit.
 
         Parameters
         ----------
@@ -369,6 +420,7 @@ class Decoder:
             If the bins or the kind of signal differ, or the units are not the decoder's.
         """
         self._require_same_signal(recording)
+        recording = on_axes(recording, self.axes)
         found = find_units(recording, self.unit_ids, self.unit_names)
         if partly:
             if found.shares_no_channel:

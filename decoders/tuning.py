@@ -41,7 +41,7 @@ class Tuning:
     Where an array has two rows, the first is for the position and the second for the velocity.
     """
 
-    # (2, axes, units): the change of a bin's value for each metre, and for each m/s.
+    # (2, axes, units): the change of a bin's value for each unit of position, and of velocity.
     slopes: Floats
     # (units,): the mean value in a bin, and the standard deviation that the movement leaves of a
     # window's mean. That is 0 for a silent channel.
@@ -76,7 +76,7 @@ class Tuning:
         movement = _window_means(kinematics[lead_bins:], windows, window_bins)
         activity = _window_means(recording.counts, windows, window_bins)
         window_s = window_bins * recording.bin_s
-        is_working = _is_working(movement[:, axes:], window_s)
+        is_working = _is_working(movement[:, axes:] / recording.axes.units_per_m, window_s)
         if is_working.sum() < fewest_windows:
             return None
         movement = movement[is_working]
@@ -120,6 +120,24 @@ class Tuning:
     def knows_position(self) -> bool:
         """Whether the position was recorded, and not only the velocity."""
         return bool(self.spread[0].any())
+
+    def with_axes(self, columns: list[int]) -> "Tuning":
+        """Keep some of the axes."""
+        return replace(
+            self,
+            slopes=self.slopes[:, columns],
+            centre_m=self.centre_m[columns],
+            spread=self.spread[:, columns],
+        )
+
+    def in_layout_frame(self, units_per_m: Floats) -> "Tuning":
+        """Give the tuning to `position / units_per_m`."""
+        return replace(
+            self,
+            slopes=self.slopes * units_per_m[:, None],
+            centre_m=self.centre_m / units_per_m,
+            spread=self.spread / units_per_m,
+        )
 
     def reoriented(self, orientation: Floats) -> "Tuning":
         """Give the tuning to `position @ orientation`, for a matrix that swaps and flips axes."""

@@ -43,9 +43,12 @@ def read_movements(file: Path, reading: Reading, bin_s: float) -> list[Floats]:
 
 def _on_its_own_clock(file: Path, reading: Reading, bin_s: float) -> _Resampled:
     series = read_path(file, reading.position, reading, option("position"))
-    track, _, scale = metric_track(series, None, reading, file.name, notes=[], warnings=[])
+    metric = metric_track(series, None, reading, file.name, notes=[], warnings=[])
+    track = metric.track
     times_s = [np.arange(start_s, stop_s, bin_s) for start_s, stop_s in track.spans_s(bin_s)]
-    return _Resampled([track.at(span_s) for span_s in times_s], in_pixels=scale is None)
+    return _Resampled(
+        [track.at(span_s) for span_s in times_s], in_pixels="px" in metric.scale.units
+    )
 
 
 def _on_the_clock_of_its_spikes(file: Path, reading: Reading, bin_s: float) -> _Resampled:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from data.axes import SPATIAL_AXES, usual_names
+from data.axes import PIXELS
 from data.loading import alignment, checks, clock_checks, clock_faults
 from data.loading import velocity as velocities
 from data.loading.position import MetricTrack, metric_track
@@ -45,22 +45,25 @@ def assemble(
 
     metric = None
     track = None
+    names: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
     if position is not None:
         metric = metric_track(
             position, stamps_s, reading, name, notes=notes, warnings=position_warnings
         )
         track = metric.track
+        names = metric.names
+        units = metric.scale.units
         position_warnings += clock_faults.disagreements(spikes, position, track, reading)
     if velocity is not None:
         position_warnings += velocity.warnings
-        axes = metric.axes if metric else None
-        track = velocities.velocity_track(velocity, stamps_s, reading, name, position, axes)
+        columns = metric.columns if metric else None
+        wanted = velocities.velocity_track(velocity, stamps_s, reading, name, position, columns)
         if metric is None:
-            track = velocities.alone(track, velocity.unit, reading, notes)
+            track, units = velocities.alone(wanted, reading, notes)
+            names = wanted.names
         else:
-            track = velocities.beside_position(
-                track, velocity.unit, metric, notes, position_warnings
-            )
+            track = velocities.beside_position(wanted, metric, notes, position_warnings)
 
     if isinstance(spikes, BinnedSpikes):
         recording = _from_counts(spikes, track, reading, name, notes)
@@ -69,18 +72,16 @@ def assemble(
 
     if velocity is not None:
         recording = velocities.taken_apart(recording, has_position=metric is not None)
-        recording = replace(recording, axis_names=usual_names(recording.position_m.shape[1]))
     if isinstance(targets, PositionSeries):
         targets = as_intervals(targets, stamps_s)
-    if position is not None and metric is not None:
-        recording = replace(
-            recording,
-            axis_names=_kept_axis_names(position, metric.axes),
-            targets=_targets_in_metres(targets, metric, notes),
-            in_pixels=metric.metres_per_unit is None,
-        )
+    if metric is not None:
+        placed = _placed_targets(targets, metric, notes)
+        recording = replace(recording, targets=placed, axis_spans=metric.spans)
     recording = replace(
         recording,
+        axis_names=names,
+        axis_units=units,
+        in_pixels=set(units) == {PIXELS},
         notes=tuple(notes),
         unit_names=spikes.unit_names,
         population=spikes.population,
@@ -186,27 +187,12 @@ def _from_trains(
     )
 
 
-def _kept_axis_names(position: PositionSeries, kept_columns: list[int]) -> tuple[str, ...]:
-    """Name the kept columns as in the file, or as x, y and z if so few were picked from many."""
-    column_count = position.values.shape[1]
-    if column_count > SPATIAL_AXES and len(kept_columns) <= SPATIAL_AXES:
-        return usual_names(len(kept_columns))
-    all_names = usual_names(column_count)
-    return tuple(all_names[column] for column in kept_columns)
-
-
-def _targets_in_metres(
+def _placed_targets(
     targets: Targets | None, metric: MetricTrack, notes: list[str]
 ) -> Targets | None:
     if targets is None:
         return None
-    placed = place_targets(
-        targets,
-        axes=metric.axes,
-        position_m=metric.track.bounds,
-        # A position that stays in pixels is not scaled, so neither are its targets.
-        metres_per_unit=metric.metres_per_unit or 1.0,
-    )
+    placed = place_targets(targets, metric)
     if placed is None:
         notes.append("The targets lie away from the position and are left out.")
     return placed

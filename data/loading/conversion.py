@@ -1,4 +1,4 @@
-"""Writes any recording that can be read as NWB, in seconds and metres."""
+"""Writes any recording that can be read as NWB, in seconds, and with its lengths in metres."""
 
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -47,7 +47,7 @@ def convert_to_nwb(path: Path, out: Path, reading: Reading) -> Recording:
         if recording.axis_names:
             position = PositionSeries(values=recording.position_m, times_s=spikes.stamps_s)
     if position is not None:
-        position = replace(position, unit="px" if recording.in_pixels else "m")
+        position = replace(position, axes=recording.axes)
 
     session = chosen.session
     if session.started is None:  # NWB requires a start time.

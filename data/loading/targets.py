@@ -1,9 +1,11 @@
-"""Makes a recording's targets from what a file stores: as intervals, and in metres."""
+"""Makes a recording's targets from what a file stores: as intervals, in the position's units."""
 
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import METRES
 from data.loading.lengths import METRES_PER_UNIT
+from data.loading.position import MetricTrack
 from data.recording import Targets
 from data.series import PositionSeries
 
@@ -32,21 +34,23 @@ def as_intervals(series: PositionSeries, stamps_s: Floats | None) -> Targets | N
     return Targets(start_s=times_s[starts], stop_s=times_s[stops], position_m=series.values[starts])
 
 
-def place_targets(
-    targets: Targets, axes: list[int], position_m: Floats, metres_per_unit: float
-) -> Targets | None:
-    """Return the targets in metres on the kept `axes`, or None if no unit fits them.
+def place_targets(targets: Targets, position: MetricTrack) -> Targets | None:
+    """Return the targets on the position's axes and in its units, or None if no unit fits them.
 
     Files seldom state the targets' unit. The position's own scale is tried first, and then m, cm
-    and mm. The first that puts every target near the range of `position_m` is taken.
+    and mm for its lengths. The first that puts every target near the position's range is taken.
     """
-    if max(axes) >= targets.position_m.shape[1]:
+    if max(position.columns) >= targets.position_m.shape[1]:
         return None
-    low_m = position_m.min(axis=0)
-    high_m = position_m.max(axis=0)
-    margin_m = _MARGIN_SHARE * (high_m - low_m).max()
-    for scale in (metres_per_unit, *METRES_PER_UNIT.values()):
-        scaled_m = targets.position_m[:, axes] * scale
+    low_m, high_m = position.track.bounds
+    is_length = np.array(position.scale.units) == METRES
+    ranges_m = high_m - low_m
+    margin_m = _MARGIN_SHARE * np.where(
+        is_length, ranges_m.max(where=is_length, initial=0), ranges_m
+    )
+    other_factors = [np.where(is_length, metres, 1.0) for metres in METRES_PER_UNIT.values()]
+    for factors in (position.scale.factors, *other_factors):
+        scaled_m = targets.position_m[:, position.columns] * factors
         is_near = (scaled_m > low_m - margin_m) & (scaled_m < high_m + margin_m)
         if is_near.all():
             return Targets(start_s=targets.start_s, stop_s=targets.stop_s, position_m=scaled_m)

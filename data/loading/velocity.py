@@ -1,4 +1,4 @@
-"""Brings a recorded velocity into m/s, and onto the bins of a recording.
+"""Brings a recorded velocity into own units for each second, and onto the bins of a recording.
 
 It is joined to the position as further columns, so that the two are aligned by the same code and
 have the same gaps. Afterwards the columns are taken apart again.
@@ -6,23 +6,33 @@ have the same gaps. Afterwards the columns are taken apart again.
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import ARBITRARY, METRES, SPATIAL_AXES, conversion_factor, usual_names
 from data.errors import InputError
-from data.loading.lengths import METRES_PER_UNIT, metres_in
-from data.loading.position import MetricTrack
+from data.loading.lengths import (
+    METRES_PER_UNIT,
+    Scale,
+    expected_units,
+    given_metres_per_unit,
+    given_units,
+    scale_of,
+)
+from data.loading.position import MetricTrack, axis_names
 from data.naming import option
 from data.readers.axes import resampled
 from data.readers.options import Reading
 from data.readers.track import Track
+from data.readers.unit_names import is_position_unit, unit_of_each, unit_symbol
 from data.recording import Recording
 from data.series import PositionSeries
 
-# Such as "cm/s", "metres per second" and "mm s^-1".
-_LENGTH_PER_TIME = re.compile(
-    r"\s*(?P<length>[a-z]+)\s*(/|\bper\b)?\s*\b(?P<time>ms|s|sec|seconds?)(\^?-1)?\s*"
+# Such as "cm/s", "degrees per second" and "mm s^-1".
+_UNIT_PER_TIME = re.compile(
+    r"\s*(?P<unit>.+?)\s*(/|\bper\b)?\s*\b(?P<time>ms|s|sec|seconds?)(\^?-1)?\s*"
 )
 # With no unit and no position, the unit is the one that brings the speed that is exceeded 1% of the
 # time nearest to this. A reach of 10 cm peaks at about that.
@@ -34,6 +44,17 @@ _LOWEST_CORRELATION = 0.5
 _SAME_SCALE_FACTOR = 1.5
 
 
+class Velocity(NamedTuple):
+    """The wanted columns of a file's velocity."""
+
+    track: Track  # In the file's own units.
+    names: tuple[str, ...]
+    # For each axis: the symbol of what it states for each second or ms, or "" if that is unknown,
+    # and how many of those times make a second.
+    symbols: list[str]
+    per_second: Floats
+
+
 def velocity_track(
     velocity: PositionSeries,
     stamps_s: Floats | None,
@@ -41,7 +62,7 @@ def velocity_track(
     name: str,
     position: PositionSeries | None,
     position_axes: list[int] | None,
-) -> Track:
+) -> Velocity:
     """Make a track of the wanted columns, in the file's own unit.
 
     By default those are the `position_axes` that were kept, if the two series are equally wide. A
@@ -72,21 +93,28 @@ def velocity_track(
             f"The velocity in {name} has {len(velocity.values)} samples, and no clock of that "
             f"length. Store one timestamp for each sample, or give {option('position_rate_hz')}."
         )
-    return Track.from_samples(times_s, velocity.values[:, list(columns)], name)
+    units = unit_of_each(velocity.unit, width)
+    stated = [_stated_unit(units[column]) for column in columns]
+    return Velocity(
+        track=Track.from_samples(times_s, velocity.values[:, list(columns)], name),
+        names=axis_names(velocity, list(columns)) if velocity.names else usual_names(len(columns)),
+        symbols=[symbol for symbol, _ in stated],
+        per_second=np.array([per_second for _, per_second in stated]),
+    )
 
 
 def beside_position(
-    velocity: Track, unit: str | None, position: MetricTrack, notes: list[str], warnings: list[str]
+    velocity: Velocity, position: MetricTrack, notes: list[str], warnings: list[str]
 ) -> Track:
     """Join a velocity to a position, on its clock and in its unit for each second.
 
     The position's change tells the scale, which also finds one that is given for each bin.
     """
     times_s = position.track.times_s
-    values = velocity.values
-    if not np.array_equal(velocity.times_s, times_s):
-        values = resampled(velocity, times_s)
-    scale = _stated_scale(unit) or position.metres_per_unit or 1.0
+    values = velocity.track.values
+    if not np.array_equal(velocity.track.times_s, times_s):
+        values = resampled(velocity.track, times_s)
+    factors = _expected_factors(velocity, position.scale)
 
     is_known = np.isfinite(values).all(axis=1)
     if is_known.sum() < 2:
@@ -106,33 +134,84 @@ def beside_position(
             f"{option('velocity')} and {option('velocity_columns')}."
         )
     else:
-        measured = float(products.sum() / squares.sum())
-        if not 1 / _SAME_SCALE_FACTOR < measured / scale < _SAME_SCALE_FACTOR:
-            notes.append(
-                f"The velocity is multiplied by {measured / scale:.3g} to match the change of "
-                "the position."
-            )
-            scale = measured
-    joined = np.hstack([position.track.values, scale * values])
+        for axes in _axes_of_one_scale(position.scale, factors):
+            measured = float(products[axes].sum() / squares[axes].sum())
+            ratio = measured / factors[axes[0]]
+            if not 1 / _SAME_SCALE_FACTOR < ratio < _SAME_SCALE_FACTOR:
+                which = "" if len(axes) == len(factors) else f" of {position.names[axes[0]]}"
+                notes.append(
+                    f"The velocity{which} is multiplied by {ratio:.3g} to match the change of the "
+                    "position."
+                )
+                factors[axes] = measured
+    joined = np.hstack([position.track.values, factors * values])
     return Track.from_samples(times_s, joined, "the velocity")
 
 
-def alone(velocity: Track, unit: str | None, reading: Reading, notes: list[str]) -> Track:
-    """Put a velocity in m/s. The user's settings for the position's unit apply to its length."""
-    scale = _scale_from_user(reading) or _stated_scale(unit)
-    if scale is None:
-        speeds = np.linalg.norm(velocity.values, axis=1)
-        fast = float(np.percentile(speeds, _FAST_PERCENTILE) or speeds.max())
-        symbol = min(
-            METRES_PER_UNIT,
-            key=lambda each: abs(np.log(fast * METRES_PER_UNIT[each] / _TYPICAL_PEAK_M_PER_S)),
-        )
+def _expected_factors(velocity: Velocity, position: Scale) -> Floats:
+    """Go by the velocity's own unit where that fits the position's, and else by the position's."""
+    factors = position.factors.copy()
+    stated = scale_of(velocity.symbols)
+    for axis, symbol in enumerate(velocity.symbols):
+        conversion = conversion_factor(stated.units[axis], position.units[axis])
+        if symbol and conversion:
+            factors[axis] = conversion * stated.factors[axis] * velocity.per_second[axis]
+    return factors
+
+
+def _axes_of_one_scale(position: Scale, factors: Floats) -> list[list[int]]:
+    """Group the axes: those of a point in space share a scale, and any others have their own."""
+    axes = list(range(len(factors)))
+    if set(position.units) == {METRES} and len(set(factors)) == 1:
+        return [axes]
+    return [[axis] for axis in axes]
+
+
+def alone(velocity: Velocity, reading: Reading, notes: list[str]) -> tuple[Track, tuple[str, ...]]:
+    """Put a velocity in units for each second, and return those units too.
+
+    The user's settings for the position's unit apply to it.
+    """
+    axes = range(len(velocity.names))
+    metres_per_unit = given_metres_per_unit(reading)
+    given = given_units(reading, axes, axes)
+    if metres_per_unit:
+        scale = Scale((METRES,) * len(axes), np.full(len(axes), metres_per_unit))
+    elif given:
+        scale = scale_of(given)
+    else:
+        # That a decoder expects a length says nothing of which unit of length.
+        expected = [unit if unit != METRES else "" for unit in expected_units(reading, len(axes))]
+        symbols = [
+            stated or other for stated, other in zip(velocity.symbols, expected, strict=True)
+        ]
+        guess = "" if all(symbols) else _guessed_unit(velocity._replace(symbols=symbols), notes)
+        scale = scale_of([symbol or guess for symbol in symbols])
+        scale = scale._replace(factors=scale.factors * velocity.per_second)
+    return replace(velocity.track, values=scale.factors * velocity.track.values), scale.units
+
+
+def _guessed_unit(velocity: Velocity, notes: list[str]) -> str:
+    """Guess the symbol of the axes that state none."""
+    overrides = f"{option('position_unit')} overrides this"
+    if len(velocity.names) > SPATIAL_AXES:
         notes.append(
-            f"The velocity has no known unit and reaches {fast:.3g}, so it is read as {symbol}/s. "
-            f"{option('position_unit')} overrides this."
+            f"The velocity has no known unit and {len(velocity.names)} axes, so it is read as "
+            f"{ARBITRARY}/s, with no length. {overrides}."
         )
-        scale = METRES_PER_UNIT[symbol]
-    return replace(velocity, values=scale * velocity.values)
+        return ARBITRARY
+    is_unknown = np.array(velocity.symbols) == ""
+    speeds = np.linalg.norm(velocity.track.values[:, is_unknown], axis=1)
+    fast = float(np.percentile(speeds, _FAST_PERCENTILE) or speeds.max())
+    symbol = min(
+        METRES_PER_UNIT,
+        key=lambda each: abs(np.log(fast * METRES_PER_UNIT[each] / _TYPICAL_PEAK_M_PER_S)),
+    )
+    notes.append(
+        f"The velocity has no known unit and reaches {fast:.3g}, so it is read as {symbol}/s. "
+        f"{overrides}: if it has no length, give {option('position_unit', ARBITRARY)}."
+    )
+    return symbol
 
 
 def taken_apart(recording: Recording, has_position: bool) -> Recording:
@@ -153,27 +232,11 @@ def _varies(values: Floats) -> bool:
     return bool(len(finite) and np.ptp(finite) > 0)
 
 
-def _stated_scale(unit: str | None) -> float | None:
-    match = _LENGTH_PER_TIME.fullmatch((unit or "").lower())
-    if match is None:
-        return None
-    metres = metres_in(match["length"])
-    if metres and match["time"] == "ms":
-        return 1000 * metres
-    return metres
-
-
-def _scale_from_user(reading: Reading) -> float | None:
-    if reading.position_scale:
-        return METRES_PER_UNIT["cm"] * reading.position_scale
-    if reading.pixels_per_cm:
-        return METRES_PER_UNIT["cm"] / reading.pixels_per_cm
-    if reading.position_unit is None:
-        return None
-    metres = metres_in(reading.position_unit)
-    if metres is None:
-        raise InputError(
-            f"With a velocity alone, {option('position_unit')} must be m, cm or mm; got "
-            f"{reading.position_unit!r}. For pixels, give {option('pixels_per_cm')}."
-        )
-    return metres
+def _stated_unit(unit: str) -> tuple[str, float]:
+    """Split a unit such as "cm/ms" into a symbol, or "" if unknown, and its times in a second."""
+    if unit_symbol(unit) == ARBITRARY:  # That needs no time.
+        return ARBITRARY, 1.0
+    match = _UNIT_PER_TIME.fullmatch(unit.lower())
+    if match is None or not is_position_unit(match["unit"]):
+        return "", 1.0
+    return unit_symbol(match["unit"]), 1000.0 if match["time"] == "ms" else 1.0

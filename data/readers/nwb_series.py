@@ -8,13 +8,14 @@ import h5py
 import numpy as np
 
 from data.arrays import Floats, Numbers
+from data.axes import Axes
 from data.errors import InputError
 from data.naming import option
 from data.readers.hdf5 import has_dataset, numeric_attribute, read_array, read_text, text_attribute
 from data.readers.nwb_tables import excluded_spans_s
 from data.readers.options import Reading
 from data.readers.pairing import names_by_id
-from data.series import BINNED_DESCRIPTION, RUN_DESCRIPTION, BinnedSpikes, PositionSeries
+from data.series import AXES_KEY, BINNED_DESCRIPTION, RUN_DESCRIPTION, BinnedSpikes, PositionSeries
 
 # Some public files seem to hold the period in `rate`. No movement is sampled as slowly as this.
 _SLOWEST_RATE_HZ = 1
@@ -93,7 +94,17 @@ def read_position(group: h5py.Group, reading: Reading) -> PositionSeries:
         # A rate is in hertz, whereas timestamps are sometimes written in ms or in samples.
         clock_is_certain=clock.from_rate,
         from_rate=clock.from_rate,
+        axes=_stored_axes(group, column_count=values.shape[1]),
     )
+
+
+def _stored_axes(group: h5py.Group, column_count: int) -> Axes | None:
+    """The axes that leadbmi wrote with a position. Other writers put free text in `comments`."""
+    try:
+        axes = Axes.from_stored(json.loads(text_attribute(group, "comments"))[AXES_KEY])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return axes if len(axes) == column_count else None
 
 
 def read_counts(group: h5py.Group, file: h5py.File, reading: Reading) -> BinnedSpikes:

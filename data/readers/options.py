@@ -66,8 +66,9 @@ class Reading:
         file's own bins allow. It must be given for a matrix with neither a clock nor a bin width.
     bin_stamp : {"end", "center", "start"}, default "end"
         The part of a stored bin that its timestamp marks.
-    position_unit : {"m", "dm", "cm", "mm", "um", "nm", "in", "ft", "px"}, optional
-        The position's unit, in place of the one that the file states or its range suggests.
+    position_unit : str, optional
+        The position's unit, in place of the one that the file states or its range suggests: m, dm,
+        cm, mm, um, nm, in, ft, px, rad, deg, or au for none. Or one for each axis: "cm,cm,deg".
     position_columns : sequence of int, optional
         The columns of the position to use, counted from 0.
     position_rate_hz : float, optional
@@ -136,6 +137,8 @@ class Reading:
         A mask of zeros and ones, written as for `position`. Where it is 0, there is a gap.
     threshold_names : mapping of int to str, optional
         The channel that each threshold of `extraction` is for, by its index.
+    expected_units : tuple of str, optional
+        The units of a decoder's axes, which a position that states none is taken to share.
 
     Raises
     ------
@@ -155,7 +158,9 @@ class Reading:
     position: str | None = _flag("NAME", "The position: a series, x,y, FILE or FILE:NAME.")
     bin_s: float | None = _flag("N", "Bin width. [default: 50, or the file's]")
     bin_stamp: str = _flag("end|center|start", "What a stored bin's timestamp marks.", "end")
-    position_unit: str | None = _flag("m|cm|mm|in|px", "Overrides the file's unit.")
+    position_unit: str | None = _flag(
+        "UNIT", "m, cm, mm, px, rad, deg or au (none); or one for each axis."
+    )
     position_columns: Sequence[int] | None = _flag(
         "LIST", "Columns of the position to use, from 0."
     )
@@ -187,6 +192,7 @@ class Reading:
     position_offset_s: float = _flag("N", "Added to the position's times.", 0.0)
     keep: str | None = _flag("NAME", "Only the time in which this mask is 1.")
     threshold_names: Mapping[int, str] | None = field(default=None, metadata=_INTERNAL, hash=False)
+    expected_units: tuple[str, ...] | None = field(default=None, metadata=_INTERNAL)
 
     def __post_init__(self) -> None:
         # Each call refuses a unit that it does not know.

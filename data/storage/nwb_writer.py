@@ -1,5 +1,6 @@
 """Writes spikes, position, targets and any further series as an NWB file."""
 
+import json
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,9 +15,9 @@ from pynwb.epoch import TimeIntervals
 from pynwb.file import Subject
 
 from data.arrays import Floats, Numbers
-from data.axes import SPATIAL_AXES
+from data.axes import ARBITRARY, METRES, PIXELS, SPATIAL_AXES, Axes
 from data.recording import Targets
-from data.series import BinnedSpikes, PositionSeries, RawRecording, SpikeTrains, Voltage
+from data.series import AXES_KEY, BinnedSpikes, PositionSeries, RawRecording, SpikeTrains, Voltage
 from data.storage.files import atomic_path, check_room
 from data.storage.nwb_spikes import add_spikes, data_collection
 
@@ -24,6 +25,14 @@ from data.storage.nwb_spikes import add_spikes, data_collection
 # HDF5's bookkeeping, and a fixed part for the metadata and the copy of the NWB schema.
 _BYTES_PER_DOUBLE = 8.5
 _OVERHEAD_BYTES = 1_000_000
+
+_NWB_UNITS = {
+    METRES: "meters",
+    "rad": "radians",
+    "deg": "degrees",
+    ARBITRARY: "arbitrary",
+    PIXELS: "pixels",
+}
 
 # The description of a column of the trials table, and its value for each target.
 TrialColumn = tuple[str, Numbers]
@@ -37,6 +46,7 @@ class Series:
     values: Numbers  # Time is on axis 0.
     times_s: Floats
     unit: str = "meters"  # A series in "meters" with up to three axes is stored as a position.
+    axes: Axes | None = None  # Those of a position. They take the place of `unit`.
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +113,14 @@ def _hand_series(position: PositionSeries) -> Series:
         description="Hand position",
         values=position.values,
         times_s=position.times_s,
-        unit="pixels" if position.unit == "px" else "meters",
+        axes=position.axes,
     )
+
+
+def nwb_unit(axes: Axes) -> str:
+    """Spell the unit of a position for NWB, or that of each axis if they differ."""
+    spelt = [_NWB_UNITS[unit] for unit in axes.units]
+    return spelt[0] if len(set(spelt)) == 1 else ",".join(spelt)
 
 
 def _add_behavior(nwb: NWBFile, behavior: Mapping[str, Series]) -> None:
@@ -121,8 +137,11 @@ def _add_behavior(nwb: NWBFile, behavior: Mapping[str, Series]) -> None:
             "data": series.values,
             "timestamps": series.times_s,
         }
+        if series.axes is not None:
+            arguments["unit"] = nwb_unit(series.axes)
+            arguments["comments"] = json.dumps({AXES_KEY: series.axes.stored()})
         # NWB allows a SpatialSeries no more than three columns.
-        if series.unit == "meters" and series.values.shape[1] <= SPATIAL_AXES:
+        if arguments["unit"] == "meters" and series.values.shape[1] <= SPATIAL_AXES:
             positions.append(SpatialSeries(reference_frame="The recording's own", **arguments))
         else:
             others.append(TimeSeries(**arguments))
@@ -138,7 +157,7 @@ def _trials_table(targets: Targets, extra_columns: Mapping[str, TrialColumn]) ->
     described = {
         "start_time": ("The target appears", targets.start_s),
         "stop_time": ("The reach ends", targets.stop_s),
-        "target_pos": ("Target in metres", targets.position_m),
+        "target_pos": ("Target, in the units of the position", targets.position_m),
         **extra_columns,
     }
     columns = [

@@ -63,6 +63,9 @@ class Corrected:
     def stream(self) -> "CorrectedStream":
         return CorrectedStream(base=self.base.stream(), correction=self.correction.stream())
 
+    def with_axes(self, columns: list[int]) -> "Corrected":
+        return Corrected(self.base.with_axes(columns), self.correction.with_axes(columns))
+
     def arrays(self) -> dict[str, Floats]:
         arrays = dict(self.base.arrays())
         for name, array in self.correction.arrays().items():
@@ -91,7 +94,7 @@ class CorrectedStream:
 def without_adaptation(model: Model) -> Model:
     """Return the model as it was trained, without any mixing or correction."""
     while isinstance(model, Corrected | Mixed):
-        model = model.base
+        model = model.unmixed() if isinstance(model, Mixed) else model.base
     return model
 
 
@@ -110,7 +113,11 @@ def restore_model(
     model = restore_base(base_arrays)
     if "mix" in arrays:
         model = Mixed(
-            base=model, mix=arrays["mix"], mix_mean=arrays["mix_mean"], mix_turn=arrays["mix_turn"]
+            base=model,
+            mix=arrays["mix"],
+            mix_mean=arrays["mix_mean"],
+            mix_turn=arrays["mix_turn"],
+            mix_axes=arrays["mix_axes"].astype(np.int64) if "mix_axes" in arrays else None,
         )
     if correction_arrays:
         model = Corrected(base=model, correction=FirModel.from_arrays(correction_arrays))

@@ -1,10 +1,10 @@
 """Wraps a fitted model in two linear maps: one mixes its channels, and one adjusts its output."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from data.arrays import Floats, Numbers
+from data.arrays import Floats, Ints, Numbers
 from decoders.interface import Model, Stream
 
 
@@ -23,11 +23,24 @@ class Mixed:
     mix_mean: Floats
     # (axes, leads, axes): undoes a rotation or a scaling of the output. Zero without labels.
     mix_turn: Floats
+    # The axes that are kept, or None for all. The others still have their part in the turn.
+    mix_axes: Ints | None = None
 
     def adjust_output(self, previews: Floats) -> Floats:
         """Apply `mix_turn` to the base's (..., leads, axes) previews."""
         mean_over_leads = previews.mean(axis=-2)
-        return np.asarray(previews + np.tensordot(mean_over_leads, self.mix_turn, axes=1))
+        adjusted: Floats = previews + np.tensordot(mean_over_leads, self.mix_turn, axes=1)
+        return adjusted if self.mix_axes is None else adjusted[..., self.mix_axes]
+
+    def with_axes(self, columns: list[int]) -> "Mixed":
+        kept = np.arange(len(self.mix_turn)) if self.mix_axes is None else self.mix_axes
+        return replace(self, mix_axes=kept[columns])
+
+    def unmixed(self) -> Model:
+        """Return the base, with the axes that this model gives."""
+        if self.mix_axes is None:
+            return self.base
+        return self.base.with_axes(self.mix_axes.tolist())
 
     def predict(self, counts: Numbers) -> Floats:
         mixed_counts = self.mix_mean + (counts - self.mix_mean) @ self.mix
@@ -38,6 +51,8 @@ class Mixed:
 
     def arrays(self) -> dict[str, Floats]:
         own_arrays = {"mix": self.mix, "mix_mean": self.mix_mean, "mix_turn": self.mix_turn}
+        if self.mix_axes is not None:
+            own_arrays["mix_axes"] = self.mix_axes.astype(float)
         return self.base.arrays() | own_arrays
 
     def learnt_settings(self) -> dict[str, float]:

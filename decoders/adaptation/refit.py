@@ -43,6 +43,8 @@ class Batch:
     stretches: Ints
     # (bins, axes): the integrated position. Only velocity control has one.
     cursor_m: Floats | None = None
+    # As in `Axes`. The targets and the cursor are in own units.
+    units_per_m: Floats | float = 1.0
 
 
 def refit(model: Corrected, layout: Layout, batch: Batch) -> FirModel | None:
@@ -59,7 +61,7 @@ def refit(model: Corrected, layout: Layout, batch: Batch) -> FirModel | None:
     previewed_at = np.maximum(np.arange(len(previews_m)) - layout.lead_bins[0], 0)
     decoded_m = previews_m[previewed_at, 0]
 
-    intended_m = infer_intention(batch.targets_m, decoded_m, layout.bin_s)
+    intended_m = infer_intention(batch.targets_m, decoded_m / batch.units_per_m, layout.bin_s)
     dataset = Dataset(counts=batch.counts, position=intended_m, layout=layout, rows=rows)
     return fit_correction(dataset, previews_m, ALPHA_FACTOR)
 
@@ -76,7 +78,8 @@ def is_informative(batch: Batch, rows: Ints) -> bool:
 def infer_intention(targets_m: Floats, decoded_m: Floats, bin_s: float) -> Floats:
     """Return the smooth path through the targets that best explains the decoded path.
 
-    Both arguments and the result are (bins, axes).
+    All are (bins, axes). The decoded path is in the layout frame, so that its axes count alike, and
+    the result is in the units of the targets.
     """
     # The filters start from rest at zero, so paths are measured from the first target.
     start_m = targets_m[0]

@@ -70,8 +70,10 @@ class _Design(NamedTuple):
 
 def fit_supervised_correction(dataset: Dataset, previews_m: Floats) -> SupervisedCorrection:
     """Fit what should be added to a decoder's (bins, leads, axes) previews of the dataset."""
-    errors_m = dataset.targets(dataset.rows) - previews_m[dataset.rows]
-    design = _build_design(dataset, previews_m, errors_m)
+    # The axes share one penalty, so the fit is made in the layout frame.
+    units_per_m = dataset.units_per_m
+    errors_m = (dataset.targets(dataset.rows) - previews_m[dataset.rows]) / units_per_m
+    design = _build_design(dataset, previews_m / units_per_m, errors_m)
     preview_shape = errors_m.shape[1:]
     errors_m = errors_m.reshape(len(errors_m), -1)  # (rows, outputs)
 
@@ -97,12 +99,13 @@ def fit_supervised_correction(dataset: Dataset, previews_m: Floats) -> Supervise
 
     lags, units = weights.shape[:2]
     from_counts = FirModel(
-        weights=(kept_share * weights).reshape(lags, units, *preview_shape),
-        intercept=(kept_share * intercept_m).reshape(preview_shape),
+        weights=(kept_share * weights).reshape(lags, units, *preview_shape) * units_per_m,
+        intercept=(kept_share * intercept_m).reshape(preview_shape) * units_per_m,
         mean_counts=design.mean_counts,
         alpha=penalty,
     )
     from_output = kept_share * design.output_gain * output_coefficients.reshape(-1, *preview_shape)
+    from_output = from_output * units_per_m / np.reshape(units_per_m, (-1, 1, 1))
     return SupervisedCorrection(from_counts=from_counts, from_output=from_output)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from data.arrays import Floats
+from data.axes import PLANAR_AXES
 from data.recording import label_runs
 from decoders.adaptation.correction import Corrected, fit_correction
 from decoders.adaptation.refit import ALPHA_FACTOR, Batch, is_informative
@@ -14,12 +15,12 @@ from decoders.dataset import Dataset, usable_rows
 from decoders.intention import infer_velocity, reach_length_m
 from decoders.layout import Layout
 from decoders.ridge.fir import FirModel
-from decoders.steering import Steering, unit_gain_scale
+from decoders.steering import Steering, own_unit_gain_scale
 
 # The scale comes from held-out predictions. Each fold costs a fit, and with two the models would
 # be far more shrunk than the one that is used.
 _FOLDS = 4
-# The starts of about eight reaches, the fewest that show a response in every direction.
+# The starts of about eight reaches, the fewest that show a response in every direction of a plane.
 _LEAST_SURE_S = 2.5
 
 
@@ -42,10 +43,16 @@ def refit_velocity(
         return None
 
     # The advice takes this for the subject's full push, so the advised gain stays right.
-    full_push_m_per_s = steering.full_push_m_per_s(reach_length_m(batch.targets_m))
+    units_per_m = batch.units_per_m
+    targets_m = batch.targets_m / units_per_m
     intended_m_per_s, is_sure = infer_velocity(
-        batch.counts, batch.cursor_m, batch.targets_m, full_push_m_per_s, layout.bin_s
+        counts=batch.counts,
+        cursor_m=batch.cursor_m / units_per_m,
+        targets_m=targets_m,
+        full_speed_m_per_s=steering.full_push_m_per_s(reach_length_m(targets_m)),
+        bin_s=layout.bin_s,
     )
+    intended_m_per_s = intended_m_per_s * units_per_m
     dataset = Dataset(counts=batch.counts, position=intended_m_per_s, layout=layout, rows=rows)
     steering = steering.retuned(dataset, batch.cursor_m)
     dataset = replace(dataset, counts=steering.without_position(batch.counts, batch.cursor_m))
@@ -56,9 +63,12 @@ def refit_velocity(
     # A fast cursor makes the inference wrong near the target. If that counted as a weak response,
     # the scale would rise, and make the cursor faster still.
     is_sure = is_sure[rows + layout.lead_bins[0]]
-    if held_out is None or is_sure.sum() * layout.bin_s < _LEAST_SURE_S:
+    least_sure_s = _LEAST_SURE_S * max(1.0, targets_m.shape[1] / PLANAR_AXES)
+    if held_out is None or is_sure.sum() * layout.bin_s < least_sure_s:
         return None
-    scale = unit_gain_scale(dataset.targets(rows)[is_sure, 0], held_out[is_sure, 0])
+    scale = own_unit_gain_scale(
+        dataset.targets(rows)[is_sure, 0], held_out[is_sure, 0], units_per_m
+    )
     correction = fit_correction(dataset, uncorrected, ALPHA_FACTOR)
     return Refit(correction=correction, steering=replace(steering, scale=scale))
 

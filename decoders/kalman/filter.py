@@ -5,7 +5,7 @@ The gain of a Kalman filter soon converges, so its limit is used from the first 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve, solve_discrete_are
@@ -112,6 +112,11 @@ class KalmanModel(KalmanFilter):
             "readout": self.readout,
             "mean_position": self.mean_position,
         }
+
+    def with_axes(self, columns: list[int]) -> "KalmanModel":
+        return replace(
+            self, readout=self.readout[:, columns], mean_position=self.mean_position[:, columns]
+        )
 
     def learnt_settings(self) -> dict[str, float]:
         return {}

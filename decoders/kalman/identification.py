@@ -108,7 +108,9 @@ def _whitened_states(
     """
 
     def positions_around(bins: Ints) -> Floats:
-        return dataset.position[np.add.outer(bins, offset_bins)].reshape(len(bins), -1)
+        # In the layout frame, or an axis in small numbers would be dropped as empty.
+        positions_m = dataset.position[np.add.outer(bins, offset_bins)] / dataset.units_per_m
+        return positions_m.reshape(len(bins), -1)
 
     previous_m = positions_around(rows - 1)
     current_m = positions_around(rows)

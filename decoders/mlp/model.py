@@ -1,7 +1,7 @@
 """A fitted nonlinear decoder: small networks on filtered counts, added to a linear model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +71,16 @@ class MlpModel:
             arrays[f"weights_{layer}"] = weights
             arrays[f"biases_{layer}"] = biases
         return self.linear.arrays() | arrays
+
+    def with_axes(self, columns: list[int]) -> "MlpModel":
+        shape = self.linear.intercept.shape
+        outputs = np.arange(np.prod(shape)).reshape(shape)[:, columns].ravel()
+        return replace(
+            self,
+            linear=self.linear.with_axes(columns),
+            weights=(*self.weights[:-1], self.weights[-1].take(outputs, -1)),
+            biases=(*self.biases[:-1], self.biases[-1].take(outputs, -1)),
+        )
 
     def learnt_settings(self) -> dict[str, float]:
         return self.linear.learnt_settings() | {"network_share": float(self.share.mean())}

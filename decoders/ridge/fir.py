@@ -1,7 +1,7 @@
 """A fitted finite impulse response (FIR) decoder, in batch and streaming form."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas
@@ -55,6 +55,12 @@ class FirModel:
             "mean_counts": np.asarray(self.mean_counts),
             "alpha": np.asarray(self.alpha),
         }
+
+    def with_axes(self, columns: list[int]) -> "FirModel":
+        """Keep these axes of the preview."""
+        return replace(
+            self, weights=self.weights.take(columns, -1), intercept=self.intercept.take(columns, -1)
+        )
 
     def learnt_settings(self) -> dict[str, float]:
         """Give the values that training chose, for reports."""

@@ -181,11 +181,16 @@ class RidgeTrainer:
         papers_alpha = candidates[0] / CANDIDATE_MULTIPLES[0]
         factored_alpha = papers_alpha * FACTORED_MULTIPLE
         cholesky = _factor_in_place(sums, factored_alpha)
-        path = ridge_path(cholesky, _centred_cross(sums), shifts=candidates - factored_alpha)
+        # The outputs share a basis, in which no axis may count for more because of its unit.
+        mean_target_m = self._mean_target_m(sums)
+        units_per_m = np.broadcast_to(self._dataset.units_per_m, mean_target_m.shape).ravel()
+        cross = _centred_cross(sums)
+        cross /= units_per_m
+        path = ridge_path(cholesky, cross, shifts=candidates - factored_alpha)
         return _FoldPath(
             projected_counts=_project(self._dataset, test_rows, path.basis, sums.feature_mean),
-            coordinates=path.coordinates,
-            mean_target_m=self._mean_target_m(sums),
+            coordinates=path.coordinates * units_per_m,
+            mean_target_m=mean_target_m,
         )
 
     def _moments(self, without: Ints | None, dtype: type = float) -> Moments:

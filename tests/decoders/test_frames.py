@@ -179,7 +179,9 @@ def test_any_flips_and_swaps_of_many_axes_are_found():
         mixing = np.eye(axes)[rng.permutation(axes)] * rng.choice([-1, 1], axes)
         origin_m = rng.uniform(0.1, 0.5, axes)
         other = moved(second, lambda xy, a=mixing, b=origin_m: xy @ a + b)
-        change = find_frame_change(Tuning.of(first), np.outer([-0.1, 0.1], np.ones(axes)), other)
+        change = find_frame_change(
+            Tuning.of(first), np.outer([-0.1, 0.1], np.ones(axes)), other, np.ones(axes)
+        )
         np.testing.assert_allclose(change.undo(other).position_m, second.position_m, atol=0.01)
 
 
