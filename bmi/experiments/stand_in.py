@@ -1,6 +1,5 @@
 """`bmi subject`: a simulated subject that knows only what a run's outlets show."""
 
-import json
 import math
 import threading
 import time
@@ -10,35 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from bmi.experiments.watcher import STEP_S, OutletWatcher
 from bmi.interrupts import stop_on_interrupt
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.seeds import streams
-from bmi.sources.distraction import Distraction, Lapse
-from bmi.sources.neurons import NeuronChoice
-from data.arrays import Floats, Ints
+from bmi.sources.distraction import Lapse
+from bmi.sources.neurons import NeuronChoice, Neurons
+from data.arrays import Ints
+from data.axes import PLANAR_AXES, Axes
 from data.errors import InputError, check_seconds
 from data.naming import option
-from data.population import LONGEST_LEAD_S, Population
+from data.population import Population
 from data.recording import Recording
 from data.storage.files import PathLike
 from data.streams.lsl.library import lsl, settle_scope
 from data.streams.lsl.sender import LINGER_S, spike_outlet
-from data.streams.lsl.watching import Trail, Watched
+from data.streams.lsl.watching import Watched
 from data.streams.pacing import frozen_heap
-from data.synthetic.driven import DrivenNeurons
-from data.synthetic.movements import SEEING_S
-from decoders.steering import POSITION, VELOCITY
-from task.user import SimulatedUser, User
-from task.velocity_user import VelocityUser
-
-# The tick of the simulated arm, at which the user is simulated inside a run too.
-_TICK_S = 0.005
-# Spikes are sent every 10 ms, as acquisition systems send theirs in small packets.
-_TICKS_PER_STEP = 2
-_STEP_S = _TICK_S * _TICKS_PER_STEP
-# What the screen showed this long ago has surely arrived, and is sooner than the user needs it.
-_SEEN_TICKS_AGO = 20
 
 
 def subject(
@@ -50,6 +38,8 @@ def subject(
     seconds: float = math.inf,
     like: Recording | PathLike | None = None,
     noise: str | float = "none",
+    axes: int | Sequence[str] | Axes | None = None,
+    position_unit: str | None = None,
     lapses: Sequence[Lapse] = (),
     lsl_network: bool = False,
     progress: Progress = silent,
@@ -65,7 +55,7 @@ def subject(
     watch : str
         The `outlet` of the run to watch.
     units : int, default 70
-        The number of neurons. They are those of `synth` with the same `units` and `seed`.
+        The number of neurons. They are those of `synth` with the same `units`, `seed` and axes.
     seed : int, default 0
         Seeds the neurons, their spikes and the user.
     seconds : float, default inf
@@ -75,6 +65,11 @@ def subject(
         must go through `synth` or `load` first.
     noise : {"none", "m1"} or float, default "none"
         The slow noise of its random neurons, as in `synth`.
+    axes : int, sequence of str, or Axes, optional
+        The number or the names of the axes that its neurons are tuned to, as in `synth`. A run
+        may show some of them. By default they are those that the run's outlets state.
+    position_unit : {"m", "rad", "deg", "px", "au"}, optional
+        The unit of `axes`. By default up to three are lengths, and more have no unit.
     lapses : sequence of Lapse, optional
         When it looks away. By default it never does.
     lsl_network : bool, default False
@@ -90,7 +85,8 @@ def subject(
     Raises
     ------
     InputError
-        If a name is empty, or `units` or `seconds` is out of range.
+        If a name is empty, `units` or `seconds` is out of range, or a run shows axes that its
+        neurons are not tuned to.
 
     Examples
     --------
@@ -106,23 +102,38 @@ def subject(
             f"A subject needs a {option('name')}, and the name of an outlet to {option('watch')}."
         )
     rng = streams(seed).subject
-    distraction = Distraction(lapses, played_s=0.0, rng=streams(seed).changes)
-    population = NeuronChoice(like=like, noise=noise).population(units, seed, reading=None)
-    units = len(population)
-    stand_in = _StandIn(watch, population, distraction, rng)
+    choice = NeuronChoice(like=like, noise=noise)
+    if position_unit is not None:
+        if like is not None:
+            raise InputError(
+                f"A twin has the units of its recording. Leave out {option('position_unit')}."
+            )
+        axes = Axes.of(PLANAR_AXES if axes is None else axes, position_unit)
+    neurons = choice.make(units, seed, reading=None, axes=axes)
+    units = len(neurons.population)
+
+    def neurons_for(shown: Axes) -> Population:
+        if axes is None and like is None:
+            return choice.population(units, seed, reading=None, axes=shown)
+        return _tuned_to(shown, neurons, watch)
+
+    watcher = OutletWatcher(
+        watch, neurons.axes, neurons_for, lapses, rng=rng, lapse_rng=streams(seed).changes
+    )
     scope_notes = settle_scope(lsl_network)
     outlet = spike_outlet(name, range(units), rate_hz=0.0, simulated="1")
     tell([*scope_notes, f"{name!r} is up with {units} simulated units, and watches {watch!r}."])
 
     stop = threading.Event()
     spikes_sent = 0
-    with stop_on_interrupt(stop.set), frozen_heap(), closing(Watched(*stand_in.streams)) as watched:
+    watched = Watched(*watcher.streams.values())
+    with closing(watched), stop_on_interrupt(stop.set), frozen_heap():
         started_s = lsl().local_clock()
         step_start_s = started_s
         while step_start_s - started_s < seconds and not stop.is_set():
-            counts = stand_in.step(watched, step_start_s)
+            counts = watcher.step(watched, step_start_s)
             spikes_sent += _send(outlet, counts, step_start_s, rng)
-            step_start_s += _STEP_S
+            step_start_s += STEP_S
             elapsed_s = step_start_s - started_s
             progress(f"{elapsed_s:.0f} s; Ctrl-C stops", elapsed_s / seconds)
             time.sleep(max(0.0, step_start_s - lsl().local_clock()))
@@ -138,92 +149,22 @@ def _send(outlet: Any, counts: Ints, start_s: float, rng: np.random.Generator) -
     """Send a step's spikes at random times within it. Returns their number."""
     channels = np.repeat(np.arange(len(counts)), counts)
     if len(channels):
-        stamps_s = start_s + _STEP_S * np.sort(rng.random(len(channels)))
+        stamps_s = start_s + STEP_S * np.sort(rng.random(len(channels)))
         sorted_units = np.zeros_like(channels)
         events = np.column_stack([rng.permutation(channels), sorted_units])
         outlet.push_chunk(events, stamps_s.tolist())
     return len(channels)
 
 
-class _StandIn:
-    """Controls the cursor while it has a target of its own, and otherwise follows the cursor."""
-
-    def __init__(
-        self,
-        outlet: str,
-        population: Population,
-        distraction: Distraction,
-        rng: np.random.Generator,
-    ) -> None:
-        self._markers_stream = f"{outlet}-markers"
-        self._cursor_stream = f"{outlet}-cursor"
-        self._decoded_stream = f"{outlet}-decoded"
-        self.streams = (self._markers_stream, self._cursor_stream, self._decoded_stream)
-        self._distraction = distraction
-        self._rng = rng
-        self._neurons = DrivenNeurons(
-            population, np.zeros(2), _TICK_S, _TICKS_PER_STEP, rng, takes_velocity=True
+def _tuned_to(shown: Axes, own: Neurons, watch: str) -> Population:
+    """Give neurons of fixed axes for a run that shows all of those axes, or some of them by name."""
+    columns = list(range(len(own.axes)))
+    if set(shown.names) <= set(own.axes.names):
+        columns = own.axes.columns_of(shown.names)
+    if shown.units != own.axes.subset(columns).units:
+        raise InputError(
+            f"The subject's neurons are tuned to {own.axes.describe()}, and {watch!r} shows "
+            f"{shown.describe()}. Without {option('axes')}, {option('position_unit')} and "
+            f"{option('like')}, it takes the axes of the run."
         )
-        self._last_position_m: Floats = np.zeros(2)
-        self._cursor = Trail(2)
-        self._decoded = Trail(2)
-        self._targets = Trail(2)
-        self._has_target = False
-        # None unless it is in control.
-        self._user: User | None = None
-        # This loads the users' compiled code before there is a deadline.
-        self._new_user(POSITION)
-        self._new_user(VELOCITY)
-
-    def step(self, watched: Watched, start_s: float) -> Ints:
-        """Take in what has arrived, and give the counts of the step that starts at `start_s`."""
-        markers, stamps_s = watched.pull(self._markers_stream)
-        for (text,), at_s in zip(markers, stamps_s, strict=True):
-            self._take_marker(json.loads(text), at_s)
-        positions_m, stamps_s = watched.pull(self._cursor_stream)
-        self._cursor.add(stamps_s, positions_m)
-        positions_m, stamps_s = watched.pull(self._decoded_stream)
-        self._decoded.add(stamps_s, positions_m)
-
-        ticks_s = start_s + _TICK_S * np.arange(1.0, _TICKS_PER_STEP + 1)
-        if self._user:
-            self._show_screen(self._user, ticks_s)
-            command_m, goal_m = self._user.move(_TICKS_PER_STEP)
-        else:
-            # One bin back, so that there is a sample on either side to interpolate between.
-            command_m = self._decoded.at(ticks_s - watched.period_s(self._decoded_stream))
-            goal_m = self._targets.held_at(ticks_s - SEEING_S) if self._has_target else command_m
-        return self._neurons.fire(self._with_velocity(command_m), goal_m)
-
-    def _with_velocity(self, command: Floats) -> Floats:
-        """Give a command of position alone its own change as its velocity."""
-        before_m = self._last_position_m
-        self._last_position_m = command[-1, :2]
-        if isinstance(self._user, VelocityUser):
-            return command
-        return np.hstack([command, np.diff(command, axis=0, prepend=[before_m]) / _TICK_S])
-
-    def _show_screen(self, user: User, ticks_s: Floats) -> None:
-        elsewhere_m = self._distraction.advance(_STEP_S)
-        if elsewhere_m is None:
-            seen_s = ticks_s - _SEEN_TICKS_AGO * _TICK_S
-            user.see(self._cursor.at(seen_s), self._targets.held_at(seen_s), _SEEN_TICKS_AGO)
-        else:
-            user.look_away(elsewhere_m, _TICKS_PER_STEP, _SEEN_TICKS_AGO)
-
-    def _take_marker(self, marker: dict[str, Any], at_s: float) -> None:
-        event = marker["event"]
-        if event == "target":
-            self._targets.add(np.array([at_s]), np.array([marker["position_m"]]))
-            self._has_target = True
-            if marker.get("observation"):
-                self._user = None
-            elif self._user is None:
-                self._user = self._new_user(marker.get("control", POSITION))
-        elif event == "paused" or event.endswith("_end"):
-            self._has_target = False
-            self._user = None
-
-    def _new_user(self, control: str) -> User:
-        user_class = VelocityUser if control == VELOCITY else SimulatedUser
-        return user_class(np.zeros(2), _TICK_S, LONGEST_LEAD_S, self._rng)
+    return own.population.with_axes(columns)

@@ -75,6 +75,7 @@ def _signals_of_run(path: Path) -> Signals:
         command=(log.ends_s, decoded_m),
         response=(log.ticks_s, log.cursor_m),
         hold=Hold(delay_s=log.settings["bin_s"] / 2),
+        axes=log.axes,
     )
     return replace(signals, simulated=not log.settings.get("device"))
 

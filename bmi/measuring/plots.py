@@ -34,12 +34,12 @@ def fit_picture(findings: Findings) -> Picture:
     times_s = signals.logged_times_s[is_shown]
 
     # A model whose only delay is the hold gives the command itself, at the times of the response.
-    command = RigDynamics(delay_s=signals.hold_s).simulate(signals)[is_shown, 0]
+    command = signals.in_own_units(RigDynamics(delay_s=signals.hold_s).simulate(signals))
     gain = findings.row["gain"][0]
     offset = findings.row["offset"][0]
-    scaled_command = gain * command + offset
-    response = signals.response[is_shown, 0]
-    held_out = findings.held_out[is_shown, 0]
+    scaled_command = gain * command[is_shown, 0] + offset
+    response = signals.in_own_units(signals.response)[is_shown, 0]
+    held_out = signals.in_own_units(findings.held_out)[is_shown, 0]
     label = "First axis, in the response's unit"
     if signals.relation is Relation.VELOCITY_COMMAND:
         label = f"First axis: movement in {VELOCITY_WINDOW_S:g} s"

@@ -149,6 +149,7 @@ def _follow_and_log(guard: DeviceGuard, path_m: Floats, progress: Progress) -> S
         guard.name,
         command=(_middles_of_holds_s(np.array(sent_times_s)), np.array(sent_m)),
         response=(heard[:, 0], heard[:, 1:]),
+        axes=guard.envelope.axes,
     )
 
 

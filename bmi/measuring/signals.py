@@ -11,6 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 from bmi.loop.timeline import interpolate
 from bmi.measuring.holds import Hold, staircase
 from data.arrays import Floats, Ints, Numbers
+from data.axes import Axes
 from data.errors import InputError
 from data.naming import option
 from data.readers.axes import resampled
@@ -93,6 +94,8 @@ class Signals:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     doubt: str = ""
+    # If the axes have been brought to one scale: for each, its own units in one of that scale.
+    own_units: Floats | None = None
 
     @property
     def command_times_s(self) -> Floats:
@@ -114,7 +117,16 @@ class Signals:
         return _is_moving(self.response)
 
     def with_axes(self, is_kept: Numbers) -> "Signals":
-        return replace(self, command=self.command[:, is_kept], response=self.response[:, is_kept])
+        return replace(
+            self,
+            command=self.command[:, is_kept],
+            response=self.response[:, is_kept],
+            own_units=None if self.own_units is None else self.own_units[is_kept],
+        )
+
+    def in_own_units(self, values: Floats) -> Floats:
+        """Convert (..., axes) values from the scale of the fit."""
+        return values if self.own_units is None else values * self.own_units
 
     def with_samples(self, rows: Ints) -> "Signals":
         """Keep only these samples of the response. The command stays whole."""
@@ -127,15 +139,28 @@ class Signals:
 
 
 def paired(
-    name: str, command: TimedValues, response: TimedValues, hold: Hold | None = None
+    name: str,
+    command: TimedValues,
+    response: TimedValues,
+    hold: Hold | None = None,
+    axes: Axes | None = None,
 ) -> Signals:
     """Pair a command and a response that share a clock, but may differ in rate and have gaps.
 
     Without a `hold`, the command is taken to run smoothly through its samples. Axes on which it
-    never moves are dropped from both.
+    never moves are dropped from both. Known `axes` are fitted in the layout frame, where degrees
+    do not drown out metres.
     """
     command_track, response_track = as_tracks(name, command, response)
-    return without_still_axes(on_one_clock(name, command_track, response_track, hold))
+    signals = on_one_clock(name, command_track, response_track, hold)
+    if axes is not None:
+        signals = replace(
+            signals,
+            command=signals.command / axes.units_per_m,
+            response=signals.response / axes.units_per_m,
+            own_units=axes.units_per_m,
+        )
+    return without_still_axes(signals)
 
 
 def without_still_axes(signals: Signals) -> Signals:

@@ -11,10 +11,11 @@ from bmi.loop.runner import Frame, Runner
 from bmi.runs.settings import RunSettings
 from data.arrays import Floats
 from data.axes import PLANAR_HAND, Axes
+from data.streams.lsl.description import add_statements
 from data.streams.lsl.library import lsl
-from data.streams.lsl.positions import position_outlet
+from data.streams.lsl.positions import position_outlet, statement_of
 from data.streams.lsl.sender import LINGER_S
-from task.game import HIT, UNDER_WAY, Status
+from task.status import HIT, UNDER_WAY, WRONG, Status
 
 # What LSL takes for "the present moment" as a timestamp.
 _NOW = 0.0
@@ -38,6 +39,7 @@ class Broadcast:
             channel_format=lsl().cf_string,
             source_id="",
         )
+        add_statements(description, statement_of(axes))
         self._markers = lsl().StreamOutlet(description)
 
     def follow(self, runner: Runner, observation: bool) -> None:
@@ -108,6 +110,8 @@ class Broadcast:
             if status.outcome == HIT:
                 self._mark("hit", at_s)
                 self._mark("reward", at_s)
+            elif status.outcome == WRONG:
+                self._mark("wrong", at_s)
             elif status.outcome != UNDER_WAY:
                 self._mark("timeout", at_s)
 

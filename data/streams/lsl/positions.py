@@ -3,7 +3,7 @@
 import json
 from typing import NamedTuple
 
-from data.axes import ARBITRARY, METRES, PIXELS, Axes
+from data.axes import ARBITRARY, METRES, PIXELS, PLANAR_HAND, Axes
 from data.streams.lsl.description import add_statements, stated_in
 from data.streams.lsl.interfaces import Outlet, StreamInfo
 from data.streams.lsl.library import lsl
@@ -42,7 +42,7 @@ def position_outlet(name: str, rate_hz: float, axes: Axes, **stated: str) -> Out
     )
     info.set_channel_labels(list(axes.names))
     info.set_channel_units([_SPELLINGS[unit][0] for unit in axes.units])
-    add_statements(info, stated | {"axes": json.dumps(axes.stored())})
+    add_statements(info, stated | statement_of(axes))
     outlet: Outlet = lsl().StreamOutlet(info, max_buffered=_BUFFER_S)
     return outlet
 
@@ -60,7 +60,12 @@ def channels_of(info: StreamInfo) -> Channels:
     return Channels(names=tuple(names), units=tuple(units))
 
 
+def statement_of(axes: Axes) -> dict[str, str]:
+    """Give what a stream's description needs for `axes_of`."""
+    return {"axes": json.dumps(axes.stored())}
+
+
 def axes_of(info: StreamInfo) -> Axes:
     """Give the axes of one of leadbmi's outlets. One of an earlier release has two lengths."""
     stated = stated_in(info, "axes")
-    return Axes.from_stored(json.loads(stated)) if stated else Axes.of(info.channel_count())
+    return Axes.from_stored(json.loads(stated)) if stated else PLANAR_HAND
