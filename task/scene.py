@@ -1,14 +1,44 @@
-"""What the window shows at one instant, as plain values in metres."""
+"""What the window shows, as plain values.
+
+Positions are in each axis's own unit. Sizes are in the task's layout, which for lengths is metres.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from task.arrays import Floats
 
 TargetState = Literal["idle", "active", "touched", "hit", "missed"]
+# Two lengths are drawn in a plane, three in space, and any other axes as a slider each.
+ViewKind = Literal["plane", "space", "sliders"]
+
+
+class ShownAxis(NamedTuple):
+    """How an axis is labelled and scaled."""
+
+    name: str
+    # The unit of its labels, and how many of those make one of its own: 100 for "cm".
+    unit: str
+    shown_per_unit: float
+    # How many of its own units make a metre of the task's layout.
+    units_per_m: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Workspace:
+    """What the window has room for throughout a session."""
+
+    view: ViewKind
+    axes: Sequence[ShownAxis]
+    # (n, axes): points that are always in view.
+    points_m: Floats
+    # (n, 2): further points that are in view while an arm with links is drawn in the plane.
+    arm_span_m: Floats | None = None
+    # (n, 2): the edges of the targets, for which a window at true size is made large enough.
+    edges_m: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +60,7 @@ class Scene:
     """Everything in one picture of the window."""
 
     cursor_m: Floats
-    # (3, 2): the arm's shoulder, elbow and hand.
+    # (3, axes): the arm's shoulder, elbow and hand. Outside the plane, only the hand is drawn.
     skeleton_m: Floats = field(default_factory=lambda: np.zeros((3, 2)))
     # (bins, units): the recent counts, newest last.
     raster: Floats = field(default_factory=lambda: np.zeros((1, 1)))

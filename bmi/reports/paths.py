@@ -1,7 +1,7 @@
 """Pictures of the cursor's paths to its targets: in a plane, in space, or axis by axis."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import matplotlib.axes
 import numpy as np
@@ -12,6 +12,7 @@ from bmi.reports.plotting import COLOURS, INK, picture
 from data.arrays import Floats
 from data.axes import METRES, PLANAR_HAND, SPATIAL_AXES, Axes
 from task.metrics import Reach
+from task.rules import Rules
 
 Panel = matplotlib.axes.Axes
 # The reaches of each panel, by its title.
@@ -22,24 +23,14 @@ _CM_PER_M = 100
 _TARGET_OPACITY = 0.25
 _SHADOW = {"color": "#c4c8cf", "linewidth": 0.8, "zorder": 0}
 _SPHERE_FACETS = 12
+# With more time across the page, a lag could not be seen.
+_DRAWN_TRIALS_OF_PURSUIT = 2
 
 _PLANE_HEIGHT_IN = 3.8
 _SPACE_HEIGHT_IN = 4.6
 # A stack of traces has this much height for each axis, and for its titles and labels.
 _TRACE_HEIGHT_IN = 1.1
 _AROUND_TRACES_IN = 1.0
-
-
-class TargetShape(Protocol):
-    """What a picture needs of a task's rules."""
-
-    @property
-    def width_m(self) -> float:
-        """The diameter or the side of a target, in the layout frame."""
-
-    @property
-    def square(self) -> bool:
-        """Whether the targets are squares or cubes, and not round."""
 
 
 class PlottedAxes(NamedTuple):
@@ -64,22 +55,37 @@ def traces_height_in(axes: Axes) -> float:
 
 
 def paths_picture(
-    samples: Samples, rules: TargetShape, caption: str, axes: Axes = PLANAR_HAND
+    samples: Samples,
+    rules: Rules,
+    caption: str,
+    axes: Axes = PLANAR_HAND,
+    centre_m: Floats | None = None,
 ) -> Picture:
     """Picture the cursor's paths and their targets, with a column for each title in `samples`.
 
-    The reaches are in the own units of `axes`. Two or three lengths are drawn as places, and any
-    other axes each against time.
+    The reaches are in the own units of `axes`. Two or three lengths are drawn as places. Any other
+    axes, and pursuit, are drawn against time. Given the middle of the workspace, `centre_m`, a
+    plane also shows the targets that could be selected wrongly.
     """
+    if rules.moves:
+        first = {title: trials[:_DRAWN_TRIALS_OF_PURSUIT] for title, trials in samples.items()}
+        return _against_time(first, rules, f"{caption} A dotted path did not follow.", axes)
     caption = f"{caption} A dotted path timed out."
+    choices_m = np.empty((0, len(axes)))
+    if rules.counts_wrong_selections:
+        caption += " A dashed one ended in a wrong selection."
+        if centre_m is not None:
+            choices_m = centre_m + axes.units_per_m * rules.places_m[list(rules.idle_places)]
     if axes.is_planar_hand:
-        return _in_a_plane(samples, rules, caption, axes)
+        return _in_a_plane(samples, rules, caption, axes, choices_m)
     if axes.are_lengths and len(axes) == SPATIAL_AXES:
         return _in_space(samples, rules, caption, axes)
     return _against_time(samples, rules, caption, axes)
 
 
 def _line_style(reach: Reach) -> str:
+    if reach.wrong:
+        return "--"
     return "-" if reach.hit else ":"
 
 
@@ -89,14 +95,20 @@ def _all_points_m(samples: Samples) -> Floats:
     return np.vstack([points_m for reach in reaches for points_m in (reach.path_m, reach.target_m)])
 
 
-def _in_a_plane(samples: Samples, rules: TargetShape, caption: str, axes: Axes) -> Picture:
+def _in_a_plane(
+    samples: Samples, rules: Rules, caption: str, axes: Axes, choices_m: Floats
+) -> Picture:
     x_label, y_label = PlottedAxes.of(axes).labels
 
     def draw(*panels: Panel) -> None:
         for panel, (title, reaches) in zip(panels, samples.items(), strict=True):
+            for choice_m in choices_m:
+                outline = _flat_target(choice_m, rules)
+                outline.set(fill=False, **_SHADOW)
+                panel.add_patch(outline)
             for reach in reaches:
                 (line,) = panel.plot(*(_CM_PER_M * reach.path_m.T), linestyle=_line_style(reach))
-                target = _flat_target(reach, rules)
+                target = _flat_target(reach.target_m, rules)
                 target.set(color=line.get_color(), alpha=_TARGET_OPACITY)
                 panel.add_patch(target)
             panel.set(title=title, xlabel=x_label, ylabel=y_label, aspect="equal")
@@ -107,8 +119,8 @@ def _in_a_plane(samples: Samples, rules: TargetShape, caption: str, axes: Axes) 
     return picture(caption, draw, columns=len(samples), height_in=_PLANE_HEIGHT_IN)
 
 
-def _flat_target(reach: Reach, rules: TargetShape) -> Patch:
-    x_cm, y_cm = _CM_PER_M * reach.target_m
+def _flat_target(target_m: Floats, rules: Rules) -> Patch:
+    x_cm, y_cm = _CM_PER_M * target_m
     width_cm = _CM_PER_M * rules.width_m
     if rules.square:
         lower_left_cm = (x_cm - width_cm / 2, y_cm - width_cm / 2)
@@ -116,7 +128,7 @@ def _flat_target(reach: Reach, rules: TargetShape) -> Patch:
     return Circle((x_cm, y_cm), radius=width_cm / 2)
 
 
-def _in_space(samples: Samples, rules: TargetShape, caption: str, axes: Axes) -> Picture:
+def _in_space(samples: Samples, rules: Rules, caption: str, axes: Axes) -> Picture:
     x_label, y_label, z_label = PlottedAxes.of(axes).labels
 
     # Matplotlib has no types for its panels in three dimensions.
@@ -145,7 +157,7 @@ def _in_space(samples: Samples, rules: TargetShape, caption: str, axes: Axes) ->
     )
 
 
-def _draw_in_space(panel: Any, reach: Reach, rules: TargetShape, floor_cm: float) -> None:
+def _draw_in_space(panel: Any, reach: Reach, rules: Rules, floor_cm: float) -> None:
     x_cm, y_cm, z_cm = _CM_PER_M * reach.path_m.T
     panel.plot(x_cm, y_cm, floor_cm, linestyle="-", **_SHADOW)
     (line,) = panel.plot(x_cm, y_cm, z_cm, linestyle=_line_style(reach))
@@ -173,7 +185,7 @@ def _unit_sphere() -> Floats:
     return np.dstack([ring * np.cos(around_rad), ring * np.sin(around_rad), np.cos(down_rad)])
 
 
-def _against_time(samples: Samples, rules: TargetShape, caption: str, axes: Axes) -> Picture:
+def _against_time(samples: Samples, rules: Rules, caption: str, axes: Axes) -> Picture:
     plotted = PlottedAxes.of(axes)
     half_widths = plotted.factors * axes.units_per_m * rules.width_m / 2
 
@@ -195,7 +207,7 @@ def _against_time(samples: Samples, rules: TargetShape, caption: str, axes: Axes
             panel.label_outer()
 
     return picture(
-        f"{caption} The reaches follow one another, and a band is the width of the target.",
+        f"{caption} One follows another, and a band is the target, with its width.",
         draw,
         rows=len(axes),
         columns=len(samples),
@@ -209,12 +221,16 @@ def _draw_against_time(
     """Draw each axis of a reach in its own panel."""
     times_s = start_s + np.linspace(0, reach.duration_s, len(reach.path_m))
     path = factors * reach.path_m
-    target = factors * reach.target_m
+    target = factors * np.tile(reach.target_m, (2, 1))
+    target_times_s = times_s[[0, -1]]
+    if reach.target_path_m is not None:
+        target = factors * reach.target_path_m
+        target_times_s = times_s
     for axis, panel in enumerate(panels):
         panel.fill_between(
-            times_s[[0, -1]],
-            target[axis] - half_widths[axis],
-            target[axis] + half_widths[axis],
+            target_times_s,
+            target[:, axis] - half_widths[axis],
+            target[:, axis] + half_widths[axis],
             color=COLOURS[0],
             alpha=_TARGET_OPACITY,
             linewidth=0,

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 
 from bmi.loop.tasks import Task
-from bmi.runs.log_format import FORMAT_VERSION, STEP_SERIES, axes_of, journal_of
+from bmi.runs.log_format import (
+    FORMAT_VERSION,
+    MOVING_TARGET_SERIES,
+    STEP_SERIES,
+    axes_of,
+    journal_of,
+)
 from data.arrays import Floats, Numbers
 from data.axes import PLANAR_HAND, Axes
 from data.errors import InputError
@@ -48,6 +54,8 @@ class RunLog:
         A row for each reach.
     spikes : int
         How many spikes it holds.
+    moving_target_m : ndarray of shape (ticks, axes), optional
+        The target of pursuit, at the times of the cursor's samples.
     """
 
     name: str
@@ -58,6 +66,7 @@ class RunLog:
     cursor_m: Floats
     trials: list[Trial]
     spikes: int
+    moving_target_m: Floats | None = None
 
     @property
     def axes(self) -> Axes:
@@ -66,12 +75,12 @@ class RunLog:
 
     @property
     def task(self) -> Task | None:
-        """The task that was played, if any."""
+        """The task that was played, if any. A user's own comes without its code."""
         kind = self.settings["task"]
         if not kind:
             return None
         task_settings = self.settings.get("task_settings")  # Version 1 has the kind alone.
-        return Task(**task_settings) if task_settings else Task(kind)
+        return Task.from_stored(task_settings) if task_settings else Task(kind)
 
     @property
     def scored(self) -> list[Trial]:
@@ -81,14 +90,22 @@ class RunLog:
     def reach(self, trial: Trial) -> Reach:
         """The cursor's path in one of `trials`, for drawing. It has no target width."""
         first, last = np.searchsorted(self.ticks_s, [trial["start_time"], trial["stop_time"]])
-        return Reach(
+        samples = slice(first, last + 1)
+        reach = Reach(
             origin_m=trial["origin_pos"],
             target_m=trial["target_pos"],
             width_m=math.nan,
-            path_m=self.cursor_m[first : last + 1],
+            path_m=self.cursor_m[samples],
             duration_s=trial["time_to_target_s"],
             hit=trial["hit"],
+            units_per_m=self.axes.units_per_m,
+            choices=trial.get("choices", 0),
+            wrong=trial.get("wrong", False),
         )
+        if self.moving_target_m is None:
+            return reach
+        target_m = self.moving_target_m[samples]
+        return replace(reach, origin_m=target_m[0], target_m=target_m[-1], target_path_m=target_m)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -105,6 +122,9 @@ class RunLog:
         cursor = {"time_s": self.ticks_s}
         for axis, unit, column in zip(axes.names, axes.units, self.cursor_m.T, strict=True):
             cursor[f"{axis}_{unit}"] = column
+        if self.moving_target_m is not None:
+            for name, column in zip(list(cursor)[1:], self.moving_target_m.T, strict=True):
+                cursor[f"target_{name}"] = column
         return {
             "steps": pd.DataFrame(steps),
             "cursor": pd.DataFrame(cursor),
@@ -148,6 +168,9 @@ def read_log(path: PathLike) -> RunLog:
     with damage(path, OSError, KeyError, RuntimeError), h5py.File(path, "r") as file:
         settings = _read_settings(file, path)
         series = _series_by_name(file["processing/behavior"])
+        moving_target_m = None
+        if MOVING_TARGET_SERIES in series:
+            moving_target_m = np.asarray(series[MOVING_TARGET_SERIES]["data"])
         return RunLog(
             name=path.name,
             settings=settings,
@@ -157,6 +180,7 @@ def read_log(path: PathLike) -> RunLog:
             cursor_m=np.asarray(series["cursor_pos"]["data"]),
             trials=_read_trials(file),
             spikes=len(file.get("units/spike_times", ())),
+            moving_target_m=moving_target_m,
         )
 
 

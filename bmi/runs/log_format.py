@@ -61,7 +61,16 @@ TRIAL_COLUMNS = {
     "path_length": "Distance travelled over distance between targets; NaN without a hit",
     "path_reversals": "Changes of direction along that line; NaN without a hit",
     "difficulty_bits": "Fitts's index of difficulty",
+    # These three are there in pursuit alone.
+    "tracking_error": "The cursor's RMS error over the target's RMS excursion",
+    "tracking_lag_s": "How far the cursor trailed the target; NaN if it did not follow",
+    "tracking_error_m": "The cursor's RMS error; NaN unless the axes are lengths",
+    # These two are there in a task that counts wrong selections.
+    "wrong": "Whether another target was selected",
+    "choices": "How many targets could be selected",
 }
+# The series of a target that moves. Readers take a series whose name ends so for the targets.
+MOVING_TARGET_SERIES = "moving_target_pos"
 
 
 def journal_of(log: Path) -> Path:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bmi.runs.log_format import (
+    MOVING_TARGET_SERIES,
     STEP_SERIES,
     TRIAL_COLUMNS,
     axes_of,
@@ -31,7 +32,7 @@ from data.series import (
 )
 from data.storage.files import PathLike, check_output_file, discard
 from data.storage.journal import is_growing, read_journal
-from task.game import HIT, UNDER_WAY
+from task.game import HIT, UNDER_WAY, WRONG
 from task.metrics import Reach
 
 if TYPE_CHECKING:
@@ -90,8 +91,11 @@ def recover(log: PathLike, *, out: PathLike | None = None, force: bool = False) 
     return seconds
 
 
-def journal_to_nwb(journal: Path, log: Path) -> float:
-    """Write the log, and return the seconds that it holds."""
+def journal_to_nwb(journal: Path, log: Path, task_scores: dict[str, float] | None = None) -> float:
+    """Write the log, and return the seconds that it holds.
+
+    `task_scores` are those of a user's own task. They come from its code, so no journal has them.
+    """
     from data.storage.nwb_writer import Extras, write_nwb
 
     header, steps = read_journal(journal)
@@ -99,6 +103,8 @@ def journal_to_nwb(journal: Path, log: Path) -> float:
         raise InputError(f"{journal.name} holds no step, so there is nothing to keep. Delete it.")
     run = _JournalledRun(header, steps)
     settings = run.settings
+    if task_scores:
+        settings = settings | {"task_scores": task_scores}
 
     targets = None
     trial_columns: TrialColumns = {}
@@ -137,28 +143,37 @@ class _JournalledRun:
         self._ticks_per_bin = steps["cursor_m"].shape[1]
         self._ticks_s = self._tick_times()
         self._cursor_m = self._by_tick_from_centre("cursor_m")
+        self._moving_target_m = None
+        if "moving_target_m" in self._fields:
+            self._moving_target_m = self._by_tick_from_centre("moving_target_m")
 
     def series(self) -> "dict[str, Series]":
         """The positions, and what else was recorded of each step."""
         from data.storage.nwb_writer import Series
 
-        def by_step(field: str, description: str, unit: str = "meters") -> Series:
-            return Series(description, np.array(self._steps[field]), self._ends_s, unit)
+        def by_tick(description: str, positions_m: Floats) -> Series:
+            return Series(description, positions_m, self._ticks_s, axes=self._axes)
+
+        def by_step(description: str, field: str) -> Series:
+            return Series(description, np.array(self._steps[field]), self._ends_s, axes=self._axes)
 
         arm = "The device" if self._ticks_ago else "The end of the simulated arm"
         series = {
-            "cursor_pos": Series("The displayed cursor", self._cursor_m, self._ticks_s),
-            "arm_pos": Series(arm, self._by_tick_from_centre("arm_m"), self._ticks_s),
-            "decoded_pos": by_step("decoded_m", "The decoder's output at its lead"),
+            "cursor_pos": by_tick("The displayed cursor", self._cursor_m),
+            "arm_pos": by_tick(arm, self._by_tick_from_centre("arm_m")),
+            "decoded_pos": by_step("The decoder's output at its lead", "decoded_m"),
         }
         for name, about in STEP_SERIES.items():
             if name in self._fields:
-                series[name] = by_step(name, about.description, about.unit)
+                values = np.array(self._steps[name])
+                series[name] = Series(about.description, values, self._ends_s, about.unit)
         if np.isfinite(self._steps["intent_m"]).any():
-            series["hand_pos"] = by_step("intent_m", "The recorded or intended position")
+            series["hand_pos"] = by_step("The recorded or intended position", "intent_m")
         if np.isfinite(self._steps["recorded_target_m"]).any():
             description = "The replayed recording's own target"
-            series["target_pos"] = by_step("recorded_target_m", description)
+            series["target_pos"] = by_step(description, "recorded_target_m")
+        if self._moving_target_m is not None:
+            series[MOVING_TARGET_SERIES] = by_tick("The task's target", self._moving_target_m)
         return series
 
     def spikes(self) -> SpikeTrains | BinnedSpikes:
@@ -215,17 +230,28 @@ class _JournalledRun:
         starts = np.append(0, stops[:-1])
         # The first reach starts from the middle, which is place 0.
         visited_m = np.array(self._header["places_m"])[np.append(0, shown_targets[starts])]
+        if self._moving_target_m is not None:
+            # No one place stands for a trial's target, and readers then turn to its series.
+            visited_m[:] = np.nan
         rows = []
         for number, (start, stop) in enumerate(zip(starts, stops, strict=True)):
             outcome = outcomes[stop - 1]
+            samples = slice(start, stop + 1)
+            target_path_m = None
+            if self._moving_target_m is not None:
+                target_path_m = self._moving_target_m[samples]
             reach = Reach(
                 origin_m=visited_m[number],
                 target_m=visited_m[number + 1],
                 width_m=self._header["target_width_m"],
-                path_m=self._cursor_m[start : stop + 1],
+                path_m=self._cursor_m[samples],
                 duration_s=(stop - start) * self.settings["tick_s"],
                 hit=bool(outcome == HIT),
                 interrupted=bool(interrupted[start:stop].any()),
+                units_per_m=self._axes.units_per_m,
+                target_path_m=target_path_m,
+                choices=self._header.get("choices", 0),
+                wrong=bool(outcome == WRONG),
             )
             row = {
                 "origin_pos": reach.origin_m,
@@ -242,6 +268,7 @@ class _JournalledRun:
         columns = {
             name: (description, np.array([row[name] for row in rows]))
             for name, description in TRIAL_COLUMNS.items()
+            if name in rows[0]
         }
         return targets, columns
 

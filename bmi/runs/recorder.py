@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from bmi import __version__
-from bmi.loop.pipeline import Pipeline
 from bmi.loop.runner import Frame, Runner
 from bmi.rows import Row
 from bmi.runs.log_format import FORMAT_VERSION, journal_of
@@ -17,6 +16,7 @@ from data.errors import InputError
 from data.population import Population
 from data.storage.files import check_output_file, discard
 from data.storage.journal import Fields, Journal
+from task.rules import Rules
 
 # The fields of a step's record, by their type and shape.
 _REAL_FIELDS = (
@@ -32,7 +32,7 @@ _REAL_FIELDS = (
 )
 _VELOCITY_CONTROL_FIELDS = ("gain", "smoothing_s")
 _POSITION_FIELDS = ("decoded_m", "intent_m", "recorded_target_m")
-_POSITION_BY_TICK_FIELDS = ("arm_m", "cursor_m")
+_POSITION_BY_TICK_FIELDS: tuple[str, ...] = ("arm_m", "cursor_m")
 _WHOLE_FIELDS = (
     "deadline_missed",
     "held",
@@ -58,7 +58,8 @@ class Recorder:
         # A simulated observer's intent is left out, so that its log trains as a real one's does.
         self._logs_intent = not description.get("observation")
         header = _header(runner, description, population)
-        self.journal = Journal(path, header, _fields(runner.pipeline))
+        self.journal = Journal(path, header, _fields(runner))
+        self._target_moves = _target_moves(runner)
         self._last_end_s = -math.inf
         # The sum of the gaps that have been inserted.
         self._shift_s = 0.0
@@ -103,6 +104,8 @@ class Recorder:
         if frame.play:
             record["target"] = [status.target for status in frame.play.ticks]
             record["outcome"] = [status.outcome for status in frame.play.ticks]
+        if self._target_moves:
+            record["moving_target_m"] = frame.targets_m
         self.journal.append(record)
         if self.journal.error:
             self._runner.stop()
@@ -151,11 +154,25 @@ def _header(runner: Runner, description: Row, population: Population | None) -> 
         "unit_names": [decoder.unit_names.get(unit, "") for unit in decoder.unit_ids],
         "places_m": game.places_m.tolist() if game else None,
         "target_width_m": game.rules.width_m if game else None,
+        "choices": _choices(game.rules) if game else 0,
     }
 
 
-def _fields(pipeline: Pipeline) -> Fields:
+def _target_moves(runner: Runner) -> bool:
+    return runner.game is not None and runner.game.rules.moves
+
+
+def _choices(rules: Rules) -> int:
+    """How many targets can be selected, or 0 in a task that counts no wrong selections."""
+    return len(rules.idle_places) if rules.counts_wrong_selections else 0
+
+
+def _fields(runner: Runner) -> Fields:
     """The name, NumPy type and shape of each field of a record."""
+    pipeline = runner.pipeline
+    by_tick = _POSITION_BY_TICK_FIELDS
+    if _target_moves(runner):
+        by_tick += ("moving_target_m",)
     ticks = pipeline.chain.ticks_per_bin
     axes = len(pipeline.chain.axes)
     decoder = pipeline.decoder
@@ -164,12 +181,21 @@ def _fields(pipeline: Pipeline) -> Fields:
         *((name, "<f8", ()) for name in _REAL_FIELDS),
         *((name, "<f8", ()) for name in _VELOCITY_CONTROL_FIELDS if pipeline.velocity),
         *((name, "<f8", (axes,)) for name in _POSITION_FIELDS),
-        *((name, "<f8", (ticks, axes)) for name in _POSITION_BY_TICK_FIELDS),
+        *((name, "<f8", (ticks, axes)) for name in by_tick),
         ("target", "<i4", (ticks,)),
         ("outcome", "i1", (ticks,)),
         *((name, "<i4", ()) for name in _WHOLE_FIELDS),
         ("counts", counts_type, (len(decoder.unit_ids),)),
     ]
+
+
+def _own_scores(runner: Runner) -> dict[str, float]:
+    """The scores that a user's own task adds, which need its code."""
+    try:
+        return dict(runner.summary().get("task_scores", {}))
+    except Exception:
+        # A fault in that code must not cost the log. The run's own summary then raises it.
+        return {}
 
 
 def check_log(path: Path, replace: bool) -> None:
@@ -209,7 +235,7 @@ def logging_to(
             if once_safe:
                 once_safe()
             if runner.steps:
-                journal_to_nwb(journal, path)
+                journal_to_nwb(journal, path, _own_scores(runner))
         except InputError as failure:
             raise InputError(
                 f"{failure} The run is safe: `bmi recover {journal}` saves it."

@@ -1,5 +1,6 @@
 """The report on one logged run."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +9,14 @@ from matplotlib.axes import Axes
 from bmi.reports.page import Page, Picture, Section, Table, number, verdict
 from bmi.reports.paths import PlottedAxes, traces_height_in
 from bmi.reports.plotting import COLOURS, INK, picture
-from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
+from bmi.reports.reaches import definitions, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row
 from bmi.runs.log import RunLog, Trial
 from bmi.runs.reporter import DRAWN_REACHES
-from bmi.runs.review import LoggedCondition, health, review
+from bmi.runs.review import LoggedCondition, health, review, scores
 from data.arrays import Floats
-from task.metrics import Tally
 from task.rules import Rules
 
 # With more time across the page, a delay of 100 ms could not be seen.
@@ -38,6 +38,8 @@ def run_report(log: RunLog) -> Report:
     sections = [Section("", [log.settings["caption"]])]
     if log.scored and log.task:
         sections.append(_reaches_section(conditions, log.task.rules, log))
+    if "task_scores" in summary:
+        sections.append(_own_scores_section(summary["task_scores"]))
     sections.append(Section("Delay", [_delay_table(conditions), _ABOUT_DELAYS, _traces(log)]))
     sections.append(Section("Settings and timing", [_settings_table(log, summary)]))
 
@@ -60,29 +62,48 @@ def run_report(log: RunLog) -> Report:
 
 def _summary(log: RunLog) -> Row:
     finished = sum(trial["finished"] for trial in log.trials)
-    return {
+    summary = {
         "seconds": round(len(log.ends_s) * log.settings["bin_s"], 6),
         "closed_loop": log.settings["closed_loop"],
         **health(log),
         "reaches_unfinished": len(log.trials) - finished,
         "reaches_unscored": finished - len(log.scored),
-        **Tally(log.scored).summary(),
+        **scores(log.scored),
     }
+    if "task_scores" in log.settings:
+        summary["task_scores"] = log.settings["task_scores"]
+    return summary
 
 
 def _without_arrays(trial: Trial) -> Row:
     return {key: np.asarray(value).tolist() for key, value in trial.items()}
 
 
-def _headline(summary: Row, conditions: list[LoggedCondition]) -> str:
-    if summary["reaches"]:
-        headline = (
-            f"{summary['hits']} of {summary['reaches']} targets were hit in "
-            f"{summary['seconds']:g} s, with a time to target of "
-            f"{summary['time_to_target_s']:.2f} s."
+def _outcome(summary: Row) -> str:
+    """Say how the task went, by the score that it is judged by."""
+    seconds = f"{summary['seconds']:g} s"
+    if not summary["reaches"]:
+        return f"The run lasted {seconds}."
+    hits = f"{summary['hits']} of {summary['reaches']}"
+    if "tracking_error" in summary:
+        lag = "no lag that could be measured"
+        if math.isfinite(summary["tracking_lag_ms"]):
+            lag = f"a lag of {number(summary['tracking_lag_ms'])} ms"
+        return (
+            f"The target was followed in {hits} trials in {seconds}, with a tracking error of "
+            f"{summary['tracking_error']:.2f} and {lag}."
         )
-    else:
-        headline = f"The run lasted {summary['seconds']:g} s."
+    score = f"a time to target of {summary['time_to_target_s']:.2f} s"
+    if "bit_rate_bits_per_s" in summary:
+        score = (
+            f"{summary['wrong_selections']} wrongly selected and a bit rate of "
+            f"{summary['bit_rate_bits_per_s']:.2f} bits/s"
+        )
+    return f"{hits} targets were hit in {seconds}, with {score}."
+
+
+def _headline(summary: Row, conditions: list[LoggedCondition]) -> str:
+    headline = _outcome(summary)
     longest = max(conditions, key=lambda condition: condition.row["seconds"]).row
     if longest["reliable"]:
         headline += (
@@ -136,10 +157,18 @@ def _reaches_section(conditions: list[LoggedCondition], rules: Rules, log: RunLo
     }
     labels = [_label(condition) for condition in conditions]
     table = metrics_table(labels, [condition.row for condition in conditions])
-    legend = f"{DEFINITIONS} The reach that the end of the run cut short is not counted."
-    return Section(
-        "Reaches", [table, legend, paths_picture(drawn, rules, "The first reaches.", log.axes)]
-    )
+    trial = "trial" if rules.moves else "reach"
+    trials = "Trials" if rules.moves else "Reaches"
+    legend = f"{definitions(rules)} The {trial} that the end of the run cut short is not counted."
+    centre_m = np.array(log.settings["centre_m"])
+    paths = paths_picture(drawn, rules, f"The first {trials.lower()}.", log.axes, centre_m)
+    return Section(trials, [table, legend, paths])
+
+
+def _own_scores_section(task_scores: dict[str, float]) -> Section:
+    table = Table(header=[], rows=[[name, f"{value:g}"] for name, value in task_scores.items()])
+    about = "The task's code gave these when the run ended, for all of its scored reaches."
+    return Section("The task's own scores", [table, about])
 
 
 def _delay_table(conditions: list[LoggedCondition]) -> Table:

@@ -10,7 +10,7 @@ from bmi.loop.timeline import error_sums, interpolate, mean_fvaf
 from bmi.loop.timing import Health, Timing
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
-from bmi.runs.log import RunLog
+from bmi.runs.log import RunLog, Trial
 from bmi.runs.log_format import unbroken_runs
 from bmi.statistics.effective_delay import effective_delay, trust_in
 from data.arrays import Floats, Ints
@@ -74,13 +74,22 @@ def review(log: RunLog) -> list[LoggedCondition]:
             "seconds": round(float(in_use.sum() * bin_s), _DIGITS),
             "rig_delay_ms": milliseconds(log.steps["rig_delay_s"][in_use].mean()),
             **_delays(log, np.flatnonzero(in_use)),
-            **Tally(trials).summary(),
+            **scores(trials),
         }
         if of_velocity:
             gain, smoothing_s = of_velocity
             row |= {"velocity_gain": gain, "smoothing_ms": milliseconds(smoothing_s)}
         conditions.append(LoggedCondition(row, [log.reach(trial) for trial in trials]))
     return conditions
+
+
+def scores(trials: list[Trial]) -> Row:
+    """The results of some trials, under the keys that the run's own summary has."""
+    row: dict[str, Any] = dict(Tally(trials).summary())
+    if "tracking_error" in row:
+        row["tracking_lag_ms"] = 1000 * row.pop("tracking_lag_s")
+        row["tracking_error_mm"] = 1000 * row.pop("tracking_error_m")
+    return row
 
 
 def _velocity_settings(log: RunLog) -> list[Floats]:
@@ -140,8 +149,9 @@ def _compare_with_cursor(log: RunLog, steps: Ints, by_step_m: Floats) -> _Compar
         ticks = slice(1 + steps[start] * ticks_per_bin, 1 + steps[stop - 1] * ticks_per_bin)
         series_pieces_m += [interpolate(log.ticks_s[ticks], log.ends_s, by_step_m), separator]
         cursor_pieces_m += [log.cursor_m[ticks], separator]
-    series_m = np.vstack(series_pieces_m)
-    cursor_m = np.vstack(cursor_pieces_m)
+    # In the layout frame, no axis outweighs another by its unit.
+    series_m = np.vstack(series_pieces_m) / log.axes.units_per_m
+    cursor_m = np.vstack(cursor_pieces_m) / log.axes.units_per_m
 
     delay_s = effective_delay(series_m, cursor_m, tick_s, longest_s=longest_s)
     trust = trust_in(series_m, cursor_m, delay_s, tick_s)

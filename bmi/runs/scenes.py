@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arm.plants.two_link import UPPER_M, TwoLinkArm
 from bmi.devices.machine import State
-from bmi.loop.placement import planar
+from bmi.loop.chain import DelayChain
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats, Numbers
-from task.game import HIT, UNDER_WAY, Game, Status
-from task.scene import DisplayOptions, Marker, Scene, TargetState
+from data.axes import METRES, SPATIAL_AXES, Axes
+from task.game import HIT, UNDER_WAY, WRONG, Game, Status
+from task.metrics import Scores
+from task.rules import Rules
+from task.scene import DisplayOptions, Marker, Scene, ShownAxis, TargetState, ViewKind, Workspace
 
 # The raster spans two or three reaches.
 _RASTER_S = 4.0
@@ -21,6 +25,47 @@ _RASTER_S = 4.0
 _FLASH_S = 0.3
 # Recordings say where their targets were, and not how large. This is the grid task's size.
 _RECORDED_TARGET_RADIUS_M = 0.0075
+# The shoulder, and how far the elbow swings to each side of it, in the arm's frame.
+_ARM_SPAN_M = np.array([[0.0, 0.0], [UPPER_M, 0.0], [-UPPER_M / 2, 0.0]])
+_CM_PER_M = 100
+
+
+def workspace_of(chain: DelayChain, rules: Rules | None) -> Workspace:
+    """Make room for the decoder's workspace, the task's targets, and any arm that is drawn."""
+    placement = chain.placement
+    units_per_m = chain.axes.units_per_m
+    points_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
+    edges_m = None
+    if rules:
+        targets_m = placement.centre_m + units_per_m * rules.places_m
+        width_m = units_per_m * rules.width_m
+        points_m = np.vstack([points_m, targets_m - width_m, targets_m + width_m])
+        edges_m = np.vstack([targets_m - width_m / 2, targets_m + width_m / 2])
+    # Of a device, and of any other plant, only the hand is drawn.
+    has_links = isinstance(chain.plant, TwoLinkArm) and not chain.device
+    return Workspace(
+        view=_view_kind(chain.axes),
+        axes=[_shown_axis(chain.axes, column) for column in range(len(chain.axes))],
+        points_m=points_m,
+        arm_span_m=placement.from_arm(_ARM_SPAN_M) if has_links else None,
+        edges_m=edges_m,
+    )
+
+
+def _view_kind(axes: Axes) -> ViewKind:
+    if axes.is_planar_hand:
+        return "plane"
+    if axes.are_lengths and len(axes) == SPATIAL_AXES:
+        return "space"
+    return "sliders"
+
+
+def _shown_axis(axes: Axes, column: int) -> ShownAxis:
+    name = axes.names[column]
+    if axes.units[column] == METRES:
+        return ShownAxis(name, unit="cm", shown_per_unit=_CM_PER_M, units_per_m=1.0)
+    units_per_m = float(axes.units_per_m[column])
+    return ShownAxis(name, unit=axes.units[column], shown_per_unit=1.0, units_per_m=units_per_m)
 
 
 class ReceivedFrame(NamedTuple):
@@ -30,7 +75,7 @@ class ReceivedFrame(NamedTuple):
 
 
 class _EndedReach(NamedTuple):
-    status: Status
+    outcome: Marker
     # On the run's clock.
     ended_s: float
 
@@ -51,10 +96,12 @@ class Scenes:
 
     def watch(self, frame: Frame) -> None:
         self._raster.append(self._raster_column(frame))
-        if frame.play:
+        game = self._runner.game
+        if game and frame.play and not game.rules.moves:
             for tick, status in enumerate(frame.play.ticks):
                 if status.outcome != UNDER_WAY:
-                    self._last_reach = _EndedReach(status, self._time_of(frame, tick))
+                    outcome = _outcome_marker(game, status, frame.step.cursor_m[tick])
+                    self._last_reach = _EndedReach(outcome, self._time_of(frame, tick))
         self.latest = ReceivedFrame(frame, received_s=time.perf_counter())
 
     def now(self, options: DisplayOptions) -> Scene | None:
@@ -104,26 +151,34 @@ class Scenes:
         game = self._runner.game
         if game is None or frame.play is None:
             return _recorded_target(frame)
-        markers = [_marker(game, target, "idle") for target in range(len(game.places_m))]
+        markers = [_marker(game, game.places_m[place], "idle") for place in game.rules.idle_places]
 
         last = self._last_reach
         if last and 0 <= self._time_of(frame, tick) - last.ended_s < _FLASH_S:
-            outcome: TargetState = "hit" if last.status.outcome == HIT else "missed"
-            markers.append(_marker(game, last.status.target, outcome))
+            markers.append(last.outcome)
 
         status = frame.play.ticks[tick]
-        if status.outcome == UNDER_WAY and math.isnan(status.held):
-            markers.append(_marker(game, status.target, "active"))
-        elif status.outcome == UNDER_WAY:
-            markers.append(_marker(game, status.target, "touched", held=status.held))
-        return markers
+        target_m = frame.play.targets_m[tick]
+        # A moving target goes on from one trial into the next.
+        if status.outcome != UNDER_WAY and not game.rules.moves:
+            return markers
+        if math.isnan(status.held):
+            return [*markers, _marker(game, target_m, "active")]
+        held = 0.0 if game.rules.moves else status.held
+        return [*markers, _marker(game, target_m, "touched", held=held)]
 
     def _score(self) -> str:
-        if self._runner.game is None:
+        game = self._runner.game
+        if game is None:
             return ""
         score = self._runner.tally.summary()
+        if game.rules.moves:
+            return _pursuit_score(score)
         text = f"Score {score['hits']} / {score['reaches']}"
-        if score["reaches"]:
+        if "bit_rate_bits_per_s" in score:
+            text += f"   {score['wrong_selections']} wrong"
+            text += f"   {score['bit_rate_bits_per_s']:.2f} bits/s"
+        elif score["reaches"]:
             text += f"   {score['time_to_target_s']:.2f} s per target"
         return text
 
@@ -155,9 +210,9 @@ class Scenes:
         return list(readings.items())
 
 
-def _marker(game: Game, target: int, state: TargetState, held: float = 0.0) -> Marker:
+def _marker(game: Game, position_m: Floats, state: TargetState, held: float = 0.0) -> Marker:
     return Marker(
-        position_m=game.places_m[target],
+        position_m=position_m,
         radius_m=game.rules.width_m / 2,
         state=state,
         square=game.rules.square,
@@ -165,16 +220,34 @@ def _marker(game: Game, target: int, state: TargetState, held: float = 0.0) -> M
     )
 
 
+def _outcome_marker(game: Game, status: Status, cursor_m: Floats) -> Marker:
+    """Mark the target of a reach that has ended, or the one that was selected in its place."""
+    if status.outcome == WRONG:
+        choices_m = game.places_m[list(game.rules.idle_places)]
+        distances_m = np.linalg.norm((choices_m - cursor_m) / game.units_per_m, axis=1)
+        return _marker(game, choices_m[distances_m.argmin()], "missed")
+    return _marker(game, game.places_m[status.target], "hit" if status.outcome == HIT else "missed")
+
+
+def _pursuit_score(score: Scores) -> str:
+    if "tracking_error" not in score:
+        return "Follow the target"
+    text = f"Tracking error {score['tracking_error']:.2f}"
+    if math.isfinite(score["tracking_lag_s"]):
+        text += f"   lag {1000 * score['tracking_lag_s']:z.0f} ms"
+    return text
+
+
 def _recorded_target(frame: Frame) -> list[Marker]:
     if frame.bin.target_m is None:
         return []
-    return [Marker(position_m=planar(frame.bin.target_m), radius_m=_RECORDED_TARGET_RADIUS_M)]
+    return [Marker(position_m=frame.bin.target_m, radius_m=_RECORDED_TARGET_RADIUS_M)]
 
 
 def _intended_position(frame: Frame, share_of_bin: float) -> Floats | None:
     if frame.bin.intent_m is None:
         return None
-    path_m = planar(frame.bin.intent_m)
+    path_m = frame.bin.intent_m
     return np.asarray(path_m[0] + share_of_bin * (path_m[-1] - path_m[0]))
 
 

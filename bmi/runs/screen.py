@@ -7,12 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import numpy as np
-
-from arm.plants.two_link import UPPER_M
-from bmi.loop.placement import Placement
+from bmi.loop.chain import DelayChain
 from bmi.loop.runner import Runner
-from bmi.runs.scenes import Scenes
+from bmi.runs.scenes import Scenes, workspace_of
 from data.arrays import Floats
 from data.errors import InputError
 from data.naming import option
@@ -29,23 +26,20 @@ _FRAME_S = 1 / 60
 _AFTER_STEP_S = 0.002
 # By default a thread waits up to 5 ms for the interpreter, which is a tenth of a bin.
 _SWITCH_INTERVAL_S = 0.0002
-# The shoulder, and how far the elbow swings to each side of it, in the arm's frame.
-_ARM_SPAN_M = np.array([[0.0, 0.0], [UPPER_M, 0.0], [-UPPER_M / 2, 0.0]])
 
 
 class Screen:
     """A window that has room for the decoder's workspace and for the task's targets."""
 
-    def __init__(self, placement: Placement, rules: Rules | None, options: DisplayOptions) -> None:
+    def __init__(self, chain: DelayChain, rules: Rules | None, options: DisplayOptions) -> None:
         self.options = options
-        in_view_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
-        edges_m = None
-        if rules:
-            targets_m = rules.places_m + placement.centre_m
-            in_view_m = np.vstack([in_view_m, targets_m - rules.width_m, targets_m + rules.width_m])
-            edges_m = np.vstack([targets_m - rules.width_m / 2, targets_m + rules.width_m / 2])
+        if options.screen_m and not chain.axes.is_planar_hand:
+            raise InputError(
+                f"Only two axes of length can be drawn at their true size, and these are "
+                f"{chain.axes.describe()}. Leave out {option('Task.screen_m')}."
+            )
         try:
-            self._window = Window(in_view_m, placement.from_arm(_ARM_SPAN_M), options, edges_m)
+            self._window = Window(workspace_of(chain, rules), options)
         except ScreenTooSmallError as error:
             raise InputError(
                 f"{error} Check {option('Task.screen_m')}, or lower {option('Task.distance_m')}."
@@ -54,7 +48,7 @@ class Screen:
         self._point: Callable[[Floats], None] | None = None
 
     def follow(self, runner: Runner | None, point: Callable[[Floats], None] | None = None) -> None:
-        """Show this run, or with None nothing. `point` is told where the mouse is, in metres."""
+        """Show this run, or with None nothing. `point` is told where the mouse is."""
         self._point = point
         if runner is None:
             self._scenes = None

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from bmi.devices.guard import DeviceGuard
 from bmi.interrupts import stop_on_interrupt
-from bmi.loop.games import new_game
+from bmi.loop.games import new_game, rules_in
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Frame, Runner
@@ -208,15 +208,17 @@ class Session:
         from bmi.runs.screen import Screen
 
         task = self.task
+        chain = self.pipeline.chain
+        recorded = "Recorded hand" if chain.axes.are_lengths else "Recorded position"
         options = DisplayOptions(
             caption=self.source.caption,
-            ghost_name="Intended position" if self.source.closed_loop else "Recorded hand",
+            ghost_name="Intended position" if self.source.closed_loop else recorded,
             full_screen=window.full_screen,
             diagnostics=window.diagnostics,
             blind=window.blind,
             screen_m=task.screen_m if task else None,
         )
-        return Screen(self.pipeline.chain.placement, task.rules if task else None, options)
+        return Screen(chain, rules_in(task, self.pipeline) if task else None, options)
 
 
 def _stop_when(is_over: Callable[[Frame], bool], runner: Runner, frame: Frame) -> None:

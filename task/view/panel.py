@@ -87,7 +87,7 @@ class _Column:
 
 
 def draw_panel(
-    surface: pygame.Surface, area: pygame.Rect, scene: Scene, keys: Sequence[KeyHelp]
+    surface: pygame.Surface, area: pygame.Rect, scene: Scene, keys: Sequence[KeyHelp], arm_name: str
 ) -> None:
     """Fill `area` with the scene's diagnostics, and list the keys at its foot."""
     surface.fill(style.PANEL, area)
@@ -100,7 +100,7 @@ def draw_panel(
     for name, value in scene.readings:
         column.write_pair(name, value)
     column.skip_half_a_line()
-    for entry in _legend(scene):
+    for entry in _legend(scene, arm_name):
         column.write_legend_entry(entry)
     column.skip_half_a_line()
     column.write_raster(scene.raster, bottom_px=inner.bottom - line_px * len(keys))
@@ -108,8 +108,8 @@ def draw_panel(
         column.write_pair(key.meaning, key.keys)
 
 
-def _legend(scene: Scene) -> list[_LegendEntry]:
-    entries = [_LegendEntry("Cursor", style.CURSOR), _LegendEntry("Arm", style.ARM)]
+def _legend(scene: Scene, arm_name: str) -> list[_LegendEntry]:
+    entries = [_LegendEntry("Cursor", style.CURSOR), _LegendEntry(arm_name, style.ARM)]
     if scene.ghost_m is not None:
         entries.append(_LegendEntry(scene.ghost_name, style.GHOST, line_px=style.GHOST_LINE_PX))
     return entries

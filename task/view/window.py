@@ -8,10 +8,16 @@ import numpy as np
 import pygame
 
 from task.arrays import Floats
-from task.scene import DisplayOptions, Scene
+from task.scene import DisplayOptions, Scene, Workspace
 from task.view.panel import KeyHelp, draw_panel
-from task.view.stage import Camera, draw_stage
+from task.view.plane import Camera
+from task.view.sliders import SliderView
+from task.view.space import SpaceView
 from task.view.style import BACKGROUND
+from task.view.texts import draw_texts
+
+# Each has an `area`, can `draw` a scene there, and finds the position in `metres` of a pixel.
+View = Camera | SpaceView | SliderView
 
 # The keys that the window passes on, each with the name of its action.
 _ACTIONS = {
@@ -89,23 +95,14 @@ def open_display() -> None:
 class Window:
     """Draws scenes, and reports keys and the mouse.
 
-    Its view holds the (n, 2) points `workspace_m`. With diagnostics it holds `arm_span_m` too,
-    unless the task is drawn at its true size. The window is then made large enough for the
-    (n, 2) points `edges_m`, which are those of the targets.
+    Only a workspace in the plane can be drawn at its true size.
     """
 
-    def __init__(
-        self,
-        workspace_m: Floats,
-        arm_span_m: Floats,
-        look: DisplayOptions,
-        edges_m: Floats | None = None,
-    ) -> None:
+    def __init__(self, workspace: Workspace, look: DisplayOptions) -> None:
         open_display()
         pygame.font.init()
         pygame.display.set_caption("leadbmi")
-        self._workspace_m = workspace_m
-        self._arm_span_m = arm_span_m
+        self._workspace = workspace
         self._full_screen = look.full_screen
         # Whether the diagnostics can be shown at all, and whether they are.
         self._has_panel = not look.blind
@@ -116,22 +113,24 @@ class Window:
             desktop_width_px, _ = pygame.display.get_desktop_sizes()[0]
             self._true_px_per_m = desktop_width_px / look.screen_m
         self._size_px = _SIZE_PX
-        if self._true_px_per_m and edges_m is not None:
-            self._fit_true_size(edges_m, self._true_px_per_m)
+        if self._true_px_per_m and workspace.edges_m is not None:
+            self._fit_true_size(workspace.edges_m, self._true_px_per_m)
         # Where the mouse was last seen, or None until it moves.
         self.pointer_m: Floats | None = None
+        # The latest view, by the area that it was laid out for.
+        self._views: dict[tuple[int, int, bool], View] = {}
         self._open_surface()
 
     @property
-    def camera(self) -> Camera:
+    def camera(self) -> View:
         """The view of the workspace, for the window's present size and layout."""
         area = self.surface.get_rect()
-        shown_m = self._workspace_m
         if self._diagnostics:
             area.width = max(1, round(_STAGE_SHARE * area.width))
-            if self._true_px_per_m is None:
-                shown_m = np.vstack([self._workspace_m, self._arm_span_m])
-        return Camera.showing(shown_m, area, self._true_px_per_m)
+        layout = (*area.size, self._diagnostics)
+        if layout not in self._views:
+            self._views = {layout: self._new_view(area)}
+        return self._views[layout]
 
     def actions(self) -> list[str]:
         """Return the actions asked for since the last call, and handle the window's own keys."""
@@ -151,12 +150,15 @@ class Window:
     def draw(self, scene: Scene) -> None:
         """Put a scene on the screen."""
         camera = self.camera
-        draw_stage(self.surface, camera, scene, self._diagnostics)
+        self.surface.fill(BACKGROUND, camera.area)
+        camera.draw(self.surface, scene, self._diagnostics)
+        draw_texts(self.surface, camera.area, scene)
         if self._diagnostics:
             width_px, height_px = self.surface.get_size()
             panel = pygame.Rect(camera.area.right, 0, width_px - camera.area.right, height_px)
             keys = (*_VELOCITY_KEY_HELP, *_KEY_HELP) if scene.has_gain else _KEY_HELP
-            draw_panel(self.surface, panel, scene, keys)
+            arm_name = "Rig" if self._workspace.view == "sliders" else "Arm"
+            draw_panel(self.surface, panel, scene, keys, arm_name)
         pygame.display.flip()
 
     def clear(self) -> None:
@@ -168,9 +170,22 @@ class Window:
         """Close the window."""
         pygame.display.quit()
 
+    def _new_view(self, area: pygame.Rect) -> View:
+        workspace = self._workspace
+        if workspace.view == "space":
+            return SpaceView(workspace, area)
+        if workspace.view == "sliders":
+            return SliderView(workspace, area)
+        shown_m = workspace.points_m
+        # At true size nothing zooms, and room for the arm would push the task off the middle.
+        if self._diagnostics and workspace.arm_span_m is not None and not self._true_px_per_m:
+            shown_m = np.vstack([shown_m, workspace.arm_span_m])
+        return Camera.showing(shown_m, area, self._true_px_per_m)
+
     def _fit_true_size(self, edges_m: Floats, px_per_m: float) -> None:
         desktop_px = np.array(pygame.display.get_desktop_sizes()[0])
-        middle_m = (self._workspace_m.min(axis=0) + self._workspace_m.max(axis=0)) / 2
+        points_m = self._workspace.points_m
+        middle_m = (points_m.min(axis=0) + points_m.max(axis=0)) / 2
         needed_px = 2 * np.abs(edges_m - middle_m).max(axis=0) * px_per_m
         if (needed_px > desktop_px).any():
             self.close()
