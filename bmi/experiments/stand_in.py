@@ -157,7 +157,7 @@ def _send(outlet: Any, counts: Ints, start_s: float, rng: np.random.Generator) -
 
 
 def _tuned_to(shown: Axes, own: Neurons, watch: str) -> Population:
-    """Give neurons of fixed axes for a run that shows all of those axes, or some of them by name."""
+    """Give neurons of fixed axes for a run that shows all of them, or some by name."""
     columns = list(range(len(own.axes)))
     if set(shown.names) <= set(own.axes.names):
         columns = own.axes.columns_of(shown.names)

@@ -116,7 +116,7 @@ def _extent(axes: Axes, centre_m: Floats, amplitudes_m: Floats) -> str:
         centre_cm = ", ".join(f"{100 * value_m:z.1f}" for value_m in centre_m)
         return f"up to {100 * amplitudes_m[0]:g} cm each way from ({centre_cm}) cm"
     return "with " + ", ".join(
-        f"{name} from {centre - amplitude:z.3g} to {centre + amplitude:z.3g} {unit}"
+        f"{name} from {centre - amplitude:z.4g} to {centre + amplitude:z.4g} {unit}"
         for name, unit, centre, amplitude in zip(
             axes.names, axes.units, centre_m, amplitudes_m, strict=True
         )

@@ -17,6 +17,20 @@ BOUNDS_M = np.array([[-0.1, -0.08], [0.1, 0.12]])
 # A command is this near to another place, or the same but for rounding.
 NEAR_M = 0.005 + 1e-9
 ROUNDING_M = 1e-9
+# Axes of each kind, with how many of their units stand for a metre of the sessions below.
+RIGS = {
+    "a finger": (bmi.Axes.of(["index"], "au"), np.array([1 / 0.14])),
+    "a plane": (bmi.Axes.of(2), np.ones(2)),
+    "a space": (bmi.Axes.of(3), np.ones(3)),
+    "seven mixed": (
+        bmi.Axes.of(7, ["m", "m", "m", "deg", "deg", "rad", "au"]),
+        np.array([0.14, 0.14, 0.14, 90, 90, np.pi / 2, 1]) / 0.14,
+    ),
+}
+
+
+def bounds_m_of(axis_count):
+    return BOUNDS_M[:, np.arange(axis_count) % 2]
 
 
 def machine_within(envelope, delay_s=0.4):
@@ -71,16 +85,19 @@ EVENTS = ["stop", "pause", "stall", "no goal", "nan goal", "no feedback", "resta
 EVENTS += ["slow replies", "burst", "reset"]
 
 
-def random_session(seed):
+def random_session(seed, axes, units_per_m):
+    """The world is in metres, and the machine in its axes' own units."""
     rng = np.random.default_rng(seed)
-    speed_m_per_s = rng.choice([0.02, 0.05, 0.3, 1.0])
-    machine = new_machine(speed_m_per_s)
+    bounds_m = bounds_m_of(len(axes))
+    speeds_m_per_s = rng.choice([0.02, 0.05, 0.3, 1.0], len(axes))
+    limits = bmi.Limits(max_speed=speeds_m_per_s * units_per_m)
+    machine = machine_within(Envelope.within(bounds_m * units_per_m, axes, limits))
     robot = Robot(*rng.choice([0, 1], 3) * [0.2, 0.1, 0.008])
-    robot.put_at(rng.uniform(*BOUNDS_M))
+    robot.put_at(rng.uniform(*bounds_m))
     ends_s = dict.fromkeys(EVENTS, 0.0)
     now_s = 1.0
     feedback = Feedback(now_s, robot.at_m)
-    goal_m = np.zeros(2)
+    goal_m = np.zeros(len(axes))
     was_held = True
     ticks = []
     for step in range(600):
@@ -96,7 +113,7 @@ def random_session(seed):
             if event == "restart":
                 ends_s["no feedback"] = now_s + rng.uniform(0.4, 1)
             if event in ("restart", "moved"):
-                robot.put_at(rng.uniform(*BOUNDS_M * 1.1))
+                robot.put_at(rng.uniform(*bounds_m * 1.1))
         now_s += elapsed_s
         robot.run_until(now_s, elapsed_s)
         active = {event for event, end_s in ends_s.items() if now_s < end_s}
@@ -104,11 +121,17 @@ def random_session(seed):
         if "no feedback" not in active and now_s - feedback.time_s > reply_s:
             feedback = Feedback(now_s, robot.at_m)
         if rng.random() < 0.05:
-            goal_m = rng.uniform(*BOUNDS_M * 1.5)
+            goal_m = rng.uniform(*bounds_m * 1.5)
 
         wanted_m = goal_m * np.nan if "nan goal" in active else goal_m
         machine.pause_requested = "pause" in active
-        command_m = machine.step(now_s, None if "no goal" in active else wanted_m, feedback, BIN_S)
+        command = machine.step(
+            now_s,
+            None if "no goal" in active else wanted_m * units_per_m,
+            Feedback(feedback.time_s, feedback.position_m * units_per_m),
+            BIN_S,
+        )
+        command_m = None if command is None else command / units_per_m
         must_hold = (
             bool(active & {"pause", "no goal", "nan goal"}) or now_s - feedback.time_s > 0.25
         )
@@ -127,20 +150,21 @@ def random_session(seed):
         if command_m is not None:
             robot.command(now_s, command_m)
             was_held = must_hold
-    return speed_m_per_s, ticks
+    return speeds_m_per_s, ticks
 
 
-def check_promises(speed_m_per_s, ticks):
+def check_promises(speeds_m_per_s, ticks):
     sent = [tick for tick in ticks if tick.command_m is not None]
     times_s = np.array([tick.time_s for tick in sent])
     commands_m = np.array([tick.command_m for tick in sent])
     assert not any(tick.is_stopped or tick.state is State.FAULT for tick in sent)
-    assert ((BOUNDS_M[0] <= commands_m) & (commands_m <= BOUNDS_M[1])).all()
+    lowest_m, highest_m = bounds_m_of(len(speeds_m_per_s))
+    np.testing.assert_allclose(commands_m, np.clip(commands_m, lowest_m, highest_m), rtol=1e-15)
 
     for index, tick in enumerate(sent):
         recent = slice(np.searchsorted(times_s, tick.time_s - 0.05), index)
-        distances_m = np.linalg.norm(commands_m[recent] - tick.command_m, axis=1)
-        assert (distances_m <= speed_m_per_s * (tick.time_s - times_s[recent]) + ROUNDING_M).all()
+        needed_s = np.linalg.norm((commands_m[recent] - tick.command_m) / speeds_m_per_s, axis=1)
+        assert (needed_s <= tick.time_s - times_s[recent] + 1e-9).all()
 
         step_m = math.dist(tick.command_m, commands_m[index - 1])
         if tick.must_hold:
@@ -150,25 +174,28 @@ def check_promises(speed_m_per_s, ticks):
             assert math.dist(tick.command_m, tick.measured_m) <= NEAR_M
             assert tick.state is State.APPROACHING
         else:
-            is_approach = tick.state is State.APPROACHING
-            allowed_m_per_s = min(0.05, speed_m_per_s) if is_approach else speed_m_per_s
             elapsed_s = min(BIN_S, tick.time_s - times_s[index - 1])
-            assert step_m <= allowed_m_per_s * elapsed_s + ROUNDING_M
+            steps_m = np.abs(tick.command_m - commands_m[index - 1])
+            assert (steps_m <= speeds_m_per_s * elapsed_s + ROUNDING_M).all()
+            if tick.state is State.APPROACHING:
+                assert step_m <= 0.05 * elapsed_s + ROUNDING_M
 
 
-def test_every_command_keeps_every_promise_in_any_order_of_events():
+@pytest.mark.parametrize("rig", RIGS)
+def test_every_command_keeps_every_promise_in_any_order_of_events(rig):
     states = set()
     resumptions = 0
-    for seed in range(100):
-        speed_m_per_s, ticks = random_session(seed)
-        check_promises(speed_m_per_s, ticks)
+    first_seed = 25 * list(RIGS).index(rig)
+    for seed in range(first_seed, first_seed + 25):
+        speeds_m_per_s, ticks = random_session(seed, *RIGS[rig])
+        check_promises(speeds_m_per_s, ticks)
         states |= {tick.state for tick in ticks}
         resumptions += sum(
             tick.was_held and not tick.must_hold and tick.command_m is not None for tick in ticks
         )
     # A machine that never moved would keep them all.
     assert states == set(State)
-    assert resumptions > 300
+    assert resumptions > 75
 
 
 def drive(machine, robot, seconds, spoil=lambda position_m: position_m, start_s=0.0):
