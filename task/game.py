@@ -119,7 +119,8 @@ class Game:
         if self._target_path is None:
             targets_m[:] = self.places_m[self.target]
             return self.scorer.score(cursor_m / self.units_per_m)
-        targets_m[:] = self._targets_m(self.scorer.progress.ticks + 1.0 + np.arange(len(cursor_m)))
+        ticks = self.scorer.progress.ticks + np.arange(1, len(cursor_m) + 1)
+        targets_m[:] = self._targets_m(ticks.astype(float))
         return self.scorer.score((cursor_m - targets_m) / self.units_per_m)
 
     def _targets_m(self, ticks: Floats) -> Floats:

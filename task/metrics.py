@@ -231,6 +231,7 @@ class Metric(NamedTuple):
 
 TIME_TO_TARGET = Metric("time_to_target_s", "time to target", "s", higher_is_better=False)
 TRACKING_ERROR = Metric("tracking_error", "tracking error", "", higher_is_better=False)
+SUCCESS_RATE = Metric("success_rate", "success rate", "", higher_is_better=True)
 BIT_RATE = Metric("bit_rate_bits_per_s", "bit rate", "bits/s", higher_is_better=True)
 
 

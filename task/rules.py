@@ -176,7 +176,7 @@ class Pursuit(Rules):
 
     # The target stays within this of the middle.
     distance_m: float = 0.06
-    # Its mean speed.
+    # Its mean speed: a few cm/s, as when monkeys track by hand. A steered cursor can keep up.
     speed_m_per_s: float = 0.04
     width_m: float = 0.02
     cursor_width_m: float = 0.006

@@ -1,19 +1,23 @@
 """The protocol of a user's own task, its checks, and the rules that it stands for."""
 
+import copy
 import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bmi.notices import tell
+from data.arrays import Floats
 from data.axes import LAYOUT_SPAN_M, METRES, Axes
 from data.errors import InputError
 from data.naming import option
-from task.metrics import BIT_RATE, Reach
+from task.metrics import BIT_RATE, SUCCESS_RATE, Reach
 from task.rules import KINDS, Rules
 
 _REQUIRED = ("places", "target_size", "hold_s", "timeout_s", "order")
@@ -53,11 +57,12 @@ class OwnTask(Protocol):
     - `square`: whether targets are squares, False by default.
     - `shows_all`: whether the other targets are drawn too, True by default.
     - `counts_wrong_selections`: whether a hold on another target ends the reach as a wrong
-      selection, False by default. Conditions are then compared by their achieved bit rate.
+      selection, False by default. Conditions are then compared by their achieved bit rate, or
+      with only two targets by their success rate.
     - `lockout_s`: with wrong selections, the time after a target appears in which no hold begins.
     - `scores(reaches)`: returns a dict of numbers, which a run's summary keeps as `task_scores`.
-      Each reach is a dict with `hit`, `time_to_target_s`, `path_length`, `path_reversals`,
-      `difficulty_bits` and `interrupted`, and with `wrong` if wrong selections count.
+      There is at least one reach. Each is a dict with `hit`, `time_to_target_s`, `path_length`,
+      `path_reversals`, `difficulty_bits` and `interrupted`, and `wrong` if wrong selections count.
 
     Examples
     --------
@@ -87,7 +92,7 @@ class OwnTask(Protocol):
     def timeout_s(self) -> float: ...
 
     def order(self, rng: np.random.Generator) -> Iterable[int]:
-        """Choose the targets. It is called again whenever they run out, and once as a check.
+        """Choose the targets. It is called again whenever they run out.
 
         Parameters
         ----------
@@ -122,12 +127,13 @@ class OwnRules(Rules):
     def __post_init__(self) -> None:
         self.places_m = np.pad(np.array(self.targets_m), [(1, 0), (0, 0)])
         if self.counts_wrong_selections:
-            self.metric = BIT_RATE
+            # Of two keys one deletes, so their bit rate is always 0.
+            self.metric = BIT_RATE if len(self.targets_m) > 2 else SUCCESS_RATE
 
     @classmethod
     def from_stored(cls, values: Mapping[str, Any]) -> "OwnRules":
         """Rebuild the rules that `stored` described, without their code."""
-        return cls(**{**values, "code": None})
+        return cls(**values, code=None)
 
     def stored(self) -> dict[str, Any]:
         """Give all but the code, as plain values."""
@@ -172,6 +178,14 @@ class OwnRules(Rules):
                 raise InputError(f"The order of the task {self.name} gives no target.")
 
     def own_scores(self, rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
+        """Give the user's scores. If their code fails, warn, so that the run is still kept."""
+        try:
+            return self.checked_scores(rows)
+        except Exception as error:
+            tell(doubts=[f"The task {self.name} has no scores, since they failed: {error!r}."])
+            return {}
+
+    def checked_scores(self, rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
         """Give the user's scores as plain numbers. Without a reach there are none."""
         score = getattr(self.code, "scores", None)
         if score is None or not rows:
@@ -233,7 +247,7 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real | np.bool_)
 
 
-def _checked_places(given: Any, name: str, unit: str) -> Any:
+def _checked_places(given: Any, name: str, unit: str) -> Floats:
     remedy = f"The places of the task {name} must be an array of (targets, axes) numbers"
     try:
         places = np.array(given, dtype=float)
@@ -266,6 +280,9 @@ def _check_settings(rules: OwnRules) -> None:
 
 def _try_code(rules: OwnRules) -> None:
     """Call the user's methods before a run depends on them."""
+    # A task may keep state, such as the text still to be typed, which this must not use up.
+    with suppress(TypeError, copy.Error):
+        rules = replace(rules, code=copy.deepcopy(rules.code))
     hit = Reach(
         origin_m=rules.places_m[0],
         target_m=rules.places_m[1],
@@ -278,8 +295,8 @@ def _try_code(rules: OwnRules) -> None:
     method = "order(rng)"
     try:
         list(itertools.islice(rules.order(np.random.default_rng(0)), _TRIED_TARGETS))
-        method = "scores(reaches)"
-        rules.own_scores([hit.row()])
+        method = "With one reach, scores(reaches)"
+        rules.checked_scores([hit.row()])
     except InputError:
         raise
     except Exception as error:
