@@ -147,11 +147,14 @@ def touches(criteria: Criteria, cursor_m: Floats, target_m: Floats) -> bool:
     # The distance is taken from the nearest point of a square, or from the centre of a ball.
     half_side_m = criteria.target_radius_m if criteria.square else 0.0
     radius_m = 0.0 if criteria.square else criteria.target_radius_m
-    distance_m = np.maximum(abs(cursor_m[0] - target_m[0]) - half_side_m, 0.0)
-    for axis in range(1, len(target_m)):
+    farthest_m = radius_m + criteria.cursor_radius_m
+    distance_m = 0.0
+    for axis in range(len(target_m)):
         outside_m = np.maximum(abs(cursor_m[axis] - target_m[axis]) - half_side_m, 0.0)
+        if outside_m > farthest_m:  # Most ticks end here, and are spared the slow `hypot`.
+            return False
         distance_m = math.hypot(distance_m, outside_m)
-    return bool(distance_m <= radius_m + criteria.cursor_radius_m)
+    return distance_m <= farthest_m
 
 
 @compiled
