@@ -35,8 +35,8 @@ _MARK_SPACING = 4
 _MOST_MARKS = 10
 _HOLD_BAR_PX = 4
 _CORNER_PX = 4
-# A reading resolves a hundredth of its track, or better.
-_READING_STEPS = 100
+# A reading resolves this much of the layout, or better: a tenth of the usual target.
+_READING_RESOLUTION_M = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,8 @@ class _Slider:
         band = self._strip(self.box.centerx, self.box.width, _TARGET_HEIGHT)
         above_px = band.top - _HOLD_BAR_PX
 
-        shown_low = self.low * self.axis.shown_per_unit
-        shown_high = self.high * self.axis.shown_per_unit
-        decimals = max(0, math.ceil(math.log10(_READING_STEPS / (shown_high - shown_low))))
+        resolution = _READING_RESOLUTION_M * self.axis.units_per_m * self.axis.shown_per_unit
+        decimals = max(0, math.ceil(-math.log10(resolution)))
         words = f"{value * self.axis.shown_per_unit:z.{decimals}f} {self.axis.unit}"
         reading = style.text(words, self.text_px, style.MUTED)
         surface.blit(reading, reading.get_rect(bottomright=(band.right, above_px)))
@@ -79,15 +78,19 @@ class _Slider:
         # A long name is cut off before the reading.
         room = pygame.Rect(0, 0, band.width - reading.get_width() - self.text_px, name.get_height())
         surface.blit(name, name.get_rect(bottomleft=(band.left, above_px)), room)
+        self._draw_scale(surface, top_px=track.top, bottom_px=band.bottom)
 
+    def _draw_scale(self, surface: pygame.Surface, top_px: float, bottom_px: float) -> None:
+        shown_low = self.low * self.axis.shown_per_unit
+        shown_high = self.high * self.axis.shown_per_unit
         scale_px = max(_SMALLEST_TEXT_PX, round(_SCALE_TEXT_FACTOR * self.text_px))
-        most_marks = min(_MOST_MARKS, max(1, int(band.width / (_MARK_SPACING * scale_px))))
+        most_marks = min(_MOST_MARKS, max(1, int(self.box.width / (_MARK_SPACING * scale_px))))
         step = marks.round_step(shown_high - shown_low, most_marks)
         for shown in marks.multiples(step, shown_low, shown_high):
             x_px = self.pixel(shown / self.axis.shown_per_unit).x
-            pygame.draw.line(surface, style.OUTLINE, (x_px, track.top), (x_px, band.bottom))
+            pygame.draw.line(surface, style.OUTLINE, (x_px, top_px), (x_px, bottom_px))
             label = style.text(f"{shown:zg}", scale_px, style.MUTED)
-            surface.blit(label, label.get_rect(midtop=(x_px, band.bottom + _HOLD_BAR_PX)))
+            surface.blit(label, label.get_rect(midtop=(x_px, bottom_px + _HOLD_BAR_PX)))
 
     def draw_target(self, surface: pygame.Surface, marker: Marker, value: float) -> None:
         """Draw a target that is centred on `value`, and the hold as a bar that crosses its top."""

@@ -191,9 +191,9 @@ class SpaceView:
             return self.pixel((self._corners_m[first] + self._corners_m[second]) / 2)
 
         front = style.text(f"{across.name}   ({grid})", size_px, style.MUTED)
-        room.blit(front, front.get_rect(topright=beside(0, 4) + (0, gap_px)))
+        room.blit(front, front.get_rect(topright=beside(0, 4) + pygame.Vector2(0, gap_px)))
         right = style.text(away.name, size_px, style.MUTED)
-        room.blit(right, right.get_rect(topleft=beside(4, 6) + (gap_px, 0)))
+        room.blit(right, right.get_rect(topleft=beside(4, 6) + pygame.Vector2(gap_px, 0)))
         left = style.text(up.name, size_px, style.MUTED)
         room.blit(left, left.get_rect(midright=beside(0, 1) - (gap_px, 0)))
 
