@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -94,6 +94,8 @@ class OwnTask(Protocol):
     def order(self, rng: np.random.Generator) -> Iterable[int]:
         """Choose the targets. It is called again whenever they run out.
 
+        Each run calls it on a fresh copy of your object, if that can be copied.
+
         Parameters
         ----------
         rng : numpy.random.Generator
@@ -164,10 +166,15 @@ class OwnRules(Rules):
         """Yield the user's targets as indices of places, and ask for more when they run out."""
         if self.code is None:
             raise InputError(f"A file does not keep the code of the task {self.name}. Give it.")
+        code = self.code
+        # A task may keep state, such as the text still to be typed. Checks, advice and earlier
+        # runs must not use that up.
+        with suppress(TypeError, copy.Error):
+            code = copy.deepcopy(code)
         count = len(self.targets_m)
         while True:
             target = None
-            for target in self.code.order(rng):
+            for target in code.order(rng):
                 if not (isinstance(target, numbers.Integral) and 0 <= target < count):
                     raise InputError(
                         f"The order of the task {self.name} must give rows of its places, from 0 "
@@ -280,9 +287,6 @@ def _check_settings(rules: OwnRules) -> None:
 
 def _try_code(rules: OwnRules) -> None:
     """Call the user's methods before a run depends on them."""
-    # A task may keep state, such as the text still to be typed, which this must not use up.
-    with suppress(TypeError, copy.Error):
-        rules = replace(rules, code=copy.deepcopy(rules.code))
     hit = Reach(
         origin_m=rules.places_m[0],
         target_m=rules.places_m[1],

@@ -1,5 +1,6 @@
 """Loads a user's own task from the Python file that they name. A log never leads here."""
 
+import copy
 import hashlib
 import sys
 from pathlib import Path
@@ -38,6 +39,9 @@ class _TaskInFile:
 
     def __getattr__(self, member: str) -> Any:
         return getattr(self._task, member)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return copy.deepcopy(self._task, memo)
 
     def __reduce__(self) -> tuple[type, tuple[Path, str]]:
         return _TaskInFile, self._place

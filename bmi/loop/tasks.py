@@ -394,7 +394,7 @@ class Task:
 class _AdoptedTask(Task):
     """A user's own task, as a `Task` whose kind is its name and whose settings override its own."""
 
-    own_rules: OwnRules = field(kw_only=True)
+    own_rules: OwnRules = field(kw_only=True, hash=False)
 
     @property
     def is_own(self) -> bool:

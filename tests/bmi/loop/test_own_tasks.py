@@ -84,12 +84,13 @@ def test_a_target_may_repeat_or_lie_in_the_middle():
     assert (scores["hits"], scores["throughput_bits_per_s"]) == (3, 0)
 
 
-def test_the_check_does_not_use_up_a_tasks_state():
+def test_neither_the_check_nor_a_game_uses_up_a_tasks_state():
     class Sentence(SimpleNamespace):
         def order(self, rng):
             return [self.letters.pop() if self.letters else 0]
 
-    assert game_of(Sentence(**vars(own(order=None)), letters=[2])).target == 1 + 2
+    task = Sentence(**vars(own(order=None)), letters=[2])
+    assert [game_of(task).target for _ in range(2)] == [1 + 2] * 2
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_a_task_survives_a_file_and_a_worker(case):
     task, axes = case
     stored = bmi.Task.from_stored(json.loads(json.dumps(task.stored())))
     for copy in (stored, pickle.loads(pickle.dumps(task))):
-        assert copy == task
+        assert copy in {task}
         assert copy.metric == task.metric
         np.testing.assert_array_equal(copy.rules_for(axes).places_m, task.rules_for(axes).places_m)
 
