@@ -60,8 +60,9 @@ class Run(Summary, Result):
             return run_report(read_log(self.log))
         sections = []
         if self._first_reaches:
-            rules = Task(**self["task_settings"]).rules
-            paths = paths_picture({"": self._first_reaches}, rules, "The first reaches.")
+            rules = Task.from_stored(self["task_settings"]).rules
+            samples = {"": self._first_reaches}
+            paths = paths_picture(samples, rules, "The first reaches.", self.decoder.axes)
             sections.append(Section("", [paths]))
         headline = self.text.replace("\n", " ")
         page = Page(title="Run", headline=headline, warnings=[], sections=sections)
