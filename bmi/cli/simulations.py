@@ -11,6 +11,7 @@ from bmi.cli.flags import Flag, switch
 from bmi.cli.groups import ChangeFlags, ComputeFlags, DecoderFlags
 from bmi.cli.reading_flags import ReadingFlags
 from bmi.cli.rig_flags import RigFlags
+from bmi.cli.task_flags import TaskFlags
 
 if TYPE_CHECKING:
     from bmi.sources.neurons import WantedAxes
@@ -54,13 +55,14 @@ def simulate(
     out: options.OutFolder,
     model: DecoderFlags,
     rig: RigFlags,
+    task: TaskFlags,
     changes: ChangeFlags,
     reading: ReadingFlags,
     compute: ComputeFlags,
     leads_ms: Annotated[str, Flag("LIST", "Such as 0,200.")] = "0:500:100",
-    task: Annotated[str, Flag(options.TASK_KINDS, "The task.")] = options.DEFAULT_TASK,
+    axes: SimulatedAxes = None,
     subjects: Annotated[int, Flag("N", "Each has neurons of its own.")] = 8,
-    reaches: Annotated[int, Flag("N", "For each subject and condition.")] = 110,
+    reaches: Annotated[int, Flag("N", "Or trials, for each subject and condition.")] = 110,
     units: Annotated[int, Flag("N", "Neurons of each subject.")] = options.DEFAULT_UNITS,
     seed: options.Seed = 0,
     like: options.Like = None,
@@ -80,7 +82,8 @@ def simulate(
         rig_defaults = {"electronics_ms": [1000 * PAPER_ELECTRONICS_S]}
         result = bmi.simulate(
             rigs=rig.grid(rig_defaults),
-            task=task,
+            task=task.settings() or options.DEFAULT_TASK,
+            axes=_wanted_axes(axes, reading, like),
             subjects=subjects,
             reaches=reaches,
             units=units,

@@ -8,6 +8,7 @@ from bmi.reports.reaches import metrics_table
 from bmi.simulation.likeness import JUDGED_UP_TO_MS, Likeness, largest_gap
 from bmi.simulation.subjects import AFTER, BEFORE, RECALIBRATED
 from bmi.simulation.tables import SimulationTables
+from bmi.simulation.wording import amount
 
 # One bar is centred on each lead that a twin's unit may have: −100 to 200 ms, in steps of 25.
 _LEAD_BAR_EDGES_MS = [lead_ms - 12.5 for lead_ms in range(-100, 226, 25)]
@@ -45,25 +46,22 @@ def twin_section(likeness: Likeness) -> Section:
 
 
 def recovery_sentence(simulation: SimulationTables) -> str:
-    """Give the time to target at each stage, for the first rig at its best lead."""
+    """Give the task's metric at each stage, for the first rig at its best lead."""
     first_rig_conditions = simulation.by_rig()[0]
     label = simulation.best(first_rig_conditions).label()
-    time_s_by_stage = {
-        row["stage"]: row["time_to_target_s"]
-        for row in simulation.recovery
-        if row["condition"] == label
-    }
     wording_by_stage = {
         BEFORE: "at first",
         AFTER: "once the neurons have changed",
         RECALIBRATED: f"after {simulation.settings['adapt_s']:g} s of recalibration",
     }
     *earlier_stages, last_stage = [
-        f"{time_s:.2f} s {wording_by_stage[stage]}" for stage, time_s in time_s_by_stage.items()
+        f"{amount(row, simulation.metric)} {wording_by_stage[row['stage']]}"
+        for row in simulation.recovery
+        if row["condition"] == label
     ]
     return (
-        f"With {label}, the simulated time to target is {', '.join(earlier_stages)} and "
-        f"{last_stage}."
+        f"With {label}, the simulated {simulation.metric.name} is {', '.join(earlier_stages)} "
+        f"and {last_stage}."
     )
 
 

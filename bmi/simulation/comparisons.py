@@ -6,10 +6,12 @@ from dataclasses import replace
 from bmi.reports.page import interval
 from bmi.rows import Row, milliseconds
 from bmi.simulation.subjects import Condition
-from bmi.simulation.tables import METRICS, SimulationTables
+from bmi.simulation.tables import SimulationTables
+from bmi.simulation.wording import with_unit
 from bmi.statistics.significance import against_first, any_difference, normalise, regression
 from data.arrays import Floats
 from decoders.steering import POSITION, VELOCITY
+from task.metrics import TIME_TO_TARGET, Metric
 
 # The values of the column `test`.
 PERMUTATION_TEST = "permutation"
@@ -35,7 +37,7 @@ def lead_tests(simulation: SimulationTables, conditions: Sequence[Condition]) ->
     if not longer:
         return []
     rows: list[Row] = []
-    for metric in METRICS:
+    for metric in simulation.metrics:
         means = simulation.means(metric, conditions)
         key = {**shortest.series_columns(), "metric": metric}
         overall_test = {
@@ -72,25 +74,26 @@ def delay_regressions(simulation: SimulationTables, conditions: Sequence[Conditi
     }
     delays_s = [condition.rig.buffer_s for condition in conditions]
     rows: list[Row] = []
-    for metric in METRICS:
+    for metric in simulation.metrics:
         fit = regression(delays_s, normalised(simulation, metric, conditions))
         rows.append({**shared_columns, "metric": metric, **fit})
     return rows
 
 
-def control_sentence(row: Row, has_interval: bool) -> str:
+def control_sentence(row: Row, has_interval: bool, metric: Metric = TIME_TO_TARGET) -> str:
     """Put a row of the table `controls` in words."""
 
     def result(control: str) -> str:
-        return (
-            f"{row[f'{control}_success_rate']:.0%} in {row[f'{control}_time_to_target_s']:.2f} s "
-            f"(a lead of {row[f'{control}_lead_ms']:g} ms)"
-        )
+        value = with_unit(f"{row[f'{control}_{metric.key}']:.2f}", metric)
+        if metric == TIME_TO_TARGET:
+            value = f"{row[f'{control}_success_rate']:.0%} in {value}"
+        return f"{value} (a lead of {row[f'{control}_lead_ms']:g} ms)"
 
+    verb = "hits" if metric == TIME_TO_TARGET else f"has a {metric.name} of"
     sentence = (
-        f"With {row['rig']}, velocity control hits {result(VELOCITY)}, and position control "
+        f"With {row['rig']}, velocity control {verb} {result(VELOCITY)}, and position control "
         f"{result(POSITION)}"
     )
     if has_interval:
-        sentence += f": a change of {interval(row, 'time_to_target_s_change', 2)} s"
+        sentence += f": a change of {with_unit(interval(row, f'{metric.key}_change', 2), metric)}"
     return f"{sentence}."

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 
 from bmi.reports.page import Picture
 from bmi.reports.plotting import COLOURS, INK, picture
-from bmi.reports.reaches import METRIC_NAMES
 from bmi.rows import Row, milliseconds
 from bmi.simulation.comparisons import (
     PAIRED_T_TEST,
@@ -16,11 +15,11 @@ from bmi.simulation.comparisons import (
     normalised,
 )
 from bmi.simulation.subjects import Condition
-from bmi.simulation.tables import METRICS, TIME_TO_TARGET, SimulationTables
+from bmi.simulation.tables import TIME_TO_TARGET, SimulationTables
+from bmi.simulation.wording import TITLES
 from bmi.statistics.significance import defined
 from data.arrays import Floats
 from task.metrics import Reach
-from task.rules import TASKS
 
 # The conventional marks of significance, strictest first.
 _STARS_BELOW_P = {0.001: "***", 0.01: "**", 0.05: "*"}
@@ -51,7 +50,7 @@ def lead_picture(
     leads_ms = [milliseconds(condition.lead_s) for condition in conditions]
 
     def draw(*panels: Axes) -> None:
-        for panel, metric in zip(panels, METRICS, strict=True):
+        for panel, metric in zip(panels, simulation.metrics, strict=True):
             _draw_subjects(panel, leads_ms, normalised(simulation, metric, conditions), metric)
             panel.set(xlabel="Lead (ms)")
             _draw_tests(panel, [test for test in tests if test["metric"] == metric])
@@ -61,7 +60,7 @@ def lead_picture(
         "difference from the shortest lead (paired t tests, corrected for their number; p < 0.05, "
         f"0.01, 0.001). The titles give a permutation test within {simulation.UNIT}s."
     )
-    return picture(caption, draw, columns=3)
+    return picture(caption, draw, columns=len(simulation.metrics))
 
 
 def delay_picture(
@@ -92,7 +91,7 @@ def delay_picture(
     caption = (
         f"{series[0].label()}, by pure delay. {_dots_caption(simulation)} The line is their mean."
     )
-    return picture(caption, draw, columns=3, height_in=3.5)
+    return picture(caption, draw, columns=len(simulation.metrics), height_in=3.5)
 
 
 def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
@@ -100,7 +99,7 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
 
     Single paths are too noisy to show a gain, so this summarises many.
     """
-    rules = TASKS[simulation.settings["task"]]
+    rules = simulation.task.rules
     # The last two are a baseline and the condition that it is compared with.
     colours = (COLOURS[2], COLOURS[1], COLOURS[0])[-max(2, len(conditions)) :]
     has_both_controls = len({condition.control for condition in conditions}) > 1
@@ -139,7 +138,7 @@ def _draw_subjects(panel: Axes, places: Sequence[float], values: Floats, metric:
         panel.scatter([place] * len(dots), dots, s=16, c="none", edgecolors=COLOURS[0])
         if len(dots):
             panel.scatter(place, np.median(dots), s=260, c=COLOURS[1], marker="_")
-    panel.set(ylabel=f"Δ {METRIC_NAMES[metric].lower()}")
+    panel.set(ylabel=f"Δ {TITLES[metric].lower()}")
     panel.margins(x=0.08, y=0.15)
 
 
@@ -158,7 +157,11 @@ def _draw_approach(
     column = simulation.grid.index(condition)
     blocks = [subject_blocks[column] for subject_blocks in simulation.blocks]
     reaches = [reach for block in blocks for reach in block.samples]
-    progress_percent = 100 * np.array([_progress_to_target(reach) for reach in reaches])
+    # A task may ask for one target twice running, and there is then no line to follow.
+    progress = [_progress_to_target(reach) for reach in reaches if reach.distance_m > 0]
+    if not progress:
+        return
+    progress_percent = 100 * np.array(progress)
     lower, upper = np.percentile(progress_percent, [25, 75], axis=0)
     median = np.median(progress_percent, axis=0)
     panel.fill_between(_PATH_TIMES_S, lower, upper, color=colour, alpha=0.2, linewidth=0)
@@ -188,7 +191,8 @@ def _progress_to_target(reach: Reach) -> Floats:
 
     After the reach has ended, its last value is held.
     """
-    line_m = reach.target_m - reach.origin_m
-    progress = (reach.path_m - reach.origin_m) @ line_m / (line_m @ line_m)
+    units_per_m = 1.0 if reach.units_per_m is None else reach.units_per_m
+    line_m = (reach.target_m - reach.origin_m) / units_per_m
+    progress = (reach.path_m - reach.origin_m) / units_per_m @ line_m / (line_m @ line_m)
     sample_times_s = np.linspace(0, reach.duration_s, len(progress))
     return np.asarray(np.interp(_PATH_TIMES_S, sample_times_s, progress))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
-from bmi.reports.reaches import DEFINITIONS, METRIC_NAMES, metrics_table, paths_picture
+from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import diverged_message
 from bmi.rows import Row, milliseconds
@@ -22,17 +22,25 @@ from bmi.simulation.comparisons import (
     lead_tests,
 )
 from bmi.simulation.subjects import BIN_S, OBSERVATION_S, Condition
-from bmi.simulation.tables import METRICS, SimulationTables
+from bmi.simulation.tables import SimulationTables
+from bmi.simulation.wording import TITLES, TRACKING_LAG, amount, with_unit
+from data.axes import PLANAR_HAND, Axes
 from decoders.steering import VELOCITY
-from task.rules import TASKS
+from task.metrics import TIME_TO_TARGET, TRACKING_ERROR
 
 # A section draws no more pictures than this, however large the grid. The tables hold everything.
 _MOST_PICTURES = 8
 # More paths than this in one panel cannot be told apart.
 _PATHS_SHOWN = 8
+# One trial of pursuit crosses the whole workspace several times.
+_PURSUITS_SHOWN = 1
 CAVEAT = (
     "The user is a model, fitted to one monkey's position control with no lead. Its policy for "
     "velocity is a published one. What a lead does is its prediction, not a measurement."
+)
+_PURSUIT_CAVEAT = (
+    "It was fitted to reaches, and aims at where it sees the target, so it lags more than a person "
+    "who foresees the target's movement."
 )
 
 
@@ -56,7 +64,7 @@ def simulation_report(simulation: SimulationTables) -> Report:
 
     findings = [advice(simulation, rig) for rig in range(len(by_rig))]
     findings[:0] = [
-        control_sentence(row, len(simulation.blocks) > 1) for row in simulation.controls
+        control_sentence(row, len(simulation.blocks) > 1, simulation.metric) for row in simulation.controls
     ]
     if simulation.recovery:
         findings.insert(0, recovery_sentence(simulation))
@@ -82,7 +90,7 @@ def advice(simulation: SimulationTables, rig: int) -> str:
     """Say what the best lead does for the rig with this index in `by_rig`."""
     conditions = simulation.by_rig()[rig]
     recommendation = simulation.recommendations[rig]
-    row_by_lead_ms = {
+    row_by_lead_ms: dict[float, Row] = {
         milliseconds(condition.lead_s): simulation.conditions[simulation.grid.index(condition)]
         for condition in conditions
     }
@@ -96,20 +104,27 @@ def advice(simulation: SimulationTables, rig: int) -> str:
         opening = f"With {label}, a lead of {recommendation['lead_ms']:g} ms"
     else:
         opening = f"With {label}, the whole preview"
+    metric = simulation.metric
+    is_pursuit = metric == TRACKING_ERROR
     if best is baseline:
+        besides = f"{best['success_rate']:.0%} of targets hit"
+        if is_pursuit:
+            besides = f"a lag of {_lag_ms(best)} ms"
         return (
-            f"{opening} gives a simulated time to target of {best['time_to_target_s']:.2f} s, with "
-            f"{best['success_rate']:.0%} of targets hit. {recommendation['reason']}"
+            f"{opening} gives a simulated {metric.name} of {amount(best, metric)}, with "
+            f"{besides}. {recommendation['reason']}"
         )
 
     sentence = (
-        f"{opening} cuts the simulated time to target from {baseline['time_to_target_s']:.2f} to "
-        f"{best['time_to_target_s']:.2f} s"
+        f"{opening} {'raises' if metric.higher_is_better else 'cuts'} the simulated {metric.name} "
+        f"from {number(baseline[metric.key], 2)} to {amount(best, metric)}"
     )
-    if conditions[0].control == VELOCITY:
+    if conditions[0].control == VELOCITY and not is_pursuit:
         sentence += f", with {best['success_rate']:.0%} hits"
     if len(simulation.blocks) > 1:  # A single subject gives no interval.
-        sentence += f": {_describe_gain(recommendation, lead_count=len(conditions))}"
+        sentence += f": {_describe_gain(simulation, recommendation, lead_count=len(conditions))}"
+    if is_pursuit:
+        sentence += f". The lag goes from {_lag_ms(baseline)} to {_lag_ms(best)} ms"
     if recommendation["reliable"]:
         return f"{sentence}."
     return f"{sentence}. {recommendation['reason']}"
@@ -129,12 +144,15 @@ def conditions_table(simulation: SimulationTables) -> Table:
 def sample_paths(simulation: SimulationTables, conditions: Sequence[Condition]) -> Picture:
     """Draw the first subject's first reaches, in a panel for each of one rig's conditions."""
     first_subject_blocks = simulation.blocks[0]
+    rules = simulation.task.rules_for(simulation.axes)
+    shown = _PURSUITS_SHOWN if rules.moves else _PATHS_SHOWN
     reaches_by_title = {}
     for condition in conditions:
         block = first_subject_blocks[simulation.grid.index(condition)]
-        reaches_by_title[f"{condition.lead_s * 1000:g} ms lead"] = block.samples[:_PATHS_SHOWN]
-    caption = f"The first subject's first reaches with {conditions[0].series_label()}."
-    return paths_picture(reaches_by_title, TASKS[simulation.settings["task"]], caption)
+        reaches_by_title[f"{condition.lead_s * 1000:g} ms lead"] = block.samples[:shown]
+    trials = "trial" if rules.moves else "reaches"
+    caption = f"The first subject's first {trials} with {conditions[0].series_label()}."
+    return paths_picture(reaches_by_title, rules, caption, simulation.axes)
 
 
 def describe(settings: Row) -> str:
@@ -142,22 +160,33 @@ def describe(settings: Row) -> str:
     origin = f"fitted to {settings['like']}" if "like" in settings else "of its own"
     if settings.get("noise", "none") != "none":
         origin += f" with slow noise ({settings['noise']})"
+    trials = "trials" if settings["task"] == "pursuit" else "reaches"
+    axes = Axes.from_stored(settings["axes"]) if "axes" in settings else PLANAR_HAND
+    if axes != PLANAR_HAND:
+        trials += f" on {axes.describe()}"
     return (
         f"{settings['subjects']} simulated subjects from seed {settings['seed']}, with "
-        f"{settings['reaches']} reaches in each condition. Each has {settings['units']} units "
+        f"{settings['reaches']} {trials} in each condition. Each has {settings['units']} units "
         f"{origin} and a {settings.get('decoder', 'ridge')} decoder trained on {OBSERVATION_S:g} s "
         "of observation. Intervals are 95%, over subjects."
     )
 
 
-def _describe_gain(recommendation: Row, lead_count: int) -> str:
-    # A gain is a fall of the time to target, so the ends of the interval change places.
-    low_ms = -1000 * recommendation["time_to_target_s_change_high"]
-    high_ms = -1000 * recommendation["time_to_target_s_change_low"]
-    text = f"a gain of {number(1000 * recommendation['gain_s'])} ms"
+def _lag_ms(row: Row) -> str:
+    return number(1000 * row[TRACKING_LAG])
+
+
+def _describe_gain(simulation: SimulationTables, recommendation: Row, lead_count: int) -> str:
+    values = (recommendation["metric_gain"], *simulation.gain_bounds(recommendation))
+    if simulation.metric == TIME_TO_TARGET:
+        gain, low, high = (number(1000 * value_s) for value_s in values)
+        text = f"a gain of {gain} ms"
+    else:
+        gain, low, high = (number(value, 2) for value in values)
+        text = f"a gain of {with_unit(gain, simulation.metric)}"
     if lead_count > 2:
         text += f", after allowing for picking the best of {lead_count}"
-    return f"{text} (95% interval {number(low_ms)} to {number(high_ms)})"
+    return f"{text} (95% interval {low} to {high})"
 
 
 def _sections(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> list[Section]:
@@ -181,10 +210,17 @@ def _sections(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> lis
         sections.append(Section("Pure delay", delay_pictures))
 
     compared = _conditions_for_paths(simulation, sweeps)
-    path_pictures = [plots.gain_picture(simulation, compared), sample_paths(simulation, compared)]
+    path_pictures = [sample_paths(simulation, compared)]
+    method = [describe(simulation.settings), CAVEAT]
+    if simulation.metric == TRACKING_ERROR:
+        method.append(_PURSUIT_CAVEAT)
+    else:
+        path_pictures.insert(0, plots.gain_picture(simulation, compared))
     sections.append(Section("Paths", path_pictures))
     sections.append(Section("All conditions", [conditions_table(simulation), DEFINITIONS]))
-    sections.append(Section("Settings", [describe(simulation.settings), CAVEAT]))
+    if simulation.task_scores:
+        sections.append(Section("The task's own scores", [_own_scores_table(simulation)]))
+    sections.append(Section("Settings", method))
     return sections
 
 
@@ -200,12 +236,19 @@ def _conditions_for_paths(
 
 def _changes_table(simulation: SimulationTables) -> Table:
     """List each rig's best lead, and how it changes each metric against the shortest."""
-    change_names = [f"Δ {name.lower()}" for name in METRIC_NAMES.values()]
+    change_names = [f"Δ {TITLES[metric].lower()}" for metric in simulation.metrics]
     lines = []
     for row, conditions in zip(simulation.recommendations, simulation.by_rig(), strict=True):
-        changes = [interval(row, f"{metric}_change", 2) for metric in METRICS]
+        changes = [interval(row, f"{metric}_change", 2) for metric in simulation.metrics]
         lines.append([conditions[0].series_label(), f"{row['lead_ms']:g}", *changes, verdict(row)])
     return Table(["Rig", "Best lead (ms)", *change_names, "Reliable"], lines)
+
+
+def _own_scores_table(simulation: SimulationTables) -> Table:
+    lines = [
+        [row["condition"], row["score"], interval(row, "mean", 2)] for row in simulation.task_scores
+    ]
+    return Table(["Condition", "Score", "Mean over subjects"], lines)
 
 
 def _tables(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> dict[str, Sequence[Row]]:
@@ -223,6 +266,7 @@ def _tables(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> dict[
         "recovery": simulation.recovery,
         "twin": simulation.twin,
         "controls": simulation.controls,
+        "task_scores": simulation.task_scores,
     }
 
 
@@ -234,6 +278,8 @@ def _warnings(simulation: SimulationTables) -> list[str]:
             warnings.append(
                 f"{rig}: {diverged_message()} The reaches after that count as time-outs."
             )
+    # The subjects' workspaces differ by a few millimetres, so the first speaks for all.
+    warnings += simulation.blocks[0][0].warnings
     if simulation.likeness:
         warnings += simulation.likeness.warnings
     # A rig that diverges at several leads is named once.

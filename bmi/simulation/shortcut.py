@@ -2,7 +2,8 @@
 
 A step of the `Runner` spends most of its time in the Python between its stages. This module only
 wires the stages' own kernels together, and computes nothing itself. A test shows that it gives
-the same reaches as stepping.
+the same reaches as stepping. It is for reaches to still targets in a plane, and all
+else is stepped.
 """
 
 import itertools
@@ -114,6 +115,8 @@ def play_quickly(runner: Runner, count: int) -> list[Reach] | None:
     subject = runner.source
     game = runner.game
     if game is None or not isinstance(subject, SimulatedSubject):
+        return None
+    if not (pipeline.chain.axes.is_planar_hand and game.rules.is_plain_reaching):
         return None
     chain = _chain_state(pipeline.chain)
     if chain is None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from bmi.batch.jobs import Compute, run_jobs
-from bmi.loop.tasks import task_rules
+from bmi.loop.tasks import TaskLike, as_task
 from bmi.loop.velocity import check_settings
 from bmi.notices import Progress, part_of, silent, tell
 from bmi.reports.results import Report, Result, check_results_folder
@@ -15,15 +15,14 @@ from bmi.seeds import subject_seed
 from bmi.simulation.likeness import likeness
 from bmi.simulation.report import simulation_report
 from bmi.simulation.subjects import BIN_S, Block, Condition, SubjectJob, run_subject
-from bmi.simulation.tables import SimulationTables
-from bmi.sources.neurons import NeuronChoice
+from bmi.simulation.tables import SimulationTables, task_settings
+from bmi.sources.neurons import NeuronChoice, WantedAxes, recording_to_twin, simulated_axes
 from data.errors import InputError
-from data.loading.load import as_recording
 from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
-from data.synthetic.changes import Changes
+from data.synthetic.changes import Changes, check_changes
 from decoders.fitting import Training
 from decoders.layout import Layout
 from decoders.own import Learner
@@ -83,7 +82,8 @@ def simulate(
     *,
     rigs: Rig | Sequence[Rig] | None = None,
     leads_s: Sequence[float] | None = None,
-    task: str = "center-out",
+    task: TaskLike = "center-out",
+    axes: WantedAxes = None,
     subjects: int = 8,
     reaches: int = 110,
     seed: int = 0,
@@ -120,12 +120,18 @@ def simulate(
     leads_s : sequence of float, optional
         The leads to try, in seconds. Each is a multiple of the 0.05 s bin, 0 or more. By default
         they are 0 to 0.5 s in steps of 0.1.
-    task : str, default "center-out"
-        "center-out" or "grid".
+    task : str, Task or OwnTask, default "center-out"
+        "center-out", "grid", "random-target" or "pursuit", a `Task` with settings, or your own.
+        Conditions are compared by its `metric`.
+    axes : int, sequence of str, or Axes, optional
+        The number of the position's axes, from 1 to 64, or their names. Up to three are lengths,
+        and more have no unit. `Axes.of` gives them other units. By default they are x and y. A
+        twin has the axes of its recording, and names pick some of those.
     subjects : int, default 8
         The number of subjects, 1 or more. Tests and intervals need at least 2.
     reaches : int, default 110
-        The number of reaches of each subject in each condition, 1 or more.
+        The number of reaches of each subject in each condition, 1 or more. In pursuit each is a
+        trial of 10 s, so far fewer will do.
     seed : int, default 0
         Decides the subjects' neurons, targets and noise. It is 0 or more.
     units : int, default 70
@@ -148,7 +154,7 @@ def simulate(
         Its smoothings to try, from 0 to 2 s. By default each subject gets the gain and the
         smoothing that are advised for its decoder, the rig and the lead.
     like : Recording or path, optional
-        A recording of spikes with x and y. Every subject then has the same neurons, a twin that is
+        A recording of spikes and position. Every subject then has the same neurons, a twin that is
         fitted to its units.
     noise : {"none", "m1"} or float, default "none"
         Slow noise that the neurons share. With "m1" they decode and control about as well as the
@@ -212,10 +218,14 @@ def simulate(
     ]
     training = Training(decoder=decoder, history_s=history_s, alpha=alpha, seed=seed, robust=robust)
     compute = Compute(workers=workers, scheduler=scheduler, keep=keep).beside(out)
+    recording = None if like is None else recording_to_twin(like, reading, axes)
+    described_axes = simulated_axes(axes) if recording is None else recording.axes
     template = SubjectJob(
         seed=seed,
         conditions=grid,
-        task=task,
+        task=as_task(task),
+        # A copy has no cached properties, which would change the names of kept pieces.
+        axes=replace(described_axes),
         reaches=reaches,
         units=units,
         noise=noise,
@@ -227,10 +237,9 @@ def simulate(
     _check_settings(template, subjects)
     tell(doubts=(warning for rig in rig_list for warning in rig.warnings))
 
-    if like is None:
+    if recording is None:
         simulation = run_experiment(template, range(subjects), compute, progress)
     else:
-        recording = as_recording(like, reading)
         simulation = _run_with_twin(recording, template, range(subjects), compute, progress)
     return simulation._deliver(out, progress)
 
@@ -306,7 +315,8 @@ def _check_settings(template: SubjectJob, subjects: int) -> None:
         raise InputError(
             f"{option('adapt_s')} must be from 0 to {_LONGEST_ADAPT_S}; got {template.adapt_s:g}."
         )
-    task_rules(template.task)  # It refuses an unknown task.
+    as_task(template.task).rules_for(template.axes)  # It refuses axes that the task does not suit.
+    check_changes(template.changes, len(template.axes))
     # The layout has at least one lead, so an empty grid means that there is no rig.
     counts = {"subjects": subjects, "reaches": template.reaches, "rigs": len(template.conditions)}
     for name, count in counts.items():
@@ -319,7 +329,7 @@ def _check_settings(template: SubjectJob, subjects: int) -> None:
 def _settings_row(template: SubjectJob, subject_count: int) -> Row:
     """Describe an experiment, for the `settings` of `results.json`."""
     return {
-        "task": template.task,
+        **task_settings(as_task(template.task), template.axes),
         "subjects": subject_count,
         "reaches": template.reaches,
         "seed": template.seed,

@@ -1,20 +1,23 @@
 """One simulated subject: a decoder trained by observation, then reaches in each condition."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from bmi.loop.fusion_weight import needs_weight
-from bmi.loop.games import new_game
+from bmi.loop.games import fit_warnings, new_game
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.recalibration import Recalibrator
 from bmi.loop.runner import Frame, Runner
+from bmi.loop.tasks import Task, TaskLike, as_task
 from bmi.rig.settings import Rig
 from bmi.rows import milliseconds
 from bmi.seeds import streams
 from bmi.simulation.shortcut import play_quickly
 from bmi.sources.simulated import SimulatedSubject
+from data.axes import PLANAR_AXES, Axes
 from data.population import Population
 from data.synthetic.changes import Changes
 from data.synthetic.recordings import record, synthesize
@@ -101,6 +104,10 @@ class Block:
     # The settings of velocity control that it was played with.
     gain: float | None = None
     smoothing_s: float | None = None
+    # What a user's own task makes of `rows`.
+    task_scores: dict[str, float] = field(default_factory=dict)
+    # Where the task does not fit the decoder's workspace.
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -110,11 +117,12 @@ class SubjectJob:
     # It decides the neurons, their spikes and the targets, which are the same in every condition.
     seed: int
     conditions: Sequence[Condition]
-    task: str
+    task: Task | str
     # The number of reaches in each condition and stage.
     reaches: int
     # Willett et al. 2013 recorded about this many.
     units: int = 70
+    axes: Axes = field(default_factory=lambda: Axes.of(PLANAR_AXES))
     training: Training = field(default_factory=Training)
     user_parameters: UserParameters = field(default_factory=UserParameters)
     # Neurons fitted to a real array, in place of `units` random ones.
@@ -135,7 +143,7 @@ class SubjectJob:
         """The files that the job reads, or None if it runs a user's code and cannot be cached."""
         rigs = [condition.rig for condition in self.conditions]
         has_own_decoder = not isinstance(self.training.decoder, str)
-        if has_own_decoder or any(rig.has_own_parts for rig in rigs):
+        if has_own_decoder or as_task(self.task).is_own or any(rig.has_own_parts for rig in rigs):
             return None
         return [Path(rig.weights) for rig in rigs if rig.weights]
 
@@ -166,9 +174,9 @@ def run_subject(subject: SubjectJob) -> list[Block]:
 def observe(subject: SubjectJob, control: str = POSITION) -> Decoder:
     """Train a decoder on the subject's spikes during observed reaches."""
     if subject.twin:
-        recording = record(subject.twin, OBSERVATION_S, subject.seed)
+        recording = record(subject.twin, OBSERVATION_S, subject.seed, axes=subject.axes)
     else:
-        recording = synthesize(subject.units, OBSERVATION_S, subject.seed, noise=subject.noise)
+        recording = synthesize(subject.units, OBSERVATION_S, subject.seed, noise=subject.noise, axes=subject.axes)
     # The longest lead decides which rows are usable. Always training the default leads keeps one
     # condition's results from depending on which others are run.
     leads_s = [
@@ -183,7 +191,7 @@ def observe(subject: SubjectJob, control: str = POSITION) -> Decoder:
 
 
 def simulated_runner(
-    pipeline: Pipeline, task: str, seed: int, user_parameters: UserParameters | None = None
+    pipeline: Pipeline, task: TaskLike, seed: int, user_parameters: UserParameters | None = None
 ) -> Runner:
     """Close the loop around a pipeline, with a simulated subject who plays the task."""
     subject = SimulatedSubject(pipeline, streams(seed).subject, user_parameters)
@@ -229,22 +237,25 @@ def step_through(runner: Runner, count: int) -> list[Reach]:
 
 def _play_stage(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
     """Play one stage of one condition. Each starts afresh from the decoder as it was trained."""
+    # A user's task may keep a state, which must not carry over to the conditions that follow.
+    task = copy.deepcopy(as_task(subject.task))
     pipeline = Pipeline(
         decoder,
         condition.rig,
         condition.lead_s,
         seed=subject.seed,
-        task=subject.task,
+        task=task,
         gain=condition.gain,
         smoothing_s=condition.smoothing_s,
     )
-    runner = simulated_runner(pipeline, subject.task, subject.seed, subject.user_parameters)
-    if stage == BEFORE:
-        return collect(runner, subject.reaches, untouched=True)
-
-    assert isinstance(runner.source, SimulatedSubject)
-    runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)
-    if stage == RECALIBRATED:
-        runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
-    runner.run(subject.adapt_s)
-    return collect(runner, subject.reaches)
+    runner = simulated_runner(pipeline, task, subject.seed, subject.user_parameters)
+    if stage != BEFORE:
+        assert isinstance(runner.source, SimulatedSubject)
+        runner.source.neurons.undergo(subject.changes, streams(subject.seed).changes)
+        if stage == RECALIBRATED:
+            runner.watchers.append(Recalibrator(pipeline, real_time=False).watch)
+        runner.run(subject.adapt_s)
+    block = collect(runner, subject.reaches, untouched=stage == BEFORE)
+    return replace(
+        block, task_scores=task.own_scores(block.rows), warnings=fit_warnings(task, pipeline)
+    )

@@ -1,29 +1,43 @@
 """The tables of a simulation. The subject is the unit of every interval, never the reach."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median_low
+from typing import NotRequired
 
 import numpy as np
 
 from bmi.loop.lead_rule import Verdict
+from bmi.loop.tasks import Task
 from bmi.rig.settings import RigColumns
 from bmi.rows import Row, milliseconds, row_of
 from bmi.simulation.likeness import Likeness
 from bmi.simulation.subjects import BIN_S, Block, Condition
+from bmi.simulation.wording import TRACKING_LAG
 from bmi.statistics.intervals import mean_columns
 from bmi.statistics.significance import gain_of_best
 from data.arrays import Floats
+from data.axes import PLANAR_HAND, Axes
 from decoders.steering import POSITION, VELOCITY
-from task.metrics import Scores, Tally
+from task.metrics import BIT_RATE, TRACKING_ERROR, Metric, Scores, Tally
+from task.rules import DEFAULT_TASK
 
-# The three metrics of Willett et al. 2013. The first decides which lead is best.
+# The three metrics of Willett et al. 2013.
 TIME_TO_TARGET = "time_to_target_s"
 METRICS = (TIME_TO_TARGET, "path_length", "path_reversals")
+# The metrics that are tested and drawn, by the one that decides which lead is best.
+_METRICS_BY_FIRST = {
+    TIME_TO_TARGET: METRICS,
+    TRACKING_ERROR.key: (TRACKING_ERROR.key, TRACKING_LAG),
+    BIT_RATE.key: (BIT_RATE.key, TIME_TO_TARGET, "path_length"),
+}
+# The columns of a user's own scores start with this, so that none takes the place of ours.
+_OWN_SCORE_PREFIX = "task_"
 # If the best lead hits a smaller share of the targets, its time is mostly that of time-outs.
 _LOWEST_SUCCESS_RATE = 0.5
-# Advising the shortest lead is reliable only if no other could save this share of the time.
+# Advising the shortest lead is reliable only if no other could improve the metric by this share.
 _NEGLIGIBLE_GAIN = 0.05
 
 
@@ -41,6 +55,12 @@ class ConditionRow(RigColumns, Scores):
     path_length_high: float
     path_reversals_low: float
     path_reversals_high: float
+    tracking_error_low: NotRequired[float]
+    tracking_error_high: NotRequired[float]
+    tracking_lag_s_low: NotRequired[float]
+    tracking_lag_s_high: NotRequired[float]
+    bit_rate_bits_per_s_low: NotRequired[float]
+    bit_rate_bits_per_s_high: NotRequired[float]
     # Whether the arm's loop went unstable for any subject, and for how many.
     diverged: bool
     subjects_diverged: int
@@ -59,6 +79,28 @@ class SimulationTables:
     # whose entries are days, overrides both.
     UNIT = "subject"
     MORE = "simulate more subjects"
+
+    @cached_property
+    def task(self) -> Task:
+        """The task that was played, without the code of a user's own."""
+        if "task_settings" in self.settings:
+            return Task.from_stored(self.settings["task_settings"])
+        return Task(self.settings.get("task", DEFAULT_TASK))
+
+    @cached_property
+    def axes(self) -> Axes:
+        """The axes that the task was played on."""
+        return Axes.from_stored(self.settings["axes"]) if "axes" in self.settings else PLANAR_HAND
+
+    @cached_property
+    def metric(self) -> Metric:
+        """The task's score, by which the conditions are compared."""
+        return self.task.metric
+
+    @property
+    def metrics(self) -> Sequence[str]:
+        """The keys of the scores that are tested and drawn. The first is that of `metric`."""
+        return _METRICS_BY_FIRST[self.metric.key]
 
     def means(self, metric: str, conditions: Sequence[Condition]) -> Floats:
         """Collect each subject's mean of a metric in each of some conditions.
@@ -109,6 +151,18 @@ class SimulationTables:
     def conditions(self) -> list[ConditionRow]:
         """Each condition's means over all reaches, with intervals from the spread of subjects."""
         return [self._condition_row(column) for column in range(len(self.grid))]
+
+    @cached_property
+    def task_scores(self) -> list[Row]:
+        """The scores of a user's own task: in each condition, each one's mean over the subjects."""
+        rows: list[Row] = []
+        for column, condition in enumerate(self.grid):
+            by_subject = [block.task_scores for block in self._blocks_at(column)]
+            for name in dict.fromkeys(name for scores in by_subject for name in scores):
+                values = [scores[name] for scores in by_subject if name in scores]
+                key = {**condition.columns(), "condition": condition.label(), "score": name}
+                rows.append(key | mean_columns("mean", values))
+        return rows
 
     @property
     def subjects(self) -> list[Row]:
@@ -176,7 +230,7 @@ class SimulationTables:
             best_velocity = self.best(velocity)
             for best in (best_position, best_velocity):
                 scores: Row = self.conditions[self.grid.index(best)]
-                for key in ("lead_ms", "success_rate", TIME_TO_TARGET):
+                for key in ("lead_ms", "success_rate", TIME_TO_TARGET, self.metric.key):
                     row[f"{best.control}_{key}"] = scores[key]
             pairs = len(position) * len(velocity)
             rows.append(row | self.change(best_position, best_velocity, among=pairs))
@@ -197,7 +251,7 @@ class SimulationTables:
         return groups
 
     def best(self, conditions: Sequence[Condition]) -> Condition:
-        """Pick the condition with the shortest time to target, averaged over the subjects.
+        """Pick the condition with the best `metric`, averaged over the subjects.
 
         Parameters
         ----------
@@ -207,10 +261,9 @@ class SimulationTables:
         Returns
         -------
         Condition
-            The quickest, or the first of several that tie.
+            The best, or the first of several that tie.
         """
-        mean_times_s = self.means(TIME_TO_TARGET, conditions).mean(axis=0)
-        return conditions[int(mean_times_s.argmin())]
+        return conditions[int(self._costs(conditions).mean(axis=0).argmin())]
 
     def change(self, before: Condition, after: Condition, among: int = 1) -> dict[str, float]:
         """Compute how each metric changes within subjects from one condition to another.
@@ -230,18 +283,47 @@ class SimulationTables:
             as `X_change_low` and `X_change_high`.
         """
         columns: dict[str, float] = {}
-        for metric in METRICS:
+        for metric in self._tabulated_metrics:
             means_before, means_after = self.means(metric, [before, after]).T
             changes = means_after - means_before
             columns.update(mean_columns(f"{metric}_change", changes.tolist(), among))
         return columns
+
+    def gain_bounds(self, change: Row) -> tuple[float, float]:
+        """Turn a change of `metric` into an improvement, whichever way is better.
+
+        Parameters
+        ----------
+        change : dict
+            What `change` returned, or a row of `recommendations` or `controls`.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end of the improvement's interval, in the metric's unit.
+        """
+        low = change[f"{self.metric.key}_change_low"]
+        high = change[f"{self.metric.key}_change_high"]
+        if self.metric.higher_is_better:
+            return low, high
+        return -high, -low
+
+    def _costs(self, conditions: Sequence[Condition]) -> Floats:
+        """The (subjects, conditions) means of `metric`, with the sign that makes lower better."""
+        means = self.means(self.metric.key, conditions)
+        return -means if self.metric.higher_is_better else means
+
+    @property
+    def _tabulated_metrics(self) -> list[str]:
+        """Tables have the columns of reaches whatever the task, so that scripts can read them."""
+        return list(dict.fromkeys([*METRICS, *self.metrics]))
 
     @cached_property
     def _summaries(self) -> list[list[Row]]:
         """The means of each block, indexed as `blocks` is."""
         summaries: list[list[Row]] = []
         for blocks in self.blocks:
-            summaries.append([Tally(block.rows).summary() for block in blocks])
+            summaries.append([_block_summary(block) for block in blocks])
         return summaries
 
     def _blocks_at(self, column: int) -> list[Block]:
@@ -253,7 +335,7 @@ class SimulationTables:
         blocks = self._blocks_at(column)
         pooled: Row = _summarise(block.rows for block in blocks)
         bounds = {}
-        for metric in METRICS:
+        for metric in self._tabulated_metrics:
             subject_means = self.means(metric, [condition])[:, 0]
             over_subjects = mean_columns(metric, subject_means.tolist())
             # Subjects differ in their number of hits, so the mean of their means may differ from
@@ -280,29 +362,33 @@ class SimulationTables:
         else:
             best = baseline
             reason = f"At best {success_rate:.0%} of the targets are hit."
+            if self.metric == TRACKING_ERROR:
+                reason = f"At best {success_rate:.0%} of the trials beat a cursor at rest."
             verdict = Verdict(reliable=False, reason=reason)
 
         candidate_count = _candidate_count(conditions)
         change = self.change(baseline, best, among=candidate_count)
         if best is baseline:
-            gain_s = 0.0
+            gain = 0.0
         elif candidate_count == 1:  # Nothing was picked, so the plain difference is unbiased.
-            gain_s = -change["time_to_target_s_change"]
+            gain = change[f"{self.metric.key}_change"] * (1 if self.metric.higher_is_better else -1)
         else:
-            gain_s = gain_of_best(self.means(TIME_TO_TARGET, conditions))
+            gain = gain_of_best(self._costs(conditions))
         return {
             **best.columns(),
             **_velocity_columns(self._blocks_at(self.grid.index(best))),
             "rig": baseline.rig.label(BIN_S),
             "baseline_lead_ms": milliseconds(baseline.lead_s),
             **change,
-            "gain_s": gain_s,
+            "gain_s": gain if self.metric.key == TIME_TO_TARGET else math.nan,
+            "metric": self.metric.key,
+            "metric_gain": gain,
             "reliable": verdict.reliable,
             "reason": verdict.reason,
         }
 
     def _verdict(self, conditions: Sequence[Condition], best: Condition) -> Verdict:
-        """Judge whether the quickest of a rig's conditions is quickest by more than chance."""
+        """Judge whether the best of a rig's conditions is best by more than chance."""
         baseline = conditions[0]
         if not baseline.rig.takes_a_lead:
             return Verdict(reliable=True, reason="The controller takes every lead at once.")
@@ -311,7 +397,8 @@ class SimulationTables:
         if best is baseline:
             return self._verdict_on_baseline(conditions)
         change = self.change(baseline, best, among=_candidate_count(conditions))
-        if change["time_to_target_s_change_high"] < 0:
+        least_gain, _ = self.gain_bounds(change)
+        if least_gain > 0:
             reason = "Its gain is beyond chance, allowing for the leads tried."
             return Verdict(reliable=True, reason=reason)
         return Verdict(reliable=False, reason=f"That gain could be chance: {self.MORE}.")
@@ -319,16 +406,27 @@ class SimulationTables:
     def _verdict_on_baseline(self, conditions: Sequence[Condition]) -> Verdict:
         """Judge whether the data rule out a worthwhile gain at every longer lead."""
         baseline = conditions[0]
-        plausible_gains_s = []
+        plausible_gains = []
         for condition in conditions:
             change = self.change(baseline, condition, among=_candidate_count(conditions))
-            plausible_gains_s.append(-change["time_to_target_s_change_low"])
-        baseline_time_s = self.means(TIME_TO_TARGET, conditions)[:, 0].mean()
+            _, greatest_gain = self.gain_bounds(change)
+            plausible_gains.append(greatest_gain)
+        baseline_mean = self.means(self.metric.key, conditions)[:, 0].mean()
         # With one subject the intervals are NaN, and so nothing is ruled out.
-        if np.max(plausible_gains_s) < _NEGLIGIBLE_GAIN * baseline_time_s:
+        if np.max(plausible_gains) < _NEGLIGIBLE_GAIN * baseline_mean:
             reason = f"No longer lead gains as much as {_NEGLIGIBLE_GAIN:.0%}."
             return Verdict(reliable=True, reason=reason)
         return Verdict(reliable=False, reason=f"A longer lead could still be better: {self.MORE}.")
+
+
+def task_settings(task: Task, axes: Axes) -> Row:
+    """Give the entries of `SimulationTables.settings` that say what was played."""
+    return {"task": task.kind, "task_settings": task.stored(), "axes": axes.stored()}
+
+
+def _block_summary(block: Block) -> Row:
+    own_scores = {_OWN_SCORE_PREFIX + name: value for name, value in block.task_scores.items()}
+    return {**Tally(block.rows).summary(), **own_scores}
 
 
 def _velocity_columns(blocks: Sequence[Block]) -> dict[str, float]:

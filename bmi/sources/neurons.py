@@ -87,6 +87,8 @@ def recording_to_twin(
 ) -> Recording:
     """Read the recording that a twin is made of. It has axes already, so names pick among them."""
     recording = as_recording(like, reading)
+    if not recording.axis_names:
+        raise InputError(f"{option('like')} needs a position, and {recording.name} has none.")
     if axes is None or axes == len(recording.axis_names):
         return recording
     if isinstance(axes, int):

@@ -48,8 +48,6 @@ def excerpt(recording: Recording) -> Recording:
         raise InputError(
             f"A twin is tuned to position too, and {recording.name} has only a velocity."
         )
-    if not recording.axis_names:
-        raise InputError(f"{option('like')} needs a position, and {recording.name} has none.")
     if recording.bin_count < _FEWEST_BINS:
         raise InputError(
             f"{option('like')} needs {_FEWEST_BINS} bins or more; {recording.name} has "
