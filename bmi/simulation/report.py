@@ -64,7 +64,8 @@ def simulation_report(simulation: SimulationTables) -> Report:
 
     findings = [advice(simulation, rig) for rig in range(len(by_rig))]
     findings[:0] = [
-        control_sentence(row, len(simulation.blocks) > 1, simulation.metric) for row in simulation.controls
+        control_sentence(row, len(simulation.blocks) > 1, simulation.metric)
+        for row in simulation.controls
     ]
     if simulation.recovery:
         findings.insert(0, recovery_sentence(simulation))

@@ -176,7 +176,9 @@ def observe(subject: SubjectJob, control: str = POSITION) -> Decoder:
     if subject.twin:
         recording = record(subject.twin, OBSERVATION_S, subject.seed, axes=subject.axes)
     else:
-        recording = synthesize(subject.units, OBSERVATION_S, subject.seed, noise=subject.noise, axes=subject.axes)
+        recording = synthesize(
+            subject.units, OBSERVATION_S, subject.seed, noise=subject.noise, axes=subject.axes
+        )
     # The longest lead decides which rows are usable. Always training the default leads keeps one
     # condition's results from depending on which others are run.
     leads_s = [

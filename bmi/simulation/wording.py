@@ -7,7 +7,8 @@ from task.metrics import BIT_RATE, TRACKING_ERROR, Metric
 
 TRACKING_LAG = "tracking_lag_s"
 # The title of each metric that a task's conditions can be tested on.
-TITLES = METRIC_NAMES | {
+TITLES: dict[str, str] = {
+    **METRIC_NAMES,
     TRACKING_ERROR.key: "Tracking error",
     TRACKING_LAG: "Tracking lag (s)",
     BIT_RATE.key: "Bit rate (bits/s)",
