@@ -139,7 +139,7 @@ def synthesize_raw(
     hand = PositionSeries(
         values=movement.position_m[: samples + 1] * axes.units_per_m,
         times_s=times_s[: samples + 1],
-        unit=axes.units[0],
+        axes=axes,
     )
     targets = replace(movement.targets, position_m=movement.targets.position_m * axes.units_per_m)
     return RawRecording(

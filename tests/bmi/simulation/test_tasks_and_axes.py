@@ -119,7 +119,7 @@ def test_pursuit_on_fingers_has_its_error_and_lag_and_no_length(tmp_path):
     assert delayed["tracking_lag_s"] - direct["tracking_lag_s"] == pytest.approx(0.3, abs=0.15)
     assert direct["tracking_error_m"] is None
     assert direct["time_to_target_s"] is None
-    assert "tracking error" in simulation.text()
+    assert "tracking error" in simulation.text
 
     activities = []
     resumed = bmi.simulate(

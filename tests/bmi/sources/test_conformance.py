@@ -35,7 +35,9 @@ def play(decoder, name, seconds, pointer=None, **request):
     source = open_source(name, SourceRequest(pipeline=pipeline, has_window=True, **request))
     if pointer is not None:
         source.point(pointer)
-    runner = Runner(pipeline, source.stream, new_game("center-out", pipeline, np.random.default_rng(0)))
+    runner = Runner(
+        pipeline, source.stream, new_game("center-out", pipeline, np.random.default_rng(0))
+    )
     frames = []
     runner.watchers += [source.watch, frames.append]
     runner.run(seconds)
