@@ -13,9 +13,10 @@ from data.recording import Recording
 from data.storage.files import PathLike, check_output_file
 from decoders.fitting import Training
 from decoders.joining import join_days
+from decoders.matching import on_axes
 from decoders.own import Learner
 from decoders.steering import POSITION
-from decoders.stillness import NO_RESTS, resting
+from decoders.stillness import NO_RESTS, Stillness, resting
 from decoders.store import check_storable, is_decoder_file, save_decoder
 from decoders.trained import Decoder
 
@@ -35,6 +36,7 @@ def train(
     robust: bool = True,
     control: str = "position",
     refit: bool | None = None,
+    axes: Sequence[str | int] | None = None,
     reading: Reading | None = None,
     out: PathLike | None = None,
     force: bool = False,
@@ -78,6 +80,8 @@ def train(
     refit : bool, optional
         Whether the velocity to learn is the intention to move towards the target (ReFIT). By
         default it is for the log of a run in which the subject was in control.
+    axes : sequence of str or int, optional
+        The axes of the position to decode, by name or by place from 0. By default it is all.
     reading : Reading, optional
         How to read a `recording` that is a path. The default is as for `load`.
     out : str or path-like, optional
@@ -130,7 +134,7 @@ def train(
         check_storable(training.name)
         check_output_file(Path(out), force, is_decoder_file)
 
-    joined = as_days(recording, training.reading(reading))
+    joined = as_days(recording, training.reading(reading), axes)
     progress("Fitting", _PROGRESS_AFTER_READING)
     fitted = training.fit(joined, rehearsal)
     if out is not None:
@@ -155,14 +159,21 @@ def _tell_about_data(recording: Recording, training: Training) -> None:
 
 
 def as_days(
-    given: Recording | PathLike | Iterable[Recording | PathLike], reading: Reading | None
+    given: Recording | PathLike | Iterable[Recording | PathLike],
+    reading: Reading | None,
+    axes: Sequence[str | int] | None = None,
 ) -> Recording:
-    """Read one recording, or read several days and join them into one."""
-    if isinstance(given, Recording | str | os.PathLike):
-        return as_recording(given, reading)
-    days = [as_recording(day, reading) for day in given]
+    """Read one recording, or read several days and join them into one, with these axes or all."""
+    sources = [given] if isinstance(given, Recording | str | os.PathLike) else given
+    days = [as_recording(day, reading) for day in sources]
     if not days:
         raise InputError("There is nothing to train on. Give a recording.")
+    if axes is not None:
+        # The axes are named or counted as on the last day.
+        all_axes = days[-1].axes
+        columns = all_axes.columns_of(axes)
+        days = [on_axes(day, all_axes) for day in days]
+        days = [day.with_axes(columns) if len(day.axes) == len(all_axes) else day for day in days]
     if len(days) == 1:
         return days[0]
     joined = join_days(days)
@@ -177,14 +188,29 @@ def describe(decoder: Decoder) -> str:
         f"a {decoder.kind} decoder{of_what} for {len(decoder.unit_ids)} units in "
         f"{decoder.bin_s * 1000:g} ms bins, with leads of {decoder.layout.describe_leads()}."
     ]
-    at_rest = decoder.stillness
-    if at_rest is not None and not decoder.lacks_a_scale:
-        lines.append("Held-out error while the hand rests:")
-        lines.append(_table_row("Lead (ms)", 1000 * decoder.leads_s, decimals=0))
-        lines.append(_table_row("Bias (mm)", 1000 * at_rest.bias_m, decimals=1))
-        lines.append(_table_row("Jitter (mm)", 1000 * at_rest.jitter_m, decimals=1))
+    if not decoder.axes.is_planar_hand:
+        lines.append(f"Its axes are {decoder.axes.describe()}.")
+    if decoder.stillness is not None:
+        lines += _stillness_lines(decoder, decoder.stillness)
     lines.append("`bmi evaluate` gives its held-out accuracy.")
     return "\n".join(lines)
+
+
+def _stillness_lines(decoder: Decoder, at_rest: Stillness) -> list[str]:
+    leads = _table_row("Lead (ms)", 1000 * decoder.leads_s, decimals=0)
+    if decoder.axes.are_lengths and not decoder.lacks_a_scale:
+        return [
+            "Held-out error while the hand rests:",
+            leads,
+            _table_row("Bias (mm)", 1000 * at_rest.bias_m, decimals=1),
+            _table_row("Jitter (mm)", 1000 * at_rest.jitter_m, decimals=1),
+        ]
+    return [
+        "Held-out error at rest, as a share of an axis's span:",
+        leads,
+        _table_row("Bias (%)", 100 * at_rest.bias_share, decimals=1),
+        _table_row("Jitter (%)", 100 * at_rest.jitter_share, decimals=1),
+    ]
 
 
 def _table_row(label: str, values: Floats, decimals: int) -> str:

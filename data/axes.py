@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -215,6 +215,8 @@ class Axes:
         InputError
             If one does not exist, one is given twice, or none is given.
         """
+        if isinstance(wanted, str):  # Its letters are no list of names.
+            wanted = wanted.split(",")
         by_place = {str(column): column for column in range(len(self))}
         by_name = {name.lower(): column for column, name in enumerate(self.names)}
         places = by_place | by_name
@@ -244,6 +246,22 @@ class Axes:
             units=tuple(self.units[column] for column in columns),
             spans=tuple(self.spans[column] for column in columns),
         )
+
+
+class Yardstick(NamedTuple):
+    """The factors by which a distance in the layout frame is reported."""
+
+    # To metres. It is NaN unless every axis is a length.
+    metres: float
+    # To a share of an axis's span. For lengths, that is the usual range of the widest.
+    spans: float
+
+    @classmethod
+    def of(cls, axes: Axes, positions_m: Floats) -> "Yardstick":
+        """Find those of some axes, given (n, axes) positions on them."""
+        if axes.are_lengths:
+            return cls(metres=1.0, spans=1 / max(spans_of(positions_m)))
+        return cls(metres=math.nan, spans=1 / LAYOUT_SPAN_M)
 
 
 def conversion_factor(unit: str, wanted: str) -> float | None:

@@ -174,6 +174,8 @@ class Trials:
     bin_s: float | None = None
     # The unit of a position, as the file spells it.
     unit: str | None = None
+    # The file's name for each axis of a position, if it has any.
+    names: tuple[str, ...] = ()
     # Whether `parts` holds spike times.
     are_times: bool = False
     # The variables that have one value for each trial, as text. `trials_where` chooses by them.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data.arrays import Floats, Ints, Numbers
+from data.axes import Axes, Yardstick
 from decoders.crossval import fold_around, leaves_enough_to_train, previews_of
 from decoders.dataset import FEWEST_ROWS, Dataset
 from decoders.interface import SelfValidating, Trainer
@@ -71,13 +72,14 @@ class HeldOutPredictions:
         assert self.path_m is not None
         return np.asarray(self.path_m[self.rows + lead_bins])
 
-    def stillness(self, bin_s: float) -> Stillness:
+    def stillness(self, bin_s: float, axes: Axes) -> Stillness:
         """Measure the error while the hand rests. It is NaN if too few rests are known."""
         is_resting = self.resting
         if is_resting is None:
             is_resting = np.zeros(len(self.rows), bool)
         previews_m = self.previews_m[is_resting].astype(float)
-        return stillness(previews_m, self.position_m[is_resting], bin_s)
+        yardstick = Yardstick.of(axes, self.position_m)
+        return stillness(previews_m, self.position_m[is_resting], bin_s, yardstick)
 
 
 def rehearse(

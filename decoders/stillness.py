@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from data.arrays import Floats
+from data.axes import Yardstick
 from data.recording import Recording
 from decoders.layout import Layout
 
@@ -32,21 +33,23 @@ _LEAST_REST_SHARE = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Stillness:
-    """A decoder's error while the hand rests, as RMS distances in metres.
-
-    For axes that are no lengths they are in the layout frame, where each axis spans 0.14.
+    """A decoder's error while the hand rests, as RMS distances.
 
     Attributes
     ----------
     bias_m : ndarray of shape (leads,)
         The part of the error that is a linear function of where the hand rests, such as a pull
-        towards the centre.
+        towards the centre. It is in metres, and NaN unless every axis is a length.
     jitter_m : ndarray of shape (leads,)
-        The remainder of the error.
+        The remainder of the error, likewise.
+    bias_share, jitter_share : ndarray of shape (leads,)
+        The same as shares of an axis's span, which have a meaning in any unit.
     """
 
     bias_m: Floats
     jitter_m: Floats
+    bias_share: Floats
+    jitter_share: Floats
 
 
 def resting(recording: Recording, layout: Layout) -> NDArray[np.bool_]:
@@ -103,15 +106,17 @@ def _rms_radius_m(position_m: Floats) -> float:
     return float(np.sqrt(position_m.var(axis=0).sum()))
 
 
-def stillness(previews_m: Floats, position_m: Floats, bin_s: float) -> Stillness:
+def stillness(
+    previews_m: Floats, position_m: Floats, bin_s: float, yardstick: Yardstick
+) -> Stillness:
     """Split the error of resting rows into bias and jitter, which are NaN if the rows are few.
 
-    `previews_m` is (rows, leads, axes), and `position_m` is (rows, axes).
+    `previews_m` is (rows, leads, axes), and `position_m` is (rows, axes), in the layout frame.
     """
     row_count = len(position_m)
     if row_count * bin_s < _LEAST_REST_S:
-        leads = previews_m.shape[1]
-        return Stillness(bias_m=np.full(leads, np.nan), jitter_m=np.full(leads, np.nan))
+        unknown = np.full(previews_m.shape[1], np.nan)
+        return Stillness(bias_m=unknown, jitter_m=unknown, bias_share=unknown, jitter_share=unknown)
 
     # At rest, the true position is the same at every lead.
     errors_m = previews_m - position_m[:, None]
@@ -119,7 +124,14 @@ def stillness(previews_m: Floats, position_m: Floats, bin_s: float) -> Stillness
     design = np.column_stack([np.ones(row_count), position_m - position_m.mean(axis=0)])
     coefficients = np.linalg.lstsq(design, errors_m.reshape(row_count, -1))[0]
     bias_m = (design @ coefficients).reshape(errors_m.shape)
-    return Stillness(bias_m=_rms_length_m(bias_m), jitter_m=_rms_length_m(errors_m - bias_m))
+    rms_bias_m = _rms_length_m(bias_m)
+    rms_jitter_m = _rms_length_m(errors_m - bias_m)
+    return Stillness(
+        bias_m=rms_bias_m * yardstick.metres,
+        jitter_m=rms_jitter_m * yardstick.metres,
+        bias_share=rms_bias_m * yardstick.spans,
+        jitter_share=rms_jitter_m * yardstick.spans,
+    )
 
 
 def _rms_length_m(vectors_m: Floats) -> Floats:

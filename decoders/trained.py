@@ -179,11 +179,11 @@ class Decoder:
 
     @property
     def stillness(self) -> Stillness | None:
-        """The held-out `bias_m` and `jitter_m` at each lead while the hand rests, if known."""
+        """The held-out bias and jitter at each lead while the hand rests, if known."""
         if self.held_out_positions is None:
             return None
-        at_rest = self.held_out_positions.stillness(self.bin_s)
-        if not np.isfinite(at_rest.bias_m).all():
+        at_rest = self.held_out_positions.stillness(self.bin_s, self.axes)
+        if not np.isfinite(at_rest.bias_share).all():
             return None
         return at_rest
 

@@ -9,7 +9,7 @@ import bmi
 from bmi.cli import console, options, parsing
 from bmi.cli.flags import Flag, switch
 from bmi.cli.groups import ComputeFlags, DecoderFlags
-from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.reading_flags import PickedAxes, ReadingFlags
 from bmi.cli.rig_flags import ControllerFlags, RigFlags
 
 
@@ -46,6 +46,7 @@ def evaluate(
     adapt_s: options.AdaptS = options.DEFAULT_ADAPT_S,
     gain: options.Gain = None,
     smoothing_ms: options.SmoothingMs = None,
+    axes: PickedAxes = None,
 ) -> None:
     """Report accuracy and effective delay, and recommend a lead.
 
@@ -70,6 +71,7 @@ def evaluate(
             adapt=adapt,
             adapt_s=adapt_s,
             task=task,
+            axes=None if axes is None else parsing.words(axes),
             reading=reading.settings(),
             workers=compute.workers,
             scheduler=compute.scheduler,

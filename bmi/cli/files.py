@@ -9,7 +9,7 @@ import bmi
 from bmi.cli import console, options, parsing
 from bmi.cli.flags import Flag, switch
 from bmi.cli.groups import DecoderFlags
-from bmi.cli.reading_flags import ReadingFlags
+from bmi.cli.reading_flags import PickedAxes, ReadingFlags
 from data.errors import InputError
 
 
@@ -66,6 +66,7 @@ def train(
             opposite="--no-refit",
         ),
     ] = None,
+    axes: PickedAxes = None,
     force: options.Force = False,
 ) -> None:
     """Fit a decoder to a recording, and save it."""
@@ -77,6 +78,7 @@ def train(
             decoder=model.decoder,
             control=model.control or "position",
             refit=refit,
+            axes=None if axes is None else parsing.words(axes),
             robust=model.robust_unless_refused,
             reading=reading.settings(),
             out=out,

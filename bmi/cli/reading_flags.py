@@ -12,6 +12,10 @@ from data.readers.options import Reading
 
 _FLAGGED_FIELDS = [field for field in fields(Reading) if "help" in field.metadata]
 
+PickedAxes = Annotated[
+    str | None, Flag("LIST", "Only these axes of the position, by name or place from 0.")
+]
+
 
 @dataclass(frozen=True)
 class ReadingFlags(FlagGroup):

@@ -10,6 +10,7 @@ from bmi.loop.timeline import error_sums, mean_fvaf
 from bmi.rows import Row, milliseconds, row_of
 from bmi.statistics.intervals import Estimate
 from data.arrays import Floats
+from data.axes import Yardstick
 from data.recording import label_runs
 from decoders.crossval import HeldOut
 from decoders.dataset import Dataset
@@ -27,10 +28,14 @@ class Accuracy(NamedTuple):
 
 
 def score_accuracy(
-    key: StudyKey, dataset: Dataset, held_out: HeldOut, is_resting: NDArray[np.bool_]
+    key: StudyKey,
+    dataset: Dataset,
+    held_out: HeldOut,
+    is_resting: NDArray[np.bool_],
+    yardstick: Yardstick,
 ) -> Accuracy:
     """Score every lead. `is_resting` marks the bins of the recording in which the hand rests."""
-    at_rest = _error_at_rest(dataset, held_out, is_resting)
+    at_rest = _error_at_rest(dataset, held_out, is_resting, yardstick)
     # Centring keeps the sums of squares precise in a workspace that lies far from the origin.
     mean_m = dataset.position[dataset.rows].mean(axis=0)
     targets_m = dataset.targets(dataset.rows) - mean_m
@@ -50,6 +55,8 @@ def score_accuracy(
             **Estimate.from_sums(mean_fvaf, fold_sums).columns("mean_fvaf"),
             "rest_bias_mm": 1000 * float(at_rest.bias_m[lead]),
             "rest_jitter_mm": 1000 * float(at_rest.jitter_m[lead]),
+            "rest_bias_share": float(at_rest.bias_share[lead]),
+            "rest_jitter_share": float(at_rest.jitter_share[lead]),
         }
         overall.append(row_of(AccuracyRow, lead_key, figures))
         for number, fold in enumerate(folds):
@@ -63,8 +70,10 @@ def fvaf_columns(fvaf_by_axis: Floats) -> Row:
     return {"fvaf": fvaf_by_axis.tolist(), "mean_fvaf": float(fvaf_by_axis.mean())}
 
 
-def _error_at_rest(dataset: Dataset, held_out: HeldOut, is_resting: NDArray[np.bool_]) -> Stillness:
+def _error_at_rest(
+    dataset: Dataset, held_out: HeldOut, is_resting: NDArray[np.bool_], yardstick: Yardstick
+) -> Stillness:
     row_is_resting = is_resting[dataset.rows]
-    previews_m = held_out.previews[row_is_resting, :, :2]
-    position_m = dataset.position[dataset.rows[row_is_resting], :2]
-    return stillness(previews_m, position_m, dataset.layout.bin_s)
+    previews_m = held_out.previews[row_is_resting] / dataset.units_per_m
+    position_m = dataset.position[dataset.rows[row_is_resting]] / dataset.units_per_m
+    return stillness(previews_m, position_m, dataset.layout.bin_s, yardstick)

@@ -22,6 +22,7 @@ from decoders.days import KINDS, carry_over
 from decoders.fitting import Training
 from decoders.frame_findings import in_decoders_frame
 from decoders.interface import Model, Trainer
+from decoders.matching import on_axes
 from decoders.metrics import fvaf
 from decoders.trained import Decoder
 
@@ -90,14 +91,15 @@ def study_later_day(
     for kind in KINDS:
         decoders[kind] = carry_over(original, for_adapting, kind)
 
-    matched = original.match(for_scoring, partly=True)
+    # The advice is for this decoder, so the layout frame stays its own.
+    matched = replace(original.match(for_scoring, partly=True), axis_spans=original.axes.spans)
     training = replace(
         settings.training,
         leads_s=original.layout.leads_s.tolist(),
         history_s=original.layout.history_s,
     )
     # Fusion weights are chosen on the earlier day, like everything else that is learnt.
-    placement = Placement.around(original.workspace_m)
+    placement = Placement.around(original.workspace_m, original.axes)
     rigs = [
         with_weight(rig, original.held_out_positions, original.layout, placement)
         for rig in settings.rigs
@@ -141,7 +143,7 @@ def _check_later_day(recording: Recording, earlier: EarlierDecoder) -> None:
             f"{recording.name} lasts {recording.duration_s:g} s, and its first {earlier.adapt_s:g} "
             f"are for adapting and are not scored. Lower {option('adapt_s')}."
         )
-    if len(recording.axis_names) != len(earlier.decoder.axis_names):
+    if len(on_axes(recording, earlier.decoder.axes).axis_names) != len(earlier.decoder.axis_names):
         raise InputError(
             f"{recording.name} has other axes than the decoder. See {option('position')}."
         )

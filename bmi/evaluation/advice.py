@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bmi.evaluation.rows import AccuracyRow
 from bmi.evaluation.second_opinion import second_opinion
 from bmi.loop.chain import DelayChain
@@ -11,6 +13,7 @@ from bmi.loop.lead_rule import USEFUL_FVAF, Advice, LeadRule
 from bmi.loop.surrogate import RigDelays
 from bmi.loop.tasks import Task
 from bmi.loop.velocity_rule import Given, advise_velocity
+from data.axes import Axes
 from data.recording import Recording
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
@@ -31,15 +34,16 @@ def advise_on_position(
     chains: Sequence[DelayChain],
     task: Task,
     *,
-    has_scale: bool,
+    axes: Axes,
     recording: Recording | None,
 ) -> Findings:
     """Apply the lead rule. If position control does poorly, velocity is tried on `recording`."""
-    rule = LeadRule(held_out, layout, task.rules)
+    rules = task.rules_for(axes, half_size_m=np.ptp(held_out.position_m, axis=0) / 2)
+    rule = LeadRule(held_out, layout, rules)
     by_rig = [rule.advice(chain.delay_s) for chain in chains]
-    if has_scale and not rule.knows_nothing:
+    if not rule.knows_nothing:
         by_rig = [
-            with_prediction(advice, held_out, layout, RigDelays.of(chain), task)
+            with_prediction(advice, held_out, layout, RigDelays.of(chain), task, axes)
             for advice, chain in zip(by_rig, chains, strict=True)
         ]
     if recording is None or not chains:

@@ -175,7 +175,9 @@ def _in_steps(recording: Recording, movement: Floats, bins_per_step: int) -> tup
     bin_count -= bin_count % bins_per_step
     by_step = recording.counts[:bin_count].reshape(-1, bins_per_step, len(recording.unit_ids))
     totals = by_step.sum(axis=1)
-    at_middle = movement[bins_per_step // 2 : bin_count : bins_per_step, :2]
+    at_middle = (
+        movement[bins_per_step // 2 : bin_count : bins_per_step] / recording.axes.units_per_m
+    )
     # Either way the channels get a like noise, so that none dominates the principal components.
     if recording.are_features:
         return totals / (totals.std(axis=0) + _TINY), at_middle
@@ -261,8 +263,8 @@ def _fold_correlations(dataset: Dataset, held_out: HeldOut) -> list[_FoldCorrela
     """Correlate the shortest lead with the position, in each fold that has enough movement."""
     from scipy.signal import correlate  # This import is slow.
 
-    true_m = dataset.targets(dataset.rows)[:, 0, :2]
-    decoded_m = held_out.previews[:, 0, :2]
+    true_m = dataset.targets(dataset.rows)[:, 0] / dataset.units_per_m
+    decoded_m = held_out.previews[:, 0] / dataset.units_per_m
     smallest_variance = _SMALLEST_VARIANCE_SHARE * true_m.var(axis=0).sum()
     folds = []
     for start, stop in label_runs(held_out.fold_of_row, len(dataset.rows)):

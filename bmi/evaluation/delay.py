@@ -1,4 +1,7 @@
-"""Drives one rig with a decoder's held-out previews, and reports its cursor at each lead."""
+"""Drives one rig with a decoder's held-out previews, and reports its cursor at each lead.
+
+Previews and cursors are in the layout frame here, so that all axes count alike in any unit.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +12,12 @@ import numpy as np
 from bmi.evaluation.rows import DelayRow, RecommendationRow, StudyKey
 from bmi.loop.chain import DelayChain
 from bmi.loop.lead_rule import Advice
+from bmi.loop.surrogate import Performance
 from bmi.loop.timeline import SHORT_TRIALS, Score, Timeline
 from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, milliseconds, row_of
 from data.arrays import Floats
+from data.axes import Yardstick
 from data.naming import option
 from data.recording import Recording
 from decoders.layout import Layout
@@ -79,7 +84,7 @@ def drive_with_whole_previews(
     cursor_by_rig = {}
     diverged = False
     for rig in set(rig_by_fold):
-        own_chain = DelayChain(rig, layout.bin_s, chain.placement, layout.leads_s)
+        own_chain = DelayChain(rig, layout.bin_s, chain.placement, layout.leads_s, axes=chain.axes)
         cursor_by_rig[rig] = timeline.drive(own_chain, previews_m)
         if own_chain.servo.diverged:
             diverged = True
@@ -103,7 +108,7 @@ def drive_with_whole_previews(
     )
 
 
-def delay_rows(key: StudyKey, outcome: RigOutcome) -> list[DelayRow]:
+def delay_rows(key: StudyKey, outcome: RigOutcome, yardstick: Yardstick) -> list[DelayRow]:
     """Make one row for each lead, over all folds."""
     rig_columns = outcome.chain.rig.columns(outcome.layout.bin_s)
     rows = []
@@ -114,7 +119,7 @@ def delay_rows(key: StudyKey, outcome: RigOutcome) -> list[DelayRow]:
             "lead_ms": milliseconds(lead_s),
             **score.effective_delay_s.columns("effective_delay_ms", scale=1000),
             **score.on_time_fvaf.columns("on_time_fvaf"),
-            "rms_acceleration": score.rms_acceleration,
+            **_acceleration_columns(score, yardstick),
             "diverged": diverged,
             "reliable": score.trust.reliable,
             "reason": diverged_message() if diverged else score.trust.reason,
@@ -143,7 +148,13 @@ def delay_fold_rows(key: StudyKey, outcome: RigOutcome) -> list[Row]:
 
 
 def recommendation_row(
-    key: StudyKey, outcome: RigOutcome, advice: Advice, knows_nothing: bool, task: str
+    key: StudyKey,
+    outcome: RigOutcome,
+    advice: Advice,
+    *,
+    knows_nothing: bool,
+    task: str,
+    yardstick: Yardstick,
 ) -> RecommendationRow:
     """Make the row that sets the advised lead beside the shortest one."""
     chain = outcome.chain
@@ -154,7 +165,6 @@ def recommendation_row(
     gain = advised.on_time_fvaf - baseline.on_time_fvaf
     # The interval of the gain allows for its lead having been picked from this many.
     candidate_count = max(len(outcome.scores) - 1, 1)
-    predicted = advice.predicted
     figures = {
         "task": task,
         "rig": rig.label(layout.bin_s),
@@ -164,7 +174,7 @@ def recommendation_row(
         "takes_a_lead": rig.takes_a_lead,
         "fusion_weights": outcome.fusion_weights,
         "diverged": outcome.diverged[outcome.advised_lead],
-        "rms_acceleration": advised.rms_acceleration,
+        **_acceleration_columns(advised, yardstick),
         "on_time_fvaf": advised.on_time_fvaf.value,
         "effective_delay_ms": advised.effective_delay_s.value * 1000,
         "baseline_lead_ms": milliseconds(layout.leads_s[0]),
@@ -174,8 +184,7 @@ def recommendation_row(
         "warning": advice.warning,
         "velocity_gain": advice.gain,
         "smoothing_ms": None if advice.smoothing_s is None else milliseconds(advice.smoothing_s),
-        "predicted_success_rate": predicted.success_rate if predicted else None,
-        "predicted_time_to_target_s": predicted.time_to_target_s if predicted else None,
+        **_predicted_columns(advice.predicted),
         **_verdict_columns(outcome, advice, knows_nothing),
     }
     return row_of(RecommendationRow, key, rig.columns(layout.bin_s), figures)
@@ -191,6 +200,22 @@ def short_trials_warning(recording: Recording) -> str:
         "reach's usual shape. So the effective delay and the advised lead may be far off. Use "
         "longer trials, or the recording that they were cut from."
     )
+
+
+def _acceleration_columns(score: Score, yardstick: Yardstick) -> Row:
+    return {
+        "rms_acceleration": score.rms_acceleration * yardstick.metres,
+        "rms_acceleration_spans": score.rms_acceleration * yardstick.spans,
+    }
+
+
+def _predicted_columns(predicted: Performance | None) -> Row:
+    """Give what a simulated user achieves, with None for each figure that the task lacks."""
+    figures = (predicted or Performance(math.nan, math.nan))._asdict()
+    return {
+        f"predicted_{name}": None if math.isnan(figures[name]) else figures[name]
+        for name in ("success_rate", "time_to_target_s", "tracking_error")
+    }
 
 
 def _verdict_columns(outcome: RigOutcome, advice: Advice, knows_nothing: bool) -> Row:

@@ -15,7 +15,7 @@ from bmi.evaluation.report import evaluation_report
 from bmi.evaluation.study import Study, StudySettings, study
 from bmi.evaluation.tables import EvaluationTables
 from bmi.loop.fusion_weight import needs_weight
-from bmi.loop.tasks import task_rules
+from bmi.loop.tasks import TaskLike, as_task
 from bmi.loop.velocity import check_settings
 from bmi.loop.velocity_rule import Given
 from bmi.notices import Progress, silent, tell
@@ -90,7 +90,8 @@ def evaluate(
     history_s: float | None = None,
     alpha: float | str = "paper",
     folds: int = 10,
-    task: str = DEFAULT_TASK,
+    task: TaskLike = DEFAULT_TASK,
+    axes: Sequence[str | int] | None = None,
     seed: int = 0,
     robust: bool | None = None,
     control: str | Sequence[str] | None = None,
@@ -132,8 +133,12 @@ def evaluate(
         choose it by cross-validation inside the training rows.
     folds : int, default 10
         The number of contiguous folds, 2 or more.
-    task : str, default "center-out"
-        The task for which the lead is recommended: "center-out", which has a hold, or "grid".
+    task : str, Task or OwnTask, default "center-out"
+        The task for which the lead is recommended: "center-out", "grid", "random-target",
+        "pursuit", a `Task` with its settings, or one of your own.
+    axes : sequence of str or int, optional
+        The axes of the position to decode and score, by name or by place from 0. By default it is
+        all. With `trained_on`, they are the earlier decoder's.
     seed : int, default 0
         The seed of a decoder whose training is random.
     robust : bool, optional
@@ -196,7 +201,7 @@ def evaluate(
     200
     """
     check_results_folder(out, "evaluate")
-    task_rules(task)  # An unknown task is refused before any work is done.
+    task = as_task(task)  # An unknown task is refused before any work is done.
     rig_list = _list_rigs(rigs)
     recording_list = _list_recordings(recordings, reading)
     check_distinct(rig_list)
@@ -223,17 +228,32 @@ def evaluate(
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
     _check_adapt(adapt, adapt_s, has_earlier_day=trained_on is not None)
 
-    settings = {"folds": folds, "alpha": alpha, "seed": seed, "task": task, "robust": robust}
+    settings: Row = {
+        "folds": folds,
+        "alpha": alpha,
+        "seed": seed,
+        "task": task.kind,
+        "robust": robust,
+    }
+    settings["task_settings"] = task.stored()
     if trained_on is None:
         candidates = [_Candidate(training) for training in trainings]
     else:
         progress("Training", 0.0)
         candidates = _earlier_candidates(
-            trained_on, trainings, rigs=rig_list, reading=reading, adapt=adapt, adapt_s=adapt_s
+            trained_on,
+            trainings,
+            rigs=rig_list,
+            reading=reading,
+            axes=axes,
+            adapt=adapt,
+            adapt_s=adapt_s,
         )
         earlier = candidates[0].earlier
         assert earlier is not None
         settings.update(trained_on=earlier.decoder.trained_on, adapt=adapt, adapt_s=adapt_s)
+        if axes is not None:  # A later day may have other axes in those places.
+            axes = earlier.decoder.axis_names
 
     jobs = []
     names = distinct_names([recording.name for recording in recording_list])
@@ -246,7 +266,9 @@ def evaluate(
                 task=task,
                 given=Given(gain=gain, smoothing_s=smoothing_s),
             )
-            jobs.append(StudyJob(recording, name, study_settings, earlier=candidate.earlier))
+            jobs.append(
+                StudyJob(recording, name, study_settings, earlier=candidate.earlier, axes=axes)
+            )
 
     tell(doubts=(warning for rig in rig_list for warning in rig.warnings))
     compute = Compute(workers=workers, scheduler=scheduler, keep=keep).beside(out)
@@ -352,11 +374,14 @@ def _earlier_candidates(
     *,
     rigs: Sequence[Rig],
     reading: Reading | None,
+    axes: Sequence[str | int] | None,
     adapt: str,
     adapt_s: float,
 ) -> list[_Candidate]:
     """Take the decoder that `trained_on` names, or train each decoder on the days that it names."""
     if isinstance(trained_on, Decoder):
+        if axes is not None:
+            trained_on = trained_on.with_axes(axes)
         # The fresh decoder that it is compared with is of the same kind, if that is one of ours.
         training = trainings[0]
         if trained_on.kind in DECODERS:
@@ -364,7 +389,7 @@ def _earlier_candidates(
         earlier = EarlierDecoder(decoder=trained_on, adapt=adapt, adapt_s=adapt_s)
         return [_Candidate(training, earlier)]
 
-    days = as_days(trained_on, trainings[-1].reading(reading))
+    days = as_days(trained_on, trainings[-1].reading(reading), axes)
     started = days.started.timestamp() if days.started else None
     needs_held_out_predictions = any(needs_weight(rig) for rig in rigs)
     candidates = []

@@ -14,8 +14,8 @@ from decoders.dataset import Dataset
 # Long enough for several reaches, and short enough for a delay of 100 ms to be visible.
 _EXCERPT_S = 12.0
 
-# Times in seconds, and (samples, axes) positions in metres. It is a plain pair, because an excerpt
-# that is kept for resuming comes back from JSON.
+# Times in seconds, and (samples, axes) positions in own units. It is a plain pair, because an
+# excerpt that is kept for resuming comes back from JSON.
 Trace = tuple[Floats, Floats]
 
 
@@ -35,7 +35,7 @@ class Excerpt:
 def choose_excerpt(outcome: RigOutcome, dataset: Dataset, previews_m: Floats) -> Excerpt | None:
     """Take the middle of the longest scored stretch, so that it is not picked for its looks.
 
-    There is no excerpt if nothing was scored.
+    The outcome and the previews are in the layout frame. There is no excerpt if nothing was scored.
     """
     timeline = outcome.timeline
     window = _middle_of_longest_stretch(outcome)
@@ -47,15 +47,15 @@ def choose_excerpt(outcome: RigOutcome, dataset: Dataset, previews_m: Floats) ->
     advised_s = leads_s[outcome.advised_lead]
     predicted_times_s = timeline.bin_ends_s[dataset.rows] + advised_s
     inside = (predicted_times_s >= times_s[0]) & (predicted_times_s <= times_s[-1])
-    decoded_m = previews_m[inside, outcome.advised_lead, :2]
+    decoded_m = previews_m[inside, outcome.advised_lead]
 
     cursors = {}
     for lead, cursor_m in outcome.cursors_m.items():
-        cursors[milliseconds(leads_s[lead])] = (times_s, cursor_m[window])
+        cursors[milliseconds(leads_s[lead])] = (times_s, cursor_m[window] * dataset.units_per_m)
     return Excerpt(
         lead_ms=milliseconds(advised_s),
-        true=(times_s, timeline.true_m[window]),
-        decoded=(predicted_times_s[inside], decoded_m),
+        true=(times_s, timeline.true_m[window] * dataset.units_per_m),
+        decoded=(predicted_times_s[inside], decoded_m * dataset.units_per_m),
         cursors=cursors,
     )
 

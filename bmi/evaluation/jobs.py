@@ -1,5 +1,6 @@
 """The pieces of work into which `evaluate` is cut: one for each recording and decoder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -53,6 +54,8 @@ class StudyJob:
     settings: StudySettings
     # With this, a decoder of an earlier day is scored in place of a cross-validated one.
     earlier: EarlierDecoder | None = None
+    # The recording's axes to keep, by name or place, or None for all.
+    axes: Sequence[str | int] | None = None
 
     # The dataclasses that a kept result is rebuilt from.
     GIVES = (Study, Excerpt)
@@ -63,7 +66,7 @@ class StudyJob:
         rigs = self.settings.rigs
         has_own_decoder = not isinstance(self.settings.training.decoder, str)
         # A user's code may change unseen between two runs.
-        if has_own_decoder or any(rig.has_own_parts for rig in rigs):
+        if has_own_decoder or self.settings.task.is_own or any(rig.has_own_parts for rig in rigs):
             return None
         if self.earlier:
             return None
@@ -80,4 +83,6 @@ class StudyJob:
             if self.earlier:
                 reading = reading_for_a_new_day(self.earlier.decoder, reading)
             recording = read_recording(recording.path, reading)
+        if self.axes is not None:
+            recording = recording.with_axes(self.axes)
         return replace(recording, name=self.name)

@@ -4,11 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmi.evaluation.rows import AboutRow, RecommendationRow
+from bmi.evaluation.rows import AboutRow, DelayRow, RecommendationRow
 from bmi.evaluation.study import Study
 from bmi.reports.page import Table, interval, number, verdict
 from bmi.rows import Row
 from data.naming import option
+
+_SPANS = (
+    "A span is the usual range of an axis. Figures over all axes count each in its own span, so "
+    "they do not depend on the units."
+)
 
 
 def recommendations_table(studies: Sequence[Study]) -> Table:
@@ -43,23 +48,31 @@ def recommendations_table(studies: Sequence[Study]) -> Table:
 
 def predictions_table(studies: Sequence[Study]) -> Table:
     """List each rig's advised settings, and what a simulated user is predicted to do with them."""
-    header = ["Rig", "Control", "Lead (ms)", "Gain", "Smoothing (ms)", "Hits", "Time to target (s)"]
+    is_pursuit = any(
+        row["predicted_tracking_error"] is not None for each in studies for row in each.rigs
+    )
+    header = ["Rig", "Control", "Lead (ms)", "Gain", "Smoothing (ms)"]
+    header += (
+        ["Error, over the target's excursion"] if is_pursuit else ["Hits", "Time to target (s)"]
+    )
     names_the_study = (
         len({(each.about["recording"], each.about["decoder"]) for each in studies}) > 1
     )
     lines = []
     for study in studies:
         for row in study.rigs:
-            success_rate = row["predicted_success_rate"]
             cells = [
                 row["rig"],
                 row["control"],
                 _lead_cell(row),
                 number(row["velocity_gain"], 2) if study.is_of_velocity else "",
                 number(row["smoothing_ms"]) if study.is_of_velocity else "",
-                number(None) if success_rate is None else f"{success_rate:.0%}",
-                number(row["predicted_time_to_target_s"], 2),
             ]
+            if is_pursuit:
+                cells.append(_percent_cell(row["predicted_tracking_error"]))
+            else:
+                cells.append(_percent_cell(row["predicted_success_rate"]))
+                cells.append(number(row["predicted_time_to_target_s"], 2))
             lines.append([study.label, *cells] if names_the_study else cells)
     return Table(["Recording", *header] if names_the_study else header, lines)
 
@@ -78,9 +91,13 @@ def accuracy_table(study: Study) -> Table:
         lines.append(cells)
     if study.is_of_velocity:
         return Table(header, lines, folded_as="Accuracy of the velocity at each lead")
-    header += ["Bias at rest (mm)", "Jitter at rest (mm)"]
+    unit = "mm" if study.axes.are_lengths else "% of a span"
+    header += [f"Bias at rest ({unit})", f"Jitter at rest ({unit})"]
     for cells, row in zip(lines, study.accuracy, strict=True):
-        cells += [number(row["rest_bias_mm"], 1), number(row["rest_jitter_mm"], 1)]
+        errors = [row["rest_bias_mm"], row["rest_jitter_mm"]]
+        if not study.axes.are_lengths:
+            errors = [100 * row["rest_bias_share"], 100 * row["rest_jitter_share"]]
+        cells += [number(error, 1) for error in errors]
     return Table(header, lines, folded_as="Accuracy, and error while the hand rests, at each lead")
 
 
@@ -91,7 +108,7 @@ def delay_table(study: Study) -> Table:
         "Lead (ms)",
         "Effective delay (ms)",
         "On-time FVAF",
-        "RMS acceleration (m/s²)",
+        f"RMS acceleration ({acceleration_unit(study)})",
         "Reliable",
     ]
     lines = []
@@ -102,11 +119,23 @@ def delay_table(study: Study) -> Table:
                 f"{row['lead_ms']:g}",
                 interval(row, "effective_delay_ms"),
                 interval(row, "on_time_fvaf", 3),
-                number(row["rms_acceleration"], 2),
+                acceleration(study, row),
                 verdict(row),
             ]
             lines.append(cells)
     return Table(header, lines, folded_as="Delay for each rig and lead")
+
+
+def acceleration_unit(study: Study) -> str:
+    """Name the unit of `acceleration`."""
+    return "m/s²" if study.axes.are_lengths else "spans/s²"
+
+
+def acceleration(study: Study, row: DelayRow | RecommendationRow) -> str:
+    """Write a cursor's RMS acceleration, in the unit that has a meaning for the study's axes."""
+    if study.axes.are_lengths:
+        return number(row["rms_acceleration"], 2)
+    return number(row["rms_acceleration_spans"], 2)
 
 
 def settings_table(study: Study, settings: Row) -> Table:
@@ -124,8 +153,14 @@ def settings_table(study: Study, settings: Row) -> Table:
         ["Recording", recording],
         ["Decoder", _describe_decoder(about, settings)],
         ["Cross-validation", cross_validation],
-        ["Workspace", f"Moved to the arm's, at {about['workspace_scale']:.0%} of its size"],
     ]
+    if study.axes.is_planar_hand:
+        size = f"{about['workspace_scale']:.0%} of its size"
+        lines.append(["Workspace", f"Moved to the arm's, at {size}"])
+    elif study.axes.are_lengths:
+        lines.append(["Axes", study.axes.describe()])
+    else:
+        lines.append(["Axes", f"{study.axes.describe()}. {_SPANS}"])
     lines += [[row["rig"], _describe_rig(row)] for row in study.rigs]
     return Table([], lines)
 
@@ -134,6 +169,10 @@ def _lead_cell(row: RecommendationRow) -> str:
     if row["lead_ms"] is None:
         return "diverged" if row["diverged"] else "none"
     return f"{row['lead_ms']:g}" if row["takes_a_lead"] else "all"
+
+
+def _percent_cell(share: float | None) -> str:
+    return number(None) if share is None else f"{share:.0%}"
 
 
 def _change_cell(before: float, after: float, digits: int = 0) -> str:

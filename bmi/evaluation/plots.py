@@ -1,15 +1,21 @@
 """The pictures of one study, in the report of `bmi evaluate`."""
 
+import math
+
 from matplotlib.axes import Axes
 
 from bmi.evaluation.excerpt import Excerpt, Trace
 from bmi.evaluation.study import Study
 from bmi.reports.page import Picture
+from bmi.reports.paths import PlottedAxes
 from bmi.reports.plotting import COLOURS, INK, band, picture
 
 # The picture of traces has a row of panels for each axis, below a legend.
 _LEGEND_HEIGHT_IN = 0.6
 _ROW_HEIGHT_IN = 1.7
+# A longer or a taller legend would hide the curves. The table names every axis in any case.
+_MOST_AXES_IN_LEGEND = 7
+_LEGEND_ROWS = 4
 
 
 def curves_picture(study: Study) -> Picture:
@@ -21,7 +27,9 @@ def curves_picture(study: Study) -> Picture:
         for axis, axis_name in enumerate(study.about["axes"]):
             axis_fvaf = [row["fvaf"][axis] for row in study.accuracy]
             accuracy.plot(leads_ms, axis_fvaf, linewidth=1, linestyle="--", label=axis_name)
-        accuracy.legend()
+        axis_count = len(study.about["axes"])
+        if axis_count <= _MOST_AXES_IN_LEGEND:
+            accuracy.legend(ncols=math.ceil((axis_count + 1) / _LEGEND_ROWS))
 
         for advised, rows in study.by_rig():
             band(delay, rows, "lead_ms", "effective_delay_ms", advised["rig"])
@@ -52,23 +60,21 @@ def label_curve_panels(accuracy: Axes, delay: Axes, on_time: Axes) -> None:
 
 def traces_picture(study: Study, excerpt: Excerpt) -> Picture:
     """Plot the decoded position and the first rig's cursor against the true position, by axis."""
-    axis_names = study.about["axes"][:2]
+    axis_names = study.about["axes"]
+    plotted = PlottedAxes.of(study.axes)
     first_rig = study.rigs[0]
-    in_pixels = study.about["in_pixels"]
-    unit = "pixels" if in_pixels else "cm"
-    scale = 1 if in_pixels else 100
     advised_colour, baseline_colour = COLOURS[:2]
 
     def plot_trace(panel: Axes, trace: Trace, axis: int, colour: str, label: str) -> None:
         times_s, position_m = trace
-        panel.plot(times_s, scale * position_m[:, axis], color=colour, label=label)
+        panel.plot(times_s, plotted.factors[axis] * position_m[:, axis], color=colour, label=label)
 
     def draw_axis(axis: int, decoded_panel: Axes, cursor_panel: Axes) -> None:
         is_bottom_row = axis_names[axis] == axis_names[-1]
         time_label = "Time (s)" if is_bottom_row else ""
         for panel in (decoded_panel, cursor_panel):
             plot_trace(panel, excerpt.true, axis, INK, "true")
-            panel.set(ylabel=f"{axis_names[axis]} ({unit})", xlabel=time_label)
+            panel.set(ylabel=plotted.labels[axis], xlabel=time_label)
         plot_trace(decoded_panel, excerpt.decoded, axis, advised_colour, "decoded")
         for lead_ms, cursor in excerpt.cursors.items():
             colour = advised_colour if lead_ms == excerpt.lead_ms else baseline_colour

@@ -72,7 +72,7 @@ def advice(part: Study, rig: int) -> str:
     if part.is_of_velocity:
         return _velocity_advice(row)
     if not row["takes_a_lead"]:
-        return _whole_preview_advice(row)
+        return _whole_preview_advice(part, row)
     if row["lead_ms"] == row["baseline_lead_ms"]:
         return _shortest_lead_advice(row)
     longest_tried_ms = part.accuracy[-1]["lead_ms"]
@@ -113,11 +113,12 @@ def _velocity_advice(row: RecommendationRow) -> str:
     )
 
 
-def _whole_preview_advice(row: RecommendationRow) -> str:
+def _whole_preview_advice(part: Study, row: RecommendationRow) -> str:
     return (
         f"With {row['rig']}, which takes every lead at once, on-time FVAF is "
         f"{number(row['on_time_fvaf'], 2)}, effective delay {_delay(row)} "
-        f"and RMS acceleration {number(row['rms_acceleration'], 2)} m/s².{_caveat(row)}"
+        f"and RMS acceleration {page_tables.acceleration(part, row)} "
+        f"{page_tables.acceleration_unit(part)}.{_caveat(row)}"
     )
 
 
@@ -199,7 +200,7 @@ def _sections(evaluation: EvaluationTables) -> list[Section]:
         sections += [replace(each, heading=each.heading + suffix) for each in own_sections]
     heading = "Each on its own" if has_several else ""
     sections.append(Section(heading, [page_tables.recommendations_table(studies)]))
-    if any(row["predicted_success_rate"] is not None for row in evaluation.recommendations):
+    if any(map(_has_prediction, evaluation.recommendations)):
         sections.append(
             Section("In closed loop (simulated)", [page_tables.predictions_table(studies)])
         )
@@ -209,6 +210,10 @@ def _sections(evaluation: EvaluationTables) -> list[Section]:
     sections.append(Section("", remarks))
     sections.append(_settings_section(detailed, evaluation.settings))
     return sections
+
+
+def _has_prediction(row: RecommendationRow) -> bool:
+    return row["predicted_success_rate"] is not None or row["predicted_tracking_error"] is not None
 
 
 def _settings_section(studies: Sequence[Study], settings: Row) -> Section:

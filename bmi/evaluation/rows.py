@@ -21,10 +21,12 @@ class AboutRow(StudyKey):
     """Describes a study's recording and decoder. `results.json` lists these as `recordings`."""
 
     simulated: bool
-    # The position has no known scale, so lengths and accelerations are undefined.
+    # The position is in pixels of no known scale.
     in_pixels: bool
     units: int
     axes: list[str]
+    # As in `Axes`. Figures in mm or m/s² are undefined unless all are "m".
+    axis_units: list[str]
     duration_s: float
     segments: int
     # The bins that have a whole history and the longest lead within their segment.
@@ -60,6 +62,9 @@ class AccuracyRow(StudyKey):
     # The error while the hand rests: the part that its place predicts, and the remainder.
     rest_bias_mm: float
     rest_jitter_mm: float
+    # The same as shares of an axis's span.
+    rest_bias_share: float
+    rest_jitter_share: float
 
 
 class _CursorColumns(StudyKey, RigColumns):
@@ -69,8 +74,9 @@ class _CursorColumns(StudyKey, RigColumns):
     effective_delay_ms: float
     # The FVAF of the cursor against the true position at the same instant.
     on_time_fvaf: float
-    # In m/s².
+    # In m/s², and in spans of an axis for each s².
     rms_acceleration: float
+    rms_acceleration_spans: float
     # The arm's loop went unstable.
     diverged: bool
     reliable: bool
@@ -115,5 +121,7 @@ class RecommendationRow(_CursorColumns):
     # What a simulated user achieves with the advice and the held-out errors, if that can be told.
     predicted_success_rate: float | None
     predicted_time_to_target_s: float | None
+    # In pursuit, in place of those two: the RMS error over the target's RMS excursion.
+    predicted_tracking_error: float | None
     # It is empty unless the errors are too large for position control of the task's targets.
     warning: str

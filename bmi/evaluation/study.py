@@ -1,8 +1,7 @@
 """Studies one recording with one decoder: its held-out accuracy, and what each rig makes of it."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +19,14 @@ from bmi.loop.fusion_weight import needs_weight, with_weight
 from bmi.loop.lead_rule import Advice
 from bmi.loop.leads import nearest_lead_s
 from bmi.loop.placement import Placement
-from bmi.loop.tasks import as_task
+from bmi.loop.tasks import Task
 from bmi.loop.timeline import Timeline
 from bmi.loop.velocity_rule import Given
 from bmi.notices import Progress
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
 from data.arrays import Floats
+from data.axes import PIXELS, Axes, Yardstick
 from data.recording import Recording
 from decoders.crossval import Fold, HeldOut, cross_validate, split
 from decoders.dataset import Dataset
@@ -35,7 +35,6 @@ from decoders.rehearsal import HeldOutPredictions, rehearse
 from decoders.steering import POSITION, VELOCITY
 from decoders.stillness import NO_RESTS, resting
 from decoders.trained import Decoder
-from task.rules import DEFAULT_TASK
 
 # The effective delay is looked for up to this far beyond the rig's delay or the longest lead. That
 # leaves room for the decoder's own lag. A wider search could lock on to a neighbouring reach.
@@ -50,8 +49,8 @@ class StudySettings:
     fold_count: int
     # With none, only the accuracy is scored.
     rigs: Sequence[Rig] = ()
-    # The kind of task for which a lead is recommended.
-    task: str = DEFAULT_TASK
+    # The task for which a lead is recommended.
+    task: Task = field(default_factory=Task)
     # The settings of velocity control that are not to be advised.
     given: Given = field(default_factory=Given)
     # A finished decoder, if the training only stands for that.
@@ -93,6 +92,11 @@ class Study:
         return f"{label} of velocity" if self.is_of_velocity else label
 
     @property
+    def axes(self) -> Axes:
+        """The names and the units of its axes. Their spans are not kept."""
+        return Axes.of(self.about["axes"], self.about["axis_units"])
+
+    @property
     def is_of_velocity(self) -> bool:
         return self.about["control"] == VELOCITY
 
@@ -127,7 +131,7 @@ class _Steps:
 class _Decoded:
     """A recording, with the previews that cross-validation made of it."""
 
-    # Its position is what the cursor should follow.
+    # Its position is what the cursor should follow, in the layout frame.
     recording: Recording
     dataset: Dataset
     held_out: HeldOut
@@ -142,7 +146,12 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     is_position = training.control == POSITION
     dataset = training.dataset(recording)
     folds = split(dataset, settings.fold_count, recording.name)
-    followed = recording if is_position else recent_movement(recording, dataset)
+    axes = recording.axes
+    settings.task.rules_for(axes)  # A task that does not suit them is refused before any training.
+    yardstick = Yardstick.of(axes, recording.position_m)
+    followed = _in_layout_frame(
+        recording if is_position else recent_movement(recording, dataset), axes
+    )
     placement = Placement.around(followed.position_m)
     # A velocity decoder has no held-out positions to choose a fusion weight on, here or in a run.
     rigs = [
@@ -157,7 +166,7 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
     decoded = _decode(followed, dataset, training, folds, inner_folds, steps)
 
     key = StudyKey(recording=recording.name, decoder=training.name, control=training.control)
-    about = _describe(key, decoded, placement)
+    about = _describe(key, decoded, placement, axes)
     clock_warning = shift_warning(recording, training.control)
     collapse = collapse_warning(recording, dataset, decoded.held_out)
     drift = drift_warning(recording)
@@ -167,7 +176,7 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
         is_resting = resting(recording, dataset.layout)
         if not is_resting.any():
             about["warnings"].append(NO_RESTS)
-    accuracy = score_accuracy(key, dataset, decoded.held_out, is_resting)
+    accuracy = score_accuracy(key, dataset, decoded.held_out, is_resting, yardstick)
     result = Study(about=about, accuracy=accuracy.overall, folds=accuracy.by_fold)
 
     in_step = not (clock_warning or drift)
@@ -180,10 +189,15 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
         steps.report(chain.rig.label(recording.bin_s))
         outcome = _drive(chain, decoded, advice)
         has_short_trials |= outcome.has_short_trials
-        result.delay += delay.delay_rows(key, outcome)
+        result.delay += delay.delay_rows(key, outcome, yardstick)
         result.delay_folds += delay.delay_fold_rows(key, outcome)
         recommendation = delay.recommendation_row(
-            key, outcome, advice, about["knows_nothing"], settings.task
+            key,
+            outcome,
+            advice,
+            knows_nothing=about["knows_nothing"],
+            task=settings.task.kind,
+            yardstick=yardstick,
         )
         if clock_warning:  # Advice means nothing if spikes and movement are out of step.
             recommendation["reliable"] = False
@@ -196,9 +210,16 @@ def study(recording: Recording, settings: StudySettings, progress: Progress) -> 
         about["warnings"].append(delay.short_trials_warning(recording))
     if drift:
         _mark_as_blurred(result)
-    if recording.in_pixels:
-        _blank_metric_figures(result)
     return result
+
+
+def _in_layout_frame(recording: Recording, axes: Axes) -> Recording:
+    if axes.are_lengths:
+        return recording
+    segments = tuple(
+        segment.mapped(lambda values: values / axes.units_per_m) for segment in recording.segments
+    )
+    return replace(recording, segments=segments, targets=None, axis_units=(), in_pixels=False)
 
 
 def _advise(
@@ -210,7 +231,7 @@ def _advise(
     *,
     in_step: bool,
 ) -> Findings:
-    task = as_task(settings.task)
+    task = settings.task
     if result.is_of_velocity:
         decoder = settings.decoder or (settings.training.fit(recording) if chains else None)
         return advise_on_velocity(decoder, result.accuracy, chains, task, settings.given)
@@ -222,7 +243,7 @@ def _advise(
         dataset.layout,
         chains,
         task,
-        has_scale=not recording.in_pixels,
+        axes=recording.axes,
         recording=recording if tries_velocity else None,
     )
 
@@ -230,7 +251,7 @@ def _advise(
 def _new_chain(
     rig: Rig, recording: Recording, dataset: Dataset, placement: Placement
 ) -> DelayChain:
-    chain = DelayChain(rig, recording.bin_s, placement, dataset.layout.leads_s)
+    chain = DelayChain(rig, recording.bin_s, placement, dataset.layout.leads_s, axes=recording.axes)
     # The filter that made features from voltage is part of the delay.
     chain.input_s = recording.extraction.delay_s if recording.extraction else 0.0
     return chain
@@ -261,8 +282,8 @@ def _decode(
 
 
 def _previews_m(decoded: _Decoded, advice: Advice) -> Floats:
-    """Give the held-out previews of position. Those of a velocity decoder are integrated."""
-    previews = decoded.held_out.previews
+    """Give the held-out previews of position in the layout frame. Velocities are integrated."""
+    previews = decoded.held_out.previews / decoded.dataset.units_per_m
     if advice.smoothing_s is None:
         return previews
     return recent_previews_m(previews, decoded.dataset, advice.smoothing_s)
@@ -292,7 +313,7 @@ def _drive(chain: DelayChain, decoded: _Decoded, advice: Advice) -> delay.RigOut
     )
 
 
-def _describe(key: StudyKey, decoded: _Decoded, placement: Placement) -> AboutRow:
+def _describe(key: StudyKey, decoded: _Decoded, placement: Placement, axes: Axes) -> AboutRow:
     recording = decoded.recording
     dataset = decoded.dataset
     settings_by_fold = decoded.held_out.learnt_settings
@@ -302,9 +323,10 @@ def _describe(key: StudyKey, decoded: _Decoded, placement: Placement) -> AboutRo
         decoder=key["decoder"],
         control=key["control"],
         simulated=recording.population is not None,
-        in_pixels=recording.in_pixels,
+        in_pixels=set(axes.units) == {PIXELS},
         units=len(recording.unit_ids),
-        axes=list(recording.axis_names),
+        axes=list(axes.names),
+        axis_units=list(axes.units),
         duration_s=round(recording.duration_s, 6),
         segments=len(recording.segments),
         usable_rows=len(dataset.rows),
@@ -326,12 +348,3 @@ def _mark_as_blurred(result: Study) -> None:
         if row["reliable"]:
             row["reliable"] = False
             row["reason"] = "The delay changes through the recording, so this is only an average."
-
-
-def _blank_metric_figures(result: Study) -> None:
-    """Make every figure in millimetres or m/s² undefined, for a position that is in pixels."""
-    for accuracy_row in result.accuracy:
-        accuracy_row["rest_bias_mm"] = math.nan
-        accuracy_row["rest_jitter_mm"] = math.nan
-    for cursor_row in (*result.delay, *result.rigs):
-        cursor_row["rms_acceleration"] = math.nan

@@ -73,7 +73,9 @@ def inspect(
 def _inspect_decoder_file(file: Path) -> Summary:
     settings = _decoder_settings(load_decoder(file))
     lines = [f"{file.name}: {_DECODER_FORMAT}"]
-    lines += [f"  {name}: {value}" for name, value in settings.items()]
+    # The text has the workspace once, under the name that says most.
+    repeated = "workspace_m" if settings["workspace_m"] is None else "workspace"
+    lines += [f"  {name}: {value}" for name, value in settings.items() if name != repeated]
     values = {"file": file.name, "format": _DECODER_FORMAT, "decoder": settings}
     return Summary(values, "\n".join(lines))
 
@@ -81,6 +83,7 @@ def _inspect_decoder_file(file: Path) -> Summary:
 def _decoder_settings(decoder: Decoder) -> dict[str, object]:
     """List what all decoders have, and then what is particular to this one and to its model."""
     conditioning = decoder.conditioning
+    workspace = decoder.workspace_m.round(_WORKSPACE_DECIMALS).tolist()
     settings: dict[str, object] = {
         "kind": decoder.kind,
         "control": decoder.control,
@@ -90,7 +93,9 @@ def _decoder_settings(decoder: Decoder) -> dict[str, object]:
         "history_ms": milliseconds(decoder.layout.history_s),
         "leads_ms": [milliseconds(lead_s) for lead_s in decoder.leads_s],
         "axes": list(decoder.axis_names),
-        "workspace_m": decoder.workspace_m.round(_WORKSPACE_DECIMALS).tolist(),
+        "axis_units": list(decoder.axes.units),
+        "workspace": workspace,
+        "workspace_m": workspace if decoder.axes.are_lengths else None,
         "simulated": decoder.population is not None,
         "robust": conditioning is not None and bool(conditioning.is_guarded),
     }

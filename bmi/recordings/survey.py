@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bmi.rows import Row, milliseconds
+from data.axes import METRES
 from data.errors import InputError
 from data.loading.load import read_recording
 from data.readers.contents import Candidate, Contents
@@ -51,7 +52,8 @@ class RecordingFacts:
     # The share of the bins that have the default history and leads inside their own segment.
     usable_share: float
     axes: list[str]
-    # How far the position ranges on each axis: in pixels if it is `in_pixels`, else in metres.
+    axis_units: list[str]
+    # How far the position ranges on each axis, in its unit.
     position_range: list[float]
     in_pixels: bool
     # The file's own name for each unit. It is empty if the file has none.
@@ -62,6 +64,7 @@ class RecordingFacts:
     def as_row(self) -> Row:
         """Give the figures under the keys of `inspect`'s result."""
         range_key = "range_px" if self.in_pixels else "range_m"
+        has_one_scale = self.in_pixels or set(self.axis_units) <= {METRES}
         return {
             "units": self.units,
             "are_features": self.are_features,
@@ -73,7 +76,9 @@ class RecordingFacts:
             "segments": self.segments,
             "usable_share": self.usable_share,
             "axes": self.axes,
-            range_key: self.position_range,
+            "axis_units": self.axis_units,
+            "range": self.position_range,
+            range_key: self.position_range if has_one_scale else None,
             "unit_names": self.unit_names,
             "targets": self.targets,
             "simulated": self.simulated,
@@ -211,6 +216,7 @@ def _facts_of(recording: Recording) -> RecordingFacts:
         segments=len(recording.segments),
         usable_share=usable_bins / recording.bin_count,
         axes=list(recording.axis_names),
+        axis_units=list(recording.axes.units),
         position_range=np.ptp(recording.position_m, axis=0).tolist(),
         in_pixels=recording.in_pixels,
         unit_names=unit_names,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bmi.recordings.survey import FileSurvey, ListedSeries, RecordingFacts
+from data.axes import METRES, PIXELS
 from data.naming import either
 
 # Longer lists are cut short, so that the findings below them stay on the screen.
@@ -71,11 +72,20 @@ def _unit_names_line(names: list[str]) -> str:
 
 
 def _position_line(facts: RecordingFacts) -> str:
-    if facts.in_pixels:
-        unit = "pixels"
-        extents = facts.position_range
+    sizes = []
+    units = []
+    for extent, unit in zip(facts.position_range, facts.axis_units, strict=True):
+        if unit == METRES:
+            sizes.append(f"{100 * extent:.1f}")
+            units.append("cm")
+        elif unit == PIXELS:
+            sizes.append(f"{extent:.1f}")
+            units.append("pixels")
+        else:
+            sizes.append(f"{extent:.4g}")
+            units.append(unit)
+    if len(set(units)) == 1:
+        size = f"{' × '.join(sizes)} {units[0]}"
     else:
-        unit = "cm"
-        extents = [100 * extent_m for extent_m in facts.position_range]
-    size = " × ".join(f"{extent:.1f}" for extent in extents)
-    return f"Position in {', '.join(facts.axes)} over {size} {unit}"
+        size = " × ".join(f"{size} {unit}" for size, unit in zip(sizes, units, strict=True))
+    return f"Position in {', '.join(facts.axes)} over {size}"

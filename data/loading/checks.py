@@ -20,6 +20,11 @@ _BURST_SDS = 8
 # Half of the units must fire in it too, and no fewer than this, as a few may burst by themselves.
 _FEWEST_BURSTING_UNITS = 8
 
+# A column that correlates this well with the change of another may be its velocity, smoothed or a
+# bin late. One such column proves nothing, since y is the change of x around a circle.
+_VELOCITY_CORRELATION = 0.7
+_FEWEST_VELOCITIES = 2
+
 
 def content_warnings(recording: Recording) -> list[str]:
     """Return a warning for each fault that the counts or the position show."""
@@ -88,10 +93,21 @@ def _burst_warning(recording: Recording) -> str | None:
 
 
 def _extra_columns_warning(recording: Recording) -> str | None:
-    if len(recording.axis_names) <= SPATIAL_AXES:
+    """Warn if some of many columns follow the change of others, as velocities do."""
+    axis_count = len(recording.axis_names)
+    if axis_count <= SPATIAL_AXES or recording.velocity_only or recording.bin_count < 2:
         return None
-    first_two = either(command_line="--position-columns 0,1", python="position_columns=[0, 1]")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlations = np.corrcoef(recording.position_m.T, recording.velocity_m_per_s.T)
+    is_velocity = (correlations[:axis_count, axis_count:] > _VELOCITY_CORRELATION).any(axis=1)
+    if is_velocity.sum() < _FEWEST_VELOCITIES:
+        return None
+    kept = np.flatnonzero(~is_velocity).tolist()
+    positions_alone = either(
+        command_line=f"--position-columns {','.join(map(str, kept))}",
+        python=f"position_columns={kept}",
+    )
     return (
-        f"Position has {len(recording.axis_names)} columns. If some are velocities, keep "
-        f"the positions alone with {first_two}."
+        f"Position has {axis_count} columns, and {is_velocity.sum()} follow the change of others. "
+        f"If those are velocities, keep the positions alone with {positions_alone}."
     )

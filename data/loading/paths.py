@@ -18,6 +18,7 @@ from data.readers.formats import open_contents
 from data.readers.messages import MessageSeries
 from data.readers.names import base_name, parent_name
 from data.readers.options import Reading, ticks_per_second
+from data.readers.unit_names import unit_of_each
 from data.series import PositionSeries, Trials
 
 # The years 2008 and 2049, in seconds since 1970.
@@ -97,7 +98,15 @@ def _with_columns(path: NamedPath, columns: list[int]) -> NamedPath:
     width = path.series.values.shape[1]
     if max(columns) >= width:
         raise InputError(f"{path.name} has no column {max(columns)}. Name 0 to {width - 1}.")
-    series = replace(path.series, values=path.series.values[:, columns])
+    units = unit_of_each(path.series.unit, width)
+    picked_units = [units[column] for column in columns]
+    series = replace(
+        path.series,
+        values=path.series.values[:, columns],
+        unit=",".join(picked_units) if len(set(picked_units)) > 1 else picked_units[0] or None,
+        names=(),
+        axes=None,
+    )
     if isinstance(series, MessageSeries):
         series = replace(series, joint_names=())
     return NamedPath(",".join(f"{path.name}/{column}" for column in columns), series)

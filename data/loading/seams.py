@@ -62,8 +62,10 @@ def split_at_seams(recording: Recording, drop_seam_bins: bool) -> Recording:
 
 def _find_seams(recording: Recording) -> list[Ints]:
     """Return, for each segment, the bins at whose end the position has jumped."""
-    range_m = float(np.ptp(recording.position_m[:, :2], axis=0).max(initial=0))
-    return [_seams_in(segment.position_m[:, :2], range_m) for segment in recording.segments]
+    units_per_m = recording.axes.units_per_m[:2]
+    paths_m = [segment.position_m[:, :2] / units_per_m for segment in recording.segments]
+    range_m = float(np.ptp(np.concatenate(paths_m), axis=0).max(initial=0))
+    return [_seams_in(path_m, range_m) for path_m in paths_m]
 
 
 def _seams_in(xy_m: Floats, range_m: float) -> Ints:

@@ -73,6 +73,7 @@ def join_spike_times(
         values=np.vstack(values_by_trial),
         times_s=np.concatenate(times_by_trial),
         unit=position.unit,
+        names=position.names,
     )
     return spikes, series
 

@@ -34,7 +34,9 @@ def join_trials(
     if position is None:
         return counts, None
     if isinstance(position, Trials):
-        series = PositionSeries(values=at_bin_ends, times_s=counts.stamps_s, unit=position.unit)
+        series = PositionSeries(
+            values=at_bin_ends, times_s=counts.stamps_s, unit=position.unit, names=position.names
+        )
         return counts, series
     if not are_on_one_clock(trials):
         raise InputError(
@@ -59,4 +61,5 @@ def unbroken_position(position: Trials, name: str) -> PositionSeries:
         values=np.concatenate([values_by_trial[index] for index in filled]),
         times_s=np.concatenate([position.clocks[index] for index in filled]),
         unit=position.unit,
+        names=position.names,
     )

@@ -17,10 +17,13 @@ from data.readers.names import (
     PositionRank,
     alphanumeric,
     base_name,
+    is_velocity,
     parent_name,
     rules_out_position,
+    suggests_position,
 )
 from data.readers.track import Track
+from data.readers.unit_names import unit_of_each
 from data.series import AnyPosition, PositionSeries, Trials
 
 Position = Candidate[AnyPosition]
@@ -31,6 +34,9 @@ _AXIS_LETTER = re.compile(
     r"|^[xyzXYZ](?=(?i:pos))"  # xpos
     r"|(?i:(?<=pos)|(?<=position)|(?<=hand)|(?<=cursor))[xyzXYZ]$"  # handx
 )
+
+# Labels such as "0", "pos[1]" and "Ch2" only count the columns.
+_COUNTING_LABEL = re.compile(r"(pos|position|col|column|ch|channel|value|data)?[\W_]*\d+\W*", re.I)
 
 
 class _Family(NamedTuple):
@@ -89,15 +95,42 @@ def choose_position(
     choose_one = partial(choose, positions, flag=flag, file_name=name, prefix=prefix)
     is_listed = any(candidate.name == wanted for candidate in positions)
     if wanted is None or "," not in wanted or is_listed:
-        return choose_one(wanted)
+        chosen = choose_one(wanted)
+        return chosen and replace(chosen, read=partial(_read_with_name, chosen))
     axes = [choose_one(axis_name.strip()) for axis_name in wanted.split(",")]
     return _join([axis for axis in axes if axis])
 
 
-def _axis_letter(candidate: Position) -> str:
-    """The x, y or z in a series' name, or "" if it has none."""
-    found = _AXIS_LETTER.search(base_name(candidate.name))
+def names_from_labels(labels: Sequence[str]) -> tuple[str, ...]:
+    """Name axes after a file's labels for them. It is empty if their places name them as well."""
+    if len(set(labels)) < len(labels) or any(map(_COUNTING_LABEL.fullmatch, labels)):
+        return ()
+    letters = [_letter_in(label) for label in labels]
+    if not all(letters) or len(set(letters)) < len(letters):
+        return tuple(labels)
+    # Letters that are given out of order are meant to swap the axes.
+    return tuple(letters) if letters == sorted(letters) else ()
+
+
+def _read_with_name(candidate: Position) -> AnyPosition:
+    """Read a position. A lone axis takes its series' name, if that says more than "position"."""
+    series = candidate.read()
+    name = base_name(candidate.name)
+    if not isinstance(series, PositionSeries) or series.values.shape[1:] != (1,) or series.names:
+        return series
+    if suggests_position(name) or is_velocity(name) or _letter_in(name):
+        return series
+    return replace(series, names=names_from_labels([name]))
+
+
+def _letter_in(label: str) -> str:
+    """The x, y or z in a label, or "" if it has none."""
+    found = _AXIS_LETTER.search(label)
     return found.group().lower() if found else ""
+
+
+def _axis_letter(candidate: Position) -> str:
+    return _letter_in(base_name(candidate.name))
 
 
 def _family_of(candidate: Position, any_stem: bool) -> _Family | None:
@@ -144,13 +177,6 @@ def _read_joined(axes: Sequence[Position]) -> AnyPosition:
 
 def _join_series(series: Sequence[PositionSeries], axes: Sequence[Position]) -> PositionSeries:
     """Put continuous series side by side, on the clock of the first."""
-    units = {each.unit for each in series if each.unit}
-    if len(units) > 1:
-        raise InputError(
-            f"The axes {_joined_name(axes)} are in different units. Choose others with "
-            f"{option('position')}."
-        )
-
     first, *others = series
     first_axis, *other_axes = axes
     columns = [first.values]
@@ -170,7 +196,32 @@ def _join_series(series: Sequence[PositionSeries], axes: Sequence[Position]) -> 
 
     warnings = [warning for each in series for warning in each.warnings]
     distinct_warnings = tuple(dict.fromkeys(warnings))
-    return replace(first, values=np.hstack(columns), warnings=distinct_warnings)
+    values = np.hstack(columns)
+    return replace(
+        first,
+        values=values,
+        warnings=distinct_warnings,
+        unit=_joined_unit(
+            [each.unit for each in series], [each.shape[1] for each in columns], axes
+        ),
+        names=_joined_names(axes) if len(axes) == values.shape[1] else (),
+        axes=None,
+    )
+
+
+def _joined_names(axes: Sequence[Position]) -> tuple[str, ...]:
+    return names_from_labels([base_name(axis.name) for axis in axes])
+
+
+def _joined_unit(
+    units: Sequence[str | None], widths: Sequence[int], axes: Sequence[Position]
+) -> str | None:
+    """Give the unit of every column. Of x, y and z, one may state it for all."""
+    stated = set(filter(None, units))
+    if len(set(units)) == 1 or (len(stated) == 1 and all(map(_axis_letter, axes))):
+        return next(iter(stated), None)
+    by_series = [unit_of_each(unit, width) for unit, width in zip(units, widths, strict=True)]
+    return ",".join(unit for listed in by_series for unit in listed)
 
 
 def resampled(track: Track, times_s: Floats) -> Floats:
@@ -191,4 +242,5 @@ def _join_trials(by_trial: Sequence[Trials], axes: Sequence[Position]) -> Trials
     matrices = []
     for axes_of_trial in zip(*(axis.parts for axis in by_trial), strict=True):
         matrices.append(np.column_stack([np.ravel(values) for values in axes_of_trial]))
-    return replace(by_trial[0], parts=matrices)
+    unit = _joined_unit([axis.unit for axis in by_trial], [1] * len(axes), axes)
+    return replace(by_trial[0], parts=matrices, unit=unit, names=_joined_names(axes))

@@ -26,7 +26,7 @@ _BIN_WIDTH_NAMES = {
 # Rounding to 10 ns removes the error of a width that was stored in single precision.
 _BIN_WIDTH_DECIMALS = 8
 # The units that a name may end in, as "hand_cm" does.
-_LENGTH_SUFFIXES = ("cm", "mm", "px")
+_UNIT_SUFFIXES = ("cm", "mm", "px", "deg", "rad", "au")
 # The normalised names of a list of units or channels, such as `unit_guide` and `channel_names`.
 _NAME_LIST = re.compile(
     r"(spike|unit|neuron|channel|chan|electrode)s?(guide|names?|labels?|ids?)$|^electrodes$"
@@ -110,7 +110,7 @@ def length_unit(variables: Mapping[str, Numbers], series: str) -> str | None:
             return unit
 
     series_words = words(series)
-    if len(series_words) > 1 and series_words[-1] in _LENGTH_SUFFIXES:
+    if len(series_words) > 1 and series_words[-1] in _UNIT_SUFFIXES:
         return series_words[-1]
     return None
 

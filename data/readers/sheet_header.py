@@ -21,7 +21,7 @@ _NAME_WITH_UNIT = re.compile(
     r"(?P<name>.+?)\s*(?:"
     r"[(\[]\s*(?P<bracketed>.*?)\s*[)\]]"
     r"|[ _/](?P<suffix>[mun]?s|(?:n|nano)?secs?|(?:nano)?seconds"
-    r"|[cmuµ]?m|microns|inch|inches|(?<=[xyz]_)in|ft|px|pixels)"
+    r"|[cmuµ]?m|microns|inch|inches|(?<=[xyz]_)in|ft|px|pixels|deg|degrees|rad|radians|au)"
     r")"
 )
 # DeepLabCut writes "scorer" and "bodyparts" at the start of its tables, and SLEAP "frame_idx".

@@ -15,6 +15,7 @@ from data.axes import MOST_AXES
 from data.errors import InputError
 from data.fitted_clock import fit_clock, order_taken
 from data.naming import option
+from data.readers.axes import names_from_labels
 from data.readers.contents import looks_like_counts
 from data.readers.names import FEATURE_NAME
 from data.readers.options import Reading
@@ -54,7 +55,8 @@ def read_position(streams: Sequence[Stream], reading: Reading) -> PositionSeries
     return PositionSeries(
         values=np.concatenate([part.values for part in parts], dtype=float),
         times_s=np.concatenate([part.times_s for part in parts]),
-        unit=first.unit or None,
+        unit=first.channel_units() or None,
+        names=names_from_labels(first.channel_labels()),
         clock_is_certain=True,
     )
 

@@ -60,11 +60,21 @@ class Stream:
 
     def channel_labels(self) -> list[str]:
         """The label of each channel, or none unless the stream labels them all."""
+        labels = self._channel_fields("label")
+        return labels if len(labels) == self.channel_count and all(labels) else []
+
+    def channel_units(self) -> str:
+        """The one unit of its channels, or that of each with commas between if they differ."""
+        units = self._channel_fields("unit")
+        if len(units) == self.channel_count and len(set(filter(None, units))) > 1:
+            return ",".join(units)
+        return self.unit
+
+    def _channel_fields(self, key: str) -> list[str]:
         channels = _xml_element(self._info, "desc", "channels")
         if not isinstance(channels, dict):
             return []
-        labels = [_xml_text(channel, "label").strip() for channel in channels.get("channel", ())]
-        return labels if len(labels) == self.channel_count and all(labels) else []
+        return [_xml_text(channel, key).strip() for channel in channels.get("channel", ())]
 
     def leadbmi_field(self, key: str) -> str:
         """A field that leadbmi's own outlets add to a stream's description, or ""."""

@@ -12,6 +12,7 @@ from bmi.loop.lead_rule import LeadRule
 from bmi.loop.response import response_of
 from bmi.simulation.subjects import collect, simulated_runner
 from bmi.statistics.effective_delay import effective_delay, trust_in
+from data.axes import Yardstick
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from decoders.stillness import resting, stillness
@@ -133,7 +134,8 @@ def test_a_rest_lasts_from_before_a_row_through_the_longest_lead():
 def test_bias_and_jitter_at_rest_are_told_apart():
     rng = np.random.default_rng(0)
     places_m = rng.choice([-0.05, 0.05], (5000, 1)) * [1, 0]
-    still = stillness((0.8 * places_m + rng.normal(0, 0.003, (5000, 2)))[:, None], places_m, 0.05)
+    previews_m = (0.8 * places_m + rng.normal(0, 0.003, (5000, 2)))[:, None]
+    still = stillness(previews_m, places_m, 0.05, Yardstick(metres=1.0, spans=1.0))
     assert (*still.bias_m, *still.jitter_m) == pytest.approx((0.01, 0.003 * 2**0.5), rel=0.03)
 
 
