@@ -176,8 +176,9 @@ class Pursuit(Rules):
 
     # The target stays within this of the middle.
     distance_m: float = 0.06
-    # Its mean speed: a few cm/s, as when monkeys track by hand. A steered cursor can keep up.
-    speed_m_per_s: float = 0.04
+    # Its mean speed. Monkeys track by hand at a few cm/s. At this, a simulated user still follows
+    # behind 300 ms with no lead, and at 4 cm/s it does worse than by keeping still.
+    speed_m_per_s: float = 0.025
     width_m: float = 0.02
     cursor_width_m: float = 0.006
     timeout_s: float = 10.0

@@ -27,13 +27,13 @@ class TaskFlags(FlagGroup):
     ] = None
     target_size_cm: Annotated[float | None, Flag("CM", "[default: 2; 1.5 on the grid]")] = None
     cursor_size_cm: Annotated[float | None, Flag("CM", "[default: 0.6]")] = None
-    speed_cm_s: Annotated[float | None, Flag("CM/S", "Of pursuit's target. [default: 4]")] = None
+    speed_cm_s: Annotated[float | None, Flag("CM/S", "Of pursuit's target. [default: 2.5]")] = None
     distance: Annotated[
         float | None, Flag("SHARE", "For axes with no length, as a share of the span.")
     ] = None
     target_size: Annotated[float | None, Flag("SHARE", "Likewise. [default: 0.14]")] = None
     cursor_size: Annotated[float | None, Flag("SHARE", "Likewise. [default: 0.04]")] = None
-    speed: Annotated[float | None, Flag("SHARE/S", "Likewise. [default: 0.29]")] = None
+    speed: Annotated[float | None, Flag("SHARE/S", "Likewise. [default: 0.18]")] = None
     hold_ms: Annotated[float | None, Flag("MS", "[default: 300; 0 on the grid]")] = None
     timeout_s: Annotated[
         float | None, Flag("S", "Or the length of a trial of pursuit. [default: 5; 10]")

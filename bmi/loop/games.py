@@ -4,6 +4,8 @@ import numpy as np
 
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import TaskLike, as_task
+from data.errors import InputError
+from data.naming import option
 from task.game import Game
 from task.rules import Rules
 
@@ -19,6 +21,11 @@ def rules_in(task: TaskLike, pipeline: Pipeline) -> Rules:
 
 def new_game(task: TaskLike, pipeline: Pipeline, rng: np.random.Generator) -> Game:
     """Start the task in the middle of the pipeline's workspace, with targets drawn from `rng`."""
+    if pipeline.decoder.lacks_a_scale and pipeline.chain.axes.are_lengths:
+        raise InputError(
+            "The decoder's position is too wide to be in metres, so no task fits it. Train it "
+            f"again with {option('position_unit')} or {option('pixels_per_cm')}."
+        )
     placement = pipeline.chain.placement
     return Game(
         rules=rules_in(task, pipeline),

@@ -114,7 +114,7 @@ class Task:
         The width of the monitor's picture, from 0.05 to 10 m. With it, a task on axes of length is
         drawn at its true size.
     speed_m_per_s : float, optional
-        The mean speed of pursuit's target, from 0.005 to 0.5 m/s: 0.04 by default.
+        The mean speed of pursuit's target, from 0.005 to 0.5 m/s: 0.025 by default.
     distance : float, optional
         In place of `distance_m` for axes with no length: from 0.02 to 1 span.
     target_size : float, optional
