@@ -147,7 +147,7 @@ def _for_each_axis(values: float | Sequence[float], axes: Axes, keyword: str) ->
     given = np.atleast_1d(np.asarray(values, float))
     has_one_unit = len(set(axes.units)) == 1
     if len(given) == len(axes) or (len(given) == 1 and has_one_unit):
-        return given * np.ones(len(axes))
+        return np.full(len(axes), given)
     alternative = ", or one for all" if has_one_unit else ", since their units differ"
     raise InputError(
         f"{option(keyword)} takes a value for each of {axes.describe()}{alternative}; got "

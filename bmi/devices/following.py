@@ -1,5 +1,6 @@
 """Tells whether a device is where its recent commands put it, and if not, the likely cause."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -115,7 +116,7 @@ def frozen_axes(commands_m: Floats, positions_m: Floats, names: Sequence[str]) -
     is_frozen = np.ptp(positions_m, axis=0) < _FROZEN_SHARE * np.ptp(commands_m, axis=0)
     if is_frozen.all():
         return FROZEN
-    frozen = [names[axis] for axis in np.flatnonzero(is_frozen)]
+    frozen = list(itertools.compress(names, is_frozen))
     return _frozen_on(frozen) if frozen else ""
 
 
