@@ -28,22 +28,20 @@ class DeviceFlags(FlagGroup):
     workspace_cm: Annotated[
         str | None, Flag("X0,X1,Y0,Y1", "Commands stay inside. [default: the device's]")
     ] = None
-    max_speed_cm_s: Annotated[
-        float | None, Flag("N", "Commands move no faster. [default: 100]")
-    ] = None
+    max_speed_cm_s: Annotated[float, Flag("N", "Commands move no faster.")] = 100.0
     following_error_cm: Annotated[
-        float | None,
-        Flag("N", "Further from all recent commands is a fault. [default: 2]"),
-    ] = None
+        float, Flag("N", "It is a fault to be further from all recent commands.")
+    ] = 2.0
     workspace: Annotated[
         str | None, Flag("LOW,HIGH,...", "As --workspace-cm, for any axes, in their own units.")
     ] = None
     max_speed: Annotated[
         str | None,
-        Flag("LIST", "In own units a second, for all axes or each. [default: 2 spans a second]"),
+        Flag("LIST", "In own units a second, for all axes or each. With no length: 2 spans."),
     ] = None
     following_error: Annotated[
-        str | None, Flag("LIST", "In own units, for all axes or each. [default: 1/7 of the span]")
+        str | None,
+        Flag("LIST", "In own units, for all axes or each. With no length: 1/7 of the span."),
     ] = None
     device_delay_ms: Annotated[
         float | None, Flag("MS", "How late it may be. [default: a measured rig's, or 400]")
@@ -53,12 +51,10 @@ class DeviceFlags(FlagGroup):
         return DeviceKeywords(device=self.device, limits=self._limits() if self.device else None)
 
     def _limits(self) -> "bmi.Limits":
-        # A limit in centimetres is refused for other units, so only those that were given are set.
-        defaults = bmi.Limits()
         return bmi.Limits(
             workspace_m=parsing.workspace_m(self.workspace_cm),
-            speed_m_per_s=_in_metres(self.max_speed_cm_s, defaults.speed_m_per_s),
-            following_error_m=_in_metres(self.following_error_cm, defaults.following_error_m),
+            speed_m_per_s=self.max_speed_cm_s / 100,
+            following_error_m=self.following_error_cm / 100,
             delay_s=parsing.ms_to_s(self.device_delay_ms),
             workspace=numbers(self.workspace, "--workspace"),
             max_speed=numbers(self.max_speed, "--max-speed"),
@@ -74,7 +70,3 @@ def numbers(text: str | None, flag: str) -> list[float] | None:
         return [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(f"{flag} takes numbers with commas between; got {text!r}.") from None
-
-
-def _in_metres(given_cm: float | None, default_m: float) -> float:
-    return default_m if given_cm is None else given_cm / 100

@@ -19,14 +19,9 @@ HIGHEST_LIMIT_M_PER_S = 10.0
 # Within this distance a device has arrived, or is still at the edge of its workspace. Commands
 # resume from this near to the measured position, so it is also the least following error.
 NEAR_M = 0.005
-
-
-class _Default(float):
-    """A limit in metres that nobody gave, and that is therefore not refused for other units."""
-
-
-_DEFAULT_SPEED_M_PER_S = _Default(1.0)
-_DEFAULT_FOLLOWING_ERROR_M = _Default(0.02)
+# A limit in metres at its default is taken as not given, and is not refused for other units.
+_DEFAULT_SPEED_M_PER_S = 1.0
+_DEFAULT_FOLLOWING_ERROR_M = 0.02
 
 
 class Device(Protocol):
@@ -167,9 +162,9 @@ class Limits:
         given = {}
         if self.workspace_m is not None:
             given["workspace_m"] = "workspace"
-        if not isinstance(self.speed_m_per_s, _Default):
+        if self.speed_m_per_s != _DEFAULT_SPEED_M_PER_S:
             given["speed_m_per_s"] = "max_speed"
-        if not isinstance(self.following_error_m, _Default):
+        if self.following_error_m != _DEFAULT_FOLLOWING_ERROR_M:
             given["following_error_m"] = "following_error"
         return given
 

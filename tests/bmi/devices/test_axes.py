@@ -88,8 +88,8 @@ def test_a_device_of_other_axes_is_sent_nothing(device, axes, words):
     ("axes", "limits", "words"),
     [
         (FINGERS, {"workspace_m": [0, 1, 0, 1]}, "Give --workspace,"),
-        (FINGERS, {"speed_m_per_s": 1.0}, "Give --max-speed,"),
-        (MIXED, {"following_error_m": 0.02}, "Give --following-error,"),
+        (FINGERS, {"speed_m_per_s": 0.5}, "Give --max-speed,"),
+        (MIXED, {"following_error_m": 0.03}, "Give --following-error,"),
         (FINGERS, {"workspace": [-1, 1]}, "4 finite numbers"),
         (FINGERS, {"workspace": [1, 0, 0, 1]}, "the lowest and then the highest"),
         (FINGERS, {"workspace": [0.5, 1, 0, 1]}, "outside its workspace of 0.5 to 1 au"),
@@ -101,7 +101,7 @@ def test_a_device_of_other_axes_is_sent_nothing(device, axes, words):
         (bmi.Axes.of(3), {"workspace_m": [-1, 1, -1, 1]}, "6 finite numbers"),
         (bmi.Axes.of(1), {"workspace": [-10, 10]}, "--workspace-cm"),
         (bmi.Axes.of(1), {"max_speed": 25}, "0.01 to 10 m/s"),
-        (bmi.Axes.of(1), {"max_speed": 1, "speed_m_per_s": 1}, "the same limit"),
+        (bmi.Axes.of(1), {"max_speed": 1, "speed_m_per_s": 2}, "the same limit"),
     ],
 )
 def test_a_limit_that_cannot_be_meant_is_refused(axes, limits, words):
