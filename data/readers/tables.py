@@ -143,6 +143,17 @@ def _names_of(sheet: Sheet, columns: Sequence[int]) -> list[str]:
     return [sheet.names[column] for column in columns]
 
 
+def _is_index_finger(sheet: Sheet, column: int) -> bool:
+    """Whether a column "index" moves to and fro by fractions, as no count of rows or time does."""
+    if alphanumeric(sheet.names[column]) not in ("index", "idx"):
+        return False
+    try:
+        values = sheet.numbers(column)
+    except InputError:  # Rows may be labelled with text.
+        return False
+    return bool((values % 1 > 0).any() and (values[1:] < values[:-1]).any())
+
+
 def _classify_columns(sheet: Sheet) -> _Columns:
     times = time_columns(sheet)
     stamps = header_stamp_columns(sheet)
@@ -150,6 +161,7 @@ def _classify_columns(sheet: Sheet) -> _Columns:
     frames = sheet.columns_named(FRAME_NAME)
     trials = sheet.columns_named(TRIAL_NAME)
     row_numbers = sheet.columns_named(_ROW_NUMBER_NAME)
+    row_numbers = [column for column in row_numbers if not _is_index_finger(sheet, column)]
 
     spike_ids = []
     if times:

@@ -13,9 +13,19 @@ from decoders.kinds import DECODERS
 from decoders.layout import Layout
 
 
+@pytest.fixture(scope="module", params=[1, 2, 3, 7])
+def moving(request, recording):
+    """A recording of so many axes. The planar one is the largest."""
+    if request.param == 2:
+        return recording
+    return synthesize(units=12, seconds=55, seed=1, axes=request.param)
+
+
 @pytest.fixture(scope="module", params=DECODERS)
-def fitted(request, recording):
-    return train(recording, decoder=request.param)
+def fitted(request, moving):
+    if moving.axes.is_planar_hand:
+        return train(moving, decoder=request.param)
+    return train(moving, decoder=request.param, history_s=0.25, leads_s=[0, 0.2])
 
 
 def held_out_fvaf(kind, recording, position_m):
@@ -27,34 +37,42 @@ def held_out_fvaf(kind, recording, position_m):
     return fvaf(dataset.targets(dataset.rows), held_out.previews)
 
 
-def test_streaming_equals_batch(fitted, recording):
-    counts, stream = np.tile(recording.counts, (2, 1)), fitted.stream()
+def test_streaming_equals_batch(fitted, moving):
+    counts, stream = np.tile(moving.counts, (2, 1)), fitted.stream()
     # Preparing is optional, so only some of the steps get it.
     streamed = [(row[0] and stream.prepare(), stream.step(row))[1] for row in counts]
     np.testing.assert_allclose(streamed, fitted.model.predict(counts), atol=1e-10)
 
 
-def test_future_spikes_change_no_past_output(fitted, recording):
-    changed = recording.counts
+def test_future_spikes_change_no_past_output(fitted, moving):
+    changed = moving.counts
     changed[1000:] += 3
-    before, after = fitted.model.predict(recording.counts), fitted.model.predict(changed)
+    before, after = fitted.model.predict(moving.counts), fitted.model.predict(changed)
     assert np.array_equal(before[:1000], after[:1000])
     assert not np.allclose(before[1000], after[1000])
 
 
-def test_no_history_reaches_across_a_gap(fitted, recording):
-    labels = np.arange(2400) >= 1000
-    gapped = Recording.from_arrays(recording.counts, recording.position_m, 0.05, segments=labels)
-    alone = fitted.model.predict(recording.counts[1000:])
+def test_no_history_reaches_across_a_gap(fitted, moving):
+    labels = np.arange(moving.bin_count) >= 1000
+    gapped = Recording.from_arrays(moving.counts, moving.position_m, 0.05, segments=labels)
+    alone = fitted.model.predict(moving.counts[1000:])
     np.testing.assert_allclose(fitted.predict(gapped)[1000:], alone, atol=1e-12)
 
 
-def test_a_saved_decoder_predicts_the_same(fitted, recording, tmp_path):
+def test_a_saved_decoder_predicts_the_same(fitted, moving, tmp_path):
     save_decoder(fitted, tmp_path / "d")
     again = load_decoder(tmp_path / "d")
-    assert np.array_equal(again.predict(recording), fitted.predict(recording))
+    assert np.array_equal(again.predict(moving), fitted.predict(moving))
     assert (again.unit_ids, again.layout) == (fitted.unit_ids, fitted.layout)
     assert np.array_equal(again.workspace_m, fitted.workspace_m)
+    assert again.axes == moving.axes
+    assert again.rehearsal.previews_m.shape[-1] == len(moving.axes)
+
+
+def test_a_picked_axis_is_that_column_of_the_previews(fitted, moving):
+    last = len(moving.axes) - 1
+    picked = fitted.with_axes([last]).predict(moving)
+    np.testing.assert_allclose(picked, fitted.predict(moving)[..., last:], atol=1e-12)
 
 
 @pytest.mark.parametrize("kind", DECODERS)
