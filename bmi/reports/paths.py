@@ -1,5 +1,6 @@
 """Pictures of the cursor's paths to its targets: in a plane, in space, or axis by axis."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,8 @@ _SPACE_HEIGHT_IN = 4.6
 # A stack of traces has this much height for each axis, and for its titles and labels.
 _TRACE_HEIGHT_IN = 1.1
 _AROUND_TRACES_IN = 1.0
+# A line of a label that is no longer than this fits beside a trace.
+_LABEL_CHARACTERS = 14
 
 
 class PlottedAxes(NamedTuple):
@@ -43,8 +46,9 @@ class PlottedAxes(NamedTuple):
     @classmethod
     def of(cls, axes: Axes) -> "PlottedAxes":
         units = ["cm" if unit == METRES else unit for unit in axes.units]
+        labels = [f"{name} ({unit})" for name, unit in zip(axes.names, units, strict=True)]
         return cls(
-            labels=[f"{name} ({unit})" for name, unit in zip(axes.names, units, strict=True)],
+            labels=[textwrap.fill(label, _LABEL_CHARACTERS) for label in labels],
             factors=np.where(np.array(axes.units) == METRES, _CM_PER_M, 1.0),
         )
 
@@ -207,7 +211,7 @@ def _against_time(samples: Samples, rules: Rules, caption: str, axes: Axes) -> P
             panel.label_outer()
 
     return picture(
-        f"{caption} One follows another, and a band is the target, with its width.",
+        f"{caption} Each band is a target, at its true width.",
         draw,
         rows=len(axes),
         columns=len(samples),

@@ -16,6 +16,7 @@ from data.errors import InputError
 from data.population import Population
 from data.storage.files import check_output_file, discard
 from data.storage.journal import Fields, Journal
+from data.streams.source import for_axes
 from task.rules import Rules
 
 # The fields of a step's record, by their type and shape.
@@ -66,7 +67,7 @@ class Recorder:
         self._was_held = False
 
     def watch(self, frame: Frame) -> None:
-        spike_bin = frame.bin
+        spike_bin = for_axes(frame.bin, len(self._runner.pipeline.chain.axes))
         is_held = spike_bin.counts is None
         record: dict[str, Any] = {
             "end_s": self._advance_clock(frame),

@@ -14,6 +14,7 @@ from bmi.loop.chain import DelayChain
 from bmi.loop.runner import Frame, Runner
 from data.arrays import Floats, Numbers
 from data.axes import METRES, SPATIAL_AXES, Axes
+from data.streams.source import for_axes
 from task.game import HIT, UNDER_WAY, WRONG, Game, Status
 from task.metrics import Scores
 from task.rules import Rules
@@ -95,6 +96,7 @@ class Scenes:
         self._last_reach: _EndedReach | None = None
 
     def watch(self, frame: Frame) -> None:
+        frame = frame._replace(bin=for_axes(frame.bin, len(self._pipeline.chain.axes)))
         self._raster.append(self._raster_column(frame))
         game = self._runner.game
         if game and frame.play and not game.rules.moves:

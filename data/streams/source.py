@@ -1,7 +1,9 @@
 """The protocol of a spike source, and the bins that it hands to the loop."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Protocol
+
+import numpy as np
 
 from data.arrays import Floats, Numbers
 
@@ -35,10 +37,11 @@ class Bin:
     alert : str, default ""
         A sentence about a fault of the source, for the window to show.
     intent_m : ndarray of shape (2, axes), optional
-        The intended position in metres, at the end of this bin and at the end of the next. The
-        second row may be missing where the data end.
+        The intended position, in the units of the decoder's axes, at the end of this bin and at the
+        end of the next. The second row may be missing where the data end.
     target_m : ndarray of shape (axes,), optional
-        The position in metres of the target that was shown when the bin was recorded.
+        The position of the target that was shown when the bin was recorded. Like `intent_m`, it is
+        drawn and logged only if it has as many axes as the run.
 
     Examples
     --------
@@ -66,6 +69,15 @@ class Bin:
     alert: str = ""
     intent_m: Floats | None = None
     target_m: Floats | None = None
+
+
+def for_axes(spike_bin: Bin, count: int) -> Bin:
+    """Leave out a bin's positions unless they have `count` axes, as no others can be matched."""
+    if spike_bin.intent_m is not None and np.shape(spike_bin.intent_m)[-1] != count:
+        spike_bin = replace(spike_bin, intent_m=None)
+    if spike_bin.target_m is not None and np.shape(spike_bin.target_m)[-1] != count:
+        spike_bin = replace(spike_bin, target_m=None)
+    return spike_bin
 
 
 class SpikeSource(Protocol):
