@@ -1,18 +1,24 @@
-"""Draws the two pictures of the docs that no report has.
+"""Draws the pictures of the docs that no report has.
 
-python3 scripts/pictures.py m1_stevenson_2011.mat
+python3 scripts/pictures.py [m1_stevenson_2011.mat]
+
+The one of what a lead gains is drawn only if its recording is given.
 """
 
+import os
 import re
 import sys
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bmi
+from task.scene import Scene
+from task.view.window import Window, pygame
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -27,6 +33,13 @@ LEAD_S = 0.2
 # The start of the replay is not shown, since the decoder's history is still filling.
 WARM_UP_S = 2
 SHOWN_S = 8
+
+# A window is pictured during a hold, once its raster has filled and a few targets have been hit.
+RASTER_FILLED_S = 5
+SHOWN_HOLD = 0.5
+LONGEST_RUN_S = 30
+# Each of the two windows is shrunk to this, so that both fit across a page.
+WINDOW_SIZE_PX = (660, 432)
 
 
 def gain_picture(recording_file: str) -> Figure:
@@ -102,6 +115,35 @@ def _run_python_blocks(page: Path) -> dict[str, Any]:
     return names
 
 
+def windows_picture() -> pygame.Surface:
+    """Put the windows of a hand in space and of four fingers side by side."""
+    fingers = bmi.Axes.of(["thumb", "index", "middle", "ring and little"], "au")
+    width_px, height_px = WINDOW_SIZE_PX
+    both = pygame.Surface((2 * width_px, height_px))
+    both.blit(_window_during_a_hold(bmi.Axes.of(3)), (0, 0))
+    both.blit(_window_during_a_hold(fingers), (width_px, 0))
+    return both
+
+
+def _window_during_a_hold(axes: bmi.Axes) -> pygame.Surface:
+    """Have a simulated user play in a window that is not shown, and keep one picture of it."""
+    os.environ["SDL_VIDEODRIVER"] = "dummy"
+    decoder = bmi.train(bmi.synthesize(units=150, seconds=200, axes=axes), control="velocity")
+    pictures = []
+    draw = Window.draw
+
+    def draw_and_keep(window: Window, scene: Scene) -> None:
+        draw(window, scene)
+        time_s = float(dict(scene.readings)["Time"].removesuffix(" s"))
+        if time_s >= RASTER_FILLED_S and any(each.held > SHOWN_HOLD for each in scene.targets):
+            pictures.append(pygame.transform.smoothscale(window.surface, WINDOW_SIZE_PX))
+            pygame.event.post(pygame.event.Event(pygame.QUIT))
+
+    with patch.object(Window, "draw", draw_and_keep):
+        bmi.run(decoder, "sim", task="random-target", seconds=LONGEST_RUN_S, window=True)
+    return pictures[0]
+
+
 def save(figure: Figure, name: str) -> None:
     """Write a figure into the docs' images."""
     for panel in figure.axes:
@@ -110,5 +152,7 @@ def save(figure: Figure, name: str) -> None:
 
 
 if __name__ == "__main__":
-    save(gain_picture(recording_file=sys.argv[1]), "gain")
+    if len(sys.argv) > 1:
+        save(gain_picture(recording_file=sys.argv[1]), "gain")
     save(module_picture(), "module")
+    pygame.image.save(windows_picture(), DOCS / "images/windows.png")

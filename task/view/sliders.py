@@ -150,6 +150,7 @@ class SliderView:
     def draw(self, surface: pygame.Surface, scene: Scene, diagnostics: bool) -> None:
         """Draw the scene in the area. The rig and the ghost count as `diagnostics`."""
         targets = self._shown(scene.targets)
+        cursors = self.pixels(scene.cursor_m)
         for column, slider in enumerate(self._sliders):
             slider.draw_track(surface, scene.cursor_m[column])
             for marker in targets:
@@ -161,8 +162,7 @@ class SliderView:
                 pygame.draw.aacircle(surface, style.ARM, rig, radius_px)
             if diagnostics and scene.ghost_m is not None:
                 marks.draw_ghost(surface, slider.pixel(scene.ghost_m[column]), radius_px)
-            cursor = slider.pixel(scene.cursor_m[column])
-            pygame.draw.aacircle(surface, style.CURSOR, cursor, radius_px)
+            pygame.draw.aacircle(surface, style.CURSOR, cursors[column], radius_px)
 
     def _shown(self, targets: Sequence[Marker]) -> Sequence[Marker]:
         """With several sliders, idle targets would overlap, and not show which belong together."""

@@ -131,7 +131,7 @@ def test_a_fault_in_a_tasks_scores_does_not_cost_the_log(tmp_path, decoders):
             return {"share": 1 / (len(reaches) == 1)}
 
     with pytest.raises((ZeroDivisionError, bmi.InputError)):
-        play(decoders[2], task=Faulty, seconds=3, log=tmp_path / "run.nwb")
+        play(decoders[2], task=Faulty, seconds=7, log=tmp_path / "run.nwb")
     assert len(bmi.read_log(tmp_path / "run.nwb").scored) > 1
 
 
@@ -202,7 +202,7 @@ def test_a_slider_draws_its_target_in_the_axiss_own_unit(window_of, count):
             assert (colour == style.TARGETS["active"]) == is_inside
 
 
-def test_depth_shows_in_a_shadow_and_in_size_and_height_does_not(window_of):
+def test_a_shadow_moves_and_shrinks_with_depth_and_not_with_height(window_of):
     window = window_of("space", ShownAxis("x", "cm", 100, 1), count=3, half_size=0.07)
 
     def shadow_of(*position_m):
@@ -216,7 +216,7 @@ def test_depth_shows_in_a_shadow_and_in_size_and_height_does_not(window_of):
     assert far.mean(axis=0) == pytest.approx(high.mean(axis=0), abs=1)
     foot = window.camera.pixel(np.array([0, 0.05, -0.07]))
     assert far.mean(axis=0) == pytest.approx(foot, abs=2)
-    assert window.camera.pixel(window.camera.metres((400, 300))) == pytest.approx((400, 300))
+    assert window.camera.pixel(window.camera.metres((400, 300))).distance_to((400, 300)) < 1e-3
 
 
 def test_only_a_plane_is_drawn_at_true_size(on_draw, decoders):
@@ -226,10 +226,10 @@ def test_only_a_plane_is_drawn_at_true_size(on_draw, decoders):
 
 def test_a_devices_window_keeps_no_room_for_an_arm(on_draw, decoder):
     class Still:
-        def send(self, position_m):
+        def command(self, position_m):
             pass
 
-        def read(self):
+        def position(self):
             return np.zeros(2)
 
         def close(self):
