@@ -13,12 +13,13 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import pygame
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bmi
 from task.scene import Scene
-from task.view.window import Window, pygame
+from task.view.window import Window
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -12,7 +12,7 @@ from task.rules import Rules
 __all__ = ["DEFINITIONS", "METRIC_NAMES", "definitions", "metrics_table", "paths_picture"]
 
 # The column and the title of each of the three metrics of Willett et al. 2013.
-METRIC_NAMES = {
+METRIC_NAMES: dict[str, str] = {
     "time_to_target_s": "Time to target (s)",
     "path_length": "Path length",
     "path_reversals": "Path reversals",

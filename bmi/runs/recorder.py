@@ -190,15 +190,6 @@ def _fields(runner: Runner) -> Fields:
     ]
 
 
-def _own_scores(runner: Runner) -> dict[str, float]:
-    """The scores that a user's own task adds, which need its code."""
-    try:
-        return dict(runner.summary().get("task_scores", {}))
-    except Exception:
-        # A fault in that code must not cost the log. The run's own summary then raises it.
-        return {}
-
-
 def check_log(path: Path, replace: bool) -> None:
     """Refuse a log's name if a file, or another run's journal, would be lost."""
     check_output_file(path, replace)
@@ -236,7 +227,7 @@ def logging_to(
             if once_safe:
                 once_safe()
             if runner.steps:
-                journal_to_nwb(journal, path, _own_scores(runner))
+                journal_to_nwb(journal, path, runner.summary().get("task_scores"))
         except InputError as failure:
             raise InputError(
                 f"{failure} The run is safe: `bmi recover {journal}` saves it."

@@ -53,4 +53,5 @@ def round_step(extent: float, most_steps: int) -> float:
 
 def multiples(step: float, low: float, high: float) -> Floats:
     """List the multiples of `step` from `low` to `high`."""
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    counts = np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return np.asarray(step * counts, dtype=float)

@@ -125,16 +125,6 @@ def test_an_own_task_is_reported_without_its_code_even_after_a_crash(
     assert "bit_rate_bits_per_s" in assert_same_scores(run, crashed)
 
 
-def test_a_fault_in_a_tasks_scores_does_not_cost_the_log(tmp_path, decoders):
-    class Faulty(Keys):
-        def scores(self, reaches):
-            return {"share": 1 / (len(reaches) == 1)}
-
-    with pytest.raises((ZeroDivisionError, bmi.InputError)):
-        play(decoders[2], task=Faulty, seconds=7, log=tmp_path / "run.nwb")
-    assert len(bmi.read_log(tmp_path / "run.nwb").scored) > 1
-
-
 def test_positions_on_other_axes_are_not_logged_as_the_runs(tmp_path, decoders):
     class OneAxis:
         def next_bin(self):
@@ -235,8 +225,14 @@ def test_a_devices_window_keeps_no_room_for_an_arm(on_draw, decoder):
         def close(self):
             pass
 
-    zooms = []
-    on_draw(lambda window, scene: zooms.append(window.camera.px_per_m))
+    filled = []
+
+    def look(window, scene):
+        heights_px = [window.camera.pixel(marker.position_m).y for marker in scene.targets]
+        filled.append(np.ptp(heights_px or [0]) / window.camera.area.height)
+
+    on_draw(look)
     bmi.run(decoder, "sim", lead_s=0.1, seconds=0.2, window=True)
-    bmi.run(decoder, "sim", lead_s=0.1, seconds=0.2, window=True, device=Still())
-    assert zooms[-1] > 2 * zooms[0]
+    assert 0 < max(filled) < 0.5
+    bmi.run(decoder, "sim", lead_s=0.1, seconds=1, window=True, device=Still())
+    assert max(filled) > 0.5
