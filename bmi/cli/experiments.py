@@ -28,6 +28,10 @@ def observe(
     reading: ReadingFlags,
     subject: SubjectFlags,
     seconds: options.Duration = 250.0,
+    axes: Annotated[
+        str | None,
+        Flag("N|NAMES", "The cursor's, in --position-unit. [default: a file's or device's, or 2]"),
+    ] = None,
     movements: Annotated[Path | None, Flag("FILE", "Play these instead of the task.")] = None,
     units: options.SourceUnits = None,
     like: options.Like = None,
@@ -42,6 +46,7 @@ def observe(
             source,
             out,
             task=task.settings() or bmi.Task(),
+            axes=None if axes is None else parsing.axes(axes),
             seconds=seconds,
             movements=movements,
             units=units,
@@ -77,6 +82,9 @@ def experiment(
     live: LiveFlags,
     device: DeviceFlags,
     reading: ReadingFlags,
+    task: Annotated[
+        str | None, Flag("KIND|FILE.py:NAME", "In place of the kind of task in the plan.")
+    ] = None,
     units: options.SourceUnits = None,
     like: options.Like = None,
     noise: options.Noise = "none",
@@ -93,12 +101,16 @@ def experiment(
     In the window, Space pauses, N skips a block, X strikes out the last 30 s and Esc stops. The
     same command resumes a day.
     """
+    # The help must not wait for NumPy.
+    from bmi.loop.task_files import named_task
+
     can_ask_operator = console.has_terminal() and not window.fast
     with console.progress("Starting") as progress:
         result = bmi.experiment(
             plan,
             source,
             out,
+            task=None if task is None else named_task(task),
             seed=seed,
             units=units,
             like=like,
@@ -144,6 +156,12 @@ def subject(
     units: options.SimulatedUnits = options.DEFAULT_UNITS,
     like: options.Like = None,
     noise: options.Noise = "none",
+    axes: Annotated[
+        str | None, Flag("N|NAMES", "What its neurons are tuned to. [default: the run's axes]")
+    ] = None,
+    position_unit: Annotated[
+        str | None, Flag("UNIT", "That of --axes: m, rad, deg, px or au.")
+    ] = None,
     seed: options.Seed = 0,
     seconds: options.TimeLimit = None,
     lapses: Lapses = None,
@@ -158,6 +176,8 @@ def subject(
             units=units,
             like=like,
             noise=parsing.number_or_word(noise),
+            axes=None if axes is None else parsing.axes(axes),
+            position_unit=position_unit,
             seed=seed,
             seconds=parsing.time_limit_s(seconds),
             lapses=parsing.lapses(lapses),

@@ -8,6 +8,7 @@ from bmi.experiments.lapses import Evidence, EvidenceWatch, find_lapses
 from bmi.loop.placement import Placement
 from bmi.loop.runner import Frame
 from bmi.notices import tell
+from task.metrics import Reach
 
 # Only this many of the day's earlier reaches are looked at, which keeps a step short. A lapse
 # that began before them has stopped the day.
@@ -23,14 +24,14 @@ class BlockWatch:
     def __init__(self, placement: Placement, earlier: Sequence[Evidence | None] | None) -> None:
         self._evidence_watch = EvidenceWatch(placement.centre_m, placement.units_per_m)
         self._earlier = None if earlier is None else list(earlier[-_REMEMBERED_REACHES:])
-        # How many reaches count, and how long the subject has now been away.
-        self.counted = 0
+        # The scored reaches that count, and how long the subject has now been away.
+        self.counted: list[Reach] = []
         self.away_s = 0.0
         # The numbers of the scored reaches that the operator has struck out, from 0.
         self.struck: set[int] = set()
         self._now_s = 0.0
         self._ends_s: list[float] = []
-        self._durations_s: list[float] = []
+        self._reaches: list[Reach] = []
         self._strikes_present_reach = False
 
     @property
@@ -49,7 +50,7 @@ class BlockWatch:
                 if self._strikes_present_reach:
                     self.struck.add(len(self._ends_s))
                 self._ends_s.append(frame.time_s)
-                self._durations_s.append(reach.duration_s)
+                self._reaches.append(reach)
             self._strikes_present_reach = False
         if finished:
             self._count()
@@ -68,14 +69,15 @@ class BlockWatch:
     def _count(self) -> None:
         earlier = self._earlier or []
         in_lapse = find_lapses([*earlier, *self.evidence])[len(earlier) :]
-        self.counted = len(set(np.flatnonzero(~in_lapse).tolist()) - self.struck)
+        at_work = np.flatnonzero(~in_lapse).tolist()
+        self.counted = [self._reaches[number] for number in at_work if number not in self.struck]
 
         was_away = self.away_s > 0
         self.away_s = 0.0
-        for duration_s, is_away in zip(self._durations_s[::-1], in_lapse[::-1], strict=True):
+        for reach, is_away in zip(self._reaches[::-1], in_lapse[::-1], strict=True):
             if not is_away:
                 break
-            self.away_s += duration_s
+            self.away_s += reach.duration_s
         if self.away_s and not was_away:
             tell(["The subject seems to have stopped working. The block waits, and targets go on."])
         elif was_away and not self.away_s:

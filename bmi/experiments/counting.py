@@ -9,6 +9,8 @@ from bmi.experiments.day import BlockRecord, Day, Strike
 from bmi.experiments.lapses import find_lapses
 from bmi.experiments.search import Search
 from bmi.runs.log import Trial
+from data.arrays import Floats
+from task.metrics import Metric
 
 # Why a reach is left out.
 LAPSE = "lapse"
@@ -56,12 +58,25 @@ def search_of(day: Day, keep_all: bool = False) -> Search:
     """The search for the best lead, given the reaches that count so far."""
     leads_s = day.record["search_leads_s"]
     assert leads_s is not None
+    metric = day.task.metric
     blocks = []
     for block in judged_blocks(day, keep_all):
-        times_s = np.array([trial["time_to_target_s"] for trial in block.counted])
-        if len(times_s):
-            blocks.append((leads_s.index(block.record.lead_s), times_s))
-    return Search(leads_s, blocks, day.seed)
+        scores = _scores_by_reach(block.counted, metric)
+        if len(scores):
+            blocks.append((leads_s.index(block.record.lead_s), scores))
+    return Search(leads_s, blocks, day.seed, metric.higher_is_better)
+
+
+def _scores_by_reach(trials: list[Trial], metric: Metric) -> Floats:
+    """A value for each reach. Their mean is the block's score, and their spread gives its error."""
+    if all(metric.key in trial for trial in trials):
+        return np.array([trial[metric.key] for trial in trials])
+    whole = metric.of(trials)
+    if len(trials) == 1:
+        return np.array([whole])
+    # A rate belongs to no single reach, so these are its jackknife pseudo-values, about itself.
+    without_each = np.array([metric.of(trials[:k] + trials[k + 1 :]) for k in range(len(trials))])
+    return np.asarray(whole + (len(trials) - 1) * (without_each.mean() - without_each))
 
 
 def _is_struck(trial: Trial, record: BlockRecord, strikes: Sequence[Strike]) -> bool:

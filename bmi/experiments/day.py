@@ -5,16 +5,19 @@ import math
 import secrets
 import tomllib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
+import numpy as np
+
 from bmi import __version__
 from bmi.experiments.lapses import Evidence
 from bmi.experiments.plan import Plan
 from bmi.experiments.setup import DaySetup, differences
+from bmi.loop.tasks import Task
 from bmi.notices import tell
 from bmi.rig.settings import Rig
 from bmi.rows import milliseconds
@@ -22,7 +25,8 @@ from bmi.runs.log import Trial, read_log
 from bmi.runs.log_format import journal_of
 from bmi.runs.log_writing import recover
 from bmi.simulation.subjects import Condition
-from data.arrays import fingerprint
+from data.arrays import Floats, fingerprint
+from data.axes import PLANAR_HAND, Axes
 from data.errors import InputError
 from data.naming import option
 from data.storage.files import write_texts
@@ -30,6 +34,7 @@ from data.storage.journal import read_journal
 from decoders.steering import POSITION
 from decoders.store import load_decoder, save_decoder
 from decoders.trained import Decoder
+from task.rules import Rules
 
 FORMAT_VERSION = 2
 _RECORD_FILE = "day.json"
@@ -62,7 +67,7 @@ class DayRecord(TypedDict):
     seed: int
     source: str
     subject: str | None
-    # The fields of a `Task`.
+    # As from `Task.stored`.
     task: dict[str, Any]
     # None unless the day searches for its best lead.
     search_leads_s: list[float] | None
@@ -98,6 +103,8 @@ class BlockRecord:
     control: str = POSITION
     gain: float | None = None
     smoothing_s: float | None = None
+    # What a user's own task made of the reaches that counted when the block ended.
+    task_scores: dict[str, float] = field(default_factory=dict)
 
     @property
     def condition(self) -> Condition:
@@ -149,7 +156,7 @@ class Day:
             seed=seed,
             source=setup["source"],
             subject=plan.subject.subject_id,
-            task=asdict(plan.task),
+            task=plan.task.stored(),
             search_leads_s=leads_s if plan.search else None,
             blocks=plan.block_count,
             plan=plan.text,
@@ -173,6 +180,12 @@ class Day:
                 f"{folder} was begun with another plan. Give that plan to go on, or choose another "
                 f"folder with {option('out')}."
             )
+        if day.task.stored() != plan.task.stored():
+            raise InputError(
+                f"{folder} was begun with another task, or with other settings of "
+                f"{day.task.kind}. Put that back to go on, or begin another day with "
+                f"{option('out')}."
+            )
         if day.record["blocks"] != plan.block_count:
             raise InputError(
                 f"{folder} was begun with {day.record['blocks']} blocks, and the plan's rig file "
@@ -186,6 +199,34 @@ class Day:
             )
         day._recover_logs()
         return day
+
+    @cached_property
+    def task(self) -> Task:
+        """Its task. A user's own comes without its code."""
+        return Task.from_stored(self.record["task"])
+
+    @cached_property
+    def axes(self) -> Axes:
+        """Its axes. A day that does not state them had two lengths."""
+        if "axes" in self.setup:
+            return Axes.from_stored(self.setup["axes"])
+        decoder = self.load_decoder()
+        return decoder.axes if decoder else PLANAR_HAND
+
+    @cached_property
+    def rules(self) -> Rules:
+        """Its task, as it is laid out in the workspace of its decoder."""
+        decoder = self.load_decoder()
+        if decoder is None:
+            return self.task.rules_for(self.axes)
+        half_size_m = np.ptp(decoder.workspace_m, axis=0) / 2 / self.axes.units_per_m
+        return self.task.rules_for(self.axes, half_size_m)
+
+    @property
+    def centre_m(self) -> Floats | None:
+        """The middle of its task, once it has a decoder."""
+        decoder = self.load_decoder()
+        return decoder.workspace_m.mean(axis=0) if decoder else None
 
     @cached_property
     def setup(self) -> DaySetup:
@@ -208,7 +249,8 @@ class Day:
 
     def check_setup(self, setup: DaySetup) -> None:
         """Refuse to go on with another set-up, or with a part of one."""
-        changes = differences(self.setup, setup, knows_all_rigs="setup" in self.record)
+        begun = self.setup | {"axes": self.axes.stored()}
+        changes = differences(begun, setup, knows_all_rigs="setup" in self.record)
         if changes:
             raise InputError(
                 f"{self.folder} was begun with another set-up: {'; '.join(changes)}. Put that back "

@@ -13,10 +13,12 @@ from bmi.experiments.day import Day, fresh_seed
 from bmi.experiments.lock import locked
 from bmi.experiments.phases import CarryOver, Phases
 from bmi.experiments.plan import Plan
-from bmi.experiments.plan_file import read_plan
+from bmi.experiments.plan_file import check_plan, read_plan
 from bmi.experiments.readiness import check_stream
 from bmi.experiments.report import days_report
 from bmi.experiments.setup import asked_setup, opened_setup
+from bmi.experiments.space import settle_space
+from bmi.loop.tasks import TaskLike
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Report
 from bmi.runs.builder import closing_own, open_session
@@ -44,6 +46,7 @@ def experiment(
     source: SpikeSource | str,
     out: PathLike,
     *,
+    task: TaskLike | None = None,
     seed: int | None = None,
     units: int | None = None,
     window: bool = False,
@@ -67,7 +70,8 @@ def experiment(
     """Run a whole day: observe, train, run blocks in random order, and report.
 
     Called again on the folder of a day that was cut off, it goes on where that was. The source,
-    the units, the device and its limits, the rigs and the decoder must then be the same.
+    the units, the axes, the task, the device and its limits, the rigs and the decoder must then be
+    the same.
 
     Parameters
     ----------
@@ -77,6 +81,8 @@ def experiment(
         "sim", "mouse", "replay:FILE", "lsl:NAME", or your own, which is closed at the end.
     out : path
         The day's folder, for its logs, its decoder and its report.
+    task : Task, OwnTask or str, optional
+        The task, in place of the plan's `kind`. The plan's other settings of the task apply to it.
     seed : int, optional
         Seeds the order of blocks and targets, and a simulated subject. By default a new day draws
         one, and a resumed day keeps its own.
@@ -143,7 +149,7 @@ def experiment(
     """
     with closing_own(source, device) as device, ExitStack() as stack:
         folder = Path(out)
-        day_plan = read_plan(Path(plan))
+        day_plan = read_plan(Path(plan), task)
         carry_over = _carry_over(day_plan, decoder, adapt, adapt_s)
         if carry_over:
             day_plan = replace(day_plan, observation_s=adapt_s)
@@ -186,12 +192,14 @@ def experiment(
         earlier_tries = len(day.logs("observation")) if day else 0
         control = Observing(
             seed=settings.seed + earlier_tries,  # A second try shows other reaches.
-            movements=day_plan.movements,
+            movements=None if days_decoder else day_plan.movements,
             decoder=days_decoder or (carry_over.decoder if carry_over else None),
             units=units,
             bin_s=day_plan.bin_s,
             neurons=NeuronChoice(like=like, noise=noise),
         )
+        settings, control = settle_space(day_plan.axes, settings, control)
+        check_plan(day_plan, Path(plan), control.axes)
         with open_session(settings, control, progress) as session:
             setup |= opened_setup(session)
             if day:
@@ -241,10 +249,6 @@ def _carry_over(
     check_adapting(kind, adapt_s)
     decoder = as_decoder(given)
     check_storable(decoder.kind)
-    if len(decoder.axis_names) != 2 or decoder.lacks_a_scale:
-        raise InputError(
-            "An experiment needs a decoder of x and y in real lengths. Train a new one."
-        )
     if decoder.control not in plan.controls:
         raise InputError(
             f"The earlier decoder is one of {decoder.control}, and the plan has no such condition. "
@@ -258,7 +262,7 @@ def _carry_over(
 def _check_ready(session: Session, plan: Plan) -> None:
     """Find what would stop the day, before its folder is begun."""
     bin_s = session.pipeline.decoder.bin_s
-    plan.check(bin_s)
+    plan.check(bin_s, session.pipeline.chain.axes)
     tell(session.notes, session.source.warnings)
     if session.source.is_live:
         check_stream(session.source, bin_s, session.settings.listening.wait_s)

@@ -19,7 +19,10 @@ from task.metrics import Reach
 
 
 class Evidence(NamedTuple):
-    """How the decoded position moved from one reach to the next, over how the target moved."""
+    """How the decoded position moved from one reach to the next, over how the target moved.
+
+    In pursuit, those are their movements within a trial.
+    """
 
     # In the target's direction, so 1 for a perfect decoder.
     along: float
@@ -68,20 +71,35 @@ class EvidenceWatch:
         # For each scored reach. It is None where the reach before had no spikes to compare with.
         self.evidence: list[Evidence | None] = []
         self._decoded_m: list[Floats] = []
+        self._targets_m: list[Floats] = []
         self._earlier_m: Floats | None = centre_m
 
     def watch(self, frame: Frame) -> None:
+        if frame.play is None:
+            return
         if frame.bin.counts is not None:
             # The mean of all the leads is the same whichever of them is in use.
             self._decoded_m.append(frame.step.preview_m.mean(axis=0))
-        for reach in frame.play.finished if frame.play else ():
+            self._targets_m.append(frame.play.targets_m[-1])
+        for reach in frame.play.finished:
             # In the first half the subject is still reacting.
             late_m = self._decoded_m[len(self._decoded_m) // 2 :]
             reached_m = np.mean(late_m, axis=0) if late_m else None
-            if reach.scored:
+            if reach.scored and reach.target_path_m is not None:
+                self.evidence.append(self._of_pursuit())
+            elif reach.scored:
                 self.evidence.append(self._of_reach(reach, reached_m))
             self._earlier_m = reached_m
             self._decoded_m = []
+            self._targets_m = []
+
+    def _of_pursuit(self) -> Evidence | None:
+        """Compare the two paths, each about its own mean."""
+        if not self._decoded_m:
+            return None
+        decoded_m = np.array(self._decoded_m) / self._units_per_m
+        target_m = np.array(self._targets_m) / self._units_per_m
+        return _evidence(decoded_m - decoded_m.mean(axis=0), target_m - target_m.mean(axis=0))
 
     def _of_reach(self, reach: Reach, reached_m: Floats | None) -> Evidence | None:
         if self._earlier_m is None or reached_m is None:

@@ -7,6 +7,7 @@ from bmi.experiments.tables import DayTables
 from bmi.reports.page import Section, Table, number
 from bmi.rows import Row
 from bmi.simulation.subjects import Condition
+from bmi.simulation.wording import TITLES
 
 _METHOD = (
     "A lapse is a run of reaches in which the decoded position did not move with the target. That "
@@ -18,6 +19,7 @@ _METHOD = (
 def left_out_rows(kept: DayTables, whole: DayTables) -> list[Row]:
     """A row for each condition. `whole` has the same days, with nothing left out."""
     kept_rows = dict(zip(kept.grid, kept.conditions, strict=True))
+    metric = kept.metric.key
     rows: list[Row] = []
     for condition, with_all in zip(whole.grid, whole.conditions, strict=True):
         left_out = kept.left_out.get(condition, [])
@@ -33,6 +35,8 @@ def left_out_rows(kept: DayTables, whole: DayTables) -> list[Row]:
                 "time_to_target_s_with_all": with_all["time_to_target_s"],
                 "success_rate": without.get("success_rate"),
                 "success_rate_with_all": with_all["success_rate"],
+                metric: without.get(metric),
+                f"{metric}_with_all": with_all[metric],
             }
         )
     return rows
@@ -78,7 +82,7 @@ def left_out_section(kept: DayTables, whole: DayTables) -> Section:
         "In lapses",
         "Struck out",
         "Left out (s)",
-        "Time to target (s)",
+        TITLES[kept.metric.key],
         "The same, with all",
     ]
     lines = [
@@ -88,8 +92,8 @@ def left_out_section(kept: DayTables, whole: DayTables) -> Section:
             str(row["reaches_in_lapses"]),
             str(row["reaches_struck"]),
             number(row["left_out_s"]),
-            number(row["time_to_target_s"], digits=2),
-            number(row["time_to_target_s_with_all"], digits=2),
+            number(row[kept.metric.key], digits=2),
+            number(row[f"{kept.metric.key}_with_all"], digits=2),
         ]
         for condition, row in zip(whole.grid, left_out_rows(kept, whole), strict=True)
     ]

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from bmi.devices.interface import Device, Limits
-from bmi.loop.tasks import Task, as_task
+from bmi.experiments.plan_axes import kept_unit
+from bmi.experiments.space import AxesRequest, settle_space
+from bmi.loop.tasks import TaskLike, as_task
 from bmi.notices import Progress, silent, tell
 from bmi.reports.results import Summary
 from bmi.rows import Row
@@ -13,8 +15,9 @@ from bmi.runs.reporter import ProgressReporter
 from bmi.runs.settings import Observing, RunSettings, SessionSettings, WindowSettings
 from bmi.runs.subject import Subject
 from bmi.sources.interface import Listening
-from bmi.sources.neurons import NeuronChoice
+from bmi.sources.neurons import NeuronChoice, WantedAxes
 from data.errors import InputError, check_seconds
+from data.naming import option
 from data.readers.options import Reading
 from data.recording import Recording
 from data.storage.files import PathLike
@@ -30,7 +33,8 @@ def observe(
     source: SpikeSource | str,
     out: PathLike,
     *,
-    task: Task | str = DEFAULT_TASK,
+    task: TaskLike = DEFAULT_TASK,
+    axes: WantedAxes = None,
     seconds: float = 250.0,
     movements: PathLike | None = None,
     units: int | None = None,
@@ -58,8 +62,11 @@ def observe(
         "sim", "mouse", "replay:FILE", "lsl:NAME", or your own, which is closed at the end.
     out : path
         The NWB log to write.
-    task : Task or str, default "center-out"
+    task : Task, OwnTask or str, default "center-out"
         The task that the cursor plays, or its name.
+    axes : int, sequence of str, or Axes, optional
+        The cursor's axes: their number, their names, or all about them. By default they are those
+        of `like`, of `movements` or of the `device`, or else two lengths.
     seconds : float, default 250
         How long to observe, in seconds.
     movements : path, optional
@@ -75,7 +82,8 @@ def observe(
     force : bool, default False
         Whether `out` may replace a file.
     reading : Reading, optional
-        How `movements`, `like` and a replay's file are read, and the bin width.
+        How `movements`, `like` and a replay's file are read, and the bin width. Without such a
+        file, its `position_unit` is the unit of the `axes`.
     listening : Listening, optional
         How a live source is received, and how long it and a device are waited for.
     outlet : str, optional
@@ -141,6 +149,10 @@ def observe(
             units=units,
             neurons=NeuronChoice(like=like, noise=noise),
         )
+        request = AxesRequest(
+            wanted=axes, unit=_unit_of_axes(settings, control), origin=option("axes")
+        )
+        settings, control = settle_space(request, settings, control)
         with open_session(settings, control, progress) as session:
             tell(session.notes, session.source.warnings)
             run_settings = RunSettings(
@@ -158,6 +170,16 @@ def observe(
                 lambda: session.play(session.pipeline, session.source, run_settings, watchers)
             )
     return _conclude(summary, session.pipeline.decoder, log_path, session.controls.stopped.is_set())
+
+
+def _unit_of_axes(settings: SessionSettings, control: Observing) -> str | list[str] | None:
+    """The reading's unit, unless a file is read in it that has the axes."""
+    unit = settings.reading.position_unit
+    if unit is None or control.movements or control.neurons.like is not None:
+        return None
+    if "," in unit:
+        return [kept_unit(each) for each in unit.split(",")]
+    return kept_unit(unit)
 
 
 def _conclude(summary: Row, scripted: Decoder, log_path: Path, session_stopped: bool) -> Summary:

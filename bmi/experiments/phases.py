@@ -1,6 +1,6 @@
 """The phases of a day. Each does only what the day's folder does not hold yet."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,11 +11,13 @@ from bmi.experiments.day import BlockRecord, Day
 from bmi.experiments.plan import Plan
 from bmi.experiments.readiness import check_accuracy, check_channels
 from bmi.experiments.search import BLOCK_REACHES
+from bmi.experiments.tables import worded_lag
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.response import response_of
 from bmi.loop.runner import Frame
+from bmi.loop.tasks import Task
 from bmi.notices import Progress, silent, tell
-from bmi.rows import milliseconds
+from bmi.rows import Row, milliseconds
 from bmi.runs.log import read_log
 from bmi.runs.new_day import DriftWatch, adapted
 from bmi.runs.reporter import ProgressReporter
@@ -23,6 +25,7 @@ from bmi.runs.session import Session
 from bmi.runs.settings import RunSettings
 from bmi.seeds import subject_seed
 from bmi.simulation.subjects import Condition
+from bmi.simulation.wording import amount
 from data.arrays import Floats, fingerprint
 from data.errors import InputError
 from data.loading.load import read_recording
@@ -32,7 +35,7 @@ from decoders.dataset import Dataset
 from decoders.days import carry_over
 from decoders.metrics import fvaf
 from decoders.trained import Decoder
-from task.metrics import Tally
+from task.metrics import BIT_RATE, TRACKING_ERROR, Reach, Tally
 
 _OBSERVATION = "observation"
 # The day's seed is combined with a number for each run: 0 for the practice, its place for a
@@ -171,10 +174,10 @@ class Phases:
             drift.watch(frame)
             if block.away_s > _LONGEST_LAPSE_S:
                 raise InputError(f"{name} was cut off: {_GIVEN_UP} {drift.finding}".strip())
-            return block.counted / reaches
+            return len(block.counted) / reaches
 
         def record_block() -> None:
-            is_complete = block.counted >= reaches
+            is_complete = len(block.counted) >= reaches
             # One that was cut off is left unrecorded, so that a resumed day starts it again.
             if is_complete or controls.skipped:
                 record = BlockRecord(
@@ -191,6 +194,7 @@ class Phases:
                     control=condition.control,
                     gain=condition.gain,
                     smoothing_s=condition.smoothing_s,
+                    task_scores=_own_scores(self.plan.task, block.counted),
                 )
                 self.day.add(record)
 
@@ -207,11 +211,19 @@ class Phases:
         if not judged:
             return "skipped"
         counted = judged[0].counted
-        score = "{hits} of {reaches} hit, {time_to_target_s:.2f} s each"
+        scores: Row = Tally(counted).summary()
+        metric = self.plan.task.metric
+        score = f"{scores['hits']} of {scores['reaches']} hit, "
+        if metric == TRACKING_ERROR and counted:
+            score = f"a tracking error of {amount(scores, metric)}, {worded_lag(scores)}"
+        elif metric == BIT_RATE and counted:
+            score += f"{scores['wrong_selections']} wrong, {amount(scores, metric)}"
+        else:
+            score += f"{scores['time_to_target_s']:.2f} s each"
         left_out = len(judged[0].trials) - len(counted)
         if left_out:
             score += f", and {left_out} left out"
-        return score.format_map(Tally(counted).summary())
+        return score
 
     def _pipeline(
         self, decoder: Decoder, condition: Condition, lead_s: float | None, seed: int
@@ -276,6 +288,17 @@ class Phases:
         observation = replace(tries[0], segments=segments)
         check_channels(observation)
         return observation
+
+
+def _own_scores(task: Task, reaches: Sequence[Reach]) -> dict[str, float]:
+    """The scores that a user's own task adds, while its code is at hand."""
+    if not task.is_own:
+        return {}
+    try:
+        return task.own_scores([reach.row() for reach in reaches])
+    except Exception:
+        # A fault in that code must not cost the block. The run's own summary then raises it.
+        return {}
 
 
 def _held_out_fvaf(earlier: CarryOver, observation: Recording) -> Floats | None:

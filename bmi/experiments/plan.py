@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from bmi.experiments.search import BLOCK_REACHES
+from bmi.experiments.space import AxesRequest
 from bmi.loop.chain import DelayChain
 from bmi.loop.placement import Placement
 from bmi.loop.tasks import Assistance, Task
 from bmi.runs.subject import Subject
 from bmi.simulation.subjects import Condition
+from data.axes import Axes
 from data.errors import InputError
 from data.storage.files import PathLike, atomic_path, check_output_file
 from decoders.fitting import Training
@@ -27,6 +29,7 @@ class Plan:
     text: str
     subject: Subject
     task: Task
+    axes: AxesRequest
     observation_s: float
     # A file whose movements are observed in place of the task.
     movements: Path | None
@@ -75,13 +78,14 @@ class Plan:
         leads_s = [*usual_leads_s, *planned_leads_s]
         return Layout.from_seconds(bin_s, self.training.history_s, leads_s)
 
-    def check(self, bin_s: float) -> None:
-        """Build the layout and the rigs for this bin width, so that what must fail fails now."""
+    def check(self, bin_s: float, axes: Axes) -> None:
+        """Build the layout, the task and the rigs, so that what must fail fails now."""
         self.layout(bin_s)
-        placement = Placement.around(self.task.rules.places_m)
+        places_m = self.task.rules_for(axes).places_m * axes.units_per_m
+        placement = Placement.around(places_m, axes)
         for rig in dict.fromkeys(condition.rig for condition in self.conditions):
             if not rig.kind.practises:  # That would take minutes.
-                DelayChain(rig, bin_s, placement)
+                DelayChain(rig, bin_s, placement, axes=axes)
 
 
 def plan(out: PathLike, *, template: str = "starter", force: bool = False) -> None:

@@ -2,7 +2,8 @@
 
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,12 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmi.experiments.plan import Plan
+from bmi.experiments.plan_axes import axes_request
 from bmi.experiments.search import BLOCK_REACHES
-from bmi.loop.tasks import TASK_KEYS, Assistance, Task
+from bmi.loop.task_files import named_task
+from bmi.loop.tasks import TASK_KEYS, Assistance, Task, TaskLike
 from bmi.loop.velocity import check_settings
 from bmi.rig.file import RigSettings, known_keys, read_rig_file, rig_grid, rig_settings
 from bmi.runs.subject import Subject
 from bmi.simulation.subjects import Condition
+from data.axes import Axes
 from data.errors import InputError
 from data.loading.alignment import DEFAULT_BIN_S
 from data.naming import Audience, speaking_to
@@ -23,6 +27,7 @@ from data.readers.text import decode
 from data.storage.files import first_bytes
 from decoders.fitting import Training
 from decoders.steering import CONTROLS, POSITION, VELOCITY
+from task.rules import KINDS
 
 TomlTable = Mapping[str, Any]
 
@@ -47,6 +52,7 @@ _TOP_KEYS = {
     "species": _TEXT,
     "sex": _TEXT,
     "age": _TEXT,
+    "axes": _SECTION,
     "task": _SECTION,
     "observation": _SECTION,
     "decoder": _SECTION,
@@ -56,6 +62,12 @@ _TOP_KEYS = {
 }
 # The keys of [rig] are those of a rig file, whose reader checks them.
 _SECTION_KEYS = {
+    "axes": {
+        "number": _WHOLE,
+        "names": _LIST,
+        "unit": _ValueKind((str, list), "text in quotes, or a list with one for each axis"),
+        "range": _LIST,
+    },
     "task": {"kind": _TEXT, **dict.fromkeys(TASK_KEYS, _NUMBER), "targets": _WHOLE},
     "observation": {"seconds": _NUMBER, "movements": _TEXT, "units": _WHOLE},
     "decoder": {
@@ -97,6 +109,8 @@ class _Bounded(NamedTuple):
 _OBSERVATION_S = _Bounded("seconds", default=250, lowest=15, highest=7200)
 _BLOCK_REACHES = _Bounded("reaches", default=110, lowest=1, highest=100_000)
 _SEARCH_REACHES = _BLOCK_REACHES._replace(default=400)
+# A trial of pursuit lasts as long as about seven reaches, so by default there are fewer.
+_REACHES_PER_TRIAL = 7
 _REPEATS = _Bounded("repeats", default=1, lowest=1, highest=100)
 _DEFAULT_LEADS_MS = [0, 100, 200]
 _DEFAULT_SEARCH_LEADS_MS = [0, 100, 200, 300, 400, 500]
@@ -104,22 +118,37 @@ _DEFAULT_SEARCH_LEADS_MS = [0, 100, 200, 300, 400, 500]
 _LARGEST_FILE_BYTES = 1_000_000
 
 
-def read_plan(path: Path) -> Plan:
-    """Read a plan, and refuse any key or value that could stop its day."""
+def read_plan(path: Path, task: TaskLike | None = None) -> Plan:
+    """Read a plan, and refuse any key or value that could stop its day.
+
+    `task` replaces the plan's kind of task. What depends on the axes is left to `check_plan`.
+    """
     text = decode(first_bytes(path, _LARGEST_FILE_BYTES))
     top = _checked(_parse(text, path.name), _TOP_KEYS, where=path.name)
     sections = {
         name: _checked(top.get(name, {}), keys, where=f"[{name}] of {path.name}")
         for name, keys in _SECTION_KEYS.items()
     }
-    try:
-        plan = _plan_of(text, {**top, **sections}, path.parent)
+    with _naming_the_file(path):
+        plan = _plan_of(text, {**top, **sections}, path.parent, task)
         if plan.search:
             _check_search(plan)
-        plan.check(DEFAULT_BIN_S if plan.bin_s is None else plan.bin_s)
+    return plan
+
+
+def check_plan(plan: Plan, path: Path, axes: Axes) -> None:
+    """Refuse a plan whose leads, task or rigs do not suit its bins or these axes."""
+    with _naming_the_file(path):
+        plan.check(DEFAULT_BIN_S if plan.bin_s is None else plan.bin_s, axes)
+
+
+@contextmanager
+def _naming_the_file(path: Path) -> Iterator[None]:
+    try:
+        with speaking_to(Audience.COMMAND_LINE):
+            yield
     except ValueError as error:
         raise InputError(f"In {path.name}: {error}") from None
-    return plan
 
 
 def _parse(text: str, name: str) -> TomlTable:
@@ -144,12 +173,20 @@ def _checked(table: TomlTable, kinds: Mapping[str, _ValueKind], where: str) -> T
     return table
 
 
-def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
+def _plan_of(text: str, table: TomlTable, folder: Path, given_task: TaskLike | None) -> Plan:
     """Paths in the plan start from `folder`."""
     observation = table["observation"]
     decoder = table["decoder"]
     blocks = table["blocks"]
     is_search = _is_search(blocks)
+    task = _task(table["task"], folder, given_task)
+    conditions = _conditions(
+        blocks, _control_keys(table), _rig_layers(table.get("rig", {}), folder)
+    )
+    reaches = _SEARCH_REACHES if is_search else _BLOCK_REACHES
+    if task.rules.moves:
+        fewest = BLOCK_REACHES * len(conditions) if is_search else 1
+        reaches = reaches._replace(default=max(reaches.default // _REACHES_PER_TRIAL, fewest))
     return Plan(
         text=text,
         subject=Subject(
@@ -158,7 +195,8 @@ def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
             sex=table.get("sex"),
             age=table.get("age"),
         ),
-        task=_task(table["task"]),
+        task=task,
+        axes=axes_request(table["axes"]),
         observation_s=_bounded(observation, _OBSERVATION_S),
         movements=folder / observation["movements"] if "movements" in observation else None,
         units=observation.get("units"),
@@ -169,11 +207,9 @@ def _plan_of(text: str, table: TomlTable, folder: Path) -> Plan:
             alpha=decoder.get("alpha", "paper"),
         ),
         assistance=_assistance(table["assistance"]),
-        conditions=_conditions(
-            blocks, _control_keys(table), _rig_layers(table.get("rig", {}), folder)
-        ),
+        conditions=conditions,
         search=is_search,
-        reaches=_bounded(blocks, _SEARCH_REACHES if is_search else _BLOCK_REACHES),
+        reaches=_bounded(blocks, reaches),
         repeats=_bounded(blocks, _REPEATS),
         find_lapses=blocks.get("find_lapses", True),
     )
@@ -192,10 +228,12 @@ def _bounded(section: TomlTable, setting: _Bounded) -> Any:
     return value
 
 
-def _task(section: TomlTable) -> Task:
+def _task(section: TomlTable, folder: Path, given: TaskLike | None) -> Task:
     settings = dict(section)
     kind = settings.pop("kind", Task.kind)
-    return Task.from_keys(kind.lower(), settings)
+    if given is None:
+        given = kind.lower() if kind.lower() in KINDS else named_task(kind, folder)
+    return Task.from_keys(given, settings)
 
 
 def _assistance(section: TomlTable) -> Assistance | None:

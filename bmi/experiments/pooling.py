@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
+
 from bmi.experiments.day import Day
 from bmi.experiments.setup import changed_settings, worded
+from bmi.experiments.space import described_axes
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
+from data.axes import Axes
 from data.errors import InputError
 from data.naming import option
 
@@ -42,6 +46,13 @@ def check_poolable(days: Sequence[Day], names: Sequence[str], allow_same_seed: b
             raise InputError(
                 f"Of {pair}, one has simulated neurons and one has real ones. Report on them apart."
             )
+        if not _are_alike(first.axes, second.axes):
+            raise InputError(
+                f"{first_name} has the axes {first.axes.describe()}, and {second_name} has "
+                f"{second.axes.describe()}. Report on them apart."
+            )
+        if first.task.rules_for(first.axes) != second.task.rules_for(second.axes):
+            raise InputError(f"{pair} have different tasks. Report on each task's days apart.")
         if first.seed != second.seed:
             continue
         if kinds == {True}:
@@ -57,6 +68,12 @@ def check_poolable(days: Sequence[Day], names: Sequence[str], allow_same_seed: b
             )
 
 
+def _are_alike(first: Axes, second: Axes) -> bool:
+    if first.is_planar_hand and second.is_planar_hand:  # Whatever a recording called them.
+        return True
+    return first.names == second.names and first.units == second.units
+
+
 def described_setup(day: Day) -> dict[str, str]:
     """A day's set-up in words, by the title of each part."""
     setup: Row = day.setup
@@ -69,12 +86,18 @@ def described_setup(day: Day) -> dict[str, str]:
         "Neurons": part("simulated"),
         "Units": str(len(setup["units"])) if "units" in setup else NOT_RECORDED,
         "Bin (ms)": part("bin_ms"),
+        "Axes": described_axes(day.axes),
         "Decoder": _described_decoder(day),
         "Device": part("device"),
     }
-    if setup.get("device"):
+    if setup.get("device") and day.axes.are_lengths:
         described["Workspace (cm)"] = part("workspace_cm")
         described["Speed limit (cm/s)"] = part("max_speed_cm_s")
+    elif setup.get("device"):
+        described["Workspace"] = part("workspace")
+        described["Speed limit (a second)"] = part("max_speed")
+    if day.task.kind == "random-target":
+        described["Range of the targets"] = _described_range(day)
     return described
 
 
@@ -163,6 +186,16 @@ def _described_decoder(day: Day) -> str:
     history_ms = milliseconds(decoder.layout.history_s)
     origin = "adapted from an earlier day" if decoder.adapted_on else "trained that day"
     return f"{decoder.kind} of {decoder.control} with {history_ms:g} ms of history, {origin}"
+
+
+def _described_range(day: Day) -> str:
+    """The widths of the box of random targets, which follows the decoder's workspace."""
+    if not day.decoder_file.exists():
+        return NOT_RECORDED
+    widths = np.ptp(day.rules.places_m, axis=0) * day.axes.units_per_m
+    return " × ".join(
+        f"{width:.3g} {unit}" for width, unit in zip(widths, day.axes.units, strict=True)
+    )
 
 
 def _first(group: dict[str, Rig]) -> Rig:

@@ -1,5 +1,6 @@
 """The report on one day of an experiment, or on several pooled."""
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
@@ -7,11 +8,10 @@ from matplotlib.axes import Axes
 from bmi.experiments.day import Day
 from bmi.experiments.left_out import left_out_rows, left_out_section, left_out_warnings
 from bmi.experiments.pooling import check_poolable, described_setup, setup_warnings
-from bmi.experiments.tables import ONE_DAY, DayTables, SharedConditions, names_of
-from bmi.loop.tasks import Task
+from bmi.experiments.tables import ONE_DAY, DayTables, SharedConditions, names_of, worded_lag
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.plotting import COLOURS, picture
-from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
+from bmi.reports.reaches import definitions, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, grouped
@@ -23,14 +23,20 @@ from bmi.simulation.comparisons import (
     delay_regressions,
     lead_tests,
 )
+from bmi.simulation.wording import TITLES, amount, with_unit
+from data.axes import LAYOUT_SPAN_M
 from data.loading.alignment import DEFAULT_BIN_S
-from task.metrics import Tally
+from task.metrics import TIME_TO_TARGET, TRACKING_ERROR
 
 _UNEVEN = (
     "Not every condition was run on every day, so their means are not all comparable. Tests and "
     "advice use the conditions that most days share."
 )
 _BY_DAY = "Figures are means of the days' own means, and intervals are 95%, over days."
+_OWN_SCORES = (
+    "The task's code gave these as each block ended, for the reaches that counted then. What was "
+    "left out later still counts here. They are means over blocks, and then over days."
+)
 # The headline has the advice for this many rigs. The terminal and the tables have all.
 _RIGS_IN_HEADLINE = 2
 # A search's chances come from a model, so none is shown as a certainty.
@@ -69,7 +75,10 @@ def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False
     if pooled.blocks:
         sections.insert(1, left_out_section(pooled, whole))
     nothing_counts = "Every reach is left out." if pooled.blocks else "No block has been finished."
-    comparisons = [control_sentence(row, has_interval=row["days"] > 1) for row in pooled.controls]
+    comparisons = [
+        control_sentence(row, has_interval=row["days"] > 1, metric=pooled.metric)
+        for row in pooled.controls
+    ]
     lines = [*comparisons, *advice] or [nothing_counts]
     title = f"Experiment: {', '.join(subjects)}"
     if pooled.simulated:
@@ -94,6 +103,7 @@ def days_report(days: Sequence[Day], command: str, allow_same_seed: bool = False
         "left_out": left_out_rows(pooled, whole),
         "tests": tests,
         "regressions": regressions,
+        "task_scores": pooled.task_scores,
     }
     settings = [{"day": name, **day.record} for name, day in zip(pooled.names, days, strict=True)]
     return Report(
@@ -133,17 +143,26 @@ def _comparison_finding(table: SharedConditions, recommendation: Row) -> str:
     by_lead_ms = {condition["lead_ms"]: condition for condition in table.conditions}
     baseline = by_lead_ms[recommendation["baseline_lead_ms"]]
     best = by_lead_ms[recommendation["lead_ms"]]
+    metric = table.metric
     if best is baseline:
+        result = f"gave a {metric.name} of {amount(best, metric)}"
+        if metric == TIME_TO_TARGET:
+            result = f"took {amount(best, metric)} to target"
+        besides = f"{best['success_rate']:.0%} hits"
+        if metric == TRACKING_ERROR:
+            besides = worded_lag(best)
         return (
-            f"a lead of {best['lead_ms']:g} ms took {best['time_to_target_s']:.2f} s to target, "
-            f"with {best['success_rate']:.0%} hits. {recommendation['reason']}"
+            f"a lead of {best['lead_ms']:g} ms {result}, with {besides}. {recommendation['reason']}"
         )
     finding = (
-        f"time to target was {best['time_to_target_s']:.2f} s with a lead of {best['lead_ms']:g} "
-        f"ms and {baseline['time_to_target_s']:.2f} s with {baseline['lead_ms']:g} ms"
+        f"{metric.name} was {amount(best, metric)} with a lead of {best['lead_ms']:g} ms and "
+        f"{amount(baseline, metric)} with {baseline['lead_ms']:g} ms"
     )
     if len(table.blocks) > 1:
-        finding += f", a change of {interval(recommendation, 'time_to_target_s_change', 2)} s"
+        change = interval(recommendation, f"{metric.key}_change", 2)
+        finding += f", a change of {with_unit(change, metric)}"
+    if metric == TRACKING_ERROR:
+        finding += f". The first had {worded_lag(best)}, and the second {worded_lag(baseline)}"
     if recommendation["reliable"]:
         return f"{finding}."
     return f"{finding}. {recommendation['reason']}"
@@ -206,12 +225,22 @@ def _result_sections(pooled: DayTables, delay_pictures: list[Picture]) -> list[S
         for table in pooled.by_rig
         if len(table.blocks) > 1 and len(table.grid) > 1
     ]
-    return [
-        Section("", [_times_picture(pooled), conditions_table, caveat]),
+    sections = [
+        Section("", [_scores_picture(pooled), conditions_table, caveat]),
         Section("Lead", [_advice_table(pooled), *lead_pictures, *delay_pictures]),
         Section("Paths", [_paths_picture(pooled)]),
-        Section("Blocks", [_blocks_table(pooled), DEFINITIONS]),
+        Section("Blocks", [_blocks_table(pooled), definitions(pooled.task.rules)]),
     ]
+    if pooled.task_scores:
+        sections.insert(2, Section("The task's own scores", [_own_table(pooled), _OWN_SCORES]))
+    return sections
+
+
+def _own_table(pooled: DayTables) -> Table:
+    rows = [
+        [row["condition"], row["score"], interval(row, "mean", 2)] for row in pooled.task_scores
+    ]
+    return Table(["Condition", "Score", "Mean"], rows)
 
 
 def _advice_table(pooled: DayTables) -> Table:
@@ -230,10 +259,12 @@ def _paths_picture(pooled: DayTables) -> Picture:
         condition.label(): first_day[condition].samples[:DRAWN_REACHES]
         for condition in (table.grid[0], table.best(table.grid))
     }
-    return paths_picture(paths, pooled.rules, "The first reaches of the first day.")
+    day = pooled.days[0]
+    caption = f"The first {'trials' if day.rules.moves else 'reaches'} of the first day."
+    return paths_picture(paths, day.rules, caption, day.axes, day.centre_m)
 
 
-def _times_picture(pooled: DayTables) -> Picture:
+def _scores_picture(pooled: DayTables) -> Picture:
     def draw(by_lead: Axes, by_order: Axes) -> None:
         _draw_by_lead(by_lead, pooled)
         _draw_by_order(by_order, pooled)
@@ -250,19 +281,18 @@ def _draw_by_lead(axes: Axes, pooled: DayTables) -> None:
         for day in pooled.by_day:
             conditions = [condition for condition in on_rig if condition in day]
             leads_ms = [1000 * condition.lead_s for condition in conditions]
-            tallies = [Tally(day[condition].rows) for condition in conditions]
-            times_s = [tally.summary()["time_to_target_s"] for tally in tallies]
-            axes.plot(leads_ms, times_s, "o-", color=colour, label=label)
+            scores = [pooled.metric.of(day[condition].rows) for condition in conditions]
+            axes.plot(leads_ms, scores, "o-", color=colour, label=label)
             label = ""  # The legend names each rig once.
-    axes.set(xlabel="Lead (ms)", ylabel="Time to target (s)", title="By condition")
+    axes.set(xlabel="Lead (ms)", ylabel=TITLES[pooled.metric.key], title="By condition")
     axes.legend()
 
 
 def _draw_by_order(axes: Axes, pooled: DayTables) -> None:
     for blocks in grouped(pooled.blocks, "day").values():
         orders = [block["order"] for block in blocks]
-        times_s = [block["time_to_target_s"] for block in blocks]
-        axes.plot(orders, times_s, "o-", color=COLOURS[-1])
+        scores = [block.get(pooled.metric.key, math.nan) for block in blocks]
+        axes.plot(orders, scores, "o-", color=COLOURS[-1])
     axes.set(xlabel="Block", title="In the order that they were run")
     axes.locator_params(axis="x", integer=True)
 
@@ -273,8 +303,8 @@ def _blocks_table(pooled: DayTables) -> Table:
         "Block",
         "Control",
         "Lead (ms)",
-        "Hits",
-        "Time to target (s)",
+        "Followed" if pooled.metric == TRACKING_ERROR else "Hits",
+        TITLES[pooled.metric.key],
         "Left out",
         "Log",
     ]
@@ -285,7 +315,7 @@ def _blocks_table(pooled: DayTables) -> Table:
             _control_cell(block),
             f"{block['lead_ms']:g}",
             f"{block['hits']}/{block['reaches']}",
-            number(block["time_to_target_s"], digits=2),
+            number(block.get(pooled.metric.key), digits=2),
             str(block["reaches_left_out"]),
             block["log"],
         ]
@@ -315,18 +345,26 @@ def _days_section(pooled: DayTables) -> Section:
 
 
 def _described_day(day: Day) -> dict[str, str]:
-    task = day.record["task"]
-    rules = Task(**task).rules
     rigs = dict.fromkeys(Rig.from_stored(stored) for stored in day.setup["rigs"])
     return {
         "Subject": day.record["subject"] or "",
         "Date": day.record["started"].partition("T")[0],
         **described_setup(day),
         "Rigs": "; ".join(rig.label(DEFAULT_BIN_S) for rig in rigs),
-        "Task": (
-            f"{task['kind']}, with {100 * rules.width_m:g} cm targets, a hold of "
-            f"{1000 * rules.hold_s:g} ms and a time-out of {rules.timeout_s:g} s"
-        ),
+        "Task": _described_task(day),
         "Seed": str(day.seed),
         "Version": day.record["leadbmi_version"],
     }
+
+
+def _described_task(day: Day) -> str:
+    rules = day.rules
+    size = f"{100 * rules.width_m:g} cm targets"
+    if not day.axes.are_lengths:
+        size = f"targets of {rules.width_m / LAYOUT_SPAN_M:.0%} of the span"
+    if rules.moves:
+        return f"{day.task.kind}, in trials of {rules.timeout_s:g} s"
+    return (
+        f"{day.task.kind}, with {size}, a hold of {1000 * rules.hold_s:g} ms and a time-out of "
+        f"{rules.timeout_s:g} s"
+    )

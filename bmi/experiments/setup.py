@@ -1,19 +1,23 @@
 """A day's set-up: what must stay the same for its blocks to be compared."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
+import numpy as np
+
 from arm.controllers.cerebellum.store import load_cerebellum
+from bmi.devices.envelope import Envelope
 from bmi.devices.interface import Device
 from bmi.devices.kinds import name_of_device
 from bmi.experiments.plan import Plan
+from bmi.experiments.space import described_axes
 from bmi.rig.settings import Rig
 from bmi.rows import Row, milliseconds
 from bmi.runs.session import Session
 from bmi.sources.kinds import name_of_source
-from data.arrays import fingerprint
+from data.arrays import Floats, fingerprint
+from data.axes import Axes
 from data.loading.alignment import DEFAULT_BIN_S
 from data.readers.options import list_ids
 from data.streams.source import SpikeSource
@@ -32,12 +36,19 @@ class DaySetup(TypedDict, total=False):
     # For each unit, the channel and the sorted unit that were chosen for it.
     channels: list[list[int | None]] | None
     bin_ms: float
-    # These five are None without a device.
+    # As from `Axes.stored`.
+    axes: dict[str, Any]
+    # These five are None without a device, and the lengths are None unless every axis is one. A
+    # limit that differs between axes is a list.
     device: str | None
     workspace_cm: list[float] | None
-    max_speed_cm_s: float | None
-    following_error_cm: float | None
+    max_speed_cm_s: float | list[float] | None
+    following_error_cm: float | list[float] | None
     device_delay_ms: float | None
+    # The same limits for a device of other axes, in their own units.
+    workspace: list[float]
+    max_speed: float | list[float] | None
+    following_error: float | list[float] | None
     # `Rig.stored` for each rig of the plan.
     rigs: list[dict[str, Any]]
     # The fingerprint of each file of a cerebellum's weights, if all of them exist by then.
@@ -58,14 +69,16 @@ NAMES = {
     "channels": "choice of channels",
     "bin_ms": "bin width (ms)",
     "device": "device",
+    "workspace": "device's workspace",
+    "max_speed": "speed limit",
     "workspace_cm": "device's workspace (cm)",
     "max_speed_cm_s": "speed limit (cm/s)",
     "weights": "fingerprint of the cerebellum's weights",
     "earlier_decoder": "earlier decoder",
     "adapt": "kind of adaptation",
 }
-# Lengths are kept to a nanometre, without the rounding error of a change of unit.
-_CM_DECIMALS = 7
+# Limits are kept to a nanometre or the like, without the rounding error of a change of unit.
+_DECIMALS = 7
 
 
 def asked_setup(plan: Plan, source: SpikeSource | str, device: Device | str | None) -> DaySetup:
@@ -94,21 +107,41 @@ def opened_setup(session: Session) -> DaySetup:
         stream_units=None if stated_units is None else list(stated_units),
         channels=[list(pair) for pair in channel_map.channels] if channel_map else None,
         bin_ms=milliseconds(decoder.bin_s),
+        axes=decoder.axes.stored(),
         workspace_cm=None,
         max_speed_cm_s=None,
         following_error_cm=None,
         device_delay_ms=None,
     )
     if session.guard:
-        limits = session.settings.limits
-        setup["workspace_cm"] = [_centimetres(edge_m) for edge_m in session.guard.bounds_m.T.flat]
-        setup["max_speed_cm_s"] = _centimetres(limits.speed_m_per_s)
+        setup |= _device_limits(session.guard.envelope)
         setup["device_delay_ms"] = milliseconds(session.guard.delay_s)
-        if math.isfinite(limits.following_error_m):
-            setup["following_error_cm"] = _centimetres(limits.following_error_m)
     if decoder.population and not session.source.is_live:
         setup["neurons"] = fingerprint(decoder.population.arrays())
     return setup
+
+
+def _device_limits(envelope: Envelope) -> DaySetup:
+    edges_m = envelope.bounds_m.T.ravel()
+    if envelope.axes.are_lengths:
+        return DaySetup(
+            workspace_cm=(100 * edges_m).round(_DECIMALS).tolist(),
+            max_speed_cm_s=_stored_limit(100 * envelope.speeds_m_per_s),
+            following_error_cm=_stored_limit(100 * envelope.following_errors_m),
+        )
+    return DaySetup(
+        workspace=edges_m.round(_DECIMALS).tolist(),
+        max_speed=_stored_limit(envelope.speeds_m_per_s),
+        following_error=_stored_limit(envelope.following_errors_m),
+    )
+
+
+def _stored_limit(by_axis: Floats) -> float | list[float] | None:
+    """JSON has no infinity, so a limit that is switched off is None."""
+    if not np.isfinite(by_axis).all():
+        return None
+    values: list[float] = by_axis.round(_DECIMALS).tolist()
+    return values[0] if len(set(values)) == 1 else values
 
 
 def differences(begun: Row, now: Row, knows_all_rigs: bool) -> list[str]:
@@ -121,6 +154,11 @@ def differences(begun: Row, now: Row, knows_all_rigs: bool) -> list[str]:
         for key, name in NAMES.items()
         if key in begun and key in now and begun[key] != now[key]
     ]
+    if "axes" in begun and "axes" in now:
+        before = described_axes(Axes.from_stored(begun["axes"]))
+        after = described_axes(Axes.from_stored(now["axes"]))
+        if before != after:
+            clauses.append(f"the axes were {before} and are now {after}")
     if "rigs" in begun and "rigs" in now:
         clauses += _rig_differences(_rigs(begun["rigs"]), _rigs(now["rigs"]), knows_all_rigs)
     return clauses
@@ -171,7 +209,3 @@ def _rig_differences(begun: list[Rig], now: list[Rig], knows_all: bool) -> list[
 
 def _labels(rigs: list[Rig]) -> str:
     return ", ".join(rig.label(DEFAULT_BIN_S) for rig in rigs)
-
-
-def _centimetres(length_m: float) -> float:
-    return round(100 * float(length_m), _CM_DECIMALS)

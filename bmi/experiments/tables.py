@@ -1,31 +1,35 @@
 """The tables of one day or several. The day is the unit of every test and interval."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import pandas as pd
+
 from bmi.evaluation.evaluate import distinct_names
 from bmi.experiments.counting import JudgedBlock, judged_blocks, search_of
 from bmi.experiments.day import Day
 from bmi.experiments.pooling import SharedRigs
-from bmi.loop.tasks import Task
+from bmi.reports.page import number
 from bmi.rows import Row, milliseconds
 from bmi.runs.log import read_log
 from bmi.runs.reporter import DRAWN_REACHES
 from bmi.runs.review import health
 from bmi.simulation.subjects import Block, Condition
-from bmi.simulation.tables import METRICS, SimulationTables
+from bmi.simulation.tables import METRICS, SimulationTables, task_settings
+from bmi.simulation.wording import TRACKING_LAG
 from bmi.statistics.intervals import mean_columns
-from data.errors import InputError
 from task.metrics import Tally
-from task.rules import Rules
 
 ONE_DAY = (
     "One day's reaches describe that day. They are not independent, and a block's place in the day "
     "changes it too, so they cannot show that a lead is better in general: run more days."
 )
 _REACH_COLUMNS = (*METRICS, "difficulty_bits", "hit", "interrupted")
+# Only pursuit, and a task that counts wrong selections, have these.
+_TASK_COLUMNS = ("tracking_error", TRACKING_LAG, "tracking_error_m", "wrong", "choices")
 # If no condition has this share of hits, the subject had no control, and the advice says that.
 _FEWEST_HITS_SHARE = 0.5
 
@@ -54,7 +58,12 @@ class DayTables:
         self.rigs = SharedRigs(rigs_by_day, self.names)
         # For each condition that has any, why each reach is left out, and how long it took.
         self.left_out: dict[Condition, list[tuple[str, float]]] = {}
-        self.rules = _shared_rules(days)
+        # Days are pooled only if they share these.
+        self.task = days[0].task
+        self.axes = days[0].axes
+        self.metric = self.task.metric
+        # For each condition and day, what a user's own task made of each block.
+        self._own_scores: dict[Condition, dict[str, list[dict[str, float]]]] = {}
         # A row for each block, and for each reach, that counts.
         self.blocks: list[Row] = []
         self.reaches: list[Row] = []
@@ -87,11 +96,23 @@ class DayTables:
             all_reaches = [reach for block in blocks for reach in block.rows]
             row = {**condition.columns(), **Tally(all_reaches).summary()}
             daily_means: list[Row] = [Tally(block.rows).summary() for block in blocks]
-            for metric in METRICS:
+            for metric in dict.fromkeys([*METRICS, *self.shared([condition]).metrics]):
                 row |= mean_columns(metric, [means[metric] for means in daily_means])
             row["days"] = len(blocks)
             row["diverged"] = any(block.diverged for block in blocks)
             rows.append(row)
+        return rows
+
+    @cached_property
+    def task_scores(self) -> list[Row]:
+        """A row for each own score in each condition: the mean of the days' means over blocks."""
+        rows: list[Row] = []
+        for condition in self.grid:
+            by_day = self._own_scores.get(condition, {}).values()
+            daily_means = pd.DataFrame([pd.DataFrame(blocks).mean() for blocks in by_day])
+            for name, means in daily_means.items():
+                key = {**condition.columns(), "condition": condition.label(), "score": name}
+                rows.append(key | mean_columns("mean", means.tolist()))
         return rows
 
     def shared(self, conditions: Sequence[Condition]) -> SharedConditions:
@@ -104,7 +125,7 @@ class DayTables:
         while not self._days_with(shared):
             shared.remove(min(shared, key=lambda condition: day_counts[condition]))
         blocks = [[day[condition] for condition in shared] for day in self._days_with(shared)]
-        return SharedConditions(shared, blocks, settings={})
+        return SharedConditions(shared, blocks, settings=task_settings(self.task, self.axes))
 
     @cached_property
     def by_rig(self) -> list[SharedConditions]:
@@ -163,6 +184,9 @@ class DayTables:
                 if why:
                     self.left_out.setdefault(condition, []).append((why, trial["time_to_target_s"]))
             block = self._read_block(day, name, judged)
+            if block.rows and judged.record.task_scores:
+                by_day = self._own_scores.setdefault(condition, {})
+                by_day.setdefault(name, []).append(judged.record.task_scores)
             if block.rows:
                 earlier = joined.get(condition)
                 joined[condition] = _join(earlier, block) if earlier else block
@@ -175,7 +199,8 @@ class DayTables:
         self.simulated |= log.settings["simulated"]
         self.open_loop |= not log.settings["closed_loop"]
         trials = judged.counted
-        reaches = [{key: trial[key] for key in _REACH_COLUMNS} for trial in trials]
+        columns = [*_REACH_COLUMNS, *_TASK_COLUMNS]
+        reaches = [{key: trial[key] for key in columns if key in trial} for trial in trials]
         identity = {"day": name, "order": record.order, **record.condition.columns()}
         gain = None
         smoothing_s = None
@@ -195,6 +220,7 @@ class DayTables:
             "spikes_late": loop_health["spikes_late"],
             "deadline_misses": loop_health["deadline_misses"],
             "log": record.log,
+            **{f"task_{name}": value for name, value in record.task_scores.items()},
         }
         self.blocks.append(row)
         return Block(
@@ -206,15 +232,15 @@ class DayTables:
         )
 
 
+def worded_lag(scores: Row) -> str:
+    """The lag of some trials of pursuit, as part of a sentence."""
+    if math.isnan(scores[TRACKING_LAG]):
+        return "no lag that could be measured"
+    return f"a lag of {number(1000 * scores[TRACKING_LAG])} ms"
+
+
 def names_of(days: Sequence[Day]) -> list[str]:
     return distinct_names([day.folder.resolve().name for day in days])
-
-
-def _shared_rules(days: Sequence[Day]) -> Rules:
-    first, *others = (Task(**day.record["task"]).rules for day in days)
-    if any(rules != first for rules in others):
-        raise InputError("These days have different tasks. Report on each task's days apart.")
-    return first
 
 
 def _by_rig_and_lead(condition: Condition) -> tuple[str, float]:
@@ -232,4 +258,4 @@ def _join(first: Block, second: Block) -> Block:
 
 def _is_comparison(key: str) -> bool:
     """Whether a recommendation's key compares two conditions' plain means."""
-    return "_change" in key or key == "gain_s"
+    return "_change" in key or key in ("gain_s", "metric_gain")

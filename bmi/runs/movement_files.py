@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmi.loop.placement import planar
 from bmi.loop.timeline import interpolate
 from data.arrays import Floats
+from data.axes import LAYOUT_SPAN_M, METRES, PIXELS, Axes, spans_of
 from data.errors import InputError
+from data.loading.alignment import DEFAULT_BIN_S
 from data.loading.load import read_recording
 from data.loading.paths import read_path
 from data.loading.position import metric_track
@@ -19,26 +20,42 @@ from data.readers.options import Reading
 class _Resampled(NamedTuple):
     # The positions of each stretch without a gap.
     stretches: list[Floats]
-    in_pixels: bool
+    axes: Axes
+
+    @property
+    def bounds_m(self) -> Floats:
+        path_m = np.concatenate(self.stretches)
+        return np.array([path_m.min(axis=0), path_m.max(axis=0)])
+
+
+def survey_movements(file: Path, reading: Reading) -> tuple[Axes, Floats]:
+    """The axes of a file's movements, and the (2, axes) corners of the box that holds them."""
+    resampled = _resample(file, reading, DEFAULT_BIN_S)
+    return resampled.axes, resampled.bounds_m
 
 
 def read_movements(file: Path, reading: Reading, bin_s: float) -> list[Floats]:
-    """The (bins, 2) positions of each stretch without a gap, all centred on the origin.
+    """The (bins, axes) positions of each stretch without a gap, all centred on the origin.
 
     The file needs no spikes.
     """
+    resampled = _resample(file, reading, bin_s)
+    centre_m = resampled.bounds_m.mean(axis=0)
+    return [stretch_m - centre_m for stretch_m in resampled.stretches if len(stretch_m)]
+
+
+def _resample(file: Path, reading: Reading, bin_s: float) -> _Resampled:
     try:
         resampled = _on_its_own_clock(file, reading, bin_s)
     except InputError:
         resampled = _on_the_clock_of_its_spikes(file, reading, bin_s)
-    if resampled.in_pixels:
+    # A tracker's pixels most likely stand for lengths.
+    if PIXELS in resampled.axes.units and reading.position_unit is None:
         raise InputError(
-            f"The movements of {file.name} are in pixels. Give {option('pixels_per_cm')}."
+            f"The movements of {file.name} are in pixels. Give {option('pixels_per_cm')}, or keep "
+            f"them so with {option('position_unit', PIXELS)}."
         )
-    stretches_m = [planar(stretch) for stretch in resampled.stretches if len(stretch)]
-    path_m = np.concatenate(stretches_m)
-    centre_m = (path_m.min(axis=0) + path_m.max(axis=0)) / 2
-    return [stretch_m - centre_m for stretch_m in stretches_m]
+    return resampled
 
 
 def _on_its_own_clock(file: Path, reading: Reading, bin_s: float) -> _Resampled:
@@ -46,9 +63,12 @@ def _on_its_own_clock(file: Path, reading: Reading, bin_s: float) -> _Resampled:
     metric = metric_track(series, None, reading, file.name, notes=[], warnings=[])
     track = metric.track
     times_s = [np.arange(start_s, stop_s, bin_s) for start_s, stop_s in track.spans_s(bin_s)]
-    return _Resampled(
-        [track.at(span_s) for span_s in times_s], in_pixels="px" in metric.scale.units
-    )
+    units = metric.scale.units
+    spans = (LAYOUT_SPAN_M,) * len(units)
+    if set(units) != {METRES}:
+        spans = metric.spans or spans_of(track.values)
+    axes = Axes(names=metric.names, units=units, spans=spans)
+    return _Resampled([track.at(span_s) for span_s in times_s], axes)
 
 
 def _on_the_clock_of_its_spikes(file: Path, reading: Reading, bin_s: float) -> _Resampled:
@@ -59,4 +79,4 @@ def _on_the_clock_of_its_spikes(file: Path, reading: Reading, bin_s: float) -> _
         recorded_s = recording.bin_s * np.arange(float(bins))
         wanted_s = np.arange(0.0, bins * recording.bin_s, bin_s)
         stretches.append(interpolate(wanted_s, recorded_s, segment.position_m))
-    return _Resampled(stretches, in_pixels=recording.in_pixels)
+    return _Resampled(stretches, recording.axes)

@@ -12,25 +12,32 @@ from arm.controllers.interface import PAPER_LAG_S
 from bmi.devices.guard import DeviceGuard
 from bmi.devices.machine import GENTLE_M_PER_S, State
 from bmi.devices.pipeline import pipeline_to
+from bmi.loop.games import rules_in
 from bmi.loop.pipeline import Pipeline
 from bmi.loop.tasks import Task
+from bmi.notices import tell
 from bmi.rig.settings import Rig
 from bmi.seeds import streams
 from bmi.sources.arrays import ElectrodeArray
 from bmi.sources.opening import SCRIPTED_KIND
 from data.arrays import Floats, Numbers
-from data.axes import PLANAR_HAND, Axes
+from data.axes import PLANAR_AXES, PLANAR_HAND, Axes
 from data.population import LONGEST_LEAD_S
 from data.synthetic import movements
 from decoders.interface import Model
 from decoders.layout import Layout
 from decoders.trained import Decoder
 from task.game import Game
+from task.rules import Pursuit, Rules
 
 # The standard deviation of a reach's end around its target. A real hand's ends scatter too.
 _END_SCATTER_M = 0.003
 # The scripted cursor must never be timed out, even behind a slow device.
 _TIMEOUT_S = 60.0
+# Nor may it select the target that it is leaving, or one on its way. By then it has nearly arrived.
+_LOCKOUT_S = 1.0
+# An observed target of pursuit crosses its range in a second, about the pace of a reach.
+_PURSUIT_RADII_PER_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +110,40 @@ def scripted_cursor(
 
     order_rng, reach_rng = streams(seed).task.spawn(2)
     game = Game(
-        rules=replace(task, timeout_s=_TIMEOUT_S).rules,
+        rules=_rules_to_observe(task, pipeline),
         centre_m=centre_m,
         tick_s=pipeline.tick_s,
         rng=order_rng,
         draw_hold_s=lambda: movements.draw_hold_s(reach_rng),
+        units_per_m=axes.units_per_m,
     )
-    reaction_s = movements.SEEING_S - ahead_s
-    script.path_m = _reaches(game, array.bin_s, reaction_s, reach_rng)
+    if game.rules.moves:
+        script.path_m = _pursuit(game, array.bin_s, ahead_s=0.0 if guard else ahead_s)
+    else:
+        reaction_s = movements.SEEING_S - ahead_s
+        script.path_m = _reaches(game, array.bin_s, reaction_s, reach_rng)
     return ScriptedCursor(pipeline, game)
+
+
+def _rules_to_observe(task: Task, pipeline: Pipeline) -> Rules:
+    """The task's rules, with the time that the cursor needs to hit every target."""
+    if task.rules.moves:
+        return _quickened(cast(Pursuit, rules_in(task, pipeline)))
+    timeout_s = max(_TIMEOUT_S, task.rules.timeout_s)
+    rules = rules_in(replace(task, timeout_s=timeout_s), pipeline)
+    if rules.counts_wrong_selections:
+        rules.lockout_s = max(rules.lockout_s, _LOCKOUT_S)
+    return rules
+
+
+def _quickened(rules: Pursuit) -> Pursuit:
+    """Speed a slow target up, since a decoder learns next to nothing of velocity from it."""
+    speed_m_per_s = _PURSUIT_RADII_PER_S * rules.distance_m
+    if speed_m_per_s <= rules.speed_m_per_s:
+        return rules
+    factor = speed_m_per_s / rules.speed_m_per_s
+    tell([f"The observed target moves {factor:.2g} times as fast as the task's, to train on."])
+    return replace(rules, speed_m_per_s=speed_m_per_s)
 
 
 def _cube_around(task: Task, axes: Axes, stretches_m: list[Floats]) -> Floats:
@@ -119,7 +151,8 @@ def _cube_around(task: Task, axes: Axes, stretches_m: list[Floats]) -> Floats:
 
     It is a cube in the layout frame.
     """
-    half_width_m = np.abs(task.rules.places_m).max() + task.rules.width_m / 2
+    rules = task.rules_for(axes)
+    half_width_m = np.abs(rules.places_m).max() + rules.width_m / 2
     for stretch_m in stretches_m:
         half_width_m = max(half_width_m, np.abs(stretch_m / axes.units_per_m).max())
     return np.outer([-1, 1], half_width_m * axes.units_per_m)
@@ -145,19 +178,30 @@ def _played_on(
         last_m = stretch_m[-1]
 
 
+def _pursuit(game: Game, bin_s: float, ahead_s: float) -> Iterator[Floats]:
+    """The position for each bin: where the target will be when the cursor is shown."""
+    for step in itertools.count():
+        # It gets ahead gradually, since it starts at rest on the target.
+        yield game.target_m(min(ahead_s, step * bin_s))
+
+
 def _reaches(
     game: Game, bin_s: float, reaction_s: float, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The position for each bin: a minimum-jerk reach to each target that the game shows."""
     hand_m: Floats = game.places_m[0]
     largest_miss_m = game.rules.width_m / 3  # Well inside the target.
+    axis_count = len(hand_m)
+    # With more axes each misses by less, so that the whole miss is no larger than in a plane.
+    miss_scale = math.sqrt(PLANAR_AXES / max(axis_count, PLANAR_AXES)) * game.units_per_m
     while True:
         target = game.target
-        miss_m = rng.normal(0, _END_SCATTER_M, 2).clip(-largest_miss_m, largest_miss_m)
+        scatter_m = rng.normal(0, _END_SCATTER_M, axis_count)
+        miss_m = miss_scale * scatter_m.clip(-largest_miss_m, largest_miss_m)
         start_m = hand_m
         displacement_m = game.places_m[target] + miss_m - start_m
         since_onset_s = -reaction_s - rng.uniform(*movements.PLANNING_S)
-        duration_s = movements.draw_duration_s(displacement_m, rng)
+        duration_s = movements.draw_duration_s(displacement_m / game.units_per_m, rng)
         while game.target == target:
             since_onset_s += bin_s
             phase = np.clip(since_onset_s / duration_s, 0, 1)

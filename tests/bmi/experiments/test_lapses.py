@@ -83,7 +83,7 @@ def test_two_reaches_may_end_in_one_bin(decoder):
         )
     )
     step_through(runner, 3)
-    assert (block.counted, len(block.evidence)) == (6, 6)
+    assert (len(block.counted), len(block.evidence)) == (6, 6)
 
 
 def test_a_lapse_is_waited_out_and_reported_with_and_without(lapsed):
