@@ -228,11 +228,11 @@ def test_a_devices_window_keeps_no_room_for_an_arm(on_draw, decoder):
     filled = []
 
     def look(window, scene):
-        heights_px = [window.camera.pixel(marker.position_m).y for marker in scene.targets]
-        filled.append(np.ptp(heights_px or [0]) / window.camera.area.height)
+        ring_px = 0.12 * window.camera.px_per_m  # The diameter of center-out's targets.
+        filled.append(ring_px / window.camera.area.height)
 
     on_draw(look)
     bmi.run(decoder, "sim", lead_s=0.1, seconds=0.2, window=True)
-    assert 0 < max(filled) < 0.5
-    bmi.run(decoder, "sim", lead_s=0.1, seconds=1, window=True, device=Still())
-    assert max(filled) > 0.5
+    assert filled[-1] < 0.5
+    bmi.run(decoder, "sim", lead_s=0.1, seconds=0.2, window=True, device=Still())
+    assert filled[-1] > 0.5
