@@ -149,7 +149,7 @@ class Steering:
     def with_axes(self, columns: list[int], units_per_m: Floats) -> "Steering":
         """Keep some axes, for a model that gives no others. The typical movement stays as it is."""
         layout_scale = in_own_units(self.scale, 1 / units_per_m)
-        response = np.linalg.pinv(layout_scale)[np.ix_(columns, columns)]
+        response = np.asarray(np.linalg.pinv(layout_scale)[np.ix_(columns, columns)], float)
         return replace(
             self,
             position_tuning_per_m=self.position_tuning_per_m[columns],

@@ -259,7 +259,7 @@ def _with_every_axis_in_layout_frame(decoder: Decoder) -> Decoder:
     def completed(values: Numbers) -> Numbers:
         known = values.shape[-1]
         resting_m = np.broadcast_to(middle_m[known:], (*values.shape[:-1], len(axes) - known))
-        return np.concatenate([values, resting_m], axis=-1) / axes.units_per_m
+        return np.asarray(np.concatenate([values, resting_m], axis=-1) / axes.units_per_m)
 
     return dataclasses.replace(
         decoder, rehearsal=decoder.rehearsal and decoder.rehearsal.mapped(completed)

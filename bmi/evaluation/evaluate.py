@@ -228,7 +228,7 @@ def evaluate(
         raise InputError("There is nothing to evaluate. Give a recording, a decoder and a rig.")
     _check_adapt(adapt, adapt_s, has_earlier_day=trained_on is not None)
 
-    settings: Row = {
+    settings: dict[str, object] = {
         "folds": folds,
         "alpha": alpha,
         "seed": seed,

@@ -1,7 +1,5 @@
 """The pictures of one study, in the report of `bmi evaluate`."""
 
-import math
-
 from matplotlib.axes import Axes
 
 from bmi.evaluation.excerpt import Excerpt, Trace
@@ -9,13 +7,13 @@ from bmi.evaluation.study import Study
 from bmi.reports.page import Picture
 from bmi.reports.paths import PlottedAxes
 from bmi.reports.plotting import COLOURS, INK, band, picture
+from data.axes import SPATIAL_AXES
 
 # The picture of traces has a row of panels for each axis, below a legend.
 _LEGEND_HEIGHT_IN = 0.6
 _ROW_HEIGHT_IN = 1.7
-# A longer or a taller legend would hide the curves. The table names every axis in any case.
+# Beyond this the colours repeat. The table names every axis in any case.
 _MOST_AXES_IN_LEGEND = 7
-_LEGEND_ROWS = 4
 
 
 def curves_picture(study: Study) -> Picture:
@@ -27,9 +25,11 @@ def curves_picture(study: Study) -> Picture:
         for axis, axis_name in enumerate(study.about["axes"]):
             axis_fvaf = [row["fvaf"][axis] for row in study.accuracy]
             accuracy.plot(leads_ms, axis_fvaf, linewidth=1, linestyle="--", label=axis_name)
-        axis_count = len(study.about["axes"])
-        if axis_count <= _MOST_AXES_IN_LEGEND:
-            accuracy.legend(ncols=math.ceil((axis_count + 1) / _LEGEND_ROWS))
+        if len(study.axes) <= SPATIAL_AXES:
+            accuracy.legend()
+        elif len(study.axes) <= _MOST_AXES_IN_LEGEND:  # Inside, it would hide the curves.
+            handles, labels = accuracy.get_legend_handles_labels()
+            accuracy.figure.legend(handles, labels, loc="outside upper left", ncols=len(labels))
 
         for advised, rows in study.by_rig():
             band(delay, rows, "lead_ms", "effective_delay_ms", advised["rig"])

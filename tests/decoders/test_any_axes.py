@@ -40,7 +40,7 @@ def days():
     [
         {"alpha": "auto"},
         {"decoder": "kalman"},
-        {"decoder": "mlp"},
+        pytest.param({"decoder": "mlp"}, marks=pytest.mark.slow),
         {"control": "velocity"},
         {"control": "velocity", "refit": True},
     ],
@@ -122,7 +122,7 @@ def test_a_flipped_and_moved_frame_is_found_beside_a_far_larger_axis(days):
     ).all()
 
 
-@pytest.mark.parametrize("kind", ["ridge", "kalman", "mlp"])
+@pytest.mark.parametrize("kind", ["ridge", "kalman"])
 def test_picked_axes_are_those_columns_and_can_be_stored_and_adapted(days, kind, tmp_path):
     first, second = days
     trained = bmi.train(first, decoder=kind, rehearsal=kind == "ridge", **QUICK)

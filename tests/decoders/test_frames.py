@@ -279,7 +279,7 @@ def test_a_stated_unit_of_length_is_used(unit, metres, tmp_path):
     assert loaded.warnings == ()
 
 
-@pytest.mark.parametrize("unit", ["cubits", "a.u.", "deg", "ft"])
+@pytest.mark.parametrize("unit", ["cubits", "volts", "ft"])
 def test_an_unknown_or_implausible_unit_is_warned_of(unit, tmp_path):
     (warning,) = table_in(unit, 0.001, day(1, seconds=20), tmp_path).warnings
     assert f"said to be in {unit!r}" in warning

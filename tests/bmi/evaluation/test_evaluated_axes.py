@@ -12,6 +12,8 @@ import bmi
 pytestmark = pytest.mark.filterwarnings("ignore:The hand hardly ever rests")
 
 QUICK = {"rigs": bmi.Rig(filter_s=0.1), "leads_s": [0, 0.2], "history_s": 0.3, "folds": 3}
+# These targets are easy to hold, which spares the search for a better kind of control.
+EASY = bmi.Task(distance=0.6, target_size=0.45, hold_s=0.1)
 A_LENGTH = re.compile(r"met(re|er)s?\b|\b[cm]m\b|\d m\b|\(m\)|\bm/s")
 
 
@@ -32,8 +34,8 @@ def test_results_agree_in_any_unit(joints):
         joints.bin_s,
         axis_units=["deg", "au", "rad"],
     )
-    first = bmi.evaluate(joints, **QUICK)
-    second = bmi.evaluate(other, **QUICK)
+    first = bmi.evaluate(joints, task=EASY, **QUICK)
+    second = bmi.evaluate(other, task=EASY, **QUICK)
     for table in ("accuracy", "delay", "recommendations"):
         expected = numbers(getattr(first, table))
         np.testing.assert_allclose(numbers(getattr(second, table)), expected, rtol=1e-3, atol=1e-6)
@@ -50,7 +52,7 @@ def test_results_agree_in_any_unit(joints):
 
 
 def test_picked_axes_score_as_they_do_among_all(joints):
-    among_all = bmi.evaluate(joints, task="random-target", **QUICK)
+    among_all = bmi.evaluate(joints, task=EASY, **QUICK)
     picked = bmi.evaluate(joints, axes=["z"], task="pursuit", **QUICK)
     assert picked.studies[0].about["axes"] == ["z"]
     assert picked.accuracy[0]["fvaf"] == pytest.approx(among_all.accuracy[0]["fvaf"][2:])
@@ -58,7 +60,7 @@ def test_picked_axes_score_as_they_do_among_all(joints):
 
 
 def test_a_report_on_angles_has_no_length(joints, tmp_path):
-    result = bmi.evaluate(joints, out=tmp_path, **QUICK)
+    result = bmi.evaluate(joints, task=EASY, out=tmp_path, **QUICK)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     text = re.sub(r"base64,[^\"]*|<style.*?</style>", "", page, flags=re.DOTALL)
     assert "x, y, z (rad)" in text

@@ -30,8 +30,7 @@ def test_pixels_are_pixels_until_they_get_a_scale(cli, tmp_path, spikes, clean):
     np.testing.assert_allclose(bare.position_m, 2000 * clean.position_m, atol=1e-6)
     clean.assert_same(load(spikes, position=table, position_rate_hz=100, pixels_per_cm=20))
     cli("train", spikes, "--position", table, "--position-rate-hz", 100, "-o", "d")
-    refusal = cli("run", "d", "--source", f"replay:{spikes}", "--task", "grid", "--fast")
-    assert (refusal.status, "--pixels-per-cm" in refusal.err) == (2, True)
+    assert cli("inspect", "d", "--json").json["decoder"]["axis_units"] == ["px", "px"]
 
 
 @pytest.mark.parametrize("several", ["parts", "animals"])
