@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
-from bmi.reports.reaches import DEFINITIONS, metrics_table, paths_picture
+from bmi.reports.reaches import definitions, metrics_table, paths_picture
 from bmi.reports.results import Report
 from bmi.rig.settings import diverged_message
 from bmi.rows import Row, milliseconds
@@ -218,7 +218,8 @@ def _sections(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> lis
     else:
         path_pictures.insert(0, plots.gain_picture(simulation, compared))
     sections.append(Section("Paths", path_pictures))
-    sections.append(Section("All conditions", [conditions_table(simulation), DEFINITIONS]))
+    table = conditions_table(simulation)
+    sections.append(Section("All conditions", [table, definitions(simulation.task.rules)]))
     if simulation.task_scores:
         sections.append(Section("The task's own scores", [_own_scores_table(simulation)]))
     sections.append(Section("Settings", method))

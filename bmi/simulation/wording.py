@@ -10,7 +10,7 @@ TRACKING_LAG = "tracking_lag_s"
 TITLES: dict[str, str] = {
     **METRIC_NAMES,
     TRACKING_ERROR.key: "Tracking error",
-    TRACKING_LAG: "Tracking lag (s)",
+    TRACKING_LAG: "Lag (s)",
     BIT_RATE.key: "Bit rate (bits/s)",
 }
 
