@@ -109,13 +109,14 @@ def simulate(
 
 def _wanted_axes(text: str | None, reading: ReadingFlags, like: Path | None) -> "WantedAxes":
     """Parse --axes. --position-unit gives their unit, unless it is for reading a twin's file."""
-    from data.axes import METRES, PLANAR_AXES, UNITS
-    from data.loading.lengths import metres_in
+    from data.axes import METRES, PLANAR_AXES
+    from data.readers.unit_names import metres_in, unit_symbol
 
     wanted = None if text is None else parsing.axes(text)
-    unit = reading.settings().position_unit
-    if like is not None or unit is None:
+    spelt_units = reading.settings().position_unit
+    if like is not None or spelt_units is None:
         return wanted
-    if unit not in UNITS and metres_in(unit):
-        unit = METRES  # Every length is kept in metres.
-    return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, unit)
+    # Every length is kept in metres.
+    units = [METRES if metres_in(unit) else unit_symbol(unit) for unit in spelt_units.split(",")]
+    one_or_each = units[0] if len(units) == 1 else units
+    return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, one_or_each)

@@ -118,7 +118,7 @@ def gain_picture(simulation: SimulationTables, conditions: Sequence[Condition]) 
         approach.legend(loc="lower right")
         hits.set(title="Targets hit", ylabel="Hit by then (%)", xlabel=_TIME_LABEL)
         hits.set(xlim=(0, rules.timeout_s), ylim=(0, 100))
-        hits.legend(loc="lower right" if has_both_controls else "upper left")
+        hits.legend(loc="lower right" if has_both_controls else "best")
 
     caption = (
         f"{conditions[0].series_label()}. Left: the median and the middle half of every "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bmi.reports.page import Page, Picture, Section, Table, interval, number, verdict
 from bmi.reports.reaches import definitions, metrics_table, paths_picture
 from bmi.reports.results import Report
-from bmi.rig.settings import diverged_message
+from bmi.rig.settings import Rig, diverged_message
 from bmi.rows import Row, milliseconds
 from bmi.simulation import plots
 from bmi.simulation.adaptation_report import (
@@ -213,6 +213,10 @@ def _sections(simulation: SimulationTables, sweeps: Sequence[_LeadSweep]) -> lis
     compared = _conditions_for_paths(simulation, sweeps)
     path_pictures = [sample_paths(simulation, compared)]
     method = [describe(simulation.settings), CAVEAT]
+    rigs = [condition.rig for condition in simulation.grid]
+    has_default_plant = any(rig.plant == Rig.plant and not rig.is_measured for rig in rigs)
+    if has_default_plant and not simulation.axes.is_planar_hand:
+        method[0] += " A lag on each axis takes the place of the two-link arm."
     if simulation.metric == TRACKING_ERROR:
         method.append(_PURSUIT_CAVEAT)
     else:

@@ -1,6 +1,5 @@
 """One simulated subject: a decoder trained by observation, then reaches in each condition."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -239,8 +238,7 @@ def step_through(runner: Runner, count: int) -> list[Reach]:
 
 def _play_stage(subject: SubjectJob, decoder: Decoder, condition: Condition, stage: str) -> Block:
     """Play one stage of one condition. Each starts afresh from the decoder as it was trained."""
-    # A user's task may keep a state, which must not carry over to the conditions that follow.
-    task = copy.deepcopy(as_task(subject.task))
+    task = as_task(subject.task)
     pipeline = Pipeline(
         decoder,
         condition.rig,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import median_low
+from statistics import fmean, median_low
 from typing import NotRequired
 
 import numpy as np
@@ -447,5 +447,10 @@ def _candidate_count(conditions: Sequence[Condition]) -> int:
 
 
 def _summarise(reaches_by_subject: Iterable[Sequence[Mapping[str, float]]]) -> Scores:
-    """Take the means over all the subjects' reaches together."""
-    return Tally(reach for reaches in reaches_by_subject for reach in reaches).summary()
+    """Take the means over all the subjects' reaches together, and the mean of their bit rates."""
+    by_subject = list(reaches_by_subject)
+    scores = Tally(reach for reaches in by_subject for reach in reaches).summary()
+    # A bit rate stops at 0, so one subject's wrong keys must not cancel another's right ones.
+    if "bit_rate_bits_per_s" in scores:
+        scores["bit_rate_bits_per_s"] = fmean(BIT_RATE.of(reaches) for reaches in by_subject)
+    return scores

@@ -87,12 +87,14 @@ def scale_warnings(recording: Recording) -> list[str]:
     """A warning if the recorded movement is much smaller than the task that its twin will play."""
     # The task is scaled to the span of any other axis.
     is_length = np.array(recording.axes.units) == METRES
-    narrowest_span_m = np.ptp(recording.position_m, axis=0)[is_length].min(initial=np.inf)
-    if narrowest_span_m >= _TASK_WIDTH_M / 2:
+    spans_m = np.where(is_length, np.ptp(recording.position_m, axis=0), np.inf)
+    narrowest = int(spans_m.argmin())
+    if spans_m[narrowest] >= _TASK_WIDTH_M / 2:
         return []
     return [
-        f"The recorded movement spans {100 * narrowest_span_m:.1f} cm and the task "
-        f"{100 * _TASK_WIDTH_M:g}, so the tuning is extrapolated. Check {option('position_unit')}."
+        f"The recorded movement spans {100 * spans_m[narrowest]:.1f} cm and the task "
+        f"{100 * _TASK_WIDTH_M:g}, so the tuning to {recording.axis_names[narrowest]} is "
+        f"extrapolated. Check {option('position_unit')}, or pick others with {option('axes')}."
     ]
 
 

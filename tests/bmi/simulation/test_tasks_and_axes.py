@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -64,6 +65,14 @@ def test_a_keyboard_is_judged_by_its_bit_rate_and_not_by_its_speed():
     # One bit for each key: 10 in 20 s, against 6 − 4 in 10 s.
     assert advice["metric_gain"] == pytest.approx(0.5 - 0.2, abs=0.002)
     assert math.isnan(advice["gain_s"])
+
+
+def test_one_subjects_wrong_keys_do_not_cancel_anothers_right_ones():
+    def typing(subject):
+        return [row(1, hit=subject == 0, wrong=subject > 0, choices=3)]
+
+    (condition,) = made_up(Keys, {0: typing}).conditions
+    assert condition["bit_rate_bits_per_s"] == pytest.approx(1 / 5)
 
 
 def test_pursuit_is_judged_by_its_error():
@@ -140,6 +149,16 @@ def test_an_own_task_starts_afresh_in_each_condition_and_is_never_kept(tmp_path)
     assert not list(tmp_path.glob(".pieces/*"))
     for score, subject in zip(simulation.task_scores, simulation.subjects, strict=True):
         assert score["mean"] == subject["task_hits"] == subject["hits"] + 100
+
+
+def test_a_twin_plays_on_the_chosen_axes_of_its_recording():
+    recording = bmi.synthesize(units=10, seconds=60, axes=bmi.Axes.of(["a", "b", "c"], "rad"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bmi.InputWarning)  # So short a recording fits a poor twin.
+        simulation = bmi.simulate(like=recording, axes=["c"], **SMALL)
+    assert simulation.axes == recording.axes.subset([2])
+    target_rad = simulation.blocks[0][0].samples[0].target_m
+    assert abs(target_rad) == pytest.approx([0.06 / 0.14 * np.pi / 2], abs=0.1)
 
 
 def test_a_task_that_does_not_suit_the_axes_is_refused_before_any_work():
