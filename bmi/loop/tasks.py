@@ -498,8 +498,3 @@ def as_task(given: TaskLike) -> Task:
         return Task(str(given))
     own_rules = checked_rules(given)
     return _AdoptedTask(own_rules.name, own_rules=own_rules)
-
-
-def task_rules(given: TaskLike) -> Rules:
-    """Return the planar rules of a task. An unknown name raises `InputError`."""
-    return as_task(given).rules

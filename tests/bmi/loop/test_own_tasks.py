@@ -149,3 +149,17 @@ def test_a_task_that_cannot_be_loaded_is_refused(text, words, keyboard_file):
     keyboard_file.with_name("broken.py").write_text("class", "utf-8")
     with pytest.raises(bmi.InputError, match=words):
         named_task(text, keyboard_file.parent)
+
+
+@pytest.mark.filterwarnings("ignore::bmi.InputWarning")
+def test_a_runs_summary_has_the_scores_of_its_task(decoder, keyboard):
+    settings = {"lead_s": 0.1, "paced": False, "seconds": 12}
+    typed = bmi.run(decoder, "sim", task=keyboard, **settings)
+    assert typed["reaches"] >= typed["hits"] + typed["wrong_selections"] > 0
+    assert typed["task_scores"]["bits_per_s"] == pytest.approx(typed["bit_rate_bits_per_s"])
+    assert type(typed["task_scores"]["bits_per_s"]) is float
+
+    pursued = bmi.run(decoder, "sim", task="pursuit", **settings)
+    # The target's RMS excursion is about half of its limit of 60 mm.
+    assert 15 < pursued["tracking_error_mm"] / pursued["tracking_error"] < 60
+    assert "tracking_lag_ms" in pursued
