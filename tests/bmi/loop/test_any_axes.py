@@ -55,7 +55,9 @@ def test_baxter_follows_in_space_by_mujocos_own_kinematics():
     home_m = chain.plant.hand_m(chain.plant.home_rad)
     step_m = np.array([0.03, -0.04, 0.05])
     motion = chain.advance(np.tile(chain.placement.centre_m + step_m, (30, 1)))
-    np.testing.assert_allclose(chain.plant.hand_m(motion.angles_rad[-1]) - home_m, step_m, atol=1e-3)
+    np.testing.assert_allclose(
+        chain.plant.hand_m(motion.angles_rad[-1]) - home_m, step_m, atol=1e-3
+    )
     np.testing.assert_allclose(motion.cursor_m[-1] - chain.placement.centre_m, step_m, atol=1e-3)
 
 
