@@ -35,6 +35,8 @@ _AXIS_LETTER = re.compile(
     r"|(?i:(?<=pos)|(?<=position)|(?<=hand)|(?<=cursor))[xyzXYZ]$"  # handx
 )
 
+# The velocities "vx", "velx" and "xdot" are those of the axis x.
+_VELOCITY_AFFIX = re.compile(r"^(v|d|vel|velocity)(?=[xyz]$)|(?<=^[xyz])(v|vel|dot)$", re.I)
 # Labels such as "0", "pos[1]" and "Ch2" only count the columns.
 _COUNTING_LABEL = re.compile(r"(pos|position|col|column|ch|channel|value|data)?[\W_]*\d+\W*", re.I)
 
@@ -105,7 +107,7 @@ def names_from_labels(labels: Sequence[str]) -> tuple[str, ...]:
     """Name axes after a file's labels for them. It is empty if their places name them as well."""
     if len(set(labels)) < len(labels) or any(map(_COUNTING_LABEL.fullmatch, labels)):
         return ()
-    letters = [_letter_in(label) for label in labels]
+    letters = [_letter_in(_VELOCITY_AFFIX.sub("", label)) for label in labels]
     if not all(letters) or len(set(letters)) < len(letters):
         return tuple(labels)
     # Letters that are given out of order are meant to swap the axes.

@@ -9,7 +9,7 @@ import bmi
 from data.naming import Audience, speaking_to
 from data.readers.options import rows_where
 
-INTERNAL = {"for_velocity", "keep_stored_bins", "extraction", "threshold_names"}
+INTERNAL = {"for_velocity", "keep_stored_bins", "extraction", "threshold_names", "expected_units"}
 
 
 def test_load_shows_and_documents_every_setting_as_a_keyword():
