@@ -127,10 +127,11 @@ class Plant(Protocol):
 
 
 class PlanarPlant(Plant, Protocol):
-    """A plant whose hand moves in a plane, so that a decoder can drive it.
+    """A plant whose hand moves in a plane or on other axes, so that a decoder can drive it.
 
-    It adds inverse and forward kinematics to `Plant`. Its hand must reach 11 cm each way along x
-    and y from where it is in the home pose.
+    It adds inverse and forward kinematics to `Plant`. Its hand has as many axes as the decoder, and
+    must reach 11 cm each way on each from where it is in the home pose. The span of an axis with
+    no length counts as 14 cm.
 
     Examples
     --------
@@ -167,7 +168,7 @@ class PlanarPlant(Plant, Protocol):
 
         Parameters
         ----------
-        hand_m : ndarray of shape (n, 2)
+        hand_m : ndarray of shape (n, axes)
             Positions of the hand, in metres. A decoder may ask for some that are out of reach.
 
         Returns
@@ -186,6 +187,6 @@ class PlanarPlant(Plant, Protocol):
 
         Returns
         -------
-        ndarray of shape (n, 2)
+        ndarray of shape (n, axes)
             The position of the hand in each pose, in metres.
         """

@@ -44,15 +44,17 @@ def with_weight(
         return rig
     if rehearsal is None:
         return replace(rig, fusion_weight=DEFAULT_FUSION_WEIGHT)
-    comparison = _ComparisonWithPd(rig, rehearsal, layout, _in_layout(placement, rehearsal))
+    comparison = _ComparisonWithPd(rig, rehearsal, layout, _in_layout(placement))
     return replace(rig, fusion_weight=_largest_affordable_weight(comparison))
 
 
-def _in_layout(placement: Placement, held_out: HeldOutPredictions) -> Placement:
-    """Place held-out predictions, which are in the layout frame. Older ones have only two axes."""
-    axes = slice(held_out.previews_m.shape[-1])
-    corners_m = placement.centre_m + np.outer([-1, 1], placement.half_size_m)
-    return Placement.around((corners_m / placement.units_per_m)[:, axes])
+def _in_layout(placement: Placement) -> Placement:
+    """Give the same placement for positions in the layout frame, as held-out predictions are."""
+    return placement._replace(
+        centre_m=placement.centre_m / placement.units_per_m,
+        half_size_m=placement.half_size_m / placement.units_per_m,
+        units_per_m=np.ones_like(placement.units_per_m),
+    )
 
 
 class _ComparisonWithPd:

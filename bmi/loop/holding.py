@@ -11,7 +11,7 @@ from bmi.loop.lead_rule import Advice
 from bmi.loop.response import response_of
 from bmi.loop.surrogate import RigDelays, Surrogate, Trial
 from bmi.loop.tasks import Task
-from data.axes import LAYOUT_SPAN_M, METRES, Axes
+from data.axes import LAYOUT_SPAN_M, Axes
 from decoders.layout import Layout
 from decoders.rehearsal import HeldOutPredictions
 from task.rules import Rules
@@ -36,19 +36,17 @@ def with_prediction(
     layout: Layout,
     rig: RigDelays,
     task: Task,
-    axes: Axes | None = None,
+    axes: Axes,
 ) -> Advice:
     """Add to advice for position control how a simulated user does with it, and any warning.
 
     Nothing is added in pursuit, which has nothing to hold, or if the held-out predictions are too
-    few or lack some of the `axes`. Those are by default lengths.
+    few.
     """
     if held_out is None or response_of(held_out, layout) is None:
         return advice
-    predicted_axes = held_out.previews_m.shape[-1]
-    axes = axes or Axes.of(predicted_axes, METRES)
     rules = task.rules_for(axes, half_size_m=np.ptp(held_out.position_m, axis=0) / 2)
-    if rules.moves or predicted_axes != len(axes):
+    if rules.moves:
         return advice
     outputs_m = held_out.previews_m[:, [layout.lead_index(advice.lead_s)]].astype(float)
     surrogate = Surrogate.of(held_out, outputs_m, layout)

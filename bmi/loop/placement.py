@@ -11,13 +11,6 @@ from data.axes import PLANAR_AXES, Axes
 from data.compiled import compiled
 
 
-def planar(positions_m: Floats) -> Floats:
-    """Keep the first two axes. A single axis becomes a movement along the line y = 0."""
-    if positions_m.shape[-1] == 1:
-        return np.concatenate([positions_m, np.zeros_like(positions_m)], axis=-1)
-    return positions_m[..., :2]
-
-
 class Placement(NamedTuple):
     """Where a recording's workspace lies in the arm's: centred, and shrunk if it does not fit."""
 

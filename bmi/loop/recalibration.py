@@ -131,6 +131,7 @@ class Recalibrator:
             targets_m=np.array([sample.target_m for sample in self._window]),
             stretches=np.array([sample.segment for sample in self._window]),
             cursor_m=np.array([sample.cursor_m for sample in self._window]),
+            units_per_m=self._pipeline.decoder.axes.units_per_m,
         )
         if self._pool:
             self._pending_fit = self._pool.submit(

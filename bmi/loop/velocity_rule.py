@@ -115,8 +115,6 @@ def advise_velocity(decoder: Decoder, rig: RigDelays, task: Task, given: Given) 
             "the decoder knows next to nothing of the velocity. Its held-out FVAF is "
             f"{response.fvaf[0].max():z.2f} at best."
         )
-    elif decoder.rehearsal.previews_m.shape[-1] != len(decoder.axes):
-        cause = "the decoder's held-out predictions lack some of its axes. Train it again."
     else:
         search = _search_for(
             decoder.rehearsal, decoder.layout, decoder.steering, rig, _TaskIn.of(decoder, task)
