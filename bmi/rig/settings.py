@@ -53,6 +53,11 @@ _LONGEST_PRACTICE_S = 3600
 _JITTER_MARGIN_SD = 2
 # Keeps rounding from warning about a link that fits the buffer exactly.
 _PLAYOUT_TOLERANCE_S = 1e-9
+# The range is that of each joint's damping over its stiffness.
+_SOFT_BAXTER = (
+    "Baxter's published PD gains make its joints lag by 90 to 350 ms, so its hand has no one delay, "
+    "and the delay and the lead that are given for it are rough. With {} each lags by 100 ms."
+)
 
 
 def diverged_message() -> str:
@@ -272,6 +277,8 @@ class Rig:
     @property
     def warnings(self) -> list[str]:
         """Messages about settings that are allowed, but are likely to work badly."""
+        if self.plant == "baxter" and self.controller == "pd":
+            return [_SOFT_BAXTER.format(option("Rig.controller", "lqr"))]
         if not self.kind.practises:
             return []
         slow_round_trip_s = self.link_s + self.link_swing_s + _JITTER_MARGIN_SD * self.link_jitter_s

@@ -61,6 +61,16 @@ def test_baxter_follows_in_space_by_mujocos_own_kinematics():
     np.testing.assert_allclose(motion.cursor_m[-1] - chain.placement.centre_m, step_m, atol=1e-3)
 
 
+def test_baxter_under_its_published_gains_is_said_to_have_no_one_delay():
+    rig = bmi.Rig(plant="baxter")
+    stiffness, damping, _ = rig.new_plant().published["pd"]
+    lags_ms = 1000 * (damping + rig.new_plant().friction_nms) / stiffness
+    assert (
+        f"lag by {round(lags_ms.min(), -1):g} to {round(lags_ms.max(), -1):g} ms" in rig.warnings[0]
+    )
+    assert replace(rig, controller="lqr").warnings == []
+
+
 @pytest.mark.parametrize(
     ("axes", "message"),
     [(bmi.Axes.of(2, "au"), "moves in space"), (bmi.Axes.of(4, "m"), "moves in 3 axes")],
