@@ -1,5 +1,6 @@
 """The commands that simulate neurons, alone or with a user in closed loop."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
 SimulatedAxes = Annotated[
     str | None, Flag("N|NAMES", "How many axes, or their names, in --position-unit. [default: 2]")
 ]
+
+
+@dataclass(frozen=True)
+class SimulatedTaskFlags(TaskFlags):
+    """The flags of a task, where there always is one."""
+
+    task: Annotated[str, Flag(options.TASK_KINDS, "Or your own, as FILE.py:NAME.")] = (
+        options.DEFAULT_TASK
+    )
 
 
 def synth(
@@ -55,7 +65,7 @@ def simulate(
     out: options.OutFolder,
     model: DecoderFlags,
     rig: RigFlags,
-    task: TaskFlags,
+    task: SimulatedTaskFlags,
     changes: ChangeFlags,
     reading: ReadingFlags,
     compute: ComputeFlags,
