@@ -96,8 +96,8 @@ class Axes:
         axes : int, sequence of str, or Axes
             Their number, from 1 to 64, or their names. An `Axes` is returned as it is.
         unit : str or sequence of str, optional
-            One unit for all, or one for each. By default up to three axes are lengths, and more
-            have no unit.
+            One unit for all, or one for each, which text has commas between. By default up to three
+            axes are lengths, and more have no unit.
 
         Returns
         -------
@@ -116,7 +116,9 @@ class Axes:
             raise InputError(f"{option('axes')} must be from 1 to {MOST_AXES}; got {count}.")
         names = usual_names(count) if isinstance(axes, int) else tuple(axes)
         unit = unit or (METRES if count <= SPATIAL_AXES else ARBITRARY)
-        units = (unit,) * count if isinstance(unit, str) else tuple(unit)
+        units = tuple(unit.split(",") if isinstance(unit, str) else unit)
+        if len(units) == 1:
+            units *= count
         spans = tuple(_SIMULATED_SPANS.get(each, LAYOUT_SPAN_M) for each in units)
         return cls(names=names, units=units, spans=spans)
 

@@ -69,7 +69,12 @@ def words(text: str) -> list[str]:
 
 def axes(text: str) -> int | list[str]:
     """Parse axes that nothing else describes: their number, or their names."""
-    return int(text) if text.strip().isdecimal() else words(text)
+    number = number_or_word(text)
+    if isinstance(number, str):
+        return words(text)
+    if not number.is_integer():
+        raise InputError(f"--axes takes a whole number, or names; got {text!r}.")
+    return int(number)
 
 
 def number_or_word(text: str) -> float | str:

@@ -128,5 +128,4 @@ def _wanted_axes(text: str | None, reading: ReadingFlags, like: Path | None) -> 
         return wanted
     # Every length is kept in metres.
     units = [METRES if metres_in(unit) else unit_symbol(unit) for unit in spelt_units.split(",")]
-    one_or_each = units[0] if len(units) == 1 else units
-    return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, one_or_each)
+    return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, units)

@@ -55,8 +55,8 @@ _JITTER_MARGIN_SD = 2
 _PLAYOUT_TOLERANCE_S = 1e-9
 # The range is that of each joint's damping over its stiffness.
 _SOFT_BAXTER = (
-    "Baxter's published PD gains make its joints lag by 90 to 350 ms, so its hand has no one delay, "
-    "and the delay and the lead that are given for it are rough. With {} each lags by 100 ms."
+    "Baxter's published PD gains make its joints lag by 90 to 350 ms. Its hand then has no one "
+    "delay, so any that is stated for it, and any lead, is rough. With {}, each lags by 100 ms."
 )
 
 

@@ -36,6 +36,11 @@ def open_replay(name: str, request: SourceRequest) -> OpenSource:
         )
 
     warnings = list(recording.warnings)
+    if recording.axis_names and len(recording.axes) != len(decoder.axes):
+        warnings.append(
+            f"{recording.name} has {recording.axes.describe()}, and the run "
+            f"{decoder.axes.describe()}, so its position is neither drawn nor logged."
+        )
     if not will_adapt and decoder.kind != SCRIPTED_KIND:
         drift_warning = decoder.drift(recording.counts).warning
         if drift_warning:

@@ -149,3 +149,11 @@ def test_advice_for_pursuit_predicts_the_error_and_asks_for_a_lead():
     run = bmi.run(decoder, "sim", rig=rig, task="pursuit", paced=False, seconds=120)
     assert advice.lead_s == 0.2
     assert run["tracking_error"] == pytest.approx(advice.predicted.tracking_error, rel=0.35)
+
+
+def test_a_replay_says_so_if_its_position_cannot_be_shown(tmp_path):
+    bmi.synth(tmp_path / "a.nwb", units=10, seconds=20, axes=3)
+    decoder = bmi.train(tmp_path / "a.nwb", leads_s=[0])
+    reading = bmi.Reading(position_columns=[0, 1])
+    with pytest.warns(bmi.InputWarning, match="neither drawn nor logged"):
+        bmi.run(decoder, f"replay:{tmp_path}/a.nwb", reading=reading, paced=False, seconds=1)
