@@ -5,7 +5,7 @@
 
 from typing import NotRequired, TypedDict
 
-from bmi.rig.settings import RigColumns
+from bmi.rig.columns import RigColumns
 
 
 class StudyKey(TypedDict):

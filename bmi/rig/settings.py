@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import NotRequired, TypedDict
 
 from arm.checks import check_delay
 from arm.controllers.cerebellum.control import PathCerebellum
@@ -20,6 +19,7 @@ from arm.own import Own
 from arm.plants.interface import PlanarPlant, Plant
 from arm.plants.kinds import make_planar_plant, make_plant
 from arm.plants.robot import RobotArm
+from bmi.rig.columns import RigColumns, label_phrases
 from bmi.rig.weights import save_cerebellum
 from bmi.rig.wording import name_options, naming_options_in_errors
 from bmi.rows import Row, milliseconds, row_of
@@ -37,8 +37,6 @@ StoredValue = str | float | None
 _ALWAYS_IN_COLUMNS = ("controller", "filter_s", "buffer_s", "link_s", "electronics_s")
 # The first release's `Rig` lacks these settings, so a log has them only where they are set.
 _STORED_ONLY_IF_SET = ("plant", "dead_time_s", "lag_s", "damping")
-# A label gives the filter by its delay, and a measured rig's lag without its shape.
-_COLUMNS_NOT_IN_LABEL = ("controller", "filter_hz", "damping")
 
 # From a lag that rings for many cycles to one that cannot be told from first order.
 _LOWEST_DAMPING = 0.05
@@ -66,30 +64,6 @@ def diverged_message() -> str:
         "The arm's control loop diverged, and the arm was stopped. Try "
         f"{option('Rig.controller', 'predictor')}, or a shorter or steadier link."
     )
-
-
-class RigColumns(TypedDict):
-    """A rig's settings as columns of a table of results, with delays in milliseconds."""
-
-    controller: str
-    filter_ms: float
-    buffer_ms: float
-    link_ms: float
-    electronics_ms: float
-    filter_order: NotRequired[int]
-    filter_hz: NotRequired[float | None]
-    link_jitter_ms: NotRequired[float]
-    link_swing_ms: NotRequired[float]
-    link_loss: NotRequired[float]
-    link_motor_share: NotRequired[float]
-    fusion_weight: NotRequired[float]
-    playout_ms: NotRequired[float]
-    practice_s: NotRequired[float]
-    weights: NotRequired[str]
-    plant: NotRequired[str]
-    dead_time_ms: NotRequired[float]
-    lag_ms: NotRequired[float]
-    damping: NotRequired[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -515,27 +489,8 @@ class Rig:
         str
             Such as "PD + 100 ms filter".
         """
-        if self.is_measured:
-            phrases = ["a measured rig"]
-        else:
-            phrases = [self.kind.label or str(self.controller)]
-        for column, value in self.columns(bin_s).items():
-            is_zero_delay = column.endswith("_ms") and value == 0
-            if column not in _COLUMNS_NOT_IN_LABEL and not is_zero_delay:
-                phrases.append(_label_phrase(column, value))
-        return " + ".join(phrases)
-
-
-def _label_phrase(column: str, value: object) -> str:
-    """Word one column for a label, such as "40 ms link" or "link loss 0.1"."""
-    name = column.removesuffix("_ms").replace("_", " ")
-    if column.endswith("_ms"):
-        return f"{value:.0f} ms {name}"
-    if column == "practice_s":
-        return f"{value:g} s practice"
-    if isinstance(value, str):
-        return f"{name} {value}"
-    return f"{name} {value:.3g}"
+        mover = "a measured rig" if self.is_measured else self.kind.label or str(self.controller)
+        return " + ".join([mover, *label_phrases(self.columns(bin_s))])
 
 
 def _in_playout_unit(duration_s: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bmi.loop.lead_rule import Verdict
 from bmi.loop.tasks import Task
-from bmi.rig.settings import RigColumns
+from bmi.rig.columns import RigColumns
 from bmi.rows import Row, milliseconds, row_of
 from bmi.simulation.likeness import Likeness
 from bmi.simulation.subjects import BIN_S, Block, Condition
