@@ -16,6 +16,10 @@ from bmi.cli.task_flags import TaskFlags
 Lapses = Annotated[
     str | None, Flag("START:S,...", "When the simulated user looks away, and for how many seconds.")
 ]
+CursorAxes = Annotated[
+    str | None,
+    Flag("N|NAMES", "The cursor's, in --position-unit. [default: a file's or a device's, or 2]"),
+]
 
 
 def observe(
@@ -28,10 +32,7 @@ def observe(
     reading: ReadingFlags,
     subject: SubjectFlags,
     seconds: options.Duration = 250.0,
-    axes: Annotated[
-        str | None,
-        Flag("N|NAMES", "The cursor's, in --position-unit. [default: a file's or device's, or 2]"),
-    ] = None,
+    axes: CursorAxes = None,
     movements: Annotated[Path | None, Flag("FILE", "Play these instead of the task.")] = None,
     units: options.SourceUnits = None,
     like: options.Like = None,
@@ -85,6 +86,7 @@ def experiment(
     task: Annotated[
         str | None, Flag("KIND|FILE.py:NAME", "In place of the kind of task in the plan.")
     ] = None,
+    axes: CursorAxes = None,
     units: options.SourceUnits = None,
     like: options.Like = None,
     noise: options.Noise = "none",
@@ -111,6 +113,7 @@ def experiment(
             source,
             out,
             task=None if task is None else named_task(task),
+            axes=None if axes is None else parsing.axes(axes),
             seed=seed,
             units=units,
             like=like,

@@ -26,7 +26,7 @@ from bmi.runs.session import Session
 from bmi.runs.settings import Observing, SessionSettings, WindowSettings
 from bmi.sources.distraction import Lapse
 from bmi.sources.interface import Listening
-from bmi.sources.neurons import NeuronChoice
+from bmi.sources.neurons import NeuronChoice, WantedAxes
 from data.arrays import fingerprint
 from data.errors import InputError
 from data.naming import option
@@ -47,6 +47,7 @@ def experiment(
     out: PathLike,
     *,
     task: TaskLike | None = None,
+    axes: WantedAxes = None,
     seed: int | None = None,
     units: int | None = None,
     window: bool = False,
@@ -83,6 +84,9 @@ def experiment(
         The day's folder, for its logs, its decoder and its report.
     task : Task, OwnTask or str, optional
         The task, in place of the plan's `kind`. The plan's other settings of the task apply to it.
+    axes : int, sequence of str, or Axes, optional
+        The axes, in place of the plan's `number` or `names`. Names pick among those of `decoder`
+        or `like`.
     seed : int, optional
         Seeds the order of blocks and targets, and a simulated subject. By default a new day draws
         one, and a resumed day keeps its own.
@@ -150,6 +154,9 @@ def experiment(
     with closing_own(source, device) as device, ExitStack() as stack:
         folder = Path(out)
         day_plan = read_plan(Path(plan), task)
+        if axes is not None:
+            request = replace(day_plan.axes, wanted=axes, origin=option("axes"))
+            day_plan = replace(day_plan, axes=request)
         carry_over = _carry_over(day_plan, decoder, adapt, adapt_s)
         if carry_over:
             day_plan = replace(day_plan, observation_s=adapt_s)
@@ -249,6 +256,8 @@ def _carry_over(
     check_adapting(kind, adapt_s)
     decoder = as_decoder(given)
     check_storable(decoder.kind)
+    if isinstance(plan.axes.wanted, Sequence):
+        decoder = decoder.with_axes(plan.axes.wanted)
     if decoder.control not in plan.controls:
         raise InputError(
             f"The earlier decoder is one of {decoder.control}, and the plan has no such condition. "

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from bmi.devices.interface import Device, Limits
-from bmi.experiments.plan_axes import kept_unit
 from bmi.experiments.space import AxesRequest, settle_space
 from bmi.loop.tasks import TaskLike, as_task
 from bmi.notices import Progress, silent, tell
@@ -149,9 +148,7 @@ def observe(
             units=units,
             neurons=NeuronChoice(like=like, noise=noise),
         )
-        request = AxesRequest(
-            wanted=axes, unit=_unit_of_axes(settings, control), origin=option("axes")
-        )
+        request = AxesRequest(wanted=axes, origin=option("axes"))
         settings, control = settle_space(request, settings, control)
         with open_session(settings, control, progress) as session:
             tell(session.notes, session.source.warnings)
@@ -170,16 +167,6 @@ def observe(
                 lambda: session.play(session.pipeline, session.source, run_settings, watchers)
             )
     return _conclude(summary, session.pipeline.decoder, log_path, session.controls.stopped.is_set())
-
-
-def _unit_of_axes(settings: SessionSettings, control: Observing) -> str | list[str] | None:
-    """The reading's unit, unless a file is read in it that has the axes."""
-    unit = settings.reading.position_unit
-    if unit is None or control.movements or control.neurons.like is not None:
-        return None
-    if "," in unit:
-        return [kept_unit(each) for each in unit.split(",")]
-    return kept_unit(unit)
 
 
 def _conclude(summary: Row, scripted: Decoder, log_path: Path, session_stopped: bool) -> Summary:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bmi.experiments.space import AxesRequest
+from bmi.experiments.space import AxesRequest, kept_unit
 from data.arrays import Floats
-from data.axes import METRES, MOST_AXES, UNITS
+from data.axes import MOST_AXES
 from data.errors import InputError
-from data.readers.unit_names import metres_in, unit_symbol
+from data.readers.unit_names import metres_in
 
 _ORIGIN = "[axes] in the plan"
 
@@ -32,14 +32,6 @@ def axes_request(section: Mapping[str, Any]) -> AxesRequest:
         range_m=range_m,
         origin=_ORIGIN,
     )
-
-
-def kept_unit(unit: str) -> str:
-    """The unit in which axes are kept that a user gives in this one. Lengths are kept in metres."""
-    kept = METRES if metres_in(unit) else unit_symbol(unit)
-    if kept not in UNITS:
-        raise InputError(f"An axis's unit is m, cm, mm, {', '.join(UNITS[1:])}; got {unit!r}.")
-    return kept
 
 
 def _texts(section: Mapping[str, Any], key: str) -> list[str]:

@@ -14,9 +14,10 @@ from bmi.runs.movement_files import survey_movements
 from bmi.runs.settings import Observing, SessionSettings
 from bmi.sources.neurons import WantedAxes, recording_to_twin
 from data.arrays import Floats
-from data.axes import ARBITRARY, METRES, PIXELS, PLANAR_AXES, PLANAR_HAND, Axes, usual_names
+from data.axes import ARBITRARY, METRES, PIXELS, PLANAR_AXES, PLANAR_HAND, UNITS, Axes, usual_names
 from data.errors import InputError
 from data.naming import option
+from data.readers.unit_names import metres_in, unit_symbol
 
 # A range may lie outside a workspace by this share of its width, which is rounding.
 _ROUNDING_SHARE = 1e-9
@@ -34,11 +35,6 @@ class AxesRequest:
     range_m: Floats | None = None
     # What messages call the place where it was said.
     origin: str
-
-    @property
-    def axes(self) -> Axes:
-        """The axes that it stands for, if nothing else describes them."""
-        return self.completed_by(None)
 
     def completed_by(self, known: Axes | None) -> Axes:
         """Fill in what was not said from `known`. What was said may still conflict with it."""
@@ -58,6 +54,11 @@ class AxesRequest:
         """The (2, axes) corners of the range, if it was given."""
         if self.range_m is None:
             return None
+        if self.range_m.shape[1] not in (1, len(axes)):
+            raise InputError(
+                f"The plan has {self.range_m.shape[1]} ranges for the axes {axes.describe()}. Give "
+                "one for all, or one for each."
+            )
         return self.range_m * np.ones(len(axes))
 
     def _spanning_its_range(self, axes: Axes) -> Axes:
@@ -91,8 +92,16 @@ def settle_space(
         if not movement_axes.are_lengths:
             workspace_m = bounds_m
 
+    # The reading's unit is that of a file with axes, if there is one, and otherwise of the cursor.
+    read_unit = settings.reading.position_unit
+    if read_unit and not known and not request.unit:
+        units = [kept_unit(unit) for unit in read_unit.split(",")]
+        request = replace(request, unit=units if len(units) > 1 else units[0])
+
     axes = request.completed_by(next(iter(known.values()), None))
     _check_agreement(axes, known, request)
+    if control.decoder:  # Its spans hold, whatever range was asked for.
+        axes = control.decoder.axes
     needs_statement = request.range_m is not None or not known
     if settings.device is not None and needs_statement:
         statement = statement_of(settings.device, settings.listening.wait_s, settings.lsl_network)
@@ -105,6 +114,14 @@ def settle_space(
     if not axes.is_planar_hand:
         tell([f"The axes are {described_axes(axes)}."])
     return settings, replace(control, axes=axes, workspace_m=workspace_m)
+
+
+def kept_unit(unit: str) -> str:
+    """The unit in which axes are kept that a user gives in this one. Lengths are kept in metres."""
+    kept = METRES if metres_in(unit) else unit_symbol(unit)
+    if kept not in UNITS:
+        raise InputError(f"An axis's unit is m, cm, mm, {', '.join(UNITS[1:])}; got {unit!r}.")
+    return kept
 
 
 def described_axes(axes: Axes) -> str:
@@ -182,8 +199,8 @@ def _kept_within(
     bounds_m = _device_bounds_m(axes, settings, statement)
     if bounds_m is None:
         raise InputError(
-            f"The device's workspace on {axes.describe()} is not known, so the range of "
-            f"{request.origin} may lie outside it. Start a device that states it, or give "
+            f"The device's workspace on {axes.describe()} is not known, so the plan's range may "
+            "lie outside it. Start a device that states it, or give "
             f"{option('Limits.workspace')}."
         )
     beyond = np.abs(corners_m - corners_m.clip(*bounds_m)).max(axis=0)
@@ -191,7 +208,7 @@ def _kept_within(
         lowest, highest = bounds_m[:, axis]
         raise InputError(
             f"The device takes {axes.names[axis]} from {lowest:g} to {highest:g} "
-            f"{axes.units[axis]}, and the range of {request.origin} goes beyond that. Narrow it."
+            f"{axes.units[axis]}, and the plan's range goes beyond that. Narrow it."
         )
     edges_m = corners_m.T.ravel().tolist()
     return replace(settings, limits=replace(settings.limits, workspace=edges_m, workspace_m=None))

@@ -213,7 +213,7 @@ def test_a_fault_in_the_axes_is_named_before_anything_starts(tmp_path, text, wor
 
 def test_a_range_of_lengths_is_converted_to_metres():
     request = axes_request({"unit": ["cm", "deg"], "range": [[-10, 10], [0, 45]]})
-    assert request.axes.units == ("m", "deg")
+    assert request.completed_by(None).units == ("m", "deg")
     np.testing.assert_allclose(request.range_m, [[-0.1, 0], [0.1, 45]])
 
 
