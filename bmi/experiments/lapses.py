@@ -52,6 +52,8 @@ _IN_A_LAPSE = (
     # Moving with no regard to the target.
     _Gaussian(weight=0.5, along_mean=0.0, along_sd=0.7, across_sd=0.7),
 )
+# A subject who steers a very late cursor does so slowly, and trails a moving target by as much.
+_PURSUIT_DELAYS_S = (0.0, 0.5, 1.0, 1.5)
 # No reach counts for more than this either way, in nats, so that a wild one is no lapse.
 _MOST_EVIDENCE = 4.0
 # The chances, from one reach to the next, that a lapse begins and that it ends.
@@ -86,20 +88,29 @@ class EvidenceWatch:
             late_m = self._decoded_m[len(self._decoded_m) // 2 :]
             reached_m = np.mean(late_m, axis=0) if late_m else None
             if reach.scored and reach.target_path_m is not None:
-                self.evidence.append(self._of_pursuit())
+                self.evidence.append(self._of_pursuit(reach))
             elif reach.scored:
                 self.evidence.append(self._of_reach(reach, reached_m))
             self._earlier_m = reached_m
             self._decoded_m = []
             self._targets_m = []
 
-    def _of_pursuit(self) -> Evidence | None:
-        """Compare the two paths, each about its own mean."""
-        if not self._decoded_m:
+    def _of_pursuit(self, trial: Reach) -> Evidence | None:
+        """Compare the two paths, each about its own mean, at the delay that suits them best."""
+        bins = len(self._decoded_m)
+        if not bins:
             return None
         decoded_m = np.array(self._decoded_m) / self._units_per_m
         target_m = np.array(self._targets_m) / self._units_per_m
-        return _evidence(decoded_m - decoded_m.mean(axis=0), target_m - target_m.mean(axis=0))
+        by_delay = []
+        for delay_s in _PURSUIT_DELAYS_S:
+            shift = int(bins * delay_s / trial.duration_s)
+            later_m = decoded_m[shift:]
+            earlier_m = target_m[: bins - shift]
+            by_delay.append(
+                _evidence(later_m - later_m.mean(axis=0), earlier_m - earlier_m.mean(axis=0))
+            )
+        return max(filter(None, by_delay), key=lambda evidence: evidence.along, default=None)
 
     def _of_reach(self, reach: Reach, reached_m: Floats | None) -> Evidence | None:
         if self._earlier_m is None or reached_m is None:

@@ -94,8 +94,8 @@ def described_setup(day: Day) -> dict[str, str]:
         described["Workspace (cm)"] = part("workspace_cm")
         described["Speed limit (cm/s)"] = part("max_speed_cm_s")
     elif setup.get("device"):
-        described["Workspace"] = part("workspace")
-        described["Speed limit (a second)"] = part("max_speed")
+        described["Workspace (in the axes' units)"] = part("workspace")
+        described["Speed limit (those a second)"] = part("max_speed")
     if day.task.kind == "random-target":
         described["Range of the targets"] = _described_range(day)
     return described
