@@ -32,8 +32,6 @@ from task.rules import Pursuit, Rules
 
 # The standard deviation of a reach's end around its target. A real hand's ends scatter too.
 _END_SCATTER_M = 0.003
-# Of a minimum-jerk reach.
-_PEAK_OVER_MEAN_SPEED = 1.875
 # The scripted cursor must never be timed out, even behind a slow device.
 _TIMEOUT_S = 60.0
 # Nor may it select the target that it is leaving, or one on its way. By then it has nearly arrived.
@@ -123,8 +121,7 @@ def scripted_cursor(
         script.path_m = _pursuit(game, array.bin_s, ahead_s=0.0 if guard else ahead_s)
     else:
         reaction_s = movements.SEEING_S - ahead_s
-        fastest_m_per_s = pipeline.chain.fastest_m_per_s
-        script.path_m = _reaches(game, array.bin_s, reaction_s, fastest_m_per_s, reach_rng)
+        script.path_m = _reaches(game, array.bin_s, reaction_s, reach_rng)
     return ScriptedCursor(pipeline, game)
 
 
@@ -189,7 +186,7 @@ def _pursuit(game: Game, bin_s: float, ahead_s: float) -> Iterator[Floats]:
 
 
 def _reaches(
-    game: Game, bin_s: float, reaction_s: float, fastest_m_per_s: float, rng: np.random.Generator
+    game: Game, bin_s: float, reaction_s: float, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The position for each bin: a minimum-jerk reach to each target that the game shows."""
     hand_m: Floats = game.places_m[0]
@@ -204,10 +201,7 @@ def _reaches(
         start_m = hand_m
         displacement_m = game.places_m[target] + miss_m - start_m
         since_onset_s = -reaction_s - rng.uniform(*movements.PLANNING_S)
-        laid_out_m = displacement_m / game.units_per_m
-        # A device's speed limit would cut the peak off a quicker reach.
-        quickest_s = _PEAK_OVER_MEAN_SPEED * math.hypot(*laid_out_m) / fastest_m_per_s
-        duration_s = max(movements.draw_duration_s(laid_out_m, rng), quickest_s)
+        duration_s = movements.draw_duration_s(displacement_m / game.units_per_m, rng)
         while game.target == target:
             since_onset_s += bin_s
             phase = np.clip(since_onset_s / duration_s, 0, 1)
