@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
@@ -57,7 +58,9 @@ class Reach:
     @property
     def path_length(self) -> float:
         """The distance travelled, over the distance between the two targets."""
-        travelled_m = float(np.hypot.reduce(self._steps_m, axis=1, initial=0.0).sum())
+        first_m, *others_m = self._steps_m.T
+        # Axis by axis is several times quicker than along the short side.
+        travelled_m = float(reduce(np.hypot, others_m, np.abs(first_m)).sum())
         return _ratio(travelled_m, self.distance_m)
 
     @property
