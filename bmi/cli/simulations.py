@@ -119,13 +119,12 @@ def simulate(
 
 def _wanted_axes(text: str | None, reading: ReadingFlags, like: Path | None) -> "WantedAxes":
     """Parse --axes. --position-unit gives their unit, unless it is for reading a twin's file."""
-    from data.axes import METRES, PLANAR_AXES
-    from data.readers.unit_names import metres_in, unit_symbol
+    from data.axes import PLANAR_AXES
+    from data.readers.unit_names import kept_unit
 
     wanted = None if text is None else parsing.axes(text)
     spelt_units = reading.settings().position_unit
     if like is not None or spelt_units is None:
         return wanted
-    # Every length is kept in metres.
-    units = [METRES if metres_in(unit) else unit_symbol(unit) for unit in spelt_units.split(",")]
+    units = [kept_unit(unit) for unit in spelt_units.split(",")]
     return bmi.Axes.of(PLANAR_AXES if wanted is None else wanted, units)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bmi.experiments.space import AxesRequest, kept_unit
+from bmi.experiments.space import AxesRequest
 from data.arrays import Floats
 from data.axes import MOST_AXES
 from data.errors import InputError
-from data.readers.unit_names import metres_in
+from data.readers.unit_names import kept_unit, metres_in
 
 _ORIGIN = "[axes] in the plan"
 

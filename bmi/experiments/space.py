@@ -14,10 +14,10 @@ from bmi.runs.movement_files import survey_movements
 from bmi.runs.settings import Observing, SessionSettings
 from bmi.sources.neurons import WantedAxes, recording_to_twin
 from data.arrays import Floats
-from data.axes import ARBITRARY, METRES, PIXELS, PLANAR_AXES, PLANAR_HAND, UNITS, Axes, usual_names
+from data.axes import ARBITRARY, METRES, PIXELS, PLANAR_AXES, PLANAR_HAND, Axes, usual_names
 from data.errors import InputError
 from data.naming import option
-from data.readers.unit_names import metres_in, unit_symbol
+from data.readers.unit_names import kept_unit
 
 # A range may lie outside a workspace by this share of its width, which is rounding.
 _ROUNDING_SHARE = 1e-9
@@ -114,14 +114,6 @@ def settle_space(
     if not axes.is_planar_hand:
         tell([f"The axes are {described_axes(axes)}."])
     return settings, replace(control, axes=axes, workspace_m=workspace_m)
-
-
-def kept_unit(unit: str) -> str:
-    """The unit in which axes are kept that a user gives in this one. Lengths are kept in metres."""
-    kept = METRES if metres_in(unit) else unit_symbol(unit)
-    if kept not in UNITS:
-        raise InputError(f"An axis's unit is m, cm, mm, {', '.join(UNITS[1:])}; got {unit!r}.")
-    return kept
 
 
 def described_axes(axes: Axes) -> str:

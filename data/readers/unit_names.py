@@ -1,6 +1,7 @@
 """Recognises the units of a position, however a file or a user spells them."""
 
-from data.axes import ARBITRARY, PIXELS
+from data.axes import ARBITRARY, METRES, PIXELS, UNITS
+from data.errors import InputError
 
 METRES_PER_LENGTH = {
     "m": 1.0,
@@ -94,3 +95,11 @@ def unit_of_each(unit: str | None, column_count: int) -> list[str]:
     if len(listed) == column_count:
         return [each.strip() for each in listed]
     return [unit or ""] * column_count
+
+
+def kept_unit(unit: str) -> str:
+    """The unit in which axes are kept that a user gives in this one. Lengths are kept in metres."""
+    kept = METRES if metres_in(unit) else unit_symbol(unit)
+    if kept not in UNITS:
+        raise InputError(f"An axis's unit is m, cm, mm, {', '.join(UNITS[1:])}; got {unit!r}.")
+    return kept
