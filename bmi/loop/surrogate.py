@@ -75,7 +75,7 @@ class Performance(NamedTuple):
     # These two are NaN in pursuit.
     success_rate: float
     time_to_target_s: float
-    # In pursuit alone: the RMS error, over the target's RMS excursion.
+    # In pursuit alone: the mean over trials of the RMS error over the target's RMS excursion.
     tracking_error: float = math.nan
 
 
@@ -232,14 +232,22 @@ class Trial:
 
     def _performance(self, world: _World) -> Performance:
         if self._rules.moves:
-            scored = slice(round(_PURSUIT_PRACTICE_S / self._tick_s), None)
-            error = relative_error(world.pursuer_m[scored], world.path_m[scored])
-            return Performance(math.nan, math.nan, tracking_error=error)
+            return Performance(math.nan, math.nan, tracking_error=self._tracking_error(world))
         outcomes, ticks = world.outcomes[_PRACTICE_REACHES:].T
         return Performance(
             success_rate=float(np.mean(outcomes == HIT)),
             time_to_target_s=float(ticks.mean() * self._tick_s),
         )
+
+    def _tracking_error(self, world: _World) -> float:
+        """Score pursuit as a game does: in each trial, against the excursion within that trial."""
+        trial_ticks = round(self._rules.timeout_s / self._tick_s)
+        practice_ticks = round(_PURSUIT_PRACTICE_S / self._tick_s)
+        errors = []
+        for stop in range(practice_ticks + trial_ticks, len(world.path_m) + 1, trial_ticks):
+            trial = slice(stop - trial_ticks, stop)
+            errors.append(relative_error(world.pursuer_m[trial], world.path_m[trial]))
+        return float(np.mean(errors))
 
 
 @compiled
