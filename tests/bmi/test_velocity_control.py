@@ -396,24 +396,17 @@ def test_bad_settings_are_refused(cli, decoder_file, recording_file, plain):
 
 
 def test_the_subject_of_another_process_steers_when_the_markers_say_so(plain):
-    from types import SimpleNamespace
-
-    from bmi.experiments.stand_in import _StandIn
+    from bmi.experiments.watcher import _StandIn
     from bmi.sources.distraction import Distraction
 
     def decoded_m_per_s(control):
         """The cursor stays in the middle, while a target stands to its right for 3 s."""
         rng = np.random.default_rng(0)
-        stand_in = _StandIn("rig", plain.population, Distraction((), 0.0, rng), rng)
+        stand_in = _StandIn(plain.axes, plain.population, Distraction((), 0.0, rng), rng)
         marker = json.dumps({"event": "target", "position_m": [0.06, 0], "control": control})
-        waiting = {
-            "rig-markers": ([[marker]], np.zeros(1)),
-            "rig-cursor": (np.zeros((1, 2)), np.zeros(1)),
-        }
-        watched = SimpleNamespace(
-            pull=lambda name: waiting.pop(name, (np.empty((0, 2)), np.empty(0)))
-        )
-        steps = np.array([stand_in.step(watched, 0.01 * step) for step in range(300)])
+        stand_in.take("markers", [[marker]], [0.0])
+        stand_in.take("cursor", [[0.0, 0.0]], [0.0])
+        steps = np.array([stand_in.fire(0.01 * step, bin_s=0.05) for step in range(300)])
         counts = steps.reshape(60, 5, -1).sum(axis=1)
         return (plain.model.predict(counts)[30:, 0] @ plain.steering.scale).mean(axis=0)
 

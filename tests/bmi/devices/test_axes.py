@@ -1,6 +1,7 @@
 """Devices of any axes: what is refused, what limits them, and how their faults are named."""
 
 import re
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -171,6 +172,13 @@ def test_a_length_is_centred_on_the_device_and_an_angle_keeps_its_value(decoder)
         assert not device.commands
         placed = pipeline(0, 40)
         placed.chain.engage()
+        # That returns once the device is near, so its last reading may still be on its way.
+        give_up_s = time.monotonic() + 30
+        while (
+            not np.allclose(guard.position_m, [0, 20], atol=1e-9) and time.monotonic() < give_up_s
+        ):
+            time.sleep(0.01)
+        time.sleep(0.01)
         step = placed.hold()
     np.testing.assert_allclose(device.commands[-1], [0, 20], atol=1e-9)
     np.testing.assert_allclose(step.cursor_m[-1], [0.55, 20], atol=1e-9)

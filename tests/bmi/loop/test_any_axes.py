@@ -142,13 +142,15 @@ def test_a_run_keeps_all_axes_unless_some_are_picked(tmp_path):
         bmi.run(decoder, "sim", axes=["w"], **quick)
 
 
-def test_advice_for_pursuit_predicts_the_error_and_asks_for_a_lead():
+@pytest.mark.filterwarnings("ignore::bmi.InputWarning")
+def test_the_lead_that_is_advised_for_pursuit_cuts_the_lag_and_the_error():
     decoder = bmi.train(recorded(2), control="velocity", leads_s=[0, 0.2])
-    rig = bmi.Rig(buffer_s=0.175)
-    advice = bmi.Pipeline(decoder, rig, task="pursuit").advice
-    run = bmi.run(decoder, "sim", rig=rig, task="pursuit", paced=False, seconds=120)
-    assert advice.lead_s == 0.2
-    assert run["tracking_error"] == pytest.approx(advice.predicted.tracking_error, rel=0.35)
+    settings = {"rig": bmi.Rig(buffer_s=0.175), "task": "pursuit", "paced": False, "seconds": 200}
+    advised = bmi.run(decoder, "sim", **settings)
+    unled = bmi.run(decoder, "sim", lead_s=0.0, **settings)
+    assert advised["lead_ms"] == 200
+    assert advised["tracking_lag_ms"] < unled["tracking_lag_ms"]
+    assert advised["tracking_error"] < unled["tracking_error"]
 
 
 def test_a_replay_says_so_if_its_position_cannot_be_shown(tmp_path):
