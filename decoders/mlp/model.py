@@ -74,7 +74,7 @@ class MlpModel:
 
     def with_axes(self, columns: list[int]) -> "MlpModel":
         shape = self.linear.intercept.shape
-        outputs = np.arange(np.prod(shape)).reshape(shape)[:, columns].ravel()
+        outputs = np.arange(self.linear.intercept.size).reshape(shape)[:, columns].ravel()
         return replace(
             self,
             linear=self.linear.with_axes(columns),
